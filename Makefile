@@ -1,0 +1,46 @@
+# Each target makes what it needs. Only Python 3.10 or later and Rust must be installed.
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
+
+.PHONY: demo test lint bench figures check-install lock
+
+demo: .venv/built ## The paper's tables, beside NumPy and an exact reference
+	PYTHONPATH=tests $(BIN)/python examples/paper_tables.py
+
+test: .venv/built ## The Rust and Python tests
+	cargo test --locked
+	$(BIN)/pytest -q
+
+lint: .venv/installed ## Formatting, lints, types and rustdoc
+	cargo fmt --check
+	cargo clippy --locked --all-targets -- -D warnings
+	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --features python -- -D warnings
+	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+
+bench: .venv/built ## Times and errors beside the peers; PARTS="speed tn" runs some only
+	PYTHONPATH=tests $(BIN)/python -m benches $(PARTS)
+
+figures: .venv/built ## The examples' pictures in docs/
+	PYTHONPATH=tests $(BIN)/python examples/error_band.py docs/error_band.png
+	PYTHONPATH=tests $(BIN)/python examples/error_against_degree.py docs/error_against_degree.png
+
+check-install: .venv/installed ## The wheel, the sdist, a git install and the crate, each from outside
+	bash .ci/check-install
+
+lock: .venv/installed ## Pins the development tools anew
+	$(BIN)/pip install -q uv
+	$(BIN)/uv pip compile -q --universal --python-version 3.10 --no-header --no-annotate \
+		requirements-dev.in pyproject.toml -o requirements-dev.txt
+
+.venv/installed: requirements-dev.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -r requirements-dev.txt
+	touch $@
+
+.venv/built: .venv/installed $(SOURCES)
+	VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin develop --release --locked
+	touch $@

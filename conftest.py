@@ -1,0 +1,17 @@
+"""Settings for all Python tests, the examples in docstrings and docs included."""
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+import lagrange_tp
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _docstring_names(doctest_namespace):
+    doctest_namespace.update(np=np, lagrange_tp=lagrange_tp)

@@ -1,0 +1,144 @@
+"""The paper's problems, for given nodes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._arrays import Array, Floats
+from ._axis import read_points
+from ._data import OMIT_HINT, Design, Values
+from ._errors import Explained, checked
+
+TN_REMEDY = 'use lstsq(..., method="refined")'
+
+
+def lstsq(
+    x: ArrayLike,
+    t: ArrayLike,
+    b: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    method: Literal["refined", "tn"] = "refined",
+) -> Array:
+    """Return the least-squares polynomial's coefficients in the Lagrange basis on `x`.
+
+    The polynomial p has degree below N and minimises ``sum((weights * (p(t) - b))**2)``.
+    Its coefficients are ``c = p(x)``. To evaluate p elsewhere use `fit`: if the nodes lie
+    outside the data, ``L @ c`` loses every digit even when c is exact.
+
+    Parameters
+    ----------
+    x : (N,) array_like
+        Distinct nodes, in any order and anywhere.
+    t : (m,) array_like
+        Data points, in any order. They may repeat.
+    b : (m, ...) array_like
+        Data values, real or complex.
+    weights : (m,) array_like, optional
+        Factors of the unsquared residuals, 1/σ. A zero drops its point.
+    method : {"refined", "tn"}
+        ``"refined"`` gives each coefficient within 2 ulp of the exact answer, unless it
+        is nearly zero through cancellation, usually in O(mN + N³). ``"tn"`` is the
+        paper's algorithm, in O(mN²), whose error is about u·‖L†‖·‖b‖.
+
+    Returns
+    -------
+    c : (N, ...) ndarray
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input.
+    numpy.linalg.LinAlgError
+        If fewer than N distinct points have positive weight.
+    OverflowError
+        If a coefficient is too large for a double.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the estimated relative error of c is above 1e-8.
+
+    Examples
+    --------
+    >>> lagrange_tp.lstsq([0, 10], [1, 1, 2, 2], [1, 3, 4, 6])
+    array([-1., 29.])
+    """
+    if method not in ("refined", "tn"):
+        raise ValueError(f'method is {method!r}; it must be "refined" or "tn"')
+    axis, points, scales = Design.read(t, weights)
+    nodes, refined = axis.read("x", x), method == "refined"
+    estimate = Values.read(b, len(points)).solve(
+        scales, lambda columns, scales: _core.lstsq(nodes, points, columns, scales, refined)
+    )
+    return checked(estimate, "c", "" if refined else TN_REMEDY)
+
+
+def pinv(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Floats:
+    """Return the (N, m) matrix that takes b to c: the pseudoinverse of L without weights.
+
+    Its error in norm is about 1e-15 for tens of points and grows to 1e-12 at 1e5,
+    whatever the condition number. It costs O(mN²). The arguments and the errors are
+    those of `lstsq`.
+
+    Examples
+    --------
+    >>> lagrange_tp.pinv([0, 1], [-1, 0, 1]).round(3)
+    array([[ 0.333,  0.333,  0.333],
+           [-0.167,  0.333,  0.833]])
+    """
+    with reading_problem(x, t, weights) as arguments:
+        return _core.pinv(*arguments)
+
+
+def projection(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Floats:
+    """Return the (m, m) matrix H that takes b to the fitted values.
+
+    It is as accurate as `pinv` and costs O(m²N). The arguments and the errors are those
+    of `lstsq`, and `MemoryError` comes at once if H does not fit.
+
+    Examples
+    --------
+    >>> lagrange_tp.projection([5], [0, 1]).round(3)
+    array([[0.5, 0.5],
+           [0.5, 0.5]])
+    """
+    with reading_problem(x, t, weights) as arguments, suggesting_implicit_projection():
+        return _core.projection(*arguments)
+
+
+def collocation(x: ArrayLike, t: ArrayLike) -> Floats:
+    """Return the (m, N) matrix L of the Lagrange basis on `x` at the points `t`.
+
+    Every entry is within 2 ulp. It costs O(mN + N²). Bad input raises `ValueError` or
+    `TypeError`, and an entry too large for a double raises `OverflowError`.
+
+    Examples
+    --------
+    >>> lagrange_tp.collocation([0, 1, 2], [3])
+    array([[ 1., -3.,  3.]])
+    """
+    axis, points = read_points("t", t)
+    with Explained():
+        return _core.collocation(axis.read("x", x), points)
+
+
+@contextmanager
+def reading_problem(x: object, t: object, weights: object) -> Iterator[tuple[Floats, Floats, Floats | None]]:
+    design = Design.read(t, weights)
+    with Explained(OMIT_HINT):
+        yield design.axis.read("x", x), design.t, design.weights
+
+
+@contextmanager
+def suggesting_implicit_projection() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError as error:
+        raise MemoryError(
+            f"{error} for the projection; factor(x, t).project(b) applies it, and "
+            "leverage(t, deg) gives its diagonal, without forming it"
+        ) from None

@@ -1,0 +1,166 @@
+//! The Lagrange basis on given nodes, in the first barycentric form.
+//!
+//! l_j(t) = λ_j·∏_{k≠j} s_k·(t − z_k). The nodes stand in Leja order, and each s_k is a power of
+//! two that keeps the partial products near 1, so thousands of nodes at any scale fit in doubles.
+
+mod expansion;
+mod tile;
+
+use ndarray::{Array2, ArrayView1, Axis};
+
+pub(crate) use expansion::{Expansion, least};
+pub(crate) use tile::Tile;
+
+use crate::error::Result;
+use crate::leja;
+use crate::number::{Dd, Kernel, Lanes, Precise, ROUNDOFF, Scalar, Wide, in_range, two_to};
+use crate::runtime::{interrupt, memory, threads};
+
+/// In doubles, the partial products that make λ must stay within this factor of 1.
+const SAFE_RANGE: f64 = two_to(250);
+/// Entries of the collocation matrix in one parallel task.
+const TASK_ENTRIES: usize = 1 << 15;
+
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Basis {
+    pub(crate) nodes: Vec<f64>,
+    /// Where each node stood in the caller's list.
+    pub(crate) positions: Vec<usize>,
+    /// The s_k.
+    pub(crate) scales: Vec<Wide>,
+    /// The λ_j that go with the products of a [`Tile`].
+    pub(crate) weights: Vec<Precise>,
+    fits_doubles: bool,
+}
+
+impl Basis {
+    /// The basis on distinct, finite nodes, in O(N²).
+    pub(crate) fn new(nodes: &[f64]) -> Result<Self> {
+        let picks = leja::order(nodes, &vec![1.0; nodes.len()], nodes.len())?;
+        let mut scales: Vec<Wide> = picks
+            .windows(2)
+            .map(|pair| Wide::two_to(pair[0].score.exponent() - pair[1].score.exponent()))
+            .collect();
+        let lone_scale = Wide::two_to(-Wide::from(nodes[0]).exponent());
+        scales.push(scales.last().copied().unwrap_or(lone_scale));
+        let positions: Vec<usize> = picks.iter().map(|pick| pick.index).collect();
+        let nodes: Vec<f64> = positions.iter().map(|&position| nodes[position]).collect();
+        let (weights, fits_doubles) = in_range::<1, _>(Weights { nodes: &nodes, scales: &scales })?;
+        Ok(Self { nodes, positions, scales, weights, fits_doubles })
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// The relative error of one term of a barycentric sum in double-double.
+    pub(crate) fn noise(&self) -> Wide {
+        (ROUNDOFF * ROUNDOFF * (8 + 2 * self.len()) as f64).into()
+    }
+
+    /// The matrix of l_j(tᵢ), each entry within 2 ulp, in O(mN).
+    pub(crate) fn collocation(&self, t: &[f64]) -> Result<Array2<Wide>> {
+        let mut matrix = memory::matrix(t.len(), self.len(), Wide::ZERO)?;
+        in_range::<1, _>(Collocate { basis: self, t, matrix: &mut matrix })?;
+        Ok(matrix)
+    }
+
+    /// Fills an m × `width` array, in parallel, from blocks of rows of the collocation matrix.
+    pub(crate) fn map_collocation(
+        &self,
+        t: ArrayView1<f64>,
+        width: usize,
+        fill: impl Fn(usize, Array2<Wide>, ndarray::ArrayViewMut2<f64>) -> Result<()> + Sync,
+    ) -> Result<Array2<f64>> {
+        let mut result = memory::zeros(t.len(), width)?;
+        let rows = (TASK_ENTRIES / self.len()).max(32);
+        let blocks =
+            t.axis_chunks_iter(Axis(0), rows).zip(result.axis_chunks_iter_mut(Axis(0), rows));
+        threads::for_each(blocks.enumerate(), |(block, (t, result))| {
+            fill(block * rows, self.collocation(&t.to_vec())?, result)
+        })?;
+        Ok(result)
+    }
+}
+
+/// Finds the λ_j, and whether doubles had the range for them.
+struct Weights<'a> {
+    nodes: &'a [f64],
+    scales: &'a [Wide],
+}
+
+impl Kernel for Weights<'_> {
+    type Output = (Vec<Precise>, bool);
+
+    #[inline(always)]
+    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Self::Output>> {
+        let exact = |value: Wide| L::Element::narrow(value).widen() == value;
+        if !self
+            .nodes
+            .iter()
+            .zip(self.scales)
+            .all(|(&node, &scale)| exact(scale) && exact(scale * node.into()))
+        {
+            return Ok(None);
+        }
+        let factors = tile::factors::<L::Element>(self.nodes, self.scales);
+        let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
+        let mut weights = Vec::with_capacity(self.nodes.len());
+        for nodes in self.nodes.chunks(L::COUNT) {
+            interrupt::check_round(weights.len() / L::COUNT)?;
+            let t = L::load_padded(isa, nodes, nodes[0]);
+            let (mut product, mut least, mut most) = (Dd { hi: one, lo: zero }, one, one);
+            for factor in &factors {
+                let mut gap: Dd<L> = factor.at(isa, t);
+                gap.hi = t.if_equal(L::splat(isa, factor.node), one, gap.hi);
+                product = product.lazy_mul(gap);
+                (least, most) = (product.hi.abs().min(least), product.hi.abs().max(most));
+            }
+            let in_range = least.smallest() >= SAFE_RANGE.recip().into()
+                && most.largest() <= SAFE_RANGE.into();
+            if L::Element::BOUNDED && !(in_range && product.hi.total().is_finite()) {
+                return Ok(None);
+            }
+            let unbias = Dd { hi: L::constant(isa, (tile::BIAS * tile::BIAS).recip()), lo: zero };
+            let reciprocals = unbias / product.normalised();
+            for lane in 0..nodes.len() {
+                weights.push(reciprocals.lane(lane).widen());
+            }
+        }
+        Ok(Some((weights, L::Element::BOUNDED)))
+    }
+}
+
+struct Collocate<'a> {
+    basis: &'a Basis,
+    t: &'a [f64],
+    matrix: &'a mut Array2<Wide>,
+}
+
+impl Kernel for Collocate<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<()>> {
+        let Some(mut tile) = Tile::<L, Dd<L>>::new(isa, self.basis)? else { return Ok(None) };
+        let blocks = self.matrix.axis_chunks_iter_mut(Axis(0), L::COUNT);
+        for (round, (t, mut block)) in self.t.chunks(L::COUNT).zip(blocks).enumerate() {
+            interrupt::check_round(round)?;
+            if !tile.move_to(L::load_padded(isa, t, t[0])) {
+                return Ok(None);
+            }
+            for (j, product) in tile.products.iter().enumerate() {
+                let (product, weight) = (product.hi + product.lo, self.basis.weights[j].hi);
+                if !product.total().is_finite() {
+                    return Ok(None);
+                }
+                for (i, (&t, product)) in t.iter().zip(product.as_slice()).enumerate() {
+                    block[[i, j]] =
+                        if t == self.basis.nodes[j] { Wide::ONE } else { product.widen() * weight };
+                }
+            }
+        }
+        Ok(Some(()))
+    }
+}

@@ -1,0 +1,153 @@
+//! The bidiagonal decomposition of a totally nonnegative matrix.
+
+pub(crate) mod elementary;
+mod families;
+pub(crate) mod lagrange;
+mod product;
+mod solve;
+
+use ndarray::{Array2, ArrayView1, ArrayView2};
+
+use crate::check;
+use crate::error::{Error, Result, require};
+use crate::number::Wide;
+use crate::runtime::{interrupt, memory};
+
+/// A totally nonnegative (TN) matrix of full rank, held as its bidiagonal decomposition.
+///
+/// An m × N matrix is A = F<sub>m−1</sub> ⋯ F₁ · D · G₁ ⋯ G<sub>N−1</sub>. The array BD(A) has
+/// the pivots, which form D, on its diagonal. Its k-th subdiagonal holds the multipliers of the
+/// unit lower bidiagonal F<sub>k</sub>, and its k-th superdiagonal those of the upper
+/// G<sub>k</sub>. These numbers fix the inverse and the spectra to high relative accuracy, which
+/// the entries of A do not. They are kept with an unbounded exponent.
+///
+/// ```
+/// use lagrange_tp::TnMatrix;
+/// use ndarray::array;
+///
+/// let a = TnMatrix::new(array![[1.0, 2.0], [3.0, 4.0]].view())?;
+/// assert_eq!(a.to_dense()?, array![[1.0, 2.0], [3.0, 10.0]]);
+/// assert_eq!(a.inv()?, array![[2.5, -0.5], [-0.75, 0.25]]);
+/// # Ok::<(), lagrange_tp::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct TnMatrix {
+    pub(crate) entries: Array2<Wide>,
+}
+
+impl TnMatrix {
+    /// The matrix with the given decomposition, taken exactly, in O(mN).
+    ///
+    /// # Errors
+    /// [`Error::NotFinite`]; [`Error::ZeroPivot`]; [`Error::Invalid`] for an empty array, a
+    /// negative entry, or zeros that no Neville elimination leaves: below a zero multiplier in
+    /// the lower part, and right of one in the upper part, all must be zero.
+    pub fn new(bd: ArrayView2<f64>) -> Result<Self> {
+        let mut matrix = Self::zeroed(bd.nrows(), bd.ncols())?;
+        check::finite("bd", bd)?;
+        matrix.entries.zip_mut_with(&bd, |entry, &value| *entry = value.into());
+        matrix.validated()
+    }
+
+    /// A decomposition still to be filled in.
+    pub(crate) fn zeroed(rows: usize, columns: usize) -> Result<Self> {
+        check::node_count("the matrix's shorter side", rows.min(columns))?;
+        Ok(Self { entries: memory::matrix(rows, columns, Wide::ZERO)? })
+    }
+
+    pub(crate) fn validated(self) -> Result<Self> {
+        for ((i, j), &entry) in self.entries.indexed_iter() {
+            require!(
+                entry >= Wide::ZERO,
+                "bd[{i}, {j}] is negative; a totally nonnegative matrix has none below zero"
+            );
+            if i == j && entry.is_zero() {
+                return Err(Error::ZeroPivot { index: i });
+            }
+            if i != j && !entry.is_zero() {
+                let inner = if i > j { [i - 1, j] } else { [i, j - 1] };
+                require!(
+                    !self.entries[inner].is_zero(),
+                    "bd[{i}, {j}] is not zero but bd{inner:?} is, so this is no bidiagonal \
+                     decomposition; a zero multiplier must be followed by zeros, down its column \
+                     below the diagonal and along its row above it"
+                );
+            }
+        }
+        Ok(self)
+    }
+
+    /// The paper's matrix A, with entries ∏<sub>k≠j</sub> (tᵢ − x<sub>k</sub>), by TNBDLR.
+    ///
+    /// Only input data are subtracted, so every entry of the decomposition is within a few N·u.
+    /// Costs O(mN).
+    ///
+    /// # Errors
+    /// [`Error::NotFinite`]; [`Error::Invalid`] unless x₁ < … < x<sub>N</sub> < t<sub>m</sub> < …
+    /// < t₁; [`Error::TooFewPoints`] if m < N.
+    pub fn lagrange_vandermonde(x: ArrayView1<f64>, t: ArrayView1<f64>) -> Result<Self> {
+        lagrange::decompose(x, t)
+    }
+
+    /// The numbers of rows and columns.
+    pub fn shape(&self) -> (usize, usize) {
+        self.entries.dim()
+    }
+
+    /// BD(A), in O(mN).
+    ///
+    /// # Errors
+    /// [`Error::Overflow`] if an entry is too large or too small for a double. The other methods
+    /// still work on such a matrix.
+    pub fn bd(&self) -> Result<Array2<f64>> {
+        let mut bd = memory::zeros(self.entries.nrows(), self.entries.ncols())?;
+        for (value, entry) in bd.iter_mut().zip(&self.entries) {
+            *value = entry.to_representable("an entry of the decomposition")?;
+        }
+        Ok(bd)
+    }
+
+    /// The transpose, exactly, in O(mN).
+    ///
+    /// # Errors
+    /// [`Error::OutOfMemory`].
+    pub fn transposed(&self) -> Result<Self> {
+        let mut transposed = Self::zeroed(self.entries.ncols(), self.entries.nrows())?;
+        transposed.entries.assign(&self.entries.t());
+        Ok(transposed)
+    }
+
+    /// The matrix itself, each entry within a few (m + N)·u, in O(mN·min(m, N)).
+    ///
+    /// # Errors
+    /// [`Error::Overflow`] if an entry is too large for a double.
+    pub fn to_dense(&self) -> Result<Array2<f64>> {
+        let (rows, columns) = self.shape();
+        if rows < columns {
+            return Ok(self.transposed()?.to_dense()?.reversed_axes());
+        }
+        let bd = &self.entries;
+        let mut dense = memory::zeros(rows, columns)?;
+        let mut column = memory::filled(rows, 1, Wide::ZERO)?;
+        for j in 0..columns {
+            column.fill(Wide::ZERO);
+            column[j] = Wide::ONE;
+            for k in 0..=j {
+                for i in (k + 1..=j).rev() {
+                    column[i - 1] = column[i - 1] + bd[[k, i]] * column[i];
+                }
+                column[k] = column[k] * bd[[k, k]];
+            }
+            for k in (0..=j).rev() {
+                interrupt::check()?;
+                for i in k + 1..rows {
+                    column[i] = column[i] + bd[[i, k]] * column[i - 1];
+                }
+            }
+            for (value, entry) in dense.column_mut(j).iter_mut().zip(&column) {
+                *value = entry.to_finite("an entry of the matrix")?;
+            }
+        }
+        Ok(dense)
+    }
+}

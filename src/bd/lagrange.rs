@@ -1,0 +1,202 @@
+//! TNBDLR: the decomposition of a Lagrange–Vandermonde matrix, from Theorem 1 as corrected in
+//! `docs/method.md`. Each entry follows from a neighbour in O(1).
+
+use ndarray::ArrayView1;
+
+use super::TnMatrix;
+use crate::check;
+use crate::error::{Error, Result, require};
+use crate::number::{Float, Lanes, Scalar, Wide, normaliser, two_to};
+use crate::runtime::{interrupt, memory};
+
+/// Doubles serve if every gap, and every ratio of neighbouring weights, is within this of 1 once
+/// the span is scaled to 1. Products of three gaps then stay far from underflow.
+const LEAST_RATIO: f64 = two_to(-200);
+/// Stands in for a product that underflowed, so that TNQR does not mistake it for a true zero.
+const UNDERFLOWED: f64 = two_to(-400);
+
+/// A weighted collocation matrix of polynomials of degree below `columns`, known to be TN.
+#[derive(Clone, Copy)]
+pub(crate) struct Collocation<'a> {
+    /// Strictly decreasing.
+    pub(crate) t: &'a [f64],
+    /// Positive.
+    pub(crate) weights: Option<&'a [Wide]>,
+    /// Increasing and left of `t`. Without nodes, the basis is Newton's, which has the same span.
+    pub(crate) nodes: Option<&'a [f64]>,
+    pub(crate) columns: usize,
+}
+
+/// Yields the multipliers of F_m, F_{m−1}, …, F₁ in turn, so that TNQR never stores them.
+pub(crate) struct Multipliers<'a, L: Lanes> {
+    isa: L::Isa,
+    weights: Option<&'a [Wide]>,
+    /// Scaled, and padded by repeating the last.
+    t: Vec<L::Element>,
+    /// Scaled, and padded by repeating the first once and then the last.
+    nodes: Option<Vec<L::Element>>,
+    rows: usize,
+    columns: usize,
+    factor: Vec<L>,
+    ratios: Vec<L::Element>,
+}
+
+impl<'a, L: Lanes> Multipliers<'a, L> {
+    /// Gives `None` if the lanes lack the range.
+    #[inline(always)]
+    pub(crate) fn new(isa: L::Isa, matrix: Collocation<'a>) -> Result<Option<Self>> {
+        let Collocation { t, weights, nodes, columns } = matrix;
+        let scale = if L::Element::BOUNDED { matrix.safe_scale() } else { Some(1.0) };
+        let Some(scale) = scale else { return Ok(None) };
+        let packs = columns.div_ceil(L::COUNT);
+        let padded = |values: &[f64], before: usize, length: usize| {
+            let value = |i: usize| values[i.saturating_sub(before).min(values.len() - 1)];
+            memory::collected((0..length).map(|i| L::Element::from(value(i) * scale)))
+        };
+        Ok(Some(Self {
+            isa,
+            weights,
+            t: padded(t, 0, t.len() + packs * L::COUNT)?,
+            nodes: nodes.map(|nodes| padded(nodes, 1, 1 + packs * L::COUNT)).transpose()?,
+            rows: t.len(),
+            columns,
+            factor: vec![L::constant(isa, 0.0); packs],
+            ratios: vec![L::Element::ZERO; packs * L::COUNT],
+        }))
+    }
+
+    /// Writes BD[f + k, k] to `out[k]`, for k up to a whole number of packs. Rows past the last
+    /// are zero. Successive calls must lower f by one, starting from m or m − 1.
+    #[inline(always)]
+    pub(crate) fn write(&mut self, f: usize, out: &mut [L::Element]) {
+        let isa = self.isa;
+        let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
+        let (here, above) = (L::splat(isa, self.t[f]), L::splat(isa, self.t[f - 1]));
+        let mut left = if f < self.rows { self.first_column(f) } else { L::Element::ZERO };
+        for (index, pack) in self.factor.iter_mut().enumerate() {
+            let k = index * L::COUNT;
+            let (row, row_above) =
+                (L::load(isa, &self.t[f + k..]), L::load(isa, &self.t[f + k - 1..]));
+            let (mut numerator, mut denominator) = (here - row, above - row_above);
+            if let Some(nodes) = &self.nodes {
+                let (previous, node) = (L::load(isa, &nodes[k..]), L::load(isa, &nodes[k + 1..]));
+                numerator = numerator * (above - node) * (row_above - previous);
+                denominator = denominator * (here - previous) * (row - node);
+            }
+            // The left neighbour of an entry lies in the factor before, one lane down.
+            (*pack, left) = pack.shift_in(left);
+            *pack = *pack * denominator.if_equal(zero, one, numerator / denominator);
+            pack.store(&mut out[k..]);
+        }
+    }
+
+    #[inline(always)]
+    fn first_column(&mut self, row: usize) -> L::Element {
+        let mut multiplier = L::Element::ONE;
+        if let Some(nodes) = &self.nodes {
+            let (here, above) =
+                (L::splat(self.isa, self.t[row]), L::splat(self.isa, self.t[row - 1]));
+            for k in (0..self.ratios.len()).step_by(L::COUNT) {
+                let node = L::load(self.isa, &nodes[k + 1..]);
+                ((here - node) / (above - node)).store(&mut self.ratios[k..]);
+            }
+            for &ratio in &self.ratios[1..self.columns] {
+                multiplier = multiplier * ratio;
+            }
+            if L::Element::BOUNDED && multiplier < UNDERFLOWED.into() {
+                return UNDERFLOWED.into();
+            }
+        }
+        match self.weights {
+            Some(weights) => multiplier * L::Element::narrow(weights[row] / weights[row - 1]),
+            None => multiplier,
+        }
+    }
+}
+
+impl Collocation<'_> {
+    /// The power of two that scales the span to 1, if doubles can hold the multipliers' factors.
+    fn safe_scale(&self) -> Option<f64> {
+        let (first, last) = (self.t[0], self.t[self.t.len() - 1]);
+        let (left, clearance) = match self.nodes {
+            Some(nodes) => (nodes[0], last - nodes[nodes.len() - 1]),
+            None => (last, f64::INFINITY),
+        };
+        let scale = normaliser(Wide::from(first) - left.into());
+        let gap = self.t.windows(2).fold(clearance, |gap, pair| gap.min(pair[0] - pair[1]));
+        let moderate =
+            |pair: &[Wide]| pair[0].min(pair[1]) > pair[0].max(pair[1]) * LEAST_RATIO.into();
+        let weights_fit = self.weights.is_none_or(|weights| weights.windows(2).all(moderate));
+        (gap * scale >= LEAST_RATIO && weights_fit).then_some(scale)
+    }
+
+    /// The pivots and the upper multipliers for the given nodes: an N × N decomposition whose
+    /// lower part is left zero.
+    pub(crate) fn upper_part(&self, x: &[f64]) -> Result<TnMatrix> {
+        let (t, order) = (self.t, x.len());
+        let gap = |right: f64, left: f64| Wide::from(right) - left.into();
+        let mut upper = TnMatrix::zeroed(order, order)?;
+        for j in 0..order {
+            interrupt::check_round(j)?;
+            let before: Wide =
+                (0..j).map(|k| gap(t[k], t[j]) * gap(x[j], x[k]) / gap(t[k], x[j])).product();
+            let after: Wide = x[j + 1..].iter().map(|&node| gap(t[j], node)).product();
+            upper.entries[[j, j]] =
+                before * after * self.weights.map_or(Wide::ONE, |weights| weights[j]);
+
+            let mut running = Wide::ONE;
+            for i in 0..j {
+                if i > 0 {
+                    running = running * gap(x[j], x[j - i]) * gap(t[i - 1], x[j - 1])
+                        / gap(x[j - 1], x[j - i - 1]);
+                }
+                running = running / gap(t[i], x[j]);
+                upper.entries[[i, j]] = running * gap(t[i], x[j - i - 1]);
+            }
+        }
+        Ok(upper)
+    }
+}
+
+pub(super) fn decompose(x: ArrayView1<f64>, t: ArrayView1<f64>) -> Result<TnMatrix> {
+    const ORDER: &str = "the matrix is totally positive only for increasing x, decreasing t, and \
+                         every x left of every t; lstsq and factor take any order";
+    let (rows, columns) = (t.len(), x.len());
+    check::node_count("the length of x", columns)?;
+    if rows < columns {
+        return Err(Error::TooFewPoints { points: rows, unknowns: columns });
+    }
+    let mut matrix = TnMatrix::zeroed(rows, columns)?;
+    check::finite("x", x)?;
+    check::finite("t", t)?;
+    for j in 1..columns {
+        require!(x[j] > x[j - 1], "x[{j}] is not above x[{}]; {ORDER}", j - 1);
+    }
+    for i in 1..rows {
+        require!(t[i] < t[i - 1], "t[{i}] is not below t[{}]; {ORDER}", i - 1);
+    }
+    require!(
+        x[columns - 1] < t[rows - 1],
+        "x[{}] is not below t[{}]; {ORDER}",
+        columns - 1,
+        rows - 1
+    );
+
+    let (x, t) = (x.to_vec(), memory::collected(t.iter().copied())?);
+    let collocation = Collocation { t: &t, weights: None, nodes: Some(&x), columns };
+    matrix
+        .entries
+        .slice_mut(ndarray::s![..columns, ..])
+        .assign(&collocation.upper_part(&x)?.entries);
+    let mut multipliers =
+        Multipliers::<Wide>::new((), collocation)?.ok_or(Error::Overflow("a multiplier"))?;
+    let mut factor = vec![Wide::ZERO; columns];
+    for f in (1..rows).rev() {
+        interrupt::check_round(f)?;
+        multipliers.write(f, &mut factor);
+        for (k, &multiplier) in factor.iter().enumerate().take(rows - f) {
+            matrix.entries[[f + k, k]] = multiplier;
+        }
+    }
+    Ok(matrix)
+}

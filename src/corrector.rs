@@ -1,0 +1,160 @@
+//! G⁻¹ for the Gram matrix G = LᵀW²L of the anchors' basis, from each of its sources.
+
+use std::borrow::Cow;
+
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
+
+use crate::basis::Basis;
+use crate::dense::{self, ScaledRows};
+use crate::error::Result;
+use crate::number::{Float, ROUNDOFF, Wide};
+use crate::passes::{DirectGram, Rows};
+use crate::points::Points;
+use crate::runtime::{interrupt, memory};
+
+/// The displacement equation is not used if cancellation may cost G⁻¹ more than this.
+const LARGEST_DISPLACEMENT_ERROR: f64 = 1e-9;
+
+/// G⁻¹ = S·Sᵀ, where row j of S is row j of `root` over `scales[j]`.
+#[derive(Clone, Debug)]
+pub(crate) struct Corrector {
+    pub(crate) root: Array2<f64>,
+    pub(crate) scales: Vec<Wide>,
+    /// The expected relative error of G⁻¹, by which each correction shrinks the error.
+    pub(crate) contraction: f64,
+}
+
+impl Corrector {
+    /// From TN QR: S is the anchors' rows of Q₁ over their weights.
+    pub(crate) fn from_qr(basis: &Basis, points: &Points, thin_q: ArrayView2<f64>) -> Result<Self> {
+        let mut root = memory::zeros(basis.len(), basis.len())?;
+        let mut scales = Vec::with_capacity(basis.len());
+        for (&anchor, mut row) in basis.nodes.iter().zip(root.outer_iter_mut()) {
+            let point = points.position(anchor);
+            row.assign(&thin_q.row(point));
+            scales.push(points.weight(point));
+        }
+        Ok(Self {
+            root,
+            scales,
+            contraction: 16.0 * ROUNDOFF * (points.len() + basis.len()) as f64,
+        })
+    }
+
+    /// From the sums of the `Moments` pass: (z_j − z_k)·Σ w²h_j·h_k = Σ w²ω·h_j − Σ w²ω·h_k.
+    /// Gives `None` if that cancels too much, as it does for tight clusters beside spread data.
+    pub(crate) fn from_displacement(basis: &Basis, moments: &[Wide]) -> Result<Option<Self>> {
+        let (order, z) = (basis.len(), &basis.nodes);
+        let reciprocal_norms: Vec<Wide> =
+            (0..order).map(|j| Wide::ONE / moments[2 * j + 1].sqrt()).collect();
+        let whole_norm = moments[2 * order].sqrt();
+        let mut gram = memory::zeros(order, order)?;
+        // By Cauchy–Schwarz, the terms of moment j add up to at most ‖Wω‖·‖Wh_j‖ in magnitude.
+        let mut squared_errors = vec![1.0; order];
+        for j in 0..order {
+            interrupt::check_round(j)?;
+            gram[[j, j]] = 1.0;
+            for k in 0..j {
+                let (gap, first, second) =
+                    (Wide::from(z[j]) - z[k].into(), reciprocal_norms[j], reciprocal_norms[k]);
+                let entry = ((moments[2 * j] - moments[2 * k]) * first * second / gap).to_f64();
+                (gram[[j, k]], gram[[k, j]]) = (entry, entry);
+                let error = (whole_norm * (first + second) / gap).to_f64();
+                squared_errors[j] += error * error;
+                squared_errors[k] += error * error;
+            }
+        }
+        let error = 16.0 * ROUNDOFF * squared_errors.into_iter().fold(0.0, f64::max).sqrt();
+        if error > LARGEST_DISPLACEMENT_ERROR {
+            return Ok(None);
+        }
+        let corrector = Self::from_gram(gram, column_norms(basis, moments), error)?;
+        Ok(corrector.filter(|corrector| corrector.contraction <= LARGEST_DISPLACEMENT_ERROR))
+    }
+
+    /// From G summed entry by entry, which never cancels but costs O(mN²).
+    pub(crate) fn from_direct_sum(
+        rows: &impl Rows,
+        basis: &Basis,
+        moments: &[Wide],
+    ) -> Result<Option<Self>> {
+        let scales = column_norms(basis, moments);
+        let gram = rows
+            .sum(&DirectGram { basis: Cow::Borrowed(basis), scales: Cow::Borrowed(&scales) })?
+            .shared;
+        let order = basis.len();
+        Self::from_gram(
+            memory::shaped(order, order, gram)?,
+            scales,
+            16.0 * ROUNDOFF * (order as f64).sqrt(),
+        )
+    }
+
+    /// `gram` has a unit diagonal, and is off by `error` in norm.
+    fn from_gram(mut gram: Array2<f64>, scales: Vec<Wide>, error: f64) -> Result<Option<Self>> {
+        if !dense::invert_cholesky(gram.view_mut())? {
+            return Ok(None);
+        }
+        let root = gram.reversed_axes();
+        // A few power iterations give ‖G⁻¹‖ well enough.
+        let mut vector: Array1<f64> = (0..root.nrows()).map(|j| 1.0 / (1 + j) as f64).collect();
+        let mut norm = 1.0;
+        for _ in 0..4 {
+            vector /= vector.dot(&vector).sqrt();
+            vector = root.dot(&vector.dot(&root));
+            norm = vector.dot(&vector).sqrt().max(norm);
+        }
+        Ok(Some(Self { root, scales, contraction: error * norm }))
+    }
+
+    /// ‖S_j‖ for each j: how far an error of unit norm in the weighted fit can move v_j.
+    pub(crate) fn sensitivities(&self) -> Vec<Wide> {
+        let norms = self.root.outer_iter().map(|row| Wide::from(row.dot(&row).sqrt()));
+        norms.zip(&self.scales).map(|(norm, scale)| norm / scale.abs()).collect()
+    }
+
+    /// `rows`·S.
+    pub(crate) fn whiten(&self, mut rows: Array2<Wide>) -> Result<ScaledRows> {
+        let reciprocals: Array1<Wide> =
+            self.scales.iter().map(|&scale| Wide::ONE / scale).collect();
+        rows.zip_mut_with(&reciprocals, |entry, &reciprocal| *entry = *entry * reciprocal);
+        ScaledRows::new(rows.view())?.times(self.root.view())
+    }
+
+    /// Turns each row g into the correction G⁻¹g, and gives that correction's norm ‖W·L·G⁻¹g‖.
+    pub(crate) fn correct(&self, gradients: Array2<Wide>) -> Result<(Array2<Wide>, Vec<Wide>)> {
+        let mut corrections = memory::matrix(gradients.nrows(), gradients.ncols(), Wide::ZERO)?;
+        let whitened = self.whiten(gradients)?;
+        let ScaledRows { rows, scales } = whitened.times(self.root.t())?;
+        for ((i, j), correction) in corrections.indexed_iter_mut() {
+            *correction = scales[i] * rows[[i, j]].into() / self.scales[j];
+        }
+        Ok((corrections, memory::collected(whitened.row_norms())?))
+    }
+
+    /// Fills an m × `width` array from ‖Sᵀl(tᵢ)‖, the standard error of the fit at tᵢ when the
+    /// weights are 1/σ. `entry` gets the row, the column and that norm. O(mN²).
+    pub(crate) fn map_deviations(
+        &self,
+        basis: &Basis,
+        t: ArrayView1<f64>,
+        width: usize,
+        entry: impl Fn(usize, usize, Wide) -> Result<f64> + Sync,
+    ) -> Result<Array2<f64>> {
+        basis.map_collocation(t, width, |first_row, rows, mut result| {
+            for (i, norm) in self.whiten(rows)?.row_norms().enumerate() {
+                for j in 0..width {
+                    result[[i, j]] = entry(first_row + i, j, norm)?;
+                }
+            }
+            Ok(())
+        })
+    }
+}
+
+/// ‖W·l_j‖ with the sign of λ_j, so that G over these is the Gram matrix of the normalised h_j.
+fn column_norms(basis: &Basis, moments: &[Wide]) -> Vec<Wide> {
+    (0..basis.len())
+        .map(|j| moments[2 * j + 1].sqrt() * basis.weights[j].hi / basis.scales[j])
+        .collect()
+}

@@ -1,0 +1,159 @@
+//! The caller's rows, of any stride, and blocks of them copied into the cache.
+
+use ndarray::{ArrayView1, ArrayView2, s};
+use std::ops::Range;
+
+use crate::check;
+use crate::error::{Error, Result, require};
+use crate::runtime::memory;
+
+/// Points, right-hand sides and weights, with equal numbers of rows.
+#[derive(Clone, Copy)]
+pub(crate) struct Data<'a> {
+    pub(crate) t: ArrayView1<'a, f64>,
+    pub(crate) b: ArrayView2<'a, f64>,
+    pub(crate) weights: Option<ArrayView1<'a, f64>>,
+    /// Where these rows and columns begin in the whole problem.
+    pub(crate) first_row: usize,
+    pub(crate) first_column: usize,
+}
+
+impl<'a> Data<'a> {
+    /// Checks the shapes. The values are checked by the first pass over them.
+    pub(crate) fn new<'t: 'a, 'b: 'a, 'w: 'a>(
+        t: ArrayView1<'t, f64>,
+        b: ArrayView2<'b, f64>,
+        weights: Option<ArrayView1<'w, f64>>,
+    ) -> Result<Self> {
+        check::same_rows("b", b.nrows(), "t", t.len())?;
+        check::same_rows(
+            "weights",
+            weights.map_or(t.len(), |weights| weights.len()),
+            "t",
+            t.len(),
+        )?;
+        let weights = weights.map(ArrayView1::reborrow);
+        Ok(Self { t: t.reborrow(), b: b.reborrow(), weights, first_row: 0, first_column: 0 })
+    }
+
+    /// Points and weights with no right-hand side.
+    pub(crate) fn design<'t: 'a, 'w: 'a>(
+        t: ArrayView1<'t, f64>,
+        weights: Option<ArrayView1<'w, f64>>,
+    ) -> Result<Self> {
+        let none = ArrayView2::from_shape((t.len(), 0), &[])
+            .map_err(|error| Error::Invalid(error.to_string()))?;
+        Self::new(t, none, weights)
+    }
+
+    pub(crate) fn weight(&self, row: usize) -> f64 {
+        self.weights.map_or(1.0, |weights| weights[row])
+    }
+
+    /// The part in the given ranges, which may run past the end.
+    pub(crate) fn part(&self, rows: Range<usize>, columns: Range<usize>) -> Self {
+        let rows = rows.start..rows.end.min(self.t.len());
+        let columns = columns.start..columns.end.min(self.b.ncols());
+        Self {
+            first_row: self.first_row + rows.start,
+            first_column: self.first_column + columns.start,
+            t: self.t.slice_move(s![rows.clone()]),
+            b: self.b.slice_move(s![rows.clone(), columns]),
+            weights: self.weights.map(|weights| weights.slice_move(s![rows])),
+        }
+    }
+
+    /// Reports the first bad value. Under a zero weight nothing is bad.
+    pub(crate) fn check_values(&self) -> Result<()> {
+        let finite = |argument, value: f64, index: &[usize]| {
+            if value.is_finite() {
+                Ok(())
+            } else {
+                Err(Error::NotFinite { argument, index: index.to_vec(), value })
+            }
+        };
+        for i in (0..self.t.len()).filter(|&i| self.weight(i) != 0.0) {
+            let (row, weight) = (self.first_row + i, self.weight(i));
+            finite("weights", weight, &[row])?;
+            require!(
+                weight > 0.0,
+                "weights[{row}] is {weight}; give its magnitude, or zero to drop the point"
+            );
+            finite("t", self.t[i], &[row])?;
+            for (j, &value) in self.b.row(i).iter().enumerate() {
+                finite("b", value, &[row, self.first_column + j])?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Walks through data a block at a time, leaving out the rows of zero weight.
+pub(crate) struct Blocks<'a> {
+    data: Data<'a>,
+    next_row: usize,
+    capacity: usize,
+    length: usize,
+    /// `capacity` entries each of t, the weights and every column of b.
+    buffer: Vec<f64>,
+}
+
+impl<'a> Blocks<'a> {
+    pub(crate) fn new(data: Data<'a>, capacity: usize) -> Result<Self> {
+        let capacity = capacity.min(data.t.len());
+        let buffer = memory::filled(capacity, 2 + data.b.ncols(), 1.0)?;
+        Ok(Self { data, next_row: 0, capacity, length: 0, buffer })
+    }
+
+    /// Loads the next block that has any rows, or gives false.
+    pub(crate) fn advance(&mut self) -> bool {
+        self.length = 0;
+        while self.length == 0 && self.next_row < self.data.t.len() {
+            self.load(self.data.part(self.next_row..self.next_row + self.capacity, 0..usize::MAX));
+            self.next_row += self.capacity;
+        }
+        self.length > 0
+    }
+
+    fn load(&mut self, part: Data) {
+        self.length = part.t.len();
+        let sources =
+            [Some(part.t), part.weights].into_iter().chain(part.b.columns().into_iter().map(Some));
+        for (target, source) in self.buffer.chunks_exact_mut(self.capacity).zip(sources) {
+            match source.map(|source| source.to_slice().ok_or(source)) {
+                Some(Ok(contiguous)) => target[..contiguous.len()].copy_from_slice(contiguous),
+                Some(Err(strided)) => {
+                    ndarray::aview_mut1(&mut target[..strided.len()]).assign(&strided)
+                }
+                None => {}
+            }
+        }
+        if part.weights.is_some() && self.weights().contains(&0.0) {
+            let kept: Vec<usize> = (0..self.length).filter(|&i| self.weights()[i] != 0.0).collect();
+            for entries in self.buffer.chunks_exact_mut(self.capacity) {
+                kept.iter().enumerate().for_each(|(to, &from)| entries[to] = entries[from]);
+            }
+            self.length = kept.len();
+        }
+    }
+
+    #[inline(always)]
+    fn entries(&self, slot: usize) -> &[f64] {
+        &self.buffer[slot * self.capacity..][..self.length]
+    }
+
+    #[inline(always)]
+    pub(crate) fn t(&self) -> &[f64] {
+        self.entries(0)
+    }
+
+    #[inline(always)]
+    pub(crate) fn weights(&self) -> &[f64] {
+        self.entries(1)
+    }
+
+    #[inline(always)]
+    pub(crate) fn b(&self, column: usize) -> &[f64] {
+        self.entries(2 + column)
+    }
+}

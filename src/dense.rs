@@ -1,0 +1,179 @@
+//! Dense linear algebra, used only on matrices that are well conditioned or whose norm is wanted.
+
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
+
+use crate::error::Result;
+use crate::estimate::largest;
+use crate::number::{ROUNDOFF, Wide};
+use crate::runtime::{interrupt, memory, threads};
+
+/// Multiply-adds in one task of a product, unless that would leave it too few rows to run well.
+const PANEL_WORK: usize = 1 << 21;
+const LEAST_PANEL_ROWS: usize = 48;
+/// Up to this order, plain loops beat recursion on matrix products.
+const UNBLOCKED_ORDER: usize = 32;
+
+/// `c ← alpha·a·b + beta·c`, in parallel over panels of rows.
+pub(crate) fn multiply_add(
+    alpha: f64,
+    a: ArrayView2<f64>,
+    b: ArrayView2<f64>,
+    beta: f64,
+    c: ArrayViewMut2<f64>,
+) -> Result<()> {
+    let (a, b, mut c) = if c.ncols() > 4 * c.nrows() {
+        (b.t(), a.t(), c.reversed_axes())
+    } else {
+        (a.view(), b.view(), c)
+    };
+    let rows = (PANEL_WORK / b.len().max(1)).max(LEAST_PANEL_ROWS);
+    let panels = a.axis_chunks_iter(Axis(0), rows).zip(c.axis_chunks_iter_mut(Axis(0), rows));
+    threads::for_each(panels, |(a, mut c)| {
+        general_mat_mul(alpha, &a, &b, beta, &mut c);
+        Ok(())
+    })
+}
+
+pub(crate) fn product(a: ArrayView2<f64>, b: ArrayView2<f64>) -> Result<Array2<f64>> {
+    let mut c = memory::zeros(a.nrows(), b.ncols())?;
+    multiply_add(1.0, a, b, 0.0, c.view_mut())?;
+    Ok(c)
+}
+
+/// Replaces a symmetric G by the lower triangular T with G⁻¹ = TᵀT, the inverse of its Cholesky
+/// factor. Gives false, and leaves rubbish, if G is not positive definite.
+pub(crate) fn invert_cholesky(mut g: ArrayViewMut2<f64>) -> Result<bool> {
+    let order = g.nrows();
+    if order <= UNBLOCKED_ORDER {
+        return Ok(invert_cholesky_unblocked(g));
+    }
+    let half = order / 2;
+    let (mut first, mut above, mut below, mut last) = g.multi_slice_mut((
+        s![..half, ..half],
+        s![..half, half..],
+        s![half.., ..half],
+        s![half.., half..],
+    ));
+    above.fill(0.0);
+    if !invert_cholesky(first.view_mut())? {
+        return Ok(false);
+    }
+    let factor_below = product(below.view(), first.t())?;
+    multiply_add(-1.0, factor_below.view(), factor_below.t(), 1.0, last.view_mut())?;
+    if !invert_cholesky(last.view_mut())? {
+        return Ok(false);
+    }
+    let coupling = product(factor_below.view(), first.view())?;
+    multiply_add(-1.0, last.view(), coupling.view(), 0.0, below.view_mut())?;
+    Ok(true)
+}
+
+/// The same recursion, with a last block of one row.
+fn invert_cholesky_unblocked(mut g: ArrayViewMut2<f64>) -> bool {
+    let mut factor_row = [0.0; UNBLOCKED_ORDER];
+    for i in 0..g.nrows() {
+        let mut pivot = g[[i, i]];
+        for j in 0..i {
+            factor_row[j] = (0..=j).map(|k| g[[i, k]] * g[[j, k]]).sum();
+            pivot -= factor_row[j] * factor_row[j];
+        }
+        if pivot.is_nan() || pivot <= 0.0 {
+            return false;
+        }
+        let reciprocal = pivot.sqrt().recip();
+        g.row_mut(i).fill(0.0);
+        g[[i, i]] = reciprocal;
+        for j in 0..i {
+            g[[i, j]] = -reciprocal * (j..i).map(|k| factor_row[k] * g[[k, j]]).sum::<f64>();
+        }
+    }
+    true
+}
+
+/// The 2-norm of A, given AᵀA, to a few N·u.
+///
+/// The trace of a high power picks out the largest eigenvalue, however close the others are.
+pub(crate) fn norm_from_gram(mut gram: Array2<f64>) -> Result<f64> {
+    let (mut norm, mut exponent) = (1.0, 0.5);
+    loop {
+        let trace = gram.diag().sum();
+        let factor = trace.powf(exponent);
+        norm *= factor;
+        if exponent < ROUNDOFF / 16.0 || (exponent < 0.5 && 1.0 - trace < 8.0 * ROUNDOFF) {
+            return Ok(norm);
+        }
+        // Entries on their way to underflow would slow the product and cannot matter.
+        gram.mapv_inplace(|entry| if entry.abs() < 1e-100 * trace { 0.0 } else { entry / trace });
+        gram = product(gram.view(), gram.view())?;
+        exponent /= 2.0;
+    }
+}
+
+/// The matrix in doubles, or an overflow error that names it.
+pub(crate) fn to_doubles(matrix: ArrayView2<Wide>, result: &'static str) -> Result<Array2<f64>> {
+    let mut doubles = memory::zeros(matrix.nrows(), matrix.ncols())?;
+    for (value, entry) in doubles.iter_mut().zip(matrix) {
+        *value = entry.to_finite(result)?;
+    }
+    Ok(doubles)
+}
+
+/// A matrix beyond the range of doubles: row i is `scales[i] · rows[i]`, with entries of `rows`
+/// below 2 in magnitude. Entries under 1e-308 of the largest in their row are lost.
+pub(crate) struct ScaledRows {
+    pub(crate) rows: Array2<f64>,
+    pub(crate) scales: Vec<Wide>,
+}
+
+impl ScaledRows {
+    pub(crate) fn new(matrix: ArrayView2<Wide>) -> Result<Self> {
+        let mut rows = memory::zeros(matrix.nrows(), matrix.ncols())?;
+        let mut scales = memory::reserved(matrix.nrows(), 1)?;
+        for (source, mut target) in matrix.outer_iter().zip(rows.outer_iter_mut()) {
+            interrupt::check_round(scales.len())?;
+            let largest = largest(source.iter().copied());
+            let shrink = Wide::two_to(-largest.exponent());
+            target.zip_mut_with(&source, |target, &entry| *target = (entry * shrink).to_f64());
+            scales.push(Wide::two_to(largest.exponent()));
+        }
+        Ok(Self { rows, scales })
+    }
+
+    /// The product with a matrix of moderate entries.
+    pub(crate) fn times(&self, other: ArrayView2<f64>) -> Result<Self> {
+        let scales = memory::collected(self.scales.iter().copied())?;
+        Ok(Self { rows: product(self.rows.view(), other)?, scales })
+    }
+
+    /// The matrix in doubles, or an overflow error that names it.
+    pub(crate) fn into_array(mut self, result: &'static str) -> Result<Array2<f64>> {
+        for (mut row, &scale) in self.rows.outer_iter_mut().zip(&self.scales) {
+            interrupt::check()?;
+            if scale.exponent().abs() < 900 {
+                row *= scale.to_f64();
+            } else {
+                for entry in row {
+                    *entry = (scale * (*entry).into()).to_finite(result)?;
+                }
+            }
+        }
+        Ok(self.rows)
+    }
+
+    pub(crate) fn row_norms(&self) -> impl ExactSizeIterator<Item = Wide> {
+        self.rows
+            .outer_iter()
+            .zip(&self.scales)
+            .map(|(row, &scale)| scale * row.dot(&row).sqrt().into())
+    }
+
+    /// The 2-norm.
+    pub(crate) fn norm(mut self) -> Result<Wide> {
+        let largest = largest(self.row_norms());
+        for (mut row, &scale) in self.rows.outer_iter_mut().zip(&self.scales) {
+            row *= (scale / largest).to_f64().min(f64::MAX);
+        }
+        Ok(largest * norm_from_gram(product(self.rows.t(), self.rows.view())?)?.into())
+    }
+}

@@ -1,0 +1,71 @@
+//! The crate's one error type.
+
+/// Why a call gave no result.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// An argument has the wrong shape or size, or a value that it must not have.
+    /// The text names the argument, the index and the remedy.
+    #[error("{0}")]
+    Invalid(String),
+    /// An entry is NaN or infinite.
+    #[error("{argument}{index:?} is {value}; remove it or give a finite value")]
+    #[non_exhaustive]
+    NotFinite {
+        /// The argument's name.
+        argument: &'static str,
+        /// The entry's position in it.
+        index: Vec<usize>,
+        /// The entry.
+        value: f64,
+    },
+    /// The data do not determine the polynomial.
+    #[error(
+        "{unknowns} unknowns need {unknowns} distinct points of positive weight, but t has \
+         {points}; lower the degree or add data"
+    )]
+    #[non_exhaustive]
+    TooFewPoints {
+        /// The number of distinct points of positive weight.
+        points: usize,
+        /// The number of nodes, which is the degree plus one.
+        unknowns: usize,
+    },
+    /// A bidiagonal decomposition has a zero pivot.
+    #[error("the pivot bd[{index}, {index}] is zero; the matrix must have full rank")]
+    #[non_exhaustive]
+    ZeroPivot {
+        /// The pivot's position on the diagonal.
+        index: usize,
+    },
+    /// An iteration for roots, eigenvalues or singular values did not settle.
+    #[error("the iteration for {0} did not converge")]
+    NoConvergence(&'static str),
+    /// The true result, which is named, lies outside the range of `f64`.
+    #[error("{0} is outside the range of a double; rescale the input")]
+    Overflow(&'static str),
+    /// The result or the workspace cannot be allocated.
+    #[error("cannot allocate {bytes} bytes ({:.3} GB)", *bytes as f64 / 1e9)]
+    #[non_exhaustive]
+    OutOfMemory {
+        /// The size of the request.
+        bytes: u128,
+    },
+    /// The host stopped the call, as Python does on Ctrl-C. Calls from Rust never give this.
+    #[error("interrupted")]
+    Interrupted,
+}
+
+/// A value, or the [`Error`] that prevented it.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Returns [`Error::Invalid`] with the formatted text unless the condition holds.
+macro_rules! require {
+    ($condition:expr, $($text:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::Error::Invalid(format!($($text)+)));
+        }
+    };
+}
+pub(crate) use require;

@@ -1,0 +1,306 @@
+//! A reusable TN QR of the weighted collocation matrix: the paper's Algorithms 2, 4 and 5, and
+//! their extension to nodes anywhere.
+
+use ndarray::{Array, Array1, Array2, ArrayView, ArrayView1, ArrayViewMut2, Axis};
+
+use crate::basis::Basis;
+use crate::bd::TnMatrix;
+use crate::columns::Columns;
+use crate::corrector::Corrector;
+use crate::data::Data;
+use crate::dense::{self, ScaledRows};
+use crate::error::{Error, Result};
+use crate::estimate::{Estimate, largest, relative};
+use crate::interpolant::Interpolant;
+use crate::number::Wide;
+use crate::passes::{Survey, Surveyed};
+use crate::points::Points;
+use crate::projector::Projector;
+use crate::runtime::{interrupt, memory};
+use crate::tnqr::{self, Lower};
+use crate::{check, refine};
+
+/// If the anchors' weights are more uneven than this, rows of Q₁ underflow, and refinement has to
+/// do the work of the factorisation.
+const LEAST_WEIGHT_RATIO: f64 = 1e-140;
+
+/// The QR factorisation of W·L, where L is the collocation matrix of the Lagrange basis on the
+/// nodes x at the points t, and W holds the weights.
+///
+/// Q is accurate in norm whatever the condition number of L. Its error grows with m, from about
+/// 1e-15 at tens of points to 1e-12 at 1e5. The factorisation takes O(mN) memory.
+#[derive(Clone, Debug)]
+pub struct Factorization {
+    pub(crate) x: Array1<f64>,
+    pub(crate) t: Array1<f64>,
+    pub(crate) weights: Option<Array1<f64>>,
+    anchors: Basis,
+    projector: Projector,
+    /// Present if the nodes lie on one side of the data. Otherwise c comes from the anchors.
+    triangle: Option<Triangle>,
+    rotations_underflow: bool,
+}
+
+/// R of the paper's A, and the Lagrange denominators that make L of A.
+#[derive(Clone, Debug)]
+struct Triangle {
+    r: TnMatrix,
+    denominators: Vec<Wide>,
+    /// Where each column's node stands in the caller's x.
+    positions: Vec<usize>,
+}
+
+impl Triangle {
+    /// Takes rows that belong to the columns of A to rows that belong to the caller's nodes.
+    fn to_lagrange(&self, rows: &Array2<Wide>) -> Result<Array2<Wide>> {
+        let mut result = memory::matrix(rows.nrows(), rows.ncols(), Wide::ZERO)?;
+        for ((row, &denominator), &position) in
+            rows.outer_iter().zip(&self.denominators).zip(&self.positions)
+        {
+            result
+                .row_mut(position)
+                .zip_mut_with(&row, |result, &entry| *result = entry * denominator);
+        }
+        Ok(result)
+    }
+}
+
+impl Factorization {
+    /// Factors in O(m log m + mN²). Nodes and points may come in any order and position, points
+    /// may repeat, and a zero weight drops its point.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] for repeated nodes, negative weights or unequal lengths;
+    /// [`Error::NotFinite`]; [`Error::TooFewPoints`].
+    pub fn new(
+        x: ArrayView1<f64>,
+        t: ArrayView1<f64>,
+        weights: Option<ArrayView1<f64>>,
+    ) -> Result<Self> {
+        let mut positions = check::nodes("x", x)?;
+        let data = Data::design(t, weights)?;
+        let Surveyed { basis: anchors, scaling, .. } = Survey::run(&data, x.len())?;
+        let (left, right) = (x[positions[0]], x[positions[x.len() - 1]]);
+        let kept = || (0..t.len()).filter(|&i| data.weight(i) > 0.0).map(|i| t[i]);
+        let sign = [1.0, -1.0]
+            .into_iter()
+            .find(|&sign| kept().all(|t| if sign > 0.0 { t > right } else { t < left }));
+
+        let (projector, triangle) = match sign {
+            None => (Projector::new(data, x.len())?, None),
+            Some(sign) => {
+                if sign < 0.0 {
+                    positions.reverse();
+                }
+                let nodes: Vec<f64> =
+                    positions.iter().map(|&position| sign * x[position]).collect();
+                let points = Points::new(data, sign)?;
+                let matrix = points.collocation(Some(&nodes), nodes.len());
+                let (q, r) = tnqr::factorise(Lower::Generated(matrix), matrix.upper_part(&nodes)?)?;
+                let denominator = |&node: &f64| {
+                    nodes
+                        .iter()
+                        .filter(|&&other| other != node)
+                        .map(|&other| Wide::from(node) - other.into())
+                        .product()
+                };
+                let denominators = nodes.iter().map(denominator).collect();
+                (Projector { points, q }, Some(Triangle { r, denominators, positions }))
+            }
+        };
+        let rotations_underflow = scaling.weight_ratio < LEAST_WEIGHT_RATIO;
+        let weights = weights.map(memory::copied).transpose()?;
+        Ok(Self {
+            x: x.to_owned(),
+            t: memory::copied(t)?,
+            weights,
+            anchors,
+            projector,
+            triangle,
+            rotations_underflow,
+        })
+    }
+
+    /// The coefficients c that minimise ‖W·(L·c − b)‖₂, by the paper's method, in O(mN) for each
+    /// column.
+    ///
+    /// Their error is about u·‖L†‖·‖b‖, which is small only if ‖c‖ is that large. The estimate is
+    /// their distance from the refined solution, which takes their place if it is zero or if they
+    /// overflow.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if b has the wrong length; [`Error::NotFinite`]; [`Error::Overflow`].
+    pub fn solve<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
+        let data = Data::new(self.t.view(), D::as_matrix(b), self.weights())?;
+        let mut result = self.refine(data)?.coefficients(self.x.view())?;
+        let unrefined = match self.unrefined(&data) {
+            Ok(c) if !self.rotations_underflow => c,
+            Ok(_) | Err(Error::Overflow(_)) => return Ok(result.shaped()),
+            Err(error) => return Err(error),
+        };
+        let mut distance = 0.0f64;
+        for (mut refined, unrefined) in
+            result.value.columns_mut().into_iter().zip(unrefined.columns())
+        {
+            let size = largest(refined.iter().map(|&c| c.into()));
+            if !size.is_zero() {
+                let error =
+                    largest(refined.iter().zip(unrefined).map(|(&a, &b)| Wide::from(a) - b.into()));
+                distance = distance.max(relative(error, size));
+                refined.assign(&unrefined);
+            }
+        }
+        result.relative_error += distance;
+        Ok(result.shaped())
+    }
+
+    /// The fitted values H·b at every point, in O(mN) for each column.
+    ///
+    /// They are refined, and as accurate as the values of a [`Fit`](crate::Fit). A dropped point
+    /// whose t is not finite gets NaN.
+    ///
+    /// # Errors
+    /// As for [`Self::solve`].
+    pub fn project<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
+        let data = Data::new(self.t.view(), D::as_matrix(b), self.weights())?;
+        let mut fitted = self.refine(data)?.evaluate(self.finite_points()?.view())?;
+        self.blank_missing(fitted.value.view_mut());
+        Ok(fitted.shaped())
+    }
+
+    /// The N × m matrix (W·L)†·W that takes b to c, as accurate in norm as Q, in O(mN²).
+    ///
+    /// # Errors
+    /// [`Error::Overflow`].
+    pub fn pinv(&self) -> Result<Array2<f64>> {
+        if self.rotations_underflow {
+            return Ok(self.unit_responses()?.evaluate(self.x.view())?.value);
+        }
+        let thin = self.projector.q.thin()?;
+        self.times_weighted_q(self.coefficient_map(&thin)?, &thin)?.into_array("the pseudoinverse")
+    }
+
+    /// The m × m matrix H that takes b to the fitted values, as accurate in norm as Q, in O(m²N).
+    ///
+    /// # Errors
+    /// [`Error::OutOfMemory`], before any work is done; [`Error::Overflow`].
+    pub fn projection(&self) -> Result<Array2<f64>> {
+        memory::require_room(self.t.len(), self.t.len())?;
+        let thin = self.projector.q.thin()?;
+        if self.weights.is_none() {
+            let q = self.unsorted_q(&thin, |_| Wide::ONE)?;
+            return dense::product(q.view(), q.t());
+        }
+        // Dividing rows of Q₁ by light weights would magnify their errors. Interpolating does not.
+        let t = self.finite_points()?;
+        let mut matrix = if self.rotations_underflow {
+            self.unit_responses()?.evaluate(t.view())?.value
+        } else {
+            self.times_weighted_q(self.evaluation_map(t.view(), &thin)?, &thin)?
+                .into_array("the projection")?
+        };
+        self.blank_missing(matrix.view_mut());
+        Ok(matrix)
+    }
+
+    /// The diagonal of H, as accurate as Q, in O(mN²). Dropped points have none.
+    ///
+    /// # Errors
+    /// [`Error::OutOfMemory`].
+    pub fn leverage(&self) -> Result<Array1<f64>> {
+        let q = self.unsorted_q(&self.projector.q.thin()?, |_| Wide::ONE)?;
+        Ok(memory::collected(q.outer_iter().map(|row| row.dot(&row).min(1.0)))?.into())
+    }
+
+    /// The condition number ‖W·L‖₂·‖(W·L)†‖₂, relatively as accurate as Q, in O(mN² + N³).
+    ///
+    /// # Errors
+    /// [`Error::Overflow`].
+    pub fn cond(&self) -> Result<f64> {
+        let mut matrix = Basis::new(&self.x.to_vec())?
+            .collocation(&self.finite_points()?.into_raw_vec_and_offset().0)?;
+        for (mut row, &weight) in matrix.outer_iter_mut().zip(self.weights.iter().flatten()) {
+            row.mapv_inplace(|entry| entry * weight.into());
+        }
+        let inverse_norm = self.coefficient_map(&self.projector.q.thin()?)?.norm()?;
+        (ScaledRows::new(matrix.view())?.norm()? * inverse_norm).to_finite("the condition number")
+    }
+
+    fn weights(&self) -> Option<ArrayView1<'_, f64>> {
+        self.weights.as_ref().map(|weights| weights.view())
+    }
+
+    fn refine(&self, data: Data) -> Result<Interpolant> {
+        Ok(refine::solve(&data, self.x.len(), Some(&self.projector))?.polynomials)
+    }
+
+    /// The refined fit to each column of the identity.
+    fn unit_responses(&self) -> Result<Interpolant> {
+        let mut identity = memory::zeros(self.t.len(), self.t.len())?;
+        identity.diag_mut().fill(1.0);
+        self.refine(Data::new(self.t.view(), identity.view(), self.weights())?)
+    }
+
+    fn unrefined(&self, data: &Data) -> Result<Array2<f64>> {
+        let Some(triangle) = &self.triangle else {
+            return Ok(self.projector.fit(data, &self.anchors)?.evaluate(self.x.view())?.value);
+        };
+        let mut solution = self.projector.coordinates(data)?;
+        triangle.r.solve_in_place(solution.view_mut())?;
+        dense::to_doubles(triangle.to_lagrange(&solution)?.view(), "a coefficient")
+    }
+
+    /// The N × N matrix that takes Q₁ᵀ·W·b to c.
+    fn coefficient_map(&self, thin: &Array2<f64>) -> Result<ScaledRows> {
+        match &self.triangle {
+            Some(triangle) => {
+                ScaledRows::new(triangle.to_lagrange(&triangle.r.wide_inverse()?)?.view())
+            }
+            None => self.evaluation_map(self.x.view(), thin),
+        }
+    }
+
+    /// The matrix that takes Q₁ᵀ·W·b to the fit's values at the given points.
+    fn evaluation_map(&self, at: ArrayView1<f64>, thin: &Array2<f64>) -> Result<ScaledRows> {
+        let corrector = Corrector::from_qr(&self.anchors, &self.projector.points, thin.view())?;
+        corrector.whiten(self.anchors.collocation(&memory::collected(at.iter().copied())?)?)
+    }
+
+    /// `map`·Q₁ᵀ·W.
+    fn times_weighted_q(&self, mut map: ScaledRows, thin: &Array2<f64>) -> Result<ScaledRows> {
+        let heaviest =
+            self.weights().map_or(Wide::ONE, |weights| largest(weights.iter().map(|&w| w.into())));
+        map.scales.iter_mut().for_each(|scale| *scale = *scale * heaviest);
+        map.times(self.unsorted_q(thin, |weight| weight / heaviest)?.t())
+    }
+
+    /// Q₁ on the caller's rows, each multiplied by a function of its weight.
+    fn unsorted_q(&self, thin: &Array2<f64>, factor: impl Fn(Wide) -> Wide) -> Result<Array2<f64>> {
+        let points = &self.projector.points;
+        let mut q = memory::zeros(self.t.len(), self.x.len())?;
+        for (point, sorted) in thin.outer_iter().enumerate() {
+            interrupt::check_round(point)?;
+            for &row in points.rows_at(point) {
+                let weight = self.weights().map_or(Wide::ONE, |weights| weights[row].into());
+                q.row_mut(row)
+                    .scaled_add((factor(weight) * weight / points.weight(point)).to_f64(), &sorted);
+            }
+        }
+        Ok(q)
+    }
+
+    /// t, with an anchor in the place of each dropped point that is not finite.
+    fn finite_points(&self) -> Result<Array1<f64>> {
+        Ok(memory::collected(
+            self.t.iter().map(|&t| if t.is_finite() { t } else { self.anchors.nodes[0] }),
+        )?
+        .into())
+    }
+
+    fn blank_missing(&self, mut rows: ArrayViewMut2<f64>) {
+        for (mut row, _) in rows.axis_iter_mut(Axis(0)).zip(&self.t).filter(|(_, t)| !t.is_finite())
+        {
+            row.fill(f64::NAN);
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! The least-squares polynomial of a given degree, with its statistics.
+
+use std::ops::Deref;
+
+use ndarray::{Array, Array1, Array2, Array3, ArrayView, ArrayView1, Axis, Ix1};
+
+use crate::check;
+use crate::columns::Columns;
+use crate::corrector::Corrector;
+use crate::data::Data;
+use crate::error::{Error, Result, require};
+use crate::estimate::Estimate;
+use crate::interpolant::Interpolant;
+use crate::number::{Float, Wide};
+use crate::passes::Rows;
+use crate::polynomial::{Frame, LagrangePolynomial};
+use crate::refine::{self, Refined};
+use crate::runtime::{interrupt, memory};
+
+/// A least-squares polynomial, or one for each column of b. It dereferences to the
+/// [`LagrangePolynomial`], whose nodes are data points, and it does not keep the data.
+#[derive(Clone, Debug)]
+pub struct Fit<D: Columns = Ix1> {
+    pub(crate) polynomial: LagrangePolynomial<D>,
+    pub(crate) corrector: Corrector,
+    pub(crate) rss: Vec<Wide>,
+    pub(crate) dof: usize,
+}
+
+/// The polynomial p of at most the given degree that minimises Σ (wᵢ·(p(tᵢ) − bᵢ))².
+///
+/// Points may come in any order and may repeat. A zero weight drops its point, whatever it holds.
+/// Every p(tᵢ) is within 2 ulp of the exact answer for the given doubles, unless it is nearly zero
+/// through cancellation: `docs/accuracy.md` has the bound then.
+///
+/// Takes O(mN + N³) time and O(N²) memory, with N = degree + 1. Tight clusters beside spread data
+/// take O(mN²) and O(mN).
+///
+/// # Errors
+/// [`Error::Invalid`] for negative weights, unequal lengths or N above
+/// [`MAX_NODES`](crate::MAX_NODES); [`Error::NotFinite`]; [`Error::TooFewPoints`].
+pub fn fit<D: Columns>(
+    t: ArrayView1<f64>,
+    b: ArrayView<f64, D>,
+    degree: usize,
+    weights: Option<ArrayView1<f64>>,
+) -> Result<Estimate<Fit<D>>> {
+    Fit::to_rows(&Data::new(t, D::as_matrix(b), weights)?, degree, Frame::PLAIN)
+}
+
+/// The diagonal of the projection H for a fit of the given degree: the share that each datum has
+/// in its own fitted value. Dropped points have none.
+///
+/// The relative error is usually near 1e-14, and estimated to be below 1e-9. Takes O(mN²) time,
+/// and memory as [`fit`] does.
+///
+/// # Errors
+/// As for [`fit`].
+pub fn leverage(
+    t: ArrayView1<f64>,
+    degree: usize,
+    weights: Option<ArrayView1<f64>>,
+) -> Result<Array1<f64>> {
+    memory::require_room(t.len(), 1)?;
+    let data = Data::design(t, weights)?;
+    let Refined { polynomials: Interpolant { basis, .. }, corrector, .. } =
+        refine::solve(&data, unknowns(degree)?, None)?;
+    let kept = memory::collected(
+        (0..t.len()).map(|i| if data.weight(i) > 0.0 { t[i] } else { basis.nodes[0] }),
+    )?;
+    let leverages = corrector.map_deviations(&basis, kept[..].into(), 1, |i, _, deviation| {
+        Ok((deviation * data.weight(i).into()).to_f64().powi(2).min(1.0))
+    })?;
+    Ok(leverages.remove_axis(Axis(1)))
+}
+
+fn unknowns(degree: usize) -> Result<usize> {
+    let count = degree.saturating_add(1);
+    check::node_count("the degree plus one", count).map(|()| count)
+}
+
+impl<D: Columns> Fit<D> {
+    pub(crate) fn to_rows(rows: &impl Rows, degree: usize, frame: Frame) -> Result<Estimate<Self>> {
+        let Refined { polynomials, corrector, rss, rows, .. } =
+            refine::solve(rows, unknowns(degree)?, None)?;
+        let relative_error = polynomials.relative_error();
+        let polynomial = LagrangePolynomial::from_parts(polynomials, frame);
+        Ok(Estimate {
+            value: Self { polynomial, corrector, rss, dof: rows - degree - 1 },
+            relative_error,
+        })
+    }
+
+    /// The minimum of Σ (wᵢ·(p(tᵢ) − bᵢ))² for each column, in O(1) each.
+    ///
+    /// It is good to a few ulp, or to about 1e-10 if the residuals are mere rounding errors of b.
+    ///
+    /// # Errors
+    /// [`Error::Overflow`].
+    pub fn rss(&self) -> Result<Array1<f64>> {
+        let mut rss = memory::reserved(self.rss.len(), 1)?;
+        for sum in &self.rss {
+            rss.push(sum.to_finite("the residual sum of squares")?);
+        }
+        Ok(rss.into())
+    }
+
+    /// The degrees of freedom: the number of rows of positive weight, less the unknowns.
+    pub fn dof(&self) -> usize {
+        self.dof
+    }
+
+    /// The standard error of the fitted value at each t, in O(N²) each.
+    ///
+    /// If `scaled`, the noise level is taken from rss/dof. If not, the weights are taken to be
+    /// exactly 1/σ. The accuracy is that of [`leverage`].
+    ///
+    /// # Errors
+    /// [`Error::NotFinite`]; [`Error::Invalid`] if `scaled` and dof is zero; [`Error::Overflow`].
+    pub fn stderr(&self, t: ArrayView1<f64>, scaled: bool) -> Result<Array<f64, D>> {
+        check::finite("t", t)?;
+        let levels =
+            memory::collected(self.variances(scaled.then_some(self.dof))?.map(Float::sqrt))?;
+        let errors = self.corrector.map_deviations(
+            &self.interpolant.basis,
+            t,
+            levels.len(),
+            |_, j, deviation| (deviation * levels[j]).to_finite("a standard error"),
+        )?;
+        Ok(D::from_matrix(errors))
+    }
+
+    /// The covariance matrices of the coefficients of 1, t, t², …, with the columns of b along the
+    /// first axis. `scaled` and the accuracy are as for [`Self::stderr`]. Costs O(N³).
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if `scaled` and dof is zero; [`Error::Overflow`].
+    pub fn covariance(&self, scaled: bool) -> Result<Array3<f64>> {
+        self.covariance_over(scaled.then_some(self.dof))
+    }
+
+    /// As [`Self::covariance`], scaled by rss over the given degrees of freedom if there are any.
+    pub(crate) fn covariance_over(&self, dof: Option<usize>) -> Result<Array3<f64>> {
+        let (order, columns) = (self.degree() + 1, self.rss.len());
+        let variances = memory::collected(self.variances(dof)?)?;
+        let mut covariance = memory::zeros(columns, order * order)?;
+        let Corrector { root, scales, .. } = &self.corrector;
+        // The columns of S are the values of orthonormal polynomials.
+        let orthonormal = Interpolant::from_fn(self.interpolant.basis.clone(), order, |k, j| {
+            ((Wide::from(root[[j, k]]) / scales[j]).into(), Wide::ZERO)
+        })?;
+        let powers: Array2<Wide> = self.frame.powers(&orthonormal)?;
+        for index in 0..order * order {
+            interrupt::check_round(index)?;
+            let (first, second) = (powers.column(index / order), powers.column(index % order));
+            let unscaled: Wide = first.iter().zip(second).map(|(&a, &b)| a * b).sum();
+            for (entry, &variance) in covariance.column_mut(index).iter_mut().zip(&variances) {
+                *entry = (unscaled * variance).to_finite("a covariance")?;
+            }
+        }
+        covariance
+            .into_shape_with_order((columns, order, order))
+            .map_err(|error| Error::Invalid(error.to_string()))
+    }
+
+    /// The variance of a weighted datum in each column: rss/dof, or 1.
+    fn variances(&self, dof: Option<usize>) -> Result<impl ExactSizeIterator<Item = Wide>> {
+        require!(
+            dof != Some(0),
+            "there are no more points than unknowns, so the residuals say nothing of the noise; \
+             add data, or ask for the unscaled result"
+        );
+        Ok(self.rss.iter().map(move |&rss| dof.map_or(Wide::ONE, |dof| rss / (dof as f64).into())))
+    }
+}
+
+impl<D: Columns> Deref for Fit<D> {
+    type Target = LagrangePolynomial<D>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.polynomial
+    }
+}
+
+impl<D: Columns> From<Fit<D>> for LagrangePolynomial<D> {
+    fn from(fit: Fit<D>) -> Self {
+        fit.polynomial
+    }
+}

@@ -1,0 +1,109 @@
+//! The paper's problems, each in one call, for given nodes.
+
+use ndarray::{Array, Array2, ArrayView, ArrayView1};
+
+use crate::basis::Basis;
+use crate::columns::Columns;
+use crate::data::Data;
+use crate::error::Result;
+use crate::estimate::Estimate;
+use crate::factor::Factorization;
+use crate::runtime::memory;
+use crate::{check, refine};
+
+/// How [`lstsq`] solves.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// Refinement in double-double, to the last digit. Usually O(mN + N³), and no m × N array.
+    #[default]
+    Refined,
+    /// The paper's algorithm, as in [`Factorization::solve`]. O(mN²).
+    Tn,
+}
+
+/// The coefficients c, in the Lagrange basis on the nodes x, of the polynomial p that minimises
+/// Σ (wᵢ·(p(tᵢ) − bᵢ))². So c<sub>j</sub> = p(x<sub>j</sub>).
+///
+/// With [`Method::Refined`], each coefficient is within 2 ulp of the exact answer for the given
+/// doubles, unless it is nearly zero through cancellation: `docs/accuracy.md` has the bound then.
+/// The costs are those of the [`Method`].
+///
+/// # Errors
+/// As for [`Factorization::new`] and [`Factorization::solve`].
+///
+/// ```
+/// use lagrange_tp::{Method, lstsq};
+/// use ndarray::array;
+///
+/// let (t, b) = (array![1.0, 1.0, 2.0, 2.0], array![1.0, 3.0, 4.0, 6.0]);
+/// let c = lstsq(array![0.0, 10.0].view(), t.view(), b.view(), None, Method::Refined)?;
+/// assert!(c.is_accurate());
+/// assert_eq!(c.value, array![-1.0, 29.0]);
+/// # Ok::<(), lagrange_tp::Error>(())
+/// ```
+pub fn lstsq<D: Columns>(
+    x: ArrayView1<f64>,
+    t: ArrayView1<f64>,
+    b: ArrayView<f64, D>,
+    weights: Option<ArrayView1<f64>>,
+    method: Method,
+) -> Result<Estimate<Array<f64, D>>> {
+    check::nodes("x", x)?;
+    let data = Data::new(t, D::as_matrix(b.view()), weights)?;
+    match method {
+        Method::Refined => {
+            Ok(refine::solve(&data, x.len(), None)?.polynomials.coefficients(x)?.shaped())
+        }
+        Method::Tn => Factorization::new(x, t, weights)?.solve(b),
+    }
+}
+
+/// The N × m matrix that takes b to c, which is L† if there are no weights.
+///
+/// [`Factorization::pinv`] states its accuracy and cost.
+///
+/// # Errors
+/// As for [`Factorization::new`] and [`Factorization::pinv`].
+pub fn pinv(
+    x: ArrayView1<f64>,
+    t: ArrayView1<f64>,
+    weights: Option<ArrayView1<f64>>,
+) -> Result<Array2<f64>> {
+    Factorization::new(x, t, weights)?.pinv()
+}
+
+/// The m × m matrix H that takes b to the fitted values.
+///
+/// [`Factorization::projection`] states its accuracy and cost.
+///
+/// # Errors
+/// As for [`Factorization::new`] and [`Factorization::projection`].
+pub fn projection(
+    x: ArrayView1<f64>,
+    t: ArrayView1<f64>,
+    weights: Option<ArrayView1<f64>>,
+) -> Result<Array2<f64>> {
+    memory::require_room(t.len(), t.len())?;
+    Factorization::new(x, t, weights)?.projection()
+}
+
+/// The m × N matrix L of the Lagrange basis on x at the points t, each entry within 2 ulp, in
+/// O(mN + N²).
+///
+/// # Errors
+/// [`Invalid`](crate::Error::Invalid) for repeated nodes; [`NotFinite`](crate::Error::NotFinite);
+/// [`Overflow`](crate::Error::Overflow).
+pub fn collocation(x: ArrayView1<f64>, t: ArrayView1<f64>) -> Result<Array2<f64>> {
+    check::nodes("x", x)?;
+    memory::require_room(t.len(), x.len())?;
+    check::finite("t", t)?;
+    let basis = Basis::new(&x.to_vec())?;
+    basis.map_collocation(t, x.len(), |_, rows, mut result| {
+        for ((i, j), entry) in rows.indexed_iter() {
+            result[[i, basis.positions[j]]] =
+                entry.to_finite("an entry of the collocation matrix")?;
+        }
+        Ok(())
+    })
+}

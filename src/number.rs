@@ -1,0 +1,55 @@
+//! Number types. Kernels are generic over them, so one text serves every instruction set and range.
+//!
+//! | type | precision | range |
+//! | --- | --- | --- |
+//! | `f64`, and `Pack` for vectors of it | 53 bits | that of a double |
+//! | [`Wide`] | 53 bits | unbounded |
+//! | [`Dd<T>`] | 106 bits | that of `T` |
+
+mod dd;
+mod lanes;
+mod wide;
+
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+pub(crate) use dd::Dd;
+pub(crate) use lanes::{Kernel, Lanes, Scalar, in_range};
+pub(crate) use wide::Wide;
+
+/// 106 bits and an unbounded exponent: what a polynomial's values are held in.
+pub(crate) type Precise = Dd<Wide>;
+
+/// The unit roundoff u of a double.
+pub(crate) const ROUNDOFF: f64 = f64::EPSILON / 2.0;
+
+/// Correctly rounded binary floating-point arithmetic.
+pub(crate) trait Float:
+    Copy
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Neg<Output = Self>
+{
+    /// `self * factor + term`, rounded once.
+    fn mul_add(self, factor: Self, term: Self) -> Self;
+    fn abs(self) -> Self;
+    fn sqrt(self) -> Self;
+    fn max(self, other: Self) -> Self;
+    fn min(self, other: Self) -> Self;
+}
+
+/// 2 to the given power, which is first clamped to the exponents of normal doubles.
+pub(crate) const fn two_to(exponent: i64) -> f64 {
+    let biased = match exponent {
+        ..-1022 => 1,
+        1024.. => 2046,
+        _ => exponent + 1023,
+    };
+    f64::from_bits((biased as u64) << 52)
+}
+
+/// A normal power of two that brings `magnitude` near 1, and whose reciprocal is normal too.
+pub(crate) fn normaliser(magnitude: Wide) -> f64 {
+    two_to(-magnitude.exponent().clamp(-1022, 1022))
+}

@@ -1,0 +1,174 @@
+//! Double-double arithmetic on any [`Float`], built on the error-free sum and product.
+
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+use super::{Float, Lanes, Precise, Scalar, Wide};
+
+/// The unevaluated sum `hi + lo`.
+///
+/// The operators normalise, so that `hi` is the sum rounded, and err by a few u², relatively.
+/// The `lazy_` methods do not: in a chain of n of them `lo` may grow to n ulp of `hi`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Dd<T> {
+    pub(crate) hi: T,
+    pub(crate) lo: T,
+}
+
+impl<T: Float> Dd<T> {
+    /// `a + b` exactly.
+    #[inline(always)]
+    pub(crate) fn sum(a: T, b: T) -> Self {
+        let hi = a + b;
+        let b_part = hi - a;
+        Self { hi, lo: (a - (hi - b_part)) + (b - b_part) }
+    }
+
+    /// `a - b` exactly.
+    #[inline(always)]
+    pub(crate) fn difference(a: T, b: T) -> Self {
+        let hi = a - b;
+        let b_part = a - hi;
+        Self { hi, lo: (a - (hi + b_part)) + (b_part - b) }
+    }
+
+    /// `a · b` exactly.
+    #[inline(always)]
+    pub(crate) fn product(a: T, b: T) -> Self {
+        let hi = a * b;
+        Self { hi, lo: a.mul_add(b, -hi) }
+    }
+
+    /// Normalises a pair whose `lo` is no larger than its `hi`.
+    #[inline(always)]
+    fn tidied(self) -> Self {
+        let hi = self.hi + self.lo;
+        Self { hi, lo: self.lo - (hi - self.hi) }
+    }
+
+    /// Normalises any pair.
+    #[inline(always)]
+    pub(crate) fn normalised(self) -> Self {
+        Self::sum(self.hi, self.lo)
+    }
+
+    #[inline(always)]
+    pub(crate) fn lazy_add(self, other: Self) -> Self {
+        let Self { hi, lo } = Self::sum(self.hi, other.hi);
+        Self { hi, lo: self.lo + (lo + other.lo) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn lazy_mul(self, other: Self) -> Self {
+        let Self { hi, lo } = Self::product(self.hi, other.hi);
+        Self { hi, lo: self.lo.mul_add(other.hi, self.hi.mul_add(other.lo, lo)) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn lazy_scale(self, factor: T) -> Self {
+        let Self { hi, lo } = Self::product(self.hi, factor);
+        Self { hi, lo: self.lo.mul_add(factor, lo) }
+    }
+
+    /// The product with a power of two, which is exact.
+    #[inline(always)]
+    pub(crate) fn shifted(self, power_of_two: T) -> Self {
+        Self { hi: self.hi * power_of_two, lo: self.lo * power_of_two }
+    }
+}
+
+impl<L: Lanes> Dd<L> {
+    #[inline(always)]
+    pub(crate) fn splat(isa: L::Isa, value: Dd<L::Element>) -> Self {
+        Self { hi: L::splat(isa, value.hi), lo: L::splat(isa, value.lo) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn lane(self, index: usize) -> Dd<L::Element> {
+        Dd { hi: self.hi.lane(index), lo: self.lo.lane(index) }
+    }
+
+    /// The sum of the lanes.
+    #[inline(always)]
+    pub(crate) fn total(self) -> Dd<L::Element> {
+        let mut total = self.lane(0);
+        for index in 1..L::COUNT {
+            total = total.lazy_add(self.lane(index));
+        }
+        total.normalised()
+    }
+}
+
+impl<T: Scalar> Dd<T> {
+    pub(crate) const ZERO: Self = Self { hi: T::ZERO, lo: T::ZERO };
+    pub(crate) const ONE: Self = Self { hi: T::ONE, lo: T::ZERO };
+
+    #[inline(always)]
+    pub(crate) fn widen(self) -> Precise {
+        Dd { hi: self.hi.widen(), lo: self.lo.widen() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn narrow(value: Precise) -> Self {
+        Self { hi: T::narrow(value.hi), lo: T::narrow(value.lo) }
+    }
+}
+
+impl From<Wide> for Precise {
+    #[inline(always)]
+    fn from(hi: Wide) -> Self {
+        Self { hi, lo: Wide::ZERO }
+    }
+}
+
+impl<T: Scalar> From<f64> for Dd<T> {
+    #[inline(always)]
+    fn from(value: f64) -> Self {
+        Self { hi: value.into(), lo: T::ZERO }
+    }
+}
+
+impl<T: Float> Add for Dd<T> {
+    type Output = Self;
+    #[inline]
+    fn add(self, other: Self) -> Self {
+        let (high, low) = (Self::sum(self.hi, other.hi), Self::sum(self.lo, other.lo));
+        let Self { hi, lo } = Self { hi: high.hi, lo: high.lo + low.hi }.tidied();
+        Self { hi, lo: lo + low.lo }.tidied()
+    }
+}
+
+impl<T: Float> Sub for Dd<T> {
+    type Output = Self;
+    #[inline]
+    fn sub(self, other: Self) -> Self {
+        self + -other
+    }
+}
+
+impl<T: Float> Mul for Dd<T> {
+    type Output = Self;
+    #[inline]
+    fn mul(self, other: Self) -> Self {
+        self.lazy_mul(other).tidied()
+    }
+}
+
+impl<T: Float> Div for Dd<T> {
+    type Output = Self;
+    #[inline(always)]
+    fn div(self, other: Self) -> Self {
+        let hi = self.hi / other.hi;
+        let back = other.lazy_scale(hi);
+        let remainder = (self.hi - back.hi) + (self.lo - back.lo);
+        Self { hi, lo: remainder / other.hi }.tidied()
+    }
+}
+
+impl<T: Float> Neg for Dd<T> {
+    type Output = Self;
+    #[inline(always)]
+    fn neg(self) -> Self {
+        Self { hi: -self.hi, lo: -self.lo }
+    }
+}

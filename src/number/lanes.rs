@@ -1,0 +1,372 @@
+//! What a kernel computes on: a vector of doubles, one double, or one [`Wide`].
+//!
+//! Everything that touches a [`Pack`] must be `#[inline(always)]` and free of closures. Otherwise
+//! it is compiled without the instruction set that the dispatcher enabled, and crawls.
+
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+use pulp::Simd;
+
+use super::{Float, Wide};
+use crate::error::{Error, Result};
+use crate::runtime::isa;
+
+/// The lanes of the largest pack in use: four vectors of eight.
+const MOST_LANES: usize = 32;
+
+/// `COUNT` numbers that are operated on together.
+pub(crate) trait Lanes: Float {
+    /// Proof that the processor has the instructions.
+    type Isa: Copy;
+    type Element: Scalar;
+    const COUNT: usize;
+
+    fn splat(isa: Self::Isa, value: Self::Element) -> Self;
+    /// Reads the first `COUNT` entries.
+    fn load(isa: Self::Isa, entries: &[Self::Element]) -> Self;
+    /// Reads the first `COUNT` doubles.
+    fn load_f64(isa: Self::Isa, entries: &[f64]) -> Self;
+    fn as_slice(&self) -> &[Self::Element];
+    /// Lane by lane, `then` where `self == other`, and `otherwise` elsewhere.
+    fn if_equal(self, other: Self, then: Self, otherwise: Self) -> Self;
+    /// Lane by lane, `then` where `self > other`, and `otherwise` elsewhere.
+    fn if_greater(self, other: Self, then: Self, otherwise: Self) -> Self;
+    /// The first lane where `self == other`.
+    fn first_equal(self, other: Self) -> Option<usize>;
+    /// Moves every lane up by one: `incoming` enters the first, and the last is returned.
+    fn shift_in(self, incoming: Self::Element) -> (Self, Self::Element);
+    fn largest(self) -> Self::Element;
+    fn smallest(self) -> Self::Element;
+    fn total(self) -> Self::Element;
+
+    #[inline(always)]
+    fn constant(isa: Self::Isa, value: f64) -> Self {
+        Self::splat(isa, value.into())
+    }
+
+    /// Reads up to `COUNT` doubles, and fills the remaining lanes with `padding`.
+    #[inline(always)]
+    fn load_padded(isa: Self::Isa, entries: &[f64], padding: f64) -> Self {
+        if entries.len() >= Self::COUNT {
+            return Self::load_f64(isa, entries);
+        }
+        let mut padded = [padding; MOST_LANES];
+        padded[..entries.len()].copy_from_slice(entries);
+        Self::load_f64(isa, &padded)
+    }
+
+    #[inline(always)]
+    fn lane(self, index: usize) -> Self::Element {
+        self.as_slice()[index]
+    }
+
+    /// Writes the first `COUNT` entries.
+    #[inline(always)]
+    fn store(self, entries: &mut [Self::Element]) {
+        entries[..Self::COUNT].copy_from_slice(self.as_slice());
+    }
+
+    /// Writes the first `COUNT` doubles, which may overflow or underflow.
+    #[inline(always)]
+    fn store_f64(self, entries: &mut [f64]) {
+        for (entry, lane) in entries[..Self::COUNT].iter_mut().zip(self.as_slice()) {
+            *entry = lane.to_f64();
+        }
+    }
+}
+
+/// A single number: `f64` or [`Wide`].
+pub(crate) trait Scalar:
+    Lanes<Isa = (), Element = Self> + From<f64> + PartialOrd + Send + Sync
+{
+    const ZERO: Self;
+    const ONE: Self;
+    /// Whether the type can overflow and underflow, so that a kernel must watch its range.
+    const BOUNDED: bool;
+
+    fn widen(self) -> Wide;
+    fn narrow(value: Wide) -> Self;
+    fn to_f64(self) -> f64;
+    fn is_finite(self) -> bool;
+}
+
+/// A computation that can run on vectors of doubles, and on [`Wide`] when those lack the range.
+pub(crate) trait Kernel {
+    type Output;
+
+    /// Gives `None` if overflow or underflow may have harmed the result.
+    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Self::Output>>;
+}
+
+/// Runs a kernel on packs of `VECTORS` vectors, and again on [`Wide`] if they lack the range.
+pub(crate) fn in_range<const VECTORS: usize, K: Kernel>(mut kernel: K) -> Result<K::Output> {
+    struct Vectorised<'a, K, const VECTORS: usize>(&'a mut K);
+
+    impl<K: Kernel, const VECTORS: usize> pulp::WithSimd for Vectorised<'_, K, VECTORS> {
+        type Output = Result<Option<K::Output>>;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+            self.0.run::<Pack<S, VECTORS>>(simd)
+        }
+    }
+
+    match isa::selected().dispatch(Vectorised::<K, VECTORS>(&mut kernel))? {
+        Some(output) => Ok(output),
+        None => kernel.run::<Wide>(())?.ok_or(Error::Overflow("an intermediate result")),
+    }
+}
+
+/// `VECTORS` machine vectors. More than one hides the latency of a chain of dependent operations.
+#[derive(Clone, Copy)]
+struct Pack<S: Simd, const VECTORS: usize> {
+    simd: S,
+    vectors: [S::f64s; VECTORS],
+}
+
+/// The pack whose vector number `$v` is the given expression.
+macro_rules! each_vector {
+    ($pack:ident, |$simd:ident, $v:ident| $vector:expr) => {{
+        let (mut result, $simd) = ($pack, $pack.simd);
+        for $v in 0..VECTORS {
+            result.vectors[$v] = $vector;
+        }
+        result
+    }};
+}
+
+/// Defines methods that apply a `pulp` operation to corresponding vectors of their operands.
+macro_rules! vectorwise {
+    ($($method:ident($($operand:ident),*) = $operation:ident;)+) => {$(
+        #[inline(always)]
+        fn $method(self, $($operand: Self),*) -> Self {
+            each_vector!(self, |simd, v| simd.$operation(self.vectors[v], $($operand.vectors[v]),*))
+        }
+    )+};
+}
+
+macro_rules! pack_operators {
+    ($($operator:ident: $method:ident($($operand:ident)?) = $operation:ident;)+) => {$(
+        impl<S: Simd, const VECTORS: usize> $operator for Pack<S, VECTORS> {
+            type Output = Self;
+            vectorwise! { $method($($operand)?) = $operation; }
+        }
+    )+};
+}
+
+pack_operators! {
+    Add: add(other) = add_f64s;
+    Sub: sub(other) = sub_f64s;
+    Mul: mul(other) = mul_f64s;
+    Div: div(other) = div_f64s;
+    Neg: neg() = neg_f64s;
+}
+
+impl<S: Simd, const VECTORS: usize> Float for Pack<S, VECTORS> {
+    vectorwise! {
+        mul_add(factor, term) = mul_add_f64s;
+        abs() = abs_f64s;
+        sqrt() = sqrt_f64s;
+        max(other) = max_f64s;
+        min(other) = min_f64s;
+    }
+}
+
+/// Defines methods that choose between two packs by a comparison.
+macro_rules! selections {
+    ($($method:ident = $comparison:ident;)+) => {$(
+        #[inline(always)]
+        fn $method(self, other: Self, then: Self, otherwise: Self) -> Self {
+            each_vector!(self, |simd, v| {
+                let mask = simd.$comparison(self.vectors[v], other.vectors[v]);
+                simd.select_f64s(mask, then.vectors[v], otherwise.vectors[v])
+            })
+        }
+    )+};
+}
+
+/// Defines methods that fold all lanes into one number.
+macro_rules! reductions {
+    ($($method:ident = $vertical:ident, $horizontal:ident;)+) => {$(
+        #[inline(always)]
+        fn $method(self) -> f64 {
+            let mut folded = self.vectors[0];
+            for v in 1..VECTORS {
+                folded = self.simd.$vertical(folded, self.vectors[v]);
+            }
+            self.simd.$horizontal(folded)
+        }
+    )+};
+}
+
+impl<S: Simd, const VECTORS: usize> Lanes for Pack<S, VECTORS> {
+    type Isa = S;
+    type Element = f64;
+    const COUNT: usize = VECTORS * S::F64_LANES;
+
+    #[inline(always)]
+    fn splat(simd: S, value: f64) -> Self {
+        Self { simd, vectors: [simd.splat_f64s(value); VECTORS] }
+    }
+
+    #[inline(always)]
+    fn load(simd: S, entries: &[f64]) -> Self {
+        let mut pack = Self::splat(simd, 0.0);
+        bytemuck::cast_slice_mut(&mut pack.vectors).copy_from_slice(&entries[..Self::COUNT]);
+        pack
+    }
+
+    #[inline(always)]
+    fn load_f64(simd: S, entries: &[f64]) -> Self {
+        Self::load(simd, entries)
+    }
+
+    #[inline(always)]
+    fn as_slice(&self) -> &[f64] {
+        bytemuck::cast_slice(&self.vectors)
+    }
+
+    #[inline(always)]
+    fn shift_in(self, mut incoming: f64) -> (Self, f64) {
+        let shifted = each_vector!(self, |simd, v| {
+            let mut rotated = [simd.rotate_right_f64s(self.vectors[v], 1)];
+            std::mem::swap(&mut bytemuck::cast_slice_mut(&mut rotated)[0], &mut incoming);
+            rotated[0]
+        });
+        (shifted, incoming)
+    }
+
+    #[inline(always)]
+    fn first_equal(self, other: Self) -> Option<usize> {
+        let mut any = false;
+        for v in 0..VECTORS {
+            let equal = self.simd.equal_f64s(self.vectors[v], other.vectors[v]);
+            // pulp 0.22 counts AVX-512 lanes from the wrong end here, so ask only whether there is one.
+            any |= self.simd.first_true_m64s(equal) < S::F64_LANES;
+        }
+        if any {
+            self.as_slice().iter().zip(other.as_slice()).position(|(a, b)| a == b)
+        } else {
+            None
+        }
+    }
+
+    selections! {
+        if_equal = equal_f64s;
+        if_greater = greater_than_f64s;
+    }
+
+    reductions! {
+        largest = max_f64s, reduce_max_f64s;
+        smallest = min_f64s, reduce_min_f64s;
+        total = add_f64s, reduce_sum_f64s;
+    }
+}
+
+macro_rules! single_lane {
+    ($($scalar:ty),+) => {$(
+        impl Lanes for $scalar {
+            type Isa = ();
+            type Element = Self;
+            const COUNT: usize = 1;
+
+            #[inline(always)]
+            fn splat((): (), value: Self) -> Self { value }
+            #[inline(always)]
+            fn load((): (), entries: &[Self]) -> Self { entries[0] }
+            #[inline(always)]
+            fn load_f64((): (), entries: &[f64]) -> Self { entries[0].into() }
+            #[inline(always)]
+            fn as_slice(&self) -> &[Self] { std::slice::from_ref(self) }
+            #[inline(always)]
+            fn if_equal(self, other: Self, then: Self, otherwise: Self) -> Self {
+                if self == other { then } else { otherwise }
+            }
+            #[inline(always)]
+            fn if_greater(self, other: Self, then: Self, otherwise: Self) -> Self {
+                if self > other { then } else { otherwise }
+            }
+            #[inline(always)]
+            fn first_equal(self, other: Self) -> Option<usize> { (self == other).then_some(0) }
+            #[inline(always)]
+            fn shift_in(self, incoming: Self) -> (Self, Self) { (incoming, self) }
+            #[inline(always)]
+            fn largest(self) -> Self { self }
+            #[inline(always)]
+            fn smallest(self) -> Self { self }
+            #[inline(always)]
+            fn total(self) -> Self { self }
+        }
+    )+};
+}
+
+single_lane!(f64, Wide);
+
+/// Defines trait methods as calls to `f64`'s own.
+macro_rules! inherent {
+    ($($method:ident($($operand:ident),*) -> $result:ty;)+) => {$(
+        #[inline(always)]
+        fn $method(self, $($operand: Self),*) -> $result {
+            f64::$method(self, $($operand),*)
+        }
+    )+};
+}
+
+impl Float for f64 {
+    inherent! {
+        mul_add(factor, term) -> Self;
+        abs() -> Self;
+        sqrt() -> Self;
+        max(other) -> Self;
+        min(other) -> Self;
+    }
+}
+
+impl Scalar for f64 {
+    const ZERO: Self = 0.0;
+    const ONE: Self = 1.0;
+    const BOUNDED: bool = true;
+
+    #[inline(always)]
+    fn widen(self) -> Wide {
+        self.into()
+    }
+
+    #[inline(always)]
+    fn narrow(value: Wide) -> Self {
+        value.to_f64()
+    }
+
+    #[inline(always)]
+    fn to_f64(self) -> f64 {
+        self
+    }
+
+    inherent! { is_finite() -> bool; }
+}
+
+impl Scalar for Wide {
+    const ZERO: Self = Wide::ZERO;
+    const ONE: Self = Wide::ONE;
+    const BOUNDED: bool = false;
+
+    #[inline(always)]
+    fn widen(self) -> Wide {
+        self
+    }
+
+    #[inline(always)]
+    fn narrow(value: Wide) -> Self {
+        value
+    }
+
+    #[inline(always)]
+    fn to_f64(self) -> f64 {
+        Wide::to_f64(self)
+    }
+
+    #[inline(always)]
+    fn is_finite(self) -> bool {
+        (self * Wide::ZERO).is_zero()
+    }
+}

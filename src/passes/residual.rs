@@ -1,0 +1,112 @@
+//! The pass in double-double: g = LᵀW²(b − L·v), from the exact differences t − z.
+
+use std::borrow::Cow;
+
+use ndarray::Array2;
+
+use super::{BLOCK_ROWS, Pass, Scaling, Sums, SumsOf};
+use crate::basis::{Basis, Expansion, Tile};
+use crate::data::{Blocks, Data};
+use crate::error::Result;
+use crate::number::{Dd, Kernel, Lanes, Precise, Scalar, Wide, in_range};
+use crate::runtime::{interrupt, memory};
+use crate::tasks::TaskShape;
+
+/// Each column has N + 2 entries: g_j/λ_j for each j, then the weighted sums of the squares of the
+/// residuals and of their rounding errors.
+#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Residual<'a> {
+    pub(crate) basis: Cow<'a, Basis>,
+    pub(crate) scaling: Cow<'a, Scaling>,
+    /// v, a row for each column of b.
+    pub(crate) values: Cow<'a, Array2<Precise>>,
+}
+
+impl Pass for Residual<'_> {
+    #[cfg(feature = "python")]
+    const NAME: &'static str = "residual";
+    type Shared = ();
+    type Entry = Precise;
+
+    fn task_shape(&self) -> TaskShape {
+        TaskShape::for_nodes(self.basis.len())
+    }
+
+    fn over(&self, part: Data) -> Result<SumsOf<Self>> {
+        in_range::<2, _>((self, part))
+    }
+}
+
+impl Kernel for (&Residual<'_>, Data<'_>) {
+    type Output = Sums<(), Precise>;
+
+    #[inline(always)]
+    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Self::Output>> {
+        let (Residual { basis, scaling, values }, part) = *self;
+        let Some(mut tile) =
+            Tile::<L, Dd<L>>::new(isa, basis)?.filter(|_| scaling.fits::<L::Element>())
+        else {
+            return Ok(None);
+        };
+        let mut columns = memory::reserved(part.b.ncols(), 1)?;
+        for column in part.first_column..part.first_column + part.b.ncols() {
+            let scale = scaling.column(column);
+            let Some(expansion) = Expansion::new(basis, values.row(column), None, scale.into())?
+            else {
+                return Ok(None);
+            };
+            columns.push((expansion, scale));
+        }
+        let nodes = basis.len();
+        let mut sums = memory::filled(columns.len(), nodes + 2, Dd::<L>::splat(isa, Dd::ZERO))?;
+
+        let mut block = Blocks::new(part, BLOCK_ROWS)?;
+        while block.advance() {
+            interrupt::check()?;
+            for row in (0..block.t().len()).step_by(L::COUNT) {
+                if !tile.move_to(L::load_padded(isa, &block.t()[row..], block.t()[row])) {
+                    return Ok(None);
+                }
+                let weight = L::load_padded(isa, &block.weights()[row..], 0.0)
+                    * L::constant(isa, scaling.weights);
+                for (column, (sums, (expansion, scale))) in
+                    sums.chunks_exact_mut(nodes + 2).zip(&columns).enumerate()
+                {
+                    let b = L::load_padded(isa, &block.b(column)[row..], 0.0)
+                        * L::constant(isa, *scale);
+                    let (fitted, error) = expansion.at(&tile);
+                    let Dd { hi, lo } = Dd::difference(b, fitted.hi);
+                    let residual = Dd::difference(hi, fitted.lo - lo).lazy_scale(weight);
+                    let pull = residual.lazy_scale(weight);
+                    for (sum, product) in sums.iter_mut().zip(&tile.products) {
+                        *sum = sum.lazy_add(product.lazy_mul(pull));
+                    }
+                    sums[nodes] = sums[nodes].lazy_add(residual.lazy_mul(residual));
+                    sums[nodes + 1].hi =
+                        (error * weight).mul_add(error * weight, sums[nodes + 1].hi);
+                }
+            }
+            for sum in &mut sums {
+                *sum = sum.normalised();
+            }
+        }
+
+        let unweight = Wide::ONE / (Wide::from(scaling.weights) * scaling.weights.into());
+        let mut entries = memory::reserved(columns.len(), nodes + 2)?;
+        for (sums, &(_, scale)) in sums.chunks_exact(nodes + 2).zip(&columns) {
+            let unscale = Wide::ONE / scale.into();
+            for (j, sum) in sums.iter().enumerate() {
+                let total = sum.total();
+                if !total.hi.is_finite() {
+                    return Ok(None);
+                }
+                entries.push(
+                    total
+                        .widen()
+                        .shifted(unweight * if j < nodes { unscale } else { unscale * unscale }),
+                );
+            }
+        }
+        Ok(Some(Sums { shared: (), entries }))
+    }
+}

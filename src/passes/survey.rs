@@ -1,0 +1,184 @@
+//! The first pass: checks the values, finds their range and chooses the anchors.
+
+use super::{Merge, Pass, Rows, Sums, SumsOf};
+use crate::basis::Basis;
+use crate::data::{Blocks, Data};
+use crate::error::{Error, Result};
+use crate::leja::Candidates;
+use crate::number::{Kernel, Lanes, Scalar, in_range, normaliser, two_to};
+use crate::runtime::memory;
+use crate::tasks::TaskShape;
+
+/// Doubles can hold the weighted sums if no anchor is lighter than this part of the heaviest.
+const LEAST_WEIGHT: f64 = two_to(-200);
+
+/// The least and the greatest of some numbers.
+#[derive(Clone, Copy)]
+#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Extent {
+    least: f64,
+    greatest: f64,
+}
+
+impl Extent {
+    const EMPTY: Self = Self { least: f64::INFINITY, greatest: f64::NEG_INFINITY };
+
+    pub(crate) fn magnitude(self) -> f64 {
+        self.greatest.max(-self.least)
+    }
+
+    /// The number in the range that is nearest to zero.
+    pub(crate) fn centre(self) -> f64 {
+        self.least.max(0.0).min(self.greatest)
+    }
+
+    /// Gives `None` if a number is not finite.
+    fn of(numbers: &[f64]) -> Result<Option<Self>> {
+        in_range::<4, _>(numbers)
+    }
+}
+
+impl Kernel for &[f64] {
+    type Output = Option<Extent>;
+
+    #[inline(always)]
+    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Option<Extent>>> {
+        let (zero, first) = (L::constant(isa, 0.0), L::constant(isa, self[0]));
+        let (mut least, mut greatest, mut poison) = (first, first, zero);
+        for numbers in self.chunks(L::COUNT) {
+            let numbers = L::load_padded(isa, numbers, self[0]);
+            (least, greatest, poison) =
+                (least.min(numbers), greatest.max(numbers), poison + numbers * zero);
+        }
+        let extent =
+            Extent { least: least.smallest().to_f64(), greatest: greatest.largest().to_f64() };
+        Ok(Some(poison.total().is_finite().then_some(extent)))
+    }
+}
+
+impl Merge for Extent {
+    fn merge(&mut self, other: Self) -> Result<()> {
+        *self = Self {
+            least: self.least.min(other.least),
+            greatest: self.greatest.max(other.greatest),
+        };
+        Ok(())
+    }
+}
+
+#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Survey {
+    nodes: usize,
+}
+
+#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Field {
+    nodes: usize,
+    rows: usize,
+    candidates: Candidates,
+}
+
+impl Merge for Field {
+    fn merge(&mut self, other: Self) -> Result<()> {
+        self.rows += other.rows;
+        self.candidates.t.extend(other.candidates.t);
+        self.candidates.weights.extend(other.candidates.weights);
+        if self.candidates.t.len() > 2 * Candidates::heat_size(self.nodes) {
+            self.candidates.narrow_to(self.nodes)?;
+        }
+        Ok(())
+    }
+}
+
+impl Pass for Survey {
+    #[cfg(feature = "python")]
+    const NAME: &'static str = "survey";
+    type Shared = Field;
+    type Entry = Extent;
+
+    fn task_shape(&self) -> TaskShape {
+        TaskShape {
+            rows: Candidates::heat_size(self.nodes).max(1 << 15),
+            ..TaskShape::for_nodes(self.nodes)
+        }
+    }
+
+    fn over(&self, part: Data) -> Result<SumsOf<Self>> {
+        let mut field = Field { nodes: self.nodes, rows: 0, candidates: Candidates::default() };
+        let mut extents = memory::filled(part.b.ncols(), 1, Extent::EMPTY)?;
+        let mut block = Blocks::new(part, Candidates::heat_size(self.nodes))?;
+        let mut heats = 0;
+        while block.advance() {
+            let weights_are_good = part.weights.is_none()
+                || Extent::of(block.weights())?.is_some_and(|w| w.least > 0.0);
+            if !weights_are_good || Extent::of(block.t())?.is_none() {
+                part.check_values()?;
+            }
+            for (column, extent) in extents.iter_mut().enumerate() {
+                Extent::of(block.b(column))?
+                    .map_or_else(|| part.check_values(), |found| extent.merge(found))?;
+            }
+            field.rows += block.t().len();
+            if part.first_column == 0 {
+                field.candidates.add_winners(block.t(), block.weights(), self.nodes)?;
+                heats += 1;
+            }
+        }
+        if heats > 1 {
+            field.candidates.narrow_to(self.nodes)?;
+        }
+        Ok(Sums { shared: field, entries: extents })
+    }
+}
+
+/// What the survey found.
+pub(crate) struct Surveyed {
+    /// The Lagrange basis on the anchors, whose positions are their ranks in increasing order.
+    pub(crate) basis: Basis,
+    /// The number of rows of positive weight.
+    pub(crate) rows: usize,
+    pub(crate) scaling: Scaling,
+}
+
+/// How later passes bring the weights and each column of b near 1.
+#[derive(Clone)]
+#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Scaling {
+    pub(super) weights: f64,
+    /// The lightest anchor's weight over the heaviest one's.
+    pub(crate) weight_ratio: f64,
+    pub(crate) extents: Vec<Extent>,
+}
+
+impl Scaling {
+    pub(super) fn fits<T: Scalar>(&self) -> bool {
+        !T::BOUNDED || self.weight_ratio >= LEAST_WEIGHT
+    }
+
+    pub(super) fn column(&self, column: usize) -> f64 {
+        normaliser(self.extents[column].magnitude().into())
+    }
+}
+
+impl Survey {
+    /// Surveys the rows for a polynomial with this many unknowns, in O(mN).
+    pub(crate) fn run(rows: &impl Rows, nodes: usize) -> Result<Surveyed> {
+        let Sums { shared: Field { rows, mut candidates, .. }, entries: extents } =
+            rows.sum(&Self { nodes })?;
+        // Even N candidates must play once more: winners of different heats may be equal.
+        candidates.narrow_to(nodes)?;
+        let Candidates { t: mut anchors, weights } = candidates;
+        if anchors.len() < nodes {
+            return Err(Error::TooFewPoints { points: anchors.len(), unknowns: nodes });
+        }
+        anchors.sort_by(f64::total_cmp);
+        let (heaviest, lightest) =
+            (weights[0], weights.iter().copied().fold(f64::INFINITY, f64::min));
+        let scaling = Scaling {
+            weights: normaliser(heaviest.into()),
+            weight_ratio: lightest / heaviest,
+            extents,
+        };
+        Ok(Surveyed { basis: Basis::new(&anchors)?, rows, scaling })
+    }
+}

@@ -1,0 +1,182 @@
+//! A polynomial that can be evaluated, differentiated, integrated, solved and converted.
+
+mod derivative;
+mod newton;
+mod roots;
+mod series;
+
+use std::marker::PhantomData;
+
+use ndarray::{Array, Array1, Array2, ArrayView, ArrayView1, Ix1};
+use num_complex::Complex64;
+
+pub use series::{Series, SeriesKind};
+
+use crate::basis::Basis;
+use crate::check;
+use crate::columns::Columns;
+use crate::error::Result;
+use crate::estimate::Estimate;
+use crate::interpolant::Interpolant;
+use crate::number::{Precise, Wide};
+use crate::runtime::memory;
+
+/// The caller's variable, (origin + t)·unit. It lets dates and large integers be held as small,
+/// exact offsets t, while calculus and conversion speak of the numbers that the caller knows.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Frame {
+    pub(crate) origin: Precise,
+    pub(crate) unit: Precise,
+}
+
+impl Frame {
+    pub(crate) const PLAIN: Self = Self { origin: Precise::ZERO, unit: Precise::ONE };
+
+    fn variable(&self, t: Precise) -> Precise {
+        (self.origin + t) * self.unit
+    }
+}
+
+/// The polynomial through given points, or one for each column of values.
+///
+/// It works in double-double, with an unbounded exponent where that is needed. So results are
+/// within 2 ulp unless they cancel to below about 1e-12 of their terms, and each comes with an
+/// [`Estimate`] that tells.
+///
+/// ```
+/// use lagrange_tp::{LagrangePolynomial, SeriesKind};
+/// use ndarray::array;
+///
+/// let p = LagrangePolynomial::new(array![0.0, 1.0, 3.0].view(), array![-4.0, -3.0, 5.0].view())?;
+/// assert_eq!(p.evaluate(array![10.0].view())?.value, array![96.0]);
+/// assert_eq!(p.convert(SeriesKind::Power)?.value.coefficients, array![-4.0, 0.0, 1.0]);
+/// assert_eq!(p.roots()?.value.mapv(|root| root.re), array![-2.0, 2.0]);
+/// # Ok::<(), lagrange_tp::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct LagrangePolynomial<D: Columns = Ix1> {
+    pub(crate) interpolant: Interpolant,
+    pub(crate) frame: Frame,
+    shape: PhantomData<D>,
+}
+
+impl<D: Columns> LagrangePolynomial<D> {
+    /// The polynomial with the given values, taken exactly, at the given nodes. Costs O(N²).
+    ///
+    /// # Errors
+    /// [`Invalid`](crate::Error::Invalid) for repeated nodes or unequal lengths;
+    /// [`NotFinite`](crate::Error::NotFinite).
+    pub fn new(nodes: ArrayView1<f64>, values: ArrayView<f64, D>) -> Result<Self> {
+        check::nodes("nodes", nodes)?;
+        check::finite("values", values.view())?;
+        let values = D::as_matrix(values);
+        check::same_rows("values", values.nrows(), "nodes", nodes.len())?;
+        let basis = Basis::new(&nodes.to_vec())?;
+        let positions = basis.positions.clone();
+        let interpolant = Interpolant::from_fn(basis, values.ncols(), |column, j| {
+            (values[[positions[j], column]].into(), Wide::ZERO)
+        })?;
+        Ok(Self::from_parts(interpolant, Frame::PLAIN))
+    }
+
+    pub(crate) fn from_parts(interpolant: Interpolant, frame: Frame) -> Self {
+        Self { interpolant, frame, shape: PhantomData }
+    }
+
+    /// The number of nodes less one. The leading coefficient may be zero.
+    pub fn degree(&self) -> usize {
+        self.interpolant.basis.len() - 1
+    }
+
+    /// The nodes, in the order given. Those of a fit increase.
+    pub fn nodes(&self) -> Array1<f64> {
+        let Basis { nodes, positions, .. } = &self.interpolant.basis;
+        let mut ordered = Array1::zeros(nodes.len());
+        positions.iter().zip(nodes).for_each(|(&position, &node)| ordered[position] = node);
+        ordered
+    }
+
+    /// The values at the nodes, rounded to doubles, in O(N).
+    ///
+    /// # Errors
+    /// [`Overflow`](crate::Error::Overflow).
+    pub fn values(&self) -> Result<Array<f64, D>> {
+        let Interpolant { basis, values, .. } = &self.interpolant;
+        let mut ordered: Array2<f64> = memory::zeros(basis.len(), values.nrows())?;
+        for ((column, j), value) in values.indexed_iter() {
+            ordered[[basis.positions[j], column]] =
+                value.hi.to_finite("a value of the polynomial")?;
+        }
+        Ok(D::from_matrix(ordered))
+    }
+
+    /// The values at t, by the first barycentric form, in O(N) each. They are exact at the nodes.
+    ///
+    /// The estimate measures each error against its value or the largest value at a node,
+    /// whichever is larger.
+    ///
+    /// # Errors
+    /// [`NotFinite`](crate::Error::NotFinite); [`Overflow`](crate::Error::Overflow).
+    pub fn evaluate(&self, t: ArrayView1<f64>) -> Result<Estimate<Array<f64, D>>> {
+        memory::require_room(t.len(), self.interpolant.count())?;
+        check::finite("t", t)?;
+        Ok(self.interpolant.evaluate(t)?.shaped())
+    }
+
+    /// The derivative of the given order, on as many fewer nodes, in O(N²) for each order.
+    /// It keeps the extra precision, and the estimates of its results include what it lost.
+    ///
+    /// # Errors
+    /// [`OutOfMemory`](crate::Error::OutOfMemory).
+    pub fn deriv(&self, order: usize) -> Result<Self> {
+        Ok(Self::from_parts(
+            derivative::of_order(&self.interpolant, order, self.frame.unit)?,
+            self.frame,
+        ))
+    }
+
+    /// The integral from a to b of each column, in O(N²). The estimate measures the error against
+    /// the result, or |b − a| times the largest value at a node if that is larger.
+    ///
+    /// # Errors
+    /// [`NotFinite`](crate::Error::NotFinite); [`Overflow`](crate::Error::Overflow).
+    pub fn integrate(&self, a: f64, b: f64) -> Result<Estimate<Array1<f64>>> {
+        check::finite("a", ndarray::aview0(&a))?;
+        check::finite("b", ndarray::aview0(&b))?;
+        series::integrate(&self.interpolant, a, b, self.frame.unit)
+    }
+
+    /// The N coefficients in another basis, lowest degree first, in O(N²).
+    /// Those that cannot be told from zero are zero.
+    ///
+    /// # Errors
+    /// [`Overflow`](crate::Error::Overflow) if a coefficient is too large for a double, or too
+    /// small for one although its term matters.
+    pub fn convert(&self, kind: SeriesKind) -> Result<Estimate<Series<D>>> {
+        series::convert(&self.interpolant, kind, self.frame)
+    }
+
+    /// The roots of one column, or of a complex polynomial whose parts are two adjacent columns.
+    pub(crate) fn roots_of(
+        &self,
+        column: usize,
+        complex: bool,
+    ) -> Result<Estimate<Array1<Complex64>>> {
+        roots::find(&self.interpolant, column, complex, self.frame)
+    }
+}
+
+impl LagrangePolynomial<Ix1> {
+    /// The roots, sorted by real and then imaginary part, by the Ehrlich–Aberth iteration, which
+    /// takes some tens of O(N²) rounds.
+    ///
+    /// A simple root is good to the last digit unless its condition number passes 1e12, and a root
+    /// of multiplicity k to about 28/k digits. Leading coefficients that cannot be told from zero
+    /// give no root. The estimate measures each error against its root or the span of the nodes.
+    ///
+    /// # Errors
+    /// [`Overflow`](crate::Error::Overflow); [`NoConvergence`](crate::Error::NoConvergence).
+    pub fn roots(&self) -> Result<Estimate<Array1<Complex64>>> {
+        self.roots_of(0, false)
+    }
+}

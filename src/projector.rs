@@ -1,0 +1,54 @@
+//! An orthonormal basis of the weighted polynomials on the data, by TN QR.
+
+use ndarray::Array2;
+
+use crate::basis::Basis;
+use crate::data::Data;
+use crate::dense::ScaledRows;
+use crate::error::Result;
+use crate::interpolant::Interpolant;
+use crate::number::Wide;
+use crate::points::Points;
+use crate::runtime::memory;
+use crate::tnqr::{self, Lower, Rotations};
+
+/// Q₁ on the sorted, merged points. Its span depends on t, the weights and N, not on the nodes.
+#[derive(Clone, Debug)]
+pub(crate) struct Projector {
+    pub(crate) points: Points,
+    pub(crate) q: Rotations,
+}
+
+impl Projector {
+    /// Factors the Newton basis, which is TN on any sorted points and needs no shift of them.
+    pub(crate) fn new(data: Data, columns: usize) -> Result<Self> {
+        let points = Points::new(data, 1.0)?;
+        let q = tnqr::orthogonal_factor(Lower::Generated(points.collocation(None, columns)))?;
+        Ok(Self { points, q })
+    }
+
+    /// Q₁ᵀ·W·b.
+    pub(crate) fn coordinates(&self, data: &Data) -> Result<Array2<Wide>> {
+        self.q.project(data.b.ncols(), |point, column| {
+            self.points.weighted_datum(data, point, column)
+        })
+    }
+
+    /// The polynomials through the fitted values W⁻¹·Q₁·Q₁ᵀ·W·b at the anchors.
+    pub(crate) fn fit(&self, data: &Data, anchors: &Basis) -> Result<Interpolant> {
+        let ScaledRows { rows, scales } = ScaledRows::new(self.coordinates(data)?.t())?;
+        let mut coordinates = memory::zeros(rows.ncols(), rows.nrows())?;
+        coordinates.assign(&rows.t());
+        let fitted = self.q.expand(coordinates)?;
+        let at_anchors: Vec<usize> =
+            anchors.nodes.iter().map(|&z| self.points.position(z)).collect();
+        Interpolant::from_fn(anchors.clone(), scales.len(), |column, j| {
+            let point = at_anchors[j];
+            (
+                (scales[column] * fitted[[point, column]].into() / self.points.weight(point))
+                    .into(),
+                Wide::ZERO,
+            )
+        })
+    }
+}

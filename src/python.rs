@@ -1,0 +1,96 @@
+//! The private extension module `lagrange_tp._core`: conversion only.
+//!
+//! The Python layer hands over native, aligned float64 arrays, with right-hand sides as columns.
+
+mod chunks;
+mod lagrange;
+mod polynomial;
+mod state;
+mod tn;
+
+use ndarray::{Array, ArrayView1, Dimension};
+use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::exceptions::{PyMemoryError, PyOverflowError, PyValueError};
+use pyo3::prelude::*;
+
+use crate::runtime::{interrupt, isa, threads};
+use crate::{Error, Estimate, Result};
+
+type NumPyArray = Py<PyAny>;
+type Vector<'py> = PyReadonlyArray1<'py, f64>;
+type Matrix<'py> = PyReadonlyArray2<'py, f64>;
+
+pyo3::import_exception!(numpy.linalg, LinAlgError);
+pyo3::import_exception!(lagrange_tp._errors, NotFiniteError);
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        let text = error.to_string();
+        match error {
+            Error::Invalid(_) => PyValueError::new_err(text),
+            Error::NotFinite { argument, index, value } => {
+                NotFiniteError::new_err((argument, index, value))
+            }
+            Error::TooFewPoints { .. } | Error::ZeroPivot { .. } | Error::NoConvergence(_) => {
+                LinAlgError::new_err(text)
+            }
+            Error::Overflow(_) => PyOverflowError::new_err(text),
+            Error::OutOfMemory { .. } => PyMemoryError::new_err(text),
+            // Whoever stopped the call left its exception with the interpreter.
+            Error::Interrupted => Python::attach(PyErr::fetch),
+        }
+    }
+}
+
+/// Runs `work` with the GIL released, and lets Ctrl-C stop it.
+fn detached<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
+    let signalled = || {
+        Python::try_attach(|py| py.check_signals().map_err(|error| error.restore(py)).is_err())
+            == Some(true)
+    };
+    Ok(py.detach(|| interrupt::watched(signalled, work))?)
+}
+
+/// [`detached`], for work that gives an array.
+fn array<D: Dimension, T: numpy::Element>(
+    py: Python<'_>,
+    work: impl FnOnce() -> Result<Array<T, D>> + Send,
+) -> PyResult<NumPyArray> {
+    Ok(detached(py, work)?.into_pyarray(py).into_any().unbind())
+}
+
+/// [`detached`], for work that gives an array and its estimated error.
+fn estimate<D: Dimension, T: numpy::Element>(
+    py: Python<'_>,
+    work: impl FnOnce() -> Result<Estimate<Array<T, D>>> + Send,
+) -> PyResult<(NumPyArray, f64)> {
+    let Estimate { value, relative_error } = detached(py, work)?;
+    Ok((value.into_pyarray(py).into_any().unbind(), relative_error))
+}
+
+fn optional<'a>(vector: &'a Option<Vector<'_>>) -> Option<ArrayView1<'a, f64>> {
+    vector.as_ref().map(|vector| vector.as_array())
+}
+
+#[pymodule]
+mod _core {
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use super::chunks::{add_sums, fit_chunks, sum_chunk};
+    #[pymodule_export]
+    use super::lagrange::{Factorization, collocation, leverage, lstsq, pinv, projection};
+    #[pymodule_export]
+    use super::polynomial::{Polynomial, fit};
+    #[pymodule_export]
+    use super::tn::TnMatrix;
+
+    /// Reads the environment now, under the GIL, while no Python thread can be changing it.
+    #[pymodule_init]
+    fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+        module.add("TRUSTED_ERROR", crate::estimate::TRUSTED_ERROR)?;
+        module.add("INSTRUCTION_SET", super::isa::CHOICE.0)?;
+        module.add("THREADS", *super::threads::COUNT)
+    }
+}

@@ -1,0 +1,150 @@
+//! Bindings for polynomials and fits.
+
+use ndarray::Ix2;
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use super::{Matrix, NumPyArray, Vector, array, detached, estimate, optional, state};
+use crate::data::Data;
+use crate::number::Precise;
+use crate::passes::Rows;
+use crate::polynomial::Frame;
+use crate::{Error, Estimate, Fit, LagrangePolynomial, Result, SeriesKind};
+
+/// The origin and the unit, each as the sum of two doubles.
+pub(super) type FrameParts = [[f64; 2]; 2];
+
+fn frame(parts: FrameParts) -> Frame {
+    let [origin, unit] = parts.map(|[hi, lo]| Precise::sum(hi.into(), lo.into()));
+    Frame { origin, unit }
+}
+
+#[pyclass(frozen, module = "lagrange_tp._core")]
+pub(super) struct Polynomial(Held);
+
+pub(super) enum Held {
+    Plain(LagrangePolynomial<Ix2>),
+    Fitted(Fit<Ix2>),
+}
+
+#[pyfunction]
+pub(super) fn fit(
+    py: Python<'_>,
+    t: Vector,
+    b: Matrix,
+    weights: Option<Vector>,
+    degree: usize,
+    frame: FrameParts,
+) -> PyResult<(Polynomial, f64)> {
+    let data = Data::new(t.as_array(), b.as_array(), optional(&weights))?;
+    detached(py, || fit_rows(&data, degree, frame))
+}
+
+pub(super) fn fit_rows(
+    rows: &impl Rows,
+    degree: usize,
+    parts: FrameParts,
+) -> Result<(Polynomial, f64)> {
+    let Estimate { value, relative_error } = Fit::to_rows(rows, degree, frame(parts))?;
+    Ok((Polynomial(Held::Fitted(value)), relative_error))
+}
+
+impl Polynomial {
+    fn plain(&self) -> &LagrangePolynomial<Ix2> {
+        match &self.0 {
+            Held::Plain(polynomial) => polynomial,
+            Held::Fitted(fit) => fit,
+        }
+    }
+
+    fn fitted(&self) -> Result<&Fit<Ix2>> {
+        match &self.0 {
+            Held::Plain(_) => Err(Error::Invalid("this polynomial is not a fit".into())),
+            Held::Fitted(fit) => Ok(fit),
+        }
+    }
+}
+
+#[pymethods]
+impl Polynomial {
+    #[new]
+    fn new(py: Python<'_>, nodes: Vector, values: Matrix, parts: FrameParts) -> PyResult<Self> {
+        let (nodes, values) = (nodes.as_array(), values.as_array());
+        let mut polynomial = detached(py, || LagrangePolynomial::new(nodes, values))?;
+        polynomial.frame = frame(parts);
+        Ok(Self(Held::Plain(polynomial)))
+    }
+
+    #[staticmethod]
+    fn load(py: Python<'_>, bytes: &[u8], parts: FrameParts) -> PyResult<Self> {
+        detached(py, || state::load_polynomial(bytes, frame(parts)).map(Self))
+    }
+
+    fn dump<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
+        state::to_python(
+            py,
+            &detached(py, || state::dump_polynomial(self.plain(), self.fitted().ok()))?,
+        )
+    }
+
+    #[getter]
+    fn degree(&self) -> usize {
+        self.plain().degree()
+    }
+
+    fn nodes(&self, py: Python<'_>) -> PyResult<NumPyArray> {
+        array(py, || Ok(self.plain().nodes()))
+    }
+
+    fn values(&self, py: Python<'_>) -> PyResult<NumPyArray> {
+        array(py, || self.plain().values())
+    }
+
+    fn evaluate(&self, py: Python<'_>, t: Vector) -> PyResult<(NumPyArray, f64)> {
+        let t = t.as_array();
+        estimate(py, || self.plain().evaluate(t))
+    }
+
+    fn deriv(&self, py: Python<'_>, order: usize) -> PyResult<(Self, f64)> {
+        let derivative = detached(py, || self.plain().deriv(order))?;
+        let relative_error = derivative.interpolant.relative_error();
+        Ok((Self(Held::Plain(derivative)), relative_error))
+    }
+
+    fn integrate(&self, py: Python<'_>, a: f64, b: f64) -> PyResult<(NumPyArray, f64)> {
+        estimate(py, || self.plain().integrate(a, b))
+    }
+
+    fn roots(&self, py: Python<'_>, column: usize, complex: bool) -> PyResult<(NumPyArray, f64)> {
+        estimate(py, || self.plain().roots_of(column, complex))
+    }
+
+    fn convert(&self, py: Python<'_>, kind: &str) -> PyResult<(NumPyArray, f64, [f64; 2])> {
+        let kind = match kind {
+            "Chebyshev" => SeriesKind::Chebyshev,
+            "Legendre" => SeriesKind::Legendre,
+            _ => SeriesKind::Power,
+        };
+        let Estimate { value, relative_error } = detached(py, || self.plain().convert(kind))?;
+        Ok((value.coefficients.into_pyarray(py).into_any().unbind(), relative_error, value.domain))
+    }
+
+    fn rss(&self, py: Python<'_>) -> PyResult<NumPyArray> {
+        array(py, || self.fitted()?.rss())
+    }
+
+    #[getter]
+    fn dof(&self) -> PyResult<usize> {
+        Ok(self.fitted()?.dof())
+    }
+
+    fn stderr(&self, py: Python<'_>, t: Vector, scaled: bool) -> PyResult<NumPyArray> {
+        let t = t.as_array();
+        array(py, || self.fitted()?.stderr(t, scaled))
+    }
+
+    fn covariance(&self, py: Python<'_>, dof: Option<usize>) -> PyResult<NumPyArray> {
+        array(py, || self.fitted()?.covariance_over(dof))
+    }
+}

@@ -1,0 +1,160 @@
+//! The bytes inside a pickle, format version 1. Users keep these: a change needs a new version.
+//!
+//! All is little-endian doubles. A wide number is two: a mantissa and a power of 2. Nodes, and
+//! whatever belongs to them, stand in the caller's order, so nothing depends on the basis's own.
+//!
+//! | object | contents |
+//! | --- | --- |
+//! | polynomial | N, k; N nodes; for each of k columns its size, then for each node the value's two parts and its error, all wide |
+//! | fit | a polynomial; dof; k wide rss; for each node a wide scale and a row of N: S is the rows over the scales |
+//! | TN matrix | rows, columns; the wide entries of the decomposition, row by row |
+
+use ndarray::{Ix2, aview1};
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use super::polynomial::Held;
+use crate::basis::Basis;
+use crate::corrector::Corrector;
+use crate::error::require;
+use crate::interpolant::Interpolant;
+use crate::number::{Precise, Wide};
+use crate::polynomial::Frame;
+use crate::runtime::memory;
+use crate::{Error, Fit, LagrangePolynomial, Result, TnMatrix, check};
+
+const DAMAGED: &str = "the pickle is damaged";
+/// Far beyond any exponent that arises, and far below any that could overflow an `i64`.
+const LARGEST_EXPONENT: f64 = 1e15;
+
+pub(super) fn to_python<'py>(py: Python<'py>, numbers: &[f64]) -> PyResult<Bound<'py, PyBytes>> {
+    PyBytes::new_with(py, size_of_val(numbers), |bytes| {
+        for (bytes, number) in bytes.chunks_exact_mut(8).zip(numbers) {
+            bytes.copy_from_slice(&number.to_le_bytes());
+        }
+        Ok(())
+    })
+}
+
+fn parts(number: Wide) -> [f64; 2] {
+    [(number * Wide::two_to(-number.exponent())).to_f64(), number.exponent() as f64]
+}
+
+struct Reader<'a>(&'a [u8]);
+
+impl Reader<'_> {
+    fn number(&mut self) -> Result<f64> {
+        let (bytes, rest) = self.0.split_first_chunk().ok_or(Error::Invalid(DAMAGED.into()))?;
+        self.0 = rest;
+        let number = f64::from_le_bytes(*bytes);
+        require!(number.is_finite(), "{DAMAGED}");
+        Ok(number)
+    }
+
+    fn count(&mut self) -> Result<usize> {
+        Ok(self.number()? as usize)
+    }
+
+    fn wide(&mut self) -> Result<Wide> {
+        let (mantissa, exponent) = (self.number()?, self.number()?);
+        require!(exponent.abs() < LARGEST_EXPONENT, "{DAMAGED}");
+        Ok(Wide::from(mantissa) * Wide::two_to(exponent as i64))
+    }
+
+    /// Guards against allocating for more than is there.
+    fn require_numbers(&self, rows: usize, columns: usize) -> Result<()> {
+        require!(rows.saturating_mul(columns) <= self.0.len() / 8, "{DAMAGED}");
+        Ok(())
+    }
+}
+
+/// The basis's indices, in the caller's order.
+fn callers_order(basis: &Basis) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..basis.len()).collect();
+    order.sort_by_key(|&j| basis.positions[j]);
+    order
+}
+
+pub(super) fn dump_polynomial(
+    polynomial: &LagrangePolynomial<Ix2>,
+    fit: Option<&Fit<Ix2>>,
+) -> Result<Vec<f64>> {
+    let Interpolant { basis, values, errors, sizes } = &polynomial.interpolant;
+    let (order, nodes) = (callers_order(basis), basis.len());
+    let mut numbers = memory::reserved(nodes + 1, 6 * sizes.len() + 3 + fit.map_or(0, |_| nodes))?;
+    numbers.extend([nodes as f64, sizes.len() as f64]);
+    numbers.extend(polynomial.nodes());
+    for (column, &size) in sizes.iter().enumerate() {
+        numbers.extend(parts(size));
+        for &j in &order {
+            let Precise { hi, lo } = values[[column, j]];
+            numbers.extend([hi, lo, errors[[column, j]]].into_iter().flat_map(parts));
+        }
+    }
+    if let Some(Fit { corrector, rss, dof, .. }) = fit {
+        numbers.push(*dof as f64);
+        numbers.extend(rss.iter().copied().flat_map(parts));
+        for &j in &order {
+            numbers.extend(parts(corrector.scales[j]));
+            numbers.extend(corrector.root.row(j));
+        }
+    }
+    Ok(numbers)
+}
+
+pub(super) fn load_polynomial(bytes: &[u8], frame: Frame) -> Result<Held> {
+    let mut reader = Reader(bytes);
+    let (count, columns) = (reader.count()?, reader.count()?);
+    reader.require_numbers(count, columns.max(1))?;
+    let nodes = (0..count).map(|_| reader.number()).collect::<Result<Vec<_>>>()?;
+    check::nodes("nodes", aview1(&nodes))?;
+    let mut interpolant =
+        Interpolant::from_fn(Basis::new(&nodes)?, columns, |_, _| (Precise::ZERO, Wide::ZERO))?;
+    let order = callers_order(&interpolant.basis);
+    for column in 0..columns {
+        interpolant.sizes[column] = reader.wide()?;
+        for &j in &order {
+            interpolant.values[[column, j]] = Precise { hi: reader.wide()?, lo: reader.wide()? };
+            interpolant.errors[[column, j]] = reader.wide()?;
+        }
+    }
+    let polynomial = LagrangePolynomial::from_parts(interpolant, frame);
+    if reader.0.is_empty() {
+        return Ok(Held::Plain(polynomial));
+    }
+    let (dof, mut rss) = (reader.count()?, memory::reserved(columns, 1)?);
+    for _ in 0..columns {
+        rss.push(reader.wide()?);
+    }
+    // Only refinement needs the contraction.
+    let mut corrector = Corrector {
+        root: memory::zeros(count, count)?,
+        scales: vec![Wide::ONE; count],
+        contraction: 0.0,
+    };
+    for &j in &order {
+        corrector.scales[j] = reader.wide()?;
+        for entry in corrector.root.row_mut(j) {
+            *entry = reader.number()?;
+        }
+    }
+    Ok(Held::Fitted(Fit { polynomial, corrector, rss, dof }))
+}
+
+pub(super) fn dump_matrix(matrix: &TnMatrix) -> Result<Vec<f64>> {
+    let mut numbers = memory::reserved(matrix.entries.len() + 1, 2)?;
+    numbers.extend([matrix.entries.nrows() as f64, matrix.entries.ncols() as f64]);
+    numbers.extend(matrix.entries.iter().copied().flat_map(parts));
+    Ok(numbers)
+}
+
+pub(super) fn load_matrix(bytes: &[u8]) -> Result<TnMatrix> {
+    let mut reader = Reader(bytes);
+    let (rows, columns) = (reader.count()?, reader.count()?);
+    reader.require_numbers(rows, columns)?;
+    let mut matrix = TnMatrix::zeroed(rows, columns)?;
+    for entry in &mut matrix.entries {
+        *entry = reader.wide()?;
+    }
+    matrix.validated()
+}

@@ -1,0 +1,272 @@
+//! Iterative refinement of the fit's values v at the anchors, to the last digit.
+//!
+//! Each round takes g = LᵀW²(b − L·v) in double-double and adds G⁻¹g to v. The fixed point is set
+//! by g alone, so G⁻¹ affects only the speed. Errors are tracked in the norm ‖W·L·δv‖, which
+//! bounds the error of v_j once it is multiplied by ‖S_j‖.
+
+#[cfg(test)]
+mod tests;
+
+use std::borrow::Cow;
+
+use ndarray::{Array2, ArrayView1, ArrayViewMut1};
+
+use crate::corrector::Corrector;
+use crate::error::{Error, Result};
+use crate::estimate::{largest, relative};
+use crate::interpolant::{Interpolant, NEGLIGIBLE};
+use crate::number::{Float, Precise, Wide, two_to};
+use crate::passes::{Moments, Residual, Rows, Sums, Survey, Surveyed};
+use crate::projector::Projector;
+use crate::runtime::{interrupt, memory};
+
+/// Up to this many entries of L, TN QR costs microseconds, and so do extra rounds.
+const SMALL_ENTRIES: usize = 2048;
+/// A corrector that gains less than this in a round has stalled.
+const SLOWEST_CONTRACTION: f64 = 1e-3;
+/// Two or three rounds are usual. Weights that span 1e600 can need one for every 1e10.
+const MOST_ROUNDS: usize = 80;
+/// The relative spacing of double-doubles.
+const RESOLUTION: f64 = two_to(-104);
+/// A large problem stops short of that once the error is below all these parts of the largest
+/// value, of each value, and of a typical residual. The last protects whatever is made of noise,
+/// such as the high coefficients of a smooth fit.
+const OF_LARGEST: f64 = two_to(-76);
+const OF_EACH: f64 = two_to(-60);
+const OF_RESIDUAL: f64 = two_to(-62);
+
+/// Where G⁻¹ comes from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Source {
+    Displacement,
+    TnQr,
+    DirectSum,
+}
+
+pub(crate) struct Refined {
+    pub(crate) polynomials: Interpolant,
+    pub(crate) corrector: Corrector,
+    /// The weighted sum of squared residuals of each column.
+    pub(crate) rss: Vec<Wide>,
+    /// The number of rows of positive weight.
+    pub(crate) rows: usize,
+    #[cfg(test)]
+    source: Source,
+}
+
+/// The least-squares polynomials with `nodes` unknowns. A TN QR of the same rows is reused.
+pub(crate) fn solve(
+    rows: &impl Rows,
+    nodes: usize,
+    projector: Option<&Projector>,
+) -> Result<Refined> {
+    let surveyed = Survey::run(rows, nodes)?;
+    let sources: &[Source] = if rows.in_memory().is_none() {
+        &[Source::Displacement, Source::DirectSum]
+    } else if is_small(&surveyed) {
+        &[Source::TnQr, Source::DirectSum]
+    } else {
+        // The direct sum comes last, for weights so uneven that rotations underflow.
+        &[Source::Displacement, Source::TnQr, Source::DirectSum]
+    };
+    solve_from(rows, &surveyed, sources, projector)
+}
+
+fn is_small(surveyed: &Surveyed) -> bool {
+    surveyed.rows.saturating_mul(surveyed.basis.len()) <= SMALL_ENTRIES
+}
+
+/// Tries the sources in turn until one does not stall. Failing that, gives the best attempt.
+fn solve_from(
+    rows: &impl Rows,
+    surveyed: &Surveyed,
+    sources: &[Source],
+    projector: Option<&Projector>,
+) -> Result<Refined> {
+    let Surveyed { basis, scaling, .. } = surveyed;
+    let Sums { shared: moments, entries: right_sides } =
+        rows.sum(&Moments { basis: Cow::Borrowed(basis), scaling: Cow::Borrowed(scaling) })?;
+    let mut best: Option<Refined> = None;
+    for &source in sources {
+        let corrector = match (source, rows.in_memory()) {
+            (Source::Displacement, _) => Corrector::from_displacement(basis, &moments)?,
+            (Source::TnQr, Some(data)) => {
+                let projector = projector.map_or_else(
+                    || Projector::new(data, basis.len()).map(Cow::Owned),
+                    |known| Ok(Cow::Borrowed(known)),
+                )?;
+                Some(Corrector::from_qr(basis, &projector.points, projector.q.thin()?.view())?)
+            }
+            _ => Corrector::from_direct_sum(rows, basis, &moments)?,
+        };
+        let Some(corrector) = corrector else { continue };
+        let (polynomials, progress) = iterate(rows, surveyed, &corrector, &right_sides)?;
+        let refined = Refined {
+            polynomials,
+            corrector,
+            rss: memory::collected(progress.iter().map(|column| column.rss))?,
+            rows: surveyed.rows,
+            #[cfg(test)]
+            source,
+        };
+        if progress.iter().all(|column| column.state == State::Settled) {
+            return Ok(refined);
+        }
+        best = best
+            .filter(|best| {
+                best.polynomials.relative_error() <= refined.polynomials.relative_error()
+            })
+            .or(Some(refined));
+    }
+    best.ok_or(Error::NoConvergence("the fit"))
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Running,
+    Settled,
+    Stalled,
+}
+
+/// How far one column has come.
+#[derive(Clone, Copy)]
+struct Progress {
+    state: State,
+    last_step: Wide,
+    rss: Wide,
+}
+
+/// The refinement loop.
+fn iterate(
+    rows: &impl Rows,
+    surveyed: &Surveyed,
+    corrector: &Corrector,
+    right_sides: &[Wide],
+) -> Result<(Interpolant, Vec<Progress>)> {
+    let Surveyed { basis, scaling, .. } = surveyed;
+    let (columns, nodes) = (scaling.extents.len(), basis.len());
+    let (start, steps) = corrector.correct(memory::shaped(
+        columns,
+        nodes,
+        memory::collected(right_sides.iter().copied())?,
+    )?)?;
+    let mut fit = Interpolant::from_fn(basis.clone(), columns, |column, j| {
+        (Precise::sum(scaling.extents[column].centre().into(), start[[column, j]]), Wide::ZERO)
+    })?;
+    let mut progress = memory::collected(steps.iter().map(|&last_step| Progress {
+        state: State::Running,
+        last_step,
+        rss: Wide::ZERO,
+    }))?;
+    let judge = Judge {
+        surveyed,
+        contraction: corrector.contraction,
+        sensitivities: corrector.sensitivities(),
+    };
+
+    for round in 0..MOST_ROUNDS {
+        if progress.iter().all(|column| column.state != State::Running) {
+            break;
+        }
+        let values = Cow::Borrowed(&fit.values);
+        let sums = rows.sum(&Residual {
+            basis: Cow::Borrowed(basis),
+            scaling: Cow::Borrowed(scaling),
+            values,
+        })?;
+        let sums: Array2<Precise> = memory::shaped(columns, nodes + 2, sums.entries)?;
+        let mut gradients = memory::matrix(columns, nodes, Wide::ZERO)?;
+        for ((column, j), gradient) in gradients.indexed_iter_mut() {
+            *gradient = sums[[column, j]].hi * basis.weights[j].hi;
+        }
+        let (corrections, steps) = corrector.correct(gradients)?;
+        for (column, progress) in
+            progress.iter_mut().enumerate().filter(|(_, column)| column.state == State::Running)
+        {
+            interrupt::check_round(column)?;
+            let squares = sums[[column, nodes]].hi;
+            if round == 0 {
+                // The first solve errs in proportion to the data, however small its answer.
+                progress.last_step = progress.last_step.max(squares.sqrt());
+            }
+            let step = Step {
+                correction: corrections.row(column),
+                norm: steps[column],
+                squares,
+                noise: sums[[column, nodes + 1]].hi.sqrt() + basis.noise() * squares.sqrt(),
+                datum: scaling.extents[column].magnitude().into(),
+            };
+            fit.sizes[column] =
+                judge.take(&step, fit.values.row_mut(column), fit.errors.row_mut(column), progress);
+        }
+    }
+    Ok((fit, progress))
+}
+
+/// One round's findings for one column.
+struct Step<'a> {
+    correction: ArrayView1<'a, Wide>,
+    norm: Wide,
+    /// The weighted sum of squared residuals before the correction.
+    squares: Wide,
+    /// The norm of the rounding errors in the residuals.
+    noise: Wide,
+    /// The largest |b|.
+    datum: Wide,
+}
+
+/// Applies corrections and decides when to stop.
+struct Judge<'a> {
+    surveyed: &'a Surveyed,
+    contraction: f64,
+    sensitivities: Vec<Wide>,
+}
+
+impl Judge<'_> {
+    /// Updates a column's values, errors and progress, and returns its size.
+    fn take(
+        &self,
+        step: &Step,
+        mut values: ArrayViewMut1<Precise>,
+        mut errors: ArrayViewMut1<Wide>,
+        progress: &mut Progress,
+    ) -> Wide {
+        let contraction = relative(step.norm, progress.last_step).max(self.contraction);
+        let remaining = step.norm * contraction.min(1.0).into();
+        let rss = step.squares - step.norm * step.norm;
+        let resolved = rss > step.noise * step.noise + Wide::from(4.0) * remaining * step.norm;
+        (progress.last_step, progress.rss) = (step.norm, if resolved { rss } else { Wide::ZERO });
+
+        for (j, value) in values.iter_mut().enumerate() {
+            *value = *value + step.correction[j].into();
+            // Dropping what is only error lets exact answers be met exactly, and then confirmed.
+            let unresolved = (self.sensitivities[j] * (remaining + step.noise))
+                .min(step.datum * NEGLIGIBLE.into());
+            if value.hi.abs() <= unresolved {
+                *value = Precise::ZERO;
+            } else if value.lo.abs() <= unresolved.min(self.sensitivities[j] * remaining) {
+                value.lo = Wide::ZERO;
+            }
+            let spacing =
+                if step.norm.is_zero() { Wide::ZERO } else { value.hi.abs() * RESOLUTION.into() };
+            errors[j] = self.sensitivities[j] * (remaining + remaining + step.noise) + spacing;
+        }
+
+        let size = largest(values.iter().map(|value| value.hi));
+        let typical_residual = (progress.rss / (self.surveyed.rows as f64).into()).sqrt();
+        let may_stop_short =
+            !is_small(self.surveyed) && remaining <= typical_residual * OF_RESIDUAL.into();
+        let is_settled = |(value, &sensitivity): (&Precise, &Wide)| {
+            let (value, error) = (value.hi.abs(), sensitivity * remaining);
+            error <= value * RESOLUTION.into()
+                || (may_stop_short
+                    && error <= (size * OF_LARGEST.into()).min(value * OF_EACH.into()))
+        };
+        if remaining <= step.noise || values.iter().zip(&self.sensitivities).all(is_settled) {
+            progress.state = State::Settled;
+        } else if contraction > SLOWEST_CONTRACTION {
+            progress.state = State::Stalled;
+        }
+        if size.is_zero() { step.datum } else { size }
+    }
+}

@@ -1,0 +1,34 @@
+//! The choice of instruction set, made once at run time.
+
+use std::sync::LazyLock;
+
+use pulp::Arch;
+
+/// The instruction sets that this processor has, with their names, best first.
+pub(crate) fn available() -> Vec<(&'static str, Arch)> {
+    let candidates = [
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        pulp::x86::V4::try_new().map(|simd| ("avx512", Arch::V4(simd))),
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        pulp::x86::V3::try_new().map(|simd| ("avx2", Arch::V3(simd))),
+        #[cfg(target_arch = "aarch64")]
+        pulp::aarch64::Neon::try_new().map(|simd| ("neon", Arch::Neon(simd))),
+        Some(("portable", Arch::Scalar)),
+    ];
+    candidates.into_iter().flatten().collect()
+}
+
+/// The set that `LAGRANGE_TP_ISA` names if the processor has it, and otherwise the best one.
+pub(crate) static CHOICE: LazyLock<(&str, Arch)> = LazyLock::new(|| {
+    let (sets, wanted) = (available(), std::env::var("LAGRANGE_TP_ISA").unwrap_or_default());
+    sets.iter().copied().find(|(name, _)| *name == wanted).unwrap_or(sets[0])
+});
+
+#[inline]
+pub(crate) fn selected() -> Arch {
+    #[cfg(test)]
+    if let Some(arch) = crate::testing::FORCED_ISA.get() {
+        return arch;
+    }
+    CHOICE.1
+}

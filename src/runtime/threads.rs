@@ -1,0 +1,90 @@
+//! Parallel loops whose results do not depend on the number of threads.
+//!
+//! Threads live for one loop. There is no pool, so a forked child inherits nothing that could hang.
+
+use std::collections::BTreeMap;
+use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+use std::thread;
+
+use super::{interrupt, memory};
+use crate::error::{Error, Result};
+
+/// `LAGRANGE_TP_NUM_THREADS` if that is a positive number, and otherwise one thread per core.
+pub(crate) static COUNT: LazyLock<usize> = LazyLock::new(|| {
+    let wanted = std::env::var("LAGRANGE_TP_NUM_THREADS").ok().and_then(|text| text.parse().ok());
+    wanted.or_else(|| thread::available_parallelism().ok()).map_or(1, usize::from)
+});
+
+/// Tasks recurse little, and a small stack leaves more of a memory cap to the data.
+const STACK_BYTES: usize = 1 << 19;
+
+/// Runs `work` on every task and gives the results to `gather`, in the tasks' order.
+///
+/// Of several errors, the earliest task's is returned. A task should last between 0.1 ms, to pay
+/// for a thread, and 0.1 s, since interrupts are seen between tasks.
+pub(crate) fn map_in_order<Task: Send, T: Send>(
+    mut tasks: impl ExactSizeIterator<Item = Task> + Send,
+    work: impl Fn(Task) -> Result<T> + Sync,
+    mut gather: impl FnMut(T) -> Result<()> + Send,
+) -> Result<()> {
+    let threads = tasks.len().min(*COUNT);
+    if threads <= 1 || memory::require_headroom().is_err() {
+        return tasks.try_for_each(|task| {
+            interrupt::check()?;
+            gather(work(task)?)
+        });
+    }
+    let queue = Mutex::new(tasks.enumerate());
+    let results = Mutex::new(Ordered { gather, next: 0, early: BTreeMap::new(), failure: None });
+    let drain = || {
+        while locked(&results).failure.is_none() {
+            let Some((index, task)) = locked(&queue).next() else { break };
+            match interrupt::check().and_then(|()| work(task)) {
+                Err(Error::Interrupted) => locked(&results).failure = Some(Error::Interrupted),
+                result => locked(&results).accept(index, result),
+            }
+        }
+    };
+    thread::scope(|scope| {
+        for _ in 1..threads {
+            // If the system has no thread to give, this one does the work.
+            if thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, drain).is_err() {
+                break;
+            }
+        }
+        drain();
+    });
+    locked(&results).failure.take().map_or(Ok(()), Err)
+}
+
+/// Runs `work` on every task, as [`map_in_order`] does.
+pub(crate) fn for_each<Task: Send>(
+    tasks: impl ExactSizeIterator<Item = Task> + Send,
+    work: impl Fn(Task) -> Result<()> + Sync,
+) -> Result<()> {
+    map_in_order(tasks, work, Ok)
+}
+
+/// Holds results back until all earlier ones have been gathered.
+struct Ordered<T, Gather> {
+    gather: Gather,
+    next: usize,
+    early: BTreeMap<usize, Result<T>>,
+    failure: Option<Error>,
+}
+
+impl<T, Gather: FnMut(T) -> Result<()>> Ordered<T, Gather> {
+    fn accept(&mut self, index: usize, result: Result<T>) {
+        self.early.insert(index, result);
+        while self.failure.is_none()
+            && let Some(result) = self.early.remove(&self.next)
+        {
+            self.failure = result.and_then(&mut self.gather).err();
+            self.next += 1;
+        }
+    }
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

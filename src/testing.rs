@@ -1,0 +1,90 @@
+//! Support for the unit tests: seeds, instruction sets and exact rational arithmetic.
+
+use std::cell::Cell;
+
+use ndarray::{Array2, ArrayView2};
+use num_rational::BigRational;
+use num_traits::{Signed, ToPrimitive, Zero};
+use proptest::test_runner::{Config, RngSeed};
+
+use crate::number::{ROUNDOFF, Wide};
+use crate::runtime::isa;
+
+pub(crate) type Exact = BigRational;
+
+thread_local! {
+    pub(crate) static FORCED_ISA: Cell<Option<pulp::Arch>> = const { Cell::new(None) };
+}
+
+pub(crate) fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+/// Runs a test once with each instruction set that the processor has.
+pub(crate) fn on_every_isa(test: impl Fn(&str)) {
+    for (name, arch) in isa::available() {
+        FORCED_ISA.set(Some(arch));
+        test(name);
+    }
+    FORCED_ISA.set(None);
+}
+
+pub(crate) fn exact(value: impl Into<Wide>) -> Exact {
+    let value = value.into();
+    let mantissa = (value * Wide::two_to(-value.exponent())).to_f64();
+    Exact::from_float(mantissa).unwrap()
+        * Exact::from_integer(2.into()).pow(value.exponent() as i32)
+}
+
+/// The relative error in units of u. An exact zero must be met exactly.
+pub(crate) fn roundoffs(computed: &Exact, truth: &Exact) -> f64 {
+    if truth.is_zero() {
+        return if computed.is_zero() { 0.0 } else { f64::INFINITY };
+    }
+    ((computed - truth) / truth).abs().to_f64().unwrap() / ROUNDOFF
+}
+
+pub(crate) fn exact_product(a: ArrayView2<Exact>, b: ArrayView2<Exact>) -> Array2<Exact> {
+    Array2::from_shape_fn((a.nrows(), b.ncols()), |(i, j)| {
+        a.row(i).iter().zip(b.column(j)).map(|(a, b)| a * b).sum()
+    })
+}
+
+/// The matrix F_{m−1} ⋯ F₁ · D · G₁ ⋯ G_{N−1}, multiplied out as the paper defines it.
+pub(crate) fn expand(bd: ArrayView2<Wide>) -> Array2<Exact> {
+    let mut a =
+        Array2::from_shape_fn(
+            bd.dim(),
+            |(i, j)| if i == j { exact(bd[[i, j]]) } else { Exact::zero() },
+        );
+    for bd in [bd, bd.t()] {
+        for f in 1..bd.nrows() {
+            for k in (0..bd.ncols().min(bd.nrows() - f)).rev() {
+                let (multiplier, above) = (exact(bd[[f + k, k]]), a.row(f + k - 1).to_owned());
+                a.row_mut(f + k).zip_mut_with(&above, |entry, above| *entry += &multiplier * above);
+            }
+        }
+        a = a.reversed_axes();
+    }
+    a
+}
+
+/// BD(A), by Neville elimination of A and of its transpose.
+pub(crate) fn neville(a: ArrayView2<Exact>) -> Array2<Exact> {
+    let mut bd = Array2::from_elem(a.dim(), Exact::zero());
+    for mut a in [a.to_owned(), a.t().to_owned()] {
+        for k in 0..a.ncols().min(a.nrows()) {
+            for i in (k + 1..a.nrows()).rev() {
+                if !a[[i, k]].is_zero() {
+                    let (multiplier, above) =
+                        (&a[[i, k]] / &a[[i - 1, k]], a.row(i - 1).to_owned());
+                    a.row_mut(i).zip_mut_with(&above, |entry, above| *entry -= &multiplier * above);
+                    bd[[i, k]] = multiplier;
+                }
+            }
+            bd[[k, k]] = a[[k, k]].clone();
+        }
+        bd = bd.reversed_axes();
+    }
+    bd
+}

@@ -1,0 +1,110 @@
+//! TNQR: the QR factorisation of a TN matrix, from its decomposition and without a subtraction.
+//!
+//! Sweep i clears column i of the multipliers from the bottom up, one rotation each. A rotation
+//! leaves an upper 2 × 2 block, which moves right through the lower factors ([`wavefront`]) and
+//! then joins the pivots and upper factors (here). Q stays a list of [`Rotations`].
+
+mod rotations;
+#[cfg(test)]
+mod tests;
+mod wavefront;
+
+use ndarray::{Array, Array2, ArrayView, Axis, s};
+
+pub(crate) use rotations::Rotations;
+pub(crate) use wavefront::Lower;
+
+use crate::bd::TnMatrix;
+use crate::bd::elementary::prepend_block;
+use crate::check;
+use crate::columns::Columns;
+use crate::dense::ScaledRows;
+use crate::error::{Result, require};
+use crate::estimate::Estimate;
+use crate::number::{Float, ROUNDOFF, Wide, in_range};
+use crate::runtime::{interrupt, memory};
+use wavefront::Wavefront;
+
+/// Q alone, which depends only on the lower multipliers. O(mN²) time and O(mN) memory.
+pub(crate) fn orthogonal_factor(lower: Lower) -> Result<Rotations> {
+    Ok(in_range::<1, _>(Wavefront { lower, keep_blocks: false })?.rotations)
+}
+
+/// Q and R, given the pivots and upper multipliers as an N × N decomposition. O(N³) more.
+pub(crate) fn factorise(lower: Lower, mut upper: TnMatrix) -> Result<(Rotations, TnMatrix)> {
+    let swept = in_range::<1, _>(Wavefront { lower, keep_blocks: true })?;
+    let mut blocks = swept.blocks.iter().copied();
+    let order = upper.entries.ncols();
+    for sweep in 0..order {
+        let of_sweep: Vec<_> = blocks.by_ref().take(order - sweep).collect();
+        for (offset, (y, s)) in of_sweep.into_iter().enumerate().rev() {
+            interrupt::check_round(offset)?;
+            prepend_block(upper.entries.view_mut(), sweep + 1 + offset, y, s);
+        }
+    }
+    Ok((swept.rotations, upper))
+}
+
+impl TnMatrix {
+    /// The thin factorisation A = Q·R of a matrix with m ≥ N (TNQR), in O(mN²).
+    ///
+    /// Every entry of R's decomposition has high relative accuracy, and Q is accurate in norm,
+    /// whatever the condition number. The errors grow with m: see `docs/accuracy.md`.
+    ///
+    /// # Errors
+    /// [`Invalid`](crate::Error::Invalid) if m < N.
+    pub fn qr(&self) -> Result<(Array2<f64>, TnMatrix)> {
+        let (q, r) = self.implicit_qr("qr")?;
+        Ok((q.thin()?, r))
+    }
+
+    /// Minimises ‖A·x − b‖₂ (the paper's Algorithm 1), in O(mN²) plus O(mN) for each column.
+    ///
+    /// The error is of order u·‖A†‖·‖b‖, which is what the estimate reports.
+    ///
+    /// # Errors
+    /// [`Invalid`](crate::Error::Invalid) if m < N or b has another length;
+    /// [`NotFinite`](crate::Error::NotFinite); [`Overflow`](crate::Error::Overflow).
+    pub fn lstsq<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
+        let (rows, columns) = self.shape();
+        check::same_rows("b", b.len_of(Axis(0)), "the matrix", rows)?;
+        check::finite("b", b.view())?;
+        let (q, r) = self.implicit_qr("lstsq")?;
+        let b = D::as_matrix(b);
+        let projected = q.project(b.ncols(), |i, j| b[[i, j]].into())?;
+        let growth = Wide::from(4.0 * (columns as f64 + (rows as f64).sqrt()) * ROUNDOFF);
+        let errors =
+            memory::collected(b.columns().into_iter().map(|b| {
+                growth * b.iter().map(|&b| Wide::from(b) * b.into()).sum::<Wide>().sqrt()
+            }))?;
+        Ok(r.solve_perturbed(projected, |column, _| errors[column])?.shaped())
+    }
+
+    /// The Moore–Penrose inverse R⁻¹Qᵀ (the paper's Algorithm 3), in O(mN·min(m, N)).
+    ///
+    /// It is as accurate in norm as Q is, whatever the condition number.
+    ///
+    /// # Errors
+    /// [`Overflow`](crate::Error::Overflow).
+    pub fn pinv(&self) -> Result<Array2<f64>> {
+        if self.entries.nrows() < self.entries.ncols() {
+            return Ok(self.transposed()?.pinv()?.reversed_axes());
+        }
+        let (q, r) = self.qr()?;
+        ScaledRows::new(r.wide_inverse()?.view())?.times(q.t())?.into_array("the pseudoinverse")
+    }
+
+    fn implicit_qr(&self, operation: &str) -> Result<(Rotations, TnMatrix)> {
+        let (rows, columns) = self.shape();
+        require!(
+            rows >= columns,
+            "{operation} needs at least as many rows as columns, but this is {rows} × {columns}; \
+             use the transpose, or pinv"
+        );
+        let mut upper = TnMatrix::zeroed(columns, columns)?;
+        for i in 0..columns {
+            upper.entries.slice_mut(s![i, i..]).assign(&self.entries.slice(s![i, i..]));
+        }
+        factorise(Lower::Stored(self.entries.view()), upper)
+    }
+}
