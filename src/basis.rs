@@ -3,10 +3,9 @@
 //! l_j(t) = λ_j·∏_{k≠j} s_k·(t − z_k). The nodes stand in Leja order, and each s_k is a power of
 //! two that keeps the partial products near 1, so thousands of nodes at any scale fit in doubles.
 
+mod collocation;
 mod expansion;
 mod tile;
-
-use ndarray::{Array2, ArrayView1, Axis};
 
 pub(crate) use expansion::{Expansion, least};
 pub(crate) use tile::Tile;
@@ -14,12 +13,10 @@ pub(crate) use tile::Tile;
 use crate::error::Result;
 use crate::leja;
 use crate::number::{Dd, Kernel, Lanes, Precise, ROUNDOFF, Scalar, Wide, in_range, two_to};
-use crate::runtime::{interrupt, memory, threads};
+use crate::runtime::interrupt;
 
 /// In doubles, the partial products that make λ must stay within this factor of 1.
 const SAFE_RANGE: f64 = two_to(250);
-/// Entries of the collocation matrix in one parallel task.
-const TASK_ENTRIES: usize = 1 << 15;
 
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
@@ -57,30 +54,6 @@ impl Basis {
     /// The relative error of one term of a barycentric sum in double-double.
     pub(crate) fn noise(&self) -> Wide {
         (ROUNDOFF * ROUNDOFF * (8 + 2 * self.len()) as f64).into()
-    }
-
-    /// The matrix of l_j(tᵢ), each entry within 2 ulp, in O(mN).
-    pub(crate) fn collocation(&self, t: &[f64]) -> Result<Array2<Wide>> {
-        let mut matrix = memory::matrix(t.len(), self.len(), Wide::ZERO)?;
-        in_range::<1, _>(Collocate { basis: self, t, matrix: &mut matrix })?;
-        Ok(matrix)
-    }
-
-    /// Fills an m × `width` array, in parallel, from blocks of rows of the collocation matrix.
-    pub(crate) fn map_collocation(
-        &self,
-        t: ArrayView1<f64>,
-        width: usize,
-        fill: impl Fn(usize, Array2<Wide>, ndarray::ArrayViewMut2<f64>) -> Result<()> + Sync,
-    ) -> Result<Array2<f64>> {
-        let mut result = memory::zeros(t.len(), width)?;
-        let rows = (TASK_ENTRIES / self.len()).max(32);
-        let blocks =
-            t.axis_chunks_iter(Axis(0), rows).zip(result.axis_chunks_iter_mut(Axis(0), rows));
-        threads::for_each(blocks.enumerate(), |(block, (t, result))| {
-            fill(block * rows, self.collocation(&t.to_vec())?, result)
-        })?;
-        Ok(result)
     }
 }
 
@@ -129,38 +102,5 @@ impl Kernel for Weights<'_> {
             }
         }
         Ok(Some((weights, L::Element::BOUNDED)))
-    }
-}
-
-struct Collocate<'a> {
-    basis: &'a Basis,
-    t: &'a [f64],
-    matrix: &'a mut Array2<Wide>,
-}
-
-impl Kernel for Collocate<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<()>> {
-        let Some(mut tile) = Tile::<L, Dd<L>>::new(isa, self.basis)? else { return Ok(None) };
-        let blocks = self.matrix.axis_chunks_iter_mut(Axis(0), L::COUNT);
-        for (round, (t, mut block)) in self.t.chunks(L::COUNT).zip(blocks).enumerate() {
-            interrupt::check_round(round)?;
-            if !tile.move_to(L::load_padded(isa, t, t[0])) {
-                return Ok(None);
-            }
-            for (j, product) in tile.products.iter().enumerate() {
-                let (product, weight) = (product.hi + product.lo, self.basis.weights[j].hi);
-                if !product.total().is_finite() {
-                    return Ok(None);
-                }
-                for (i, (&t, product)) in t.iter().zip(product.as_slice()).enumerate() {
-                    block[[i, j]] =
-                        if t == self.basis.nodes[j] { Wide::ONE } else { product.widen() * weight };
-                }
-            }
-        }
-        Ok(Some(()))
     }
 }

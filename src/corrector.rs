@@ -8,7 +8,7 @@ use crate::basis::Basis;
 use crate::dense::{self, ScaledRows};
 use crate::error::Result;
 use crate::number::{Float, ROUNDOFF, Wide};
-use crate::passes::{DirectGram, Rows};
+use crate::passes::{DirectGram, Rows, Surveyed};
 use crate::points::Points;
 use crate::runtime::{interrupt, memory};
 
@@ -68,26 +68,23 @@ impl Corrector {
         if error > LARGEST_DISPLACEMENT_ERROR {
             return Ok(None);
         }
-        let corrector = Self::from_gram(gram, column_norms(basis, moments), error)?;
+        // ‖W·l_j‖ with the sign of λ_j, since `gram` is that of the normalised h_j.
+        let scale = |j: usize| basis.weights[j].hi / (basis.scales[j] * reciprocal_norms[j]);
+        let corrector = Self::from_gram(gram, (0..order).map(scale).collect(), error)?;
         Ok(corrector.filter(|corrector| corrector.contraction <= LARGEST_DISPLACEMENT_ERROR))
     }
 
     /// From G summed entry by entry, which never cancels but costs O(mN²).
-    pub(crate) fn from_direct_sum(
-        rows: &impl Rows,
-        basis: &Basis,
-        moments: &[Wide],
-    ) -> Result<Option<Self>> {
-        let scales = column_norms(basis, moments);
-        let gram = rows
-            .sum(&DirectGram { basis: Cow::Borrowed(basis), scales: Cow::Borrowed(&scales) })?
-            .shared;
-        let order = basis.len();
-        Self::from_gram(
-            memory::shaped(order, order, gram)?,
-            scales,
-            16.0 * ROUNDOFF * (order as f64).sqrt(),
-        )
+    pub(crate) fn from_direct_sum(rows: &impl Rows, anchors: &Surveyed) -> Result<Option<Self>> {
+        let (Surveyed { basis, weights, .. }, order) = (anchors, anchors.basis.len());
+        let sums =
+            rows.sum(&DirectGram { basis: Cow::Borrowed(basis), scales: Cow::Borrowed(weights) })?;
+        let mut gram = memory::shaped(order, order, sums.shared)?;
+        let norms = gram.diag().mapv(f64::sqrt);
+        gram.indexed_iter_mut().for_each(|((j, k), entry)| *entry /= norms[j] * norms[k]);
+        let scales =
+            weights.iter().zip(norms).map(|(&weight, norm)| weight * norm.into()).collect();
+        Self::from_gram(gram, scales, 16.0 * ROUNDOFF * (order as f64).sqrt())
     }
 
     /// `gram` has a unit diagonal, and is off by `error` in norm.
@@ -113,19 +110,17 @@ impl Corrector {
         norms.zip(&self.scales).map(|(norm, scale)| norm / scale.abs()).collect()
     }
 
-    /// `rows`·S.
-    pub(crate) fn whiten(&self, mut rows: Array2<Wide>) -> Result<ScaledRows> {
-        let reciprocals: Array1<Wide> =
-            self.scales.iter().map(|&scale| Wide::ONE / scale).collect();
-        rows.zip_mut_with(&reciprocals, |entry, &reciprocal| *entry = *entry * reciprocal);
-        ScaledRows::new(rows.view())?.times(self.root.view())
+    /// L·S at the given points: the values there of polynomials that are orthonormal on the data.
+    pub(crate) fn whitened_basis(&self, basis: &Basis, t: ArrayView1<f64>) -> Result<ScaledRows> {
+        basis.scaled_collocation(t, &self.scales)?.times(self.root.view())
     }
 
     /// Turns each row g into the correction G⁻¹g, and gives that correction's norm ‖W·L·G⁻¹g‖.
-    pub(crate) fn correct(&self, gradients: Array2<Wide>) -> Result<(Array2<Wide>, Vec<Wide>)> {
-        let mut corrections = memory::matrix(gradients.nrows(), gradients.ncols(), Wide::ZERO)?;
-        let whitened = self.whiten(gradients)?;
+    pub(crate) fn correct(&self, mut gradients: Array2<Wide>) -> Result<(Array2<Wide>, Vec<Wide>)> {
+        gradients.indexed_iter_mut().for_each(|((_, j), entry)| *entry = *entry / self.scales[j]);
+        let whitened = ScaledRows::new(gradients.view())?.times(self.root.view())?;
         let ScaledRows { rows, scales } = whitened.times(self.root.t())?;
+        let mut corrections = gradients;
         for ((i, j), correction) in corrections.indexed_iter_mut() {
             *correction = scales[i] * rows[[i, j]].into() / self.scales[j];
         }
@@ -141,8 +136,8 @@ impl Corrector {
         width: usize,
         entry: impl Fn(usize, usize, Wide) -> Result<f64> + Sync,
     ) -> Result<Array2<f64>> {
-        basis.map_collocation(t, width, |first_row, rows, mut result| {
-            for (i, norm) in self.whiten(rows)?.row_norms().enumerate() {
+        basis.map_blocks(t, width, |first_row, t, mut result| {
+            for (i, norm) in self.whitened_basis(basis, t)?.row_norms().enumerate() {
                 for j in 0..width {
                     result[[i, j]] = entry(first_row + i, j, norm)?;
                 }
@@ -150,11 +145,4 @@ impl Corrector {
             Ok(())
         })
     }
-}
-
-/// ‖W·l_j‖ with the sign of λ_j, so that G over these is the Gram matrix of the normalised h_j.
-fn column_norms(basis: &Basis, moments: &[Wide]) -> Vec<Wide> {
-    (0..basis.len())
-        .map(|j| moments[2 * j + 1].sqrt() * basis.weights[j].hi / basis.scales[j])
-        .collect()
 }

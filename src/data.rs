@@ -1,7 +1,8 @@
-//! The caller's rows, of any stride, and blocks of them copied into the cache.
+//! The caller's rows, of any stride, and contiguous blocks of them.
 
-use ndarray::{ArrayView1, ArrayView2, s};
 use std::ops::Range;
+
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 use crate::check;
 use crate::error::{Error, Result, require};
@@ -50,6 +51,27 @@ impl<'a> Data<'a> {
         self.weights.map_or(1.0, |weights| weights[row])
     }
 
+    /// t, with a stand-in for each dropped point.
+    pub(crate) fn kept_points(&self, stand_in: f64) -> Result<Array1<f64>> {
+        let kept = |row: usize| if self.weight(row) > 0.0 { self.t[row] } else { stand_in };
+        memory::collected((0..self.t.len()).map(kept)).map(Array1::from)
+    }
+
+    /// A row of results for each point, dropped ones too. Where t is not finite, the row is NaN.
+    pub(crate) fn at_every_point(
+        &self,
+        stand_in: f64,
+        rows_at: impl FnOnce(ArrayView1<f64>) -> Result<Array2<f64>>,
+    ) -> Result<Array2<f64>> {
+        let finite =
+            memory::collected(self.t.iter().map(|&t| if t.is_finite() { t } else { stand_in }))?;
+        let mut rows = rows_at(finite[..].into())?;
+        for (row, _) in self.t.iter().enumerate().filter(|(_, t)| !t.is_finite()) {
+            rows.row_mut(row).fill(f64::NAN);
+        }
+        Ok(rows)
+    }
+
     /// The part in the given ranges, which may run past the end.
     pub(crate) fn part(&self, rows: Range<usize>, columns: Range<usize>) -> Self {
         let rows = rows.start..rows.end.min(self.t.len());
@@ -94,15 +116,18 @@ pub(crate) struct Blocks<'a> {
     next_row: usize,
     capacity: usize,
     length: usize,
-    /// `capacity` entries each of t, the weights and every column of b.
+    /// The block's t, weights and columns of b, where they can be read in place.
+    in_place: Vec<Option<&'a [f64]>>,
+    /// `capacity` entries for each of those, where they cannot.
     buffer: Vec<f64>,
 }
 
 impl<'a> Blocks<'a> {
     pub(crate) fn new(data: Data<'a>, capacity: usize) -> Result<Self> {
-        let capacity = capacity.min(data.t.len());
-        let buffer = memory::filled(capacity, 2 + data.b.ncols(), 1.0)?;
-        Ok(Self { data, next_row: 0, capacity, length: 0, buffer })
+        let (capacity, slots) = (capacity.min(data.t.len()), 2 + data.b.ncols());
+        let (in_place, buffer) =
+            (memory::filled(slots, 1, None)?, memory::filled(capacity, slots, 1.0)?);
+        Ok(Self { data, next_row: 0, capacity, length: 0, in_place, buffer })
     }
 
     /// Loads the next block that has any rows, or gives false.
@@ -115,31 +140,36 @@ impl<'a> Blocks<'a> {
         self.length > 0
     }
 
-    fn load(&mut self, part: Data) {
-        self.length = part.t.len();
-        let sources =
-            [Some(part.t), part.weights].into_iter().chain(part.b.columns().into_iter().map(Some));
-        for (target, source) in self.buffer.chunks_exact_mut(self.capacity).zip(sources) {
-            match source.map(|source| source.to_slice().ok_or(source)) {
-                Some(Ok(contiguous)) => target[..contiguous.len()].copy_from_slice(contiguous),
-                Some(Err(strided)) => {
-                    ndarray::aview_mut1(&mut target[..strided.len()]).assign(&strided)
+    fn load(&mut self, part: Data<'a>) {
+        let drops_rows = part
+            .weights
+            .is_some_and(|weights| weights.fold(false, |any, &weight| any | (weight == 0.0)));
+        let kept: Option<Vec<usize>> =
+            drops_rows.then(|| (0..part.t.len()).filter(|&row| part.weight(row) != 0.0).collect());
+        self.length = kept.as_ref().map_or(part.t.len(), Vec::len);
+        let columns =
+            (0..part.b.ncols()).map(|column| Some(part.b.index_axis_move(Axis(1), column)));
+        let slots = self.buffer.chunks_exact_mut(self.capacity).zip(&mut self.in_place);
+        for ((target, in_place), source) in
+            slots.zip([Some(part.t), part.weights].into_iter().chain(columns))
+        {
+            let Some(source) = source else { continue };
+            *in_place = source.to_slice().filter(|_| !drops_rows);
+            match &kept {
+                Some(kept) => {
+                    target.iter_mut().zip(kept).for_each(|(entry, &row)| *entry = source[row])
+                }
+                None if in_place.is_none() => {
+                    ndarray::aview_mut1(&mut target[..source.len()]).assign(&source)
                 }
                 None => {}
             }
-        }
-        if part.weights.is_some() && self.weights().contains(&0.0) {
-            let kept: Vec<usize> = (0..self.length).filter(|&i| self.weights()[i] != 0.0).collect();
-            for entries in self.buffer.chunks_exact_mut(self.capacity) {
-                kept.iter().enumerate().for_each(|(to, &from)| entries[to] = entries[from]);
-            }
-            self.length = kept.len();
         }
     }
 
     #[inline(always)]
     fn entries(&self, slot: usize) -> &[f64] {
-        &self.buffer[slot * self.capacity..][..self.length]
+        self.in_place[slot].unwrap_or_else(|| &self.buffer[slot * self.capacity..][..self.length])
     }
 
     #[inline(always)]

@@ -1,11 +1,11 @@
 //! Dense linear algebra, used only on matrices that are well conditioned or whose norm is wanted.
 
 use ndarray::linalg::general_mat_mul;
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
 use crate::error::Result;
 use crate::estimate::largest;
-use crate::number::{ROUNDOFF, Wide};
+use crate::number::{ROUNDOFF, Wide, normaliser};
 use crate::runtime::{interrupt, memory, threads};
 
 /// Multiply-adds in one task of a product, unless that would leave it too few rows to run well.
@@ -119,6 +119,24 @@ pub(crate) fn to_doubles(matrix: ArrayView2<Wide>, result: &'static str) -> Resu
     Ok(doubles)
 }
 
+/// A row-major copy with the rows that are not kept zero, and each column divided by a power of
+/// two that brings it near 1. Those divisors come too.
+pub(crate) fn scaled_columns(
+    matrix: ArrayView2<f64>,
+    kept: impl Fn(usize) -> bool,
+) -> Result<(Array2<f64>, Vec<Wide>)> {
+    let mut scaled = memory::zeros(matrix.nrows(), matrix.ncols())?;
+    let mut divisors = memory::reserved(matrix.ncols(), 1)?;
+    for (source, mut target) in matrix.columns().into_iter().zip(scaled.columns_mut()) {
+        interrupt::check_round(divisors.len())?;
+        (0..source.len()).filter(|&row| kept(row)).for_each(|row| target[row] = source[row]);
+        let scale = normaliser(target.fold(0.0, |size: f64, entry| size.max(entry.abs())).into());
+        target *= scale;
+        divisors.push(scale.recip().into());
+    }
+    Ok((scaled, divisors))
+}
+
 /// A matrix beyond the range of doubles: row i is `scales[i] · rows[i]`, with entries of `rows`
 /// below 2 in magnitude. Entries under 1e-308 of the largest in their row are lost.
 pub(crate) struct ScaledRows {
@@ -148,17 +166,32 @@ impl ScaledRows {
 
     /// The matrix in doubles, or an overflow error that names it.
     pub(crate) fn into_array(mut self, result: &'static str) -> Result<Array2<f64>> {
+        if self.scales.iter().all(|scale| scale.exponent().abs() < 900) {
+            let scales =
+                Array1::from(memory::collected(self.scales.iter().map(|scale| scale.to_f64()))?);
+            self.rows *= &scales.insert_axis(Axis(1));
+            return Ok(self.rows);
+        }
         for (mut row, &scale) in self.rows.outer_iter_mut().zip(&self.scales) {
             interrupt::check()?;
-            if scale.exponent().abs() < 900 {
-                row *= scale.to_f64();
-            } else {
-                for entry in row {
-                    *entry = (scale * (*entry).into()).to_finite(result)?;
-                }
+            for entry in &mut row {
+                *entry = (scale * (*entry).into()).to_finite(result)?;
             }
         }
         Ok(self.rows)
+    }
+
+    /// The product with a matrix of moderate entries, in doubles, or an overflow error.
+    pub(crate) fn times_into_array(
+        self,
+        other: ArrayView2<f64>,
+        result: &'static str,
+    ) -> Result<Array2<f64>> {
+        // Scaling first saves a pass over the larger array.
+        if self.scales.iter().all(|scale| scale.exponent().abs() < 400) {
+            return product(self.into_array(result)?.view(), other);
+        }
+        self.times(other)?.into_array(result)
     }
 
     pub(crate) fn row_norms(&self) -> impl ExactSizeIterator<Item = Wide> {

@@ -1,7 +1,7 @@
 //! A reusable TN QR of the weighted collocation matrix: the paper's Algorithms 2, 4 and 5, and
 //! their extension to nodes anywhere.
 
-use ndarray::{Array, Array1, Array2, ArrayView, ArrayView1, ArrayViewMut2, Axis};
+use ndarray::{Array, Array1, Array2, ArrayView, ArrayView1};
 
 use crate::basis::Basis;
 use crate::bd::TnMatrix;
@@ -18,27 +18,27 @@ use crate::points::Points;
 use crate::projector::Projector;
 use crate::runtime::{interrupt, memory};
 use crate::tnqr::{self, Lower};
-use crate::{check, refine};
+use crate::{check, leverage, refine, response};
 
-/// If the anchors' weights are more uneven than this, rows of Q₁ underflow, and refinement has to
-/// do the work of the factorisation.
-const LEAST_WEIGHT_RATIO: f64 = 1e-140;
+/// Rotations are accurate in norm, not row by row. If the anchors' weights are more uneven than
+/// this, light rows would lose digits, and the anchors' basis does the work instead.
+const LEAST_WEIGHT_RATIO: f64 = 1e-2;
 
 /// The QR factorisation of W·L, where L is the collocation matrix of the Lagrange basis on the
 /// nodes x at the points t, and W holds the weights.
 ///
 /// Q is accurate in norm whatever the condition number of L. Its error grows with m, from about
-/// 1e-15 at tens of points to 1e-12 at 1e5. The factorisation takes O(mN) memory.
+/// 1e-15 at tens of points to 1e-12 at 1e5. The factorisation takes O(mN) memory. Very uneven
+/// weights, which the paper does not treat, cost no accuracy: Q is then left aside.
 #[derive(Clone, Debug)]
 pub struct Factorization {
     pub(crate) x: Array1<f64>,
     pub(crate) t: Array1<f64>,
     pub(crate) weights: Option<Array1<f64>>,
-    anchors: Basis,
+    surveyed: Surveyed,
     projector: Projector,
     /// Present if the nodes lie on one side of the data. Otherwise c comes from the anchors.
     triangle: Option<Triangle>,
-    rotations_underflow: bool,
 }
 
 /// R of the paper's A, and the Lagrange denominators that make L of A.
@@ -79,7 +79,7 @@ impl Factorization {
     ) -> Result<Self> {
         let mut positions = check::nodes("x", x)?;
         let data = Data::design(t, weights)?;
-        let Surveyed { basis: anchors, scaling, .. } = Survey::run(&data, x.len())?;
+        let surveyed = Survey::run(&data, x.len())?;
         let (left, right) = (x[positions[0]], x[positions[x.len() - 1]]);
         let kept = || (0..t.len()).filter(|&i| data.weight(i) > 0.0).map(|i| t[i]);
         let sign = [1.0, -1.0]
@@ -108,17 +108,9 @@ impl Factorization {
                 (Projector { points, q }, Some(Triangle { r, denominators, positions }))
             }
         };
-        let rotations_underflow = scaling.weight_ratio < LEAST_WEIGHT_RATIO;
+
         let weights = weights.map(memory::copied).transpose()?;
-        Ok(Self {
-            x: x.to_owned(),
-            t: memory::copied(t)?,
-            weights,
-            anchors,
-            projector,
-            triangle,
-            rotations_underflow,
-        })
+        Ok(Self { x: x.to_owned(), t: memory::copied(t)?, weights, surveyed, projector, triangle })
     }
 
     /// The coefficients c that minimise ‖W·(L·c − b)‖₂, by the paper's method, in O(mN) for each
@@ -133,10 +125,12 @@ impl Factorization {
     pub fn solve<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
         let data = Data::new(self.t.view(), D::as_matrix(b), self.weights())?;
         let mut result = self.refine(data)?.coefficients(self.x.view())?;
+        if self.has_uneven_weights() {
+            return Ok(result.shaped());
+        }
         let unrefined = match self.unrefined(&data) {
-            Ok(c) if !self.rotations_underflow => c,
-            Ok(_) | Err(Error::Overflow(_)) => return Ok(result.shaped()),
-            Err(error) => return Err(error),
+            Err(Error::Overflow(_)) => return Ok(result.shaped()),
+            other => other?,
         };
         let mut distance = 0.0f64;
         for (mut refined, unrefined) in
@@ -163,9 +157,13 @@ impl Factorization {
     /// As for [`Self::solve`].
     pub fn project<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
         let data = Data::new(self.t.view(), D::as_matrix(b), self.weights())?;
-        let mut fitted = self.refine(data)?.evaluate(self.finite_points()?.view())?;
-        self.blank_missing(fitted.value.view_mut());
-        Ok(fitted.shaped())
+        let (fit, mut relative_error) = (self.refine(data)?, 0.0);
+        let value = data.at_every_point(self.surveyed.basis.nodes[0], |t| {
+            let fitted = fit.evaluate(t)?;
+            relative_error = fitted.relative_error;
+            Ok(fitted.value)
+        })?;
+        Ok(Estimate { value, relative_error }.shaped())
     }
 
     /// The N × m matrix (W·L)†·W that takes b to c, as accurate in norm as Q, in O(mN²).
@@ -173,11 +171,15 @@ impl Factorization {
     /// # Errors
     /// [`Error::Overflow`].
     pub fn pinv(&self) -> Result<Array2<f64>> {
-        if self.rotations_underflow {
-            return Ok(self.unit_responses()?.evaluate(self.x.view())?.value);
+        const RESULT: &str = "the pseudoinverse";
+        if self.has_uneven_weights() {
+            return response::at(self.x.view(), self.design()?, &self.surveyed, RESULT);
         }
         let thin = self.projector.q.thin()?;
-        self.times_weighted_q(self.coefficient_map(&thin)?, &thin)?.into_array("the pseudoinverse")
+        let heaviest = largest(self.surveyed.weights.iter().copied());
+        let mut map = self.coefficient_map(&thin)?;
+        map.scales.iter_mut().for_each(|scale| *scale = *scale * heaviest);
+        map.times_into_array(self.unsorted_q(&thin, |weight| weight / heaviest)?.t(), RESULT)
     }
 
     /// The m × m matrix H that takes b to the fitted values, as accurate in norm as Q, in O(m²N).
@@ -186,21 +188,12 @@ impl Factorization {
     /// [`Error::OutOfMemory`], before any work is done; [`Error::Overflow`].
     pub fn projection(&self) -> Result<Array2<f64>> {
         memory::require_room(self.t.len(), self.t.len())?;
-        let thin = self.projector.q.thin()?;
-        if self.weights.is_none() {
-            let q = self.unsorted_q(&thin, |_| Wide::ONE)?;
-            return dense::product(q.view(), q.t());
+        // H = W⁻¹Q₁Q₁ᵀW, and dividing by light weights would magnify the errors of Q₁.
+        if self.weights.is_some() {
+            return response::projection(self.design()?, &self.surveyed);
         }
-        // Dividing rows of Q₁ by light weights would magnify their errors. Interpolating does not.
-        let t = self.finite_points()?;
-        let mut matrix = if self.rotations_underflow {
-            self.unit_responses()?.evaluate(t.view())?.value
-        } else {
-            self.times_weighted_q(self.evaluation_map(t.view(), &thin)?, &thin)?
-                .into_array("the projection")?
-        };
-        self.blank_missing(matrix.view_mut());
-        Ok(matrix)
+        let q = self.unsorted_q(&self.projector.q.thin()?, |_| Wide::ONE)?;
+        dense::product(q.view(), q.t())
     }
 
     /// The diagonal of H, as accurate as Q, in O(mN²). Dropped points have none.
@@ -208,6 +201,9 @@ impl Factorization {
     /// # Errors
     /// [`Error::OutOfMemory`].
     pub fn leverage(&self) -> Result<Array1<f64>> {
+        if self.weights.is_some() {
+            return leverage(self.t.view(), self.x.len() - 1, self.weights());
+        }
         let q = self.unsorted_q(&self.projector.q.thin()?, |_| Wide::ONE)?;
         Ok(memory::collected(q.outer_iter().map(|row| row.dot(&row).min(1.0)))?.into())
     }
@@ -217,13 +213,26 @@ impl Factorization {
     /// # Errors
     /// [`Error::Overflow`].
     pub fn cond(&self) -> Result<f64> {
-        let mut matrix = Basis::new(&self.x.to_vec())?
-            .collocation(&self.finite_points()?.into_raw_vec_and_offset().0)?;
-        for (mut row, &weight) in matrix.outer_iter_mut().zip(self.weights.iter().flatten()) {
-            row.mapv_inplace(|entry| entry * weight.into());
-        }
+        let (data, basis) = (self.design()?, Basis::new(&self.x.to_vec())?);
+        let mut matrix = basis.scaled_collocation(
+            data.kept_points(self.x[0])?.view(),
+            &vec![Wide::ONE; basis.len()],
+        )?;
+        matrix
+            .scales
+            .iter_mut()
+            .enumerate()
+            .for_each(|(row, scale)| *scale = *scale * data.weight(row).into());
         let inverse_norm = self.coefficient_map(&self.projector.q.thin()?)?.norm()?;
-        (ScaledRows::new(matrix.view())?.norm()? * inverse_norm).to_finite("the condition number")
+        (matrix.norm()? * inverse_norm).to_finite("the condition number")
+    }
+
+    fn has_uneven_weights(&self) -> bool {
+        self.surveyed.scaling.weight_ratio < LEAST_WEIGHT_RATIO
+    }
+
+    fn design(&self) -> Result<Data<'_>> {
+        Data::design(self.t.view(), self.weights())
     }
 
     fn weights(&self) -> Option<ArrayView1<'_, f64>> {
@@ -234,16 +243,13 @@ impl Factorization {
         Ok(refine::solve(&data, self.x.len(), Some(&self.projector))?.polynomials)
     }
 
-    /// The refined fit to each column of the identity.
-    fn unit_responses(&self) -> Result<Interpolant> {
-        let mut identity = memory::zeros(self.t.len(), self.t.len())?;
-        identity.diag_mut().fill(1.0);
-        self.refine(Data::new(self.t.view(), identity.view(), self.weights())?)
-    }
-
     fn unrefined(&self, data: &Data) -> Result<Array2<f64>> {
         let Some(triangle) = &self.triangle else {
-            return Ok(self.projector.fit(data, &self.anchors)?.evaluate(self.x.view())?.value);
+            return Ok(self
+                .projector
+                .fit(data, &self.surveyed.basis)?
+                .evaluate(self.x.view())?
+                .value);
         };
         let mut solution = self.projector.coordinates(data)?;
         triangle.r.solve_in_place(solution.view_mut())?;
@@ -256,22 +262,12 @@ impl Factorization {
             Some(triangle) => {
                 ScaledRows::new(triangle.to_lagrange(&triangle.r.wide_inverse()?)?.view())
             }
-            None => self.evaluation_map(self.x.view(), thin),
+            None => {
+                let anchors = &self.surveyed.basis;
+                Corrector::from_qr(anchors, &self.projector.points, thin.view())?
+                    .whitened_basis(anchors, self.x.view())
+            }
         }
-    }
-
-    /// The matrix that takes Q₁ᵀ·W·b to the fit's values at the given points.
-    fn evaluation_map(&self, at: ArrayView1<f64>, thin: &Array2<f64>) -> Result<ScaledRows> {
-        let corrector = Corrector::from_qr(&self.anchors, &self.projector.points, thin.view())?;
-        corrector.whiten(self.anchors.collocation(&memory::collected(at.iter().copied())?)?)
-    }
-
-    /// `map`·Q₁ᵀ·W.
-    fn times_weighted_q(&self, mut map: ScaledRows, thin: &Array2<f64>) -> Result<ScaledRows> {
-        let heaviest =
-            self.weights().map_or(Wide::ONE, |weights| largest(weights.iter().map(|&w| w.into())));
-        map.scales.iter_mut().for_each(|scale| *scale = *scale * heaviest);
-        map.times(self.unsorted_q(thin, |weight| weight / heaviest)?.t())
     }
 
     /// Q₁ on the caller's rows, each multiplied by a function of its weight.
@@ -287,20 +283,5 @@ impl Factorization {
             }
         }
         Ok(q)
-    }
-
-    /// t, with an anchor in the place of each dropped point that is not finite.
-    fn finite_points(&self) -> Result<Array1<f64>> {
-        Ok(memory::collected(
-            self.t.iter().map(|&t| if t.is_finite() { t } else { self.anchors.nodes[0] }),
-        )?
-        .into())
-    }
-
-    fn blank_missing(&self, mut rows: ArrayViewMut2<f64>) {
-        for (mut row, _) in rows.axis_iter_mut(Axis(0)).zip(&self.t).filter(|(_, t)| !t.is_finite())
-        {
-            row.fill(f64::NAN);
-        }
     }
 }

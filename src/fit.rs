@@ -65,10 +65,8 @@ pub fn leverage(
     let data = Data::design(t, weights)?;
     let Refined { polynomials: Interpolant { basis, .. }, corrector, .. } =
         refine::solve(&data, unknowns(degree)?, None)?;
-    let kept = memory::collected(
-        (0..t.len()).map(|i| if data.weight(i) > 0.0 { t[i] } else { basis.nodes[0] }),
-    )?;
-    let leverages = corrector.map_deviations(&basis, kept[..].into(), 1, |i, _, deviation| {
+    let kept = data.kept_points(basis.nodes[0])?;
+    let leverages = corrector.map_deviations(&basis, kept.view(), 1, |i, _, deviation| {
         Ok((deviation * data.weight(i).into()).to_f64().powi(2).min(1.0))
     })?;
     Ok(leverages.remove_axis(Axis(1)))

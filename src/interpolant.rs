@@ -5,7 +5,10 @@ use ndarray::{Array2, ArrayView1, ArrayViewMut2, Axis};
 use crate::basis::{Basis, Expansion, Tile};
 use crate::error::{Error, Result};
 use crate::estimate::{Estimate, largest, relative};
-use crate::number::{Dd, Kernel, Lanes, Precise, Scalar, Wide, in_range, normaliser, two_to};
+use crate::newton;
+use crate::number::{
+    Dd, Kernel, Lanes, Precise, ROUNDOFF, Scalar, Wide, in_range, normaliser, two_to,
+};
 use crate::runtime::{interrupt, memory, threads};
 use crate::tasks::TaskShape;
 
@@ -75,6 +78,38 @@ impl Interpolant {
     }
 
     fn evaluate_with_doubts(&self, t: ArrayView1<f64>) -> Result<(Array2<f64>, Vec<Doubt>)> {
+        let (mut result, doubts) = self.sum_barycentric(t)?;
+        // Data that lie on a polynomial of lower degree make the sum cancel far from the nodes.
+        // Fewer nodes do not. The doubts stand, since the lower degree cannot be proved.
+        for column in (0..self.count()).filter(|&column| doubts[column].pointwise > ROUNDOFF) {
+            let Some(reduced) = self.reduced(column)? else { continue };
+            let (better, _) = reduced.sum_barycentric(t)?;
+            for ((value, better), t) in result.column_mut(column).iter_mut().zip(better).zip(t) {
+                if !self.basis.nodes.contains(t) {
+                    *value = better;
+                }
+            }
+        }
+        Ok((result, doubts))
+    }
+
+    /// One polynomial on fewer nodes, if its leading coefficients cannot be told from zero.
+    fn reduced(&self, column: usize) -> Result<Option<Self>> {
+        let coefficients = newton::coefficients(self, column..column + 1)?;
+        let needed =
+            coefficients.row(0).iter().rposition(|c| !c.value.hi.is_zero()).unwrap_or(0) + 1;
+        if needed == self.basis.len() {
+            return Ok(None);
+        }
+        let basis = Basis::new(&self.basis.nodes[..needed])?;
+        let positions = basis.positions.clone();
+        Self::from_fn(basis, 1, |_, j| {
+            (self.values[[column, positions[j]]], self.errors[[column, positions[j]]])
+        })
+        .map(Some)
+    }
+
+    fn sum_barycentric(&self, t: ArrayView1<f64>) -> Result<(Array2<f64>, Vec<Doubt>)> {
         let mut result = memory::zeros(t.len(), self.count())?;
         let mut doubts =
             memory::filled(self.count(), 1, Doubt { absolute: Wide::ZERO, pointwise: 0.0 })?;

@@ -8,8 +8,9 @@ use crate::data::Data;
 use crate::error::Result;
 use crate::estimate::Estimate;
 use crate::factor::Factorization;
+use crate::passes::Survey;
 use crate::runtime::memory;
-use crate::{check, refine};
+use crate::{check, refine, response};
 
 /// How [`lstsq`] solves.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -61,7 +62,8 @@ pub fn lstsq<D: Columns>(
 
 /// The N × m matrix that takes b to c, which is L† if there are no weights.
 ///
-/// [`Factorization::pinv`] states its accuracy and cost.
+/// Its error in norm is near 1e-14 whatever the condition number, and it costs O(mN²). Small
+/// problems take the paper's route, [`Factorization::pinv`], and others a faster one.
 ///
 /// # Errors
 /// As for [`Factorization::new`] and [`Factorization::pinv`].
@@ -70,12 +72,18 @@ pub fn pinv(
     t: ArrayView1<f64>,
     weights: Option<ArrayView1<f64>>,
 ) -> Result<Array2<f64>> {
-    Factorization::new(x, t, weights)?.pinv()
+    check::nodes("x", x)?;
+    let data = Data::design(t, weights)?;
+    let surveyed = Survey::run(&data, x.len())?;
+    if surveyed.is_small() {
+        return Factorization::new(x, t, weights)?.pinv();
+    }
+    response::at(x, data, &surveyed, "the pseudoinverse")
 }
 
 /// The m × m matrix H that takes b to the fitted values.
 ///
-/// [`Factorization::projection`] states its accuracy and cost.
+/// It is as accurate as [`pinv`], and costs O(m²N).
 ///
 /// # Errors
 /// As for [`Factorization::new`] and [`Factorization::projection`].
@@ -85,7 +93,13 @@ pub fn projection(
     weights: Option<ArrayView1<f64>>,
 ) -> Result<Array2<f64>> {
     memory::require_room(t.len(), t.len())?;
-    Factorization::new(x, t, weights)?.projection()
+    check::nodes("x", x)?;
+    let data = Data::design(t, weights)?;
+    let surveyed = Survey::run(&data, x.len())?;
+    if surveyed.is_small() {
+        return Factorization::new(x, t, weights)?.projection();
+    }
+    response::projection(data, &surveyed)
 }
 
 /// The m × N matrix L of the Lagrange basis on x at the points t, each entry within 2 ulp, in
@@ -99,8 +113,8 @@ pub fn collocation(x: ArrayView1<f64>, t: ArrayView1<f64>) -> Result<Array2<f64>
     memory::require_room(t.len(), x.len())?;
     check::finite("t", t)?;
     let basis = Basis::new(&x.to_vec())?;
-    basis.map_collocation(t, x.len(), |_, rows, mut result| {
-        for ((i, j), entry) in rows.indexed_iter() {
+    basis.map_blocks(t, x.len(), |_, t, mut result| {
+        for ((i, j), entry) in basis.collocation(t)?.indexed_iter() {
             result[[i, basis.positions[j]]] =
                 entry.to_finite("an entry of the collocation matrix")?;
         }

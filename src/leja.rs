@@ -30,6 +30,8 @@ pub(crate) fn order(t: &[f64], weights: &[f64], count: usize) -> Result<Vec<Pick
 pub(crate) struct Candidates {
     pub(crate) t: Vec<f64>,
     pub(crate) weights: Vec<f64>,
+    /// How many heats they won. Winners of different heats may be equal.
+    heats: usize,
 }
 
 impl Candidates {
@@ -44,22 +46,27 @@ impl Candidates {
             self.t.push(t[index]);
             self.weights.push(weights[index]);
         }
+        self.heats += 1;
         Ok(())
     }
 
-    /// Plays a tournament until at most `count` are left. Its heats need only their own rows, so
+    pub(crate) fn join(&mut self, other: Self) {
+        self.t.extend(other.t);
+        self.weights.extend(other.weights);
+        self.heats += other.heats;
+    }
+
+    /// Plays a tournament until the winners of one heat are left. Its heats need only their own rows, so
     /// threads and machines can play them apart, and no point goes unseen as in a sample.
     pub(crate) fn narrow_to(&mut self, count: usize) -> Result<()> {
         let size = Self::heat_size(count);
-        loop {
+        while self.heats > 1 {
             let field = std::mem::take(self);
             for (t, weights) in field.t.chunks(size).zip(field.weights.chunks(size)) {
                 self.add_winners(t, weights, count)?;
             }
-            if field.t.len() <= size {
-                return Ok(());
-            }
         }
+        Ok(())
     }
 }
 

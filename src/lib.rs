@@ -45,6 +45,7 @@ mod fit;
 mod interpolant;
 mod lagrange;
 mod leja;
+mod newton;
 mod number;
 mod passes;
 mod points;
@@ -53,6 +54,7 @@ mod projector;
 #[cfg(feature = "python")]
 mod python;
 mod refine;
+mod response;
 mod runtime;
 mod spectra;
 mod tasks;

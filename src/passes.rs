@@ -17,7 +17,9 @@ use crate::runtime::{memory, threads};
 use crate::tasks::TaskShape;
 
 /// Rows in the cache at a time. Lazy double-double sums are normalised this often.
-const BLOCK_ROWS: usize = 512;
+const BLOCK_ROWS: usize = 1024;
+/// Loops over so few nodes are bound by latency, and gain from twice the vectors.
+const FEW_NODES: usize = 12;
 
 /// What can be sent to another machine, in builds that may do so.
 #[cfg(feature = "python")]

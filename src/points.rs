@@ -1,8 +1,12 @@
 //! Puts data in the order that total positivity needs: decreasing, and with no point twice.
 
+use ndarray::Array2;
+
 use crate::bd::lagrange::Collocation;
 use crate::data::Data;
+use crate::dense;
 use crate::error::Result;
+use crate::estimate::largest;
 use crate::number::{Float, Wide};
 use crate::runtime::{interrupt, memory};
 
@@ -67,15 +71,26 @@ impl Points {
         self.t.partition_point(|&point| point > self.sign * t)
     }
 
-    /// The weighted right-hand side of a merged point: its weight times the weighted mean of b.
-    pub(crate) fn weighted_datum(&self, data: &Data, point: usize, column: usize) -> Wide {
-        if self.weights.is_none() {
-            return data.b[[self.rows[point], column]].into();
+    /// W·b on the merged points, each its weight times a weighted mean of b. Each column is scaled
+    /// to moderate size, and the factors that restore it come too.
+    pub(crate) fn weighted_data(&self, data: &Data) -> Result<(Array2<f64>, Vec<Wide>)> {
+        let (b, mut scales) = dense::scaled_columns(data.b, |row| data.weight(row) > 0.0)?;
+        let heaviest =
+            self.weights.as_ref().map_or(Wide::ONE, |weights| largest(weights.iter().copied()));
+        scales.iter_mut().for_each(|scale| *scale = *scale * heaviest);
+        let mut merged = memory::zeros(self.len(), b.ncols())?;
+        for point in 0..self.len() {
+            for &row in self.rows_at(point) {
+                let share = self.weights.as_ref().map_or(1.0, |weights| {
+                    (Wide::from(data.weight(row)) * data.weight(row).into()
+                        / (weights[point] * heaviest))
+                        .to_f64()
+                });
+                (0..b.ncols())
+                    .for_each(|column| merged[[point, column]] += share * b[[row, column]]);
+            }
         }
-        let term = |&row: &usize| {
-            Wide::from(data.weight(row)) * data.weight(row).into() * data.b[[row, column]].into()
-        };
-        self.rows_at(point).iter().map(term).sum::<Wide>() / self.weight(point)
+        Ok((merged, scales))
     }
 
     /// The TN matrix on these points. The nodes, if any, are already mirrored.

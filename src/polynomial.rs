@@ -1,7 +1,6 @@
 //! A polynomial that can be evaluated, differentiated, integrated, solved and converted.
 
 mod derivative;
-mod newton;
 mod roots;
 mod series;
 

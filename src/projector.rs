@@ -29,9 +29,8 @@ impl Projector {
 
     /// Q₁ᵀ·W·b.
     pub(crate) fn coordinates(&self, data: &Data) -> Result<Array2<Wide>> {
-        self.q.project(data.b.ncols(), |point, column| {
-            self.points.weighted_datum(data, point, column)
-        })
+        let (weighted, scales) = self.points.weighted_data(data)?;
+        self.q.project(weighted, &scales)
     }
 
     /// The polynomials through the fitted values W⁻¹·Q₁·Q₁ᵀ·W·b at the anchors.

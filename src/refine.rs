@@ -20,15 +20,13 @@ use crate::passes::{Moments, Residual, Rows, Sums, Survey, Surveyed};
 use crate::projector::Projector;
 use crate::runtime::{interrupt, memory};
 
-/// Up to this many entries of L, TN QR costs microseconds, and so do extra rounds.
-const SMALL_ENTRIES: usize = 2048;
 /// A corrector that gains less than this in a round has stalled.
 const SLOWEST_CONTRACTION: f64 = 1e-3;
 /// Two or three rounds are usual. Weights that span 1e600 can need one for every 1e10.
 const MOST_ROUNDS: usize = 80;
 /// The relative spacing of double-doubles.
 const RESOLUTION: f64 = two_to(-104);
-/// A large problem stops short of that once the error is below all these parts of the largest
+/// Refinement stops short of that once the error is below all these parts of the largest
 /// value, of each value, and of a typical residual. The last protects whatever is made of noise,
 /// such as the high coefficients of a smooth fit.
 const OF_LARGEST: f64 = two_to(-76);
@@ -63,17 +61,13 @@ pub(crate) fn solve(
     let surveyed = Survey::run(rows, nodes)?;
     let sources: &[Source] = if rows.in_memory().is_none() {
         &[Source::Displacement, Source::DirectSum]
-    } else if is_small(&surveyed) {
+    } else if surveyed.is_small() {
         &[Source::TnQr, Source::DirectSum]
     } else {
         // The direct sum comes last, for weights so uneven that rotations underflow.
         &[Source::Displacement, Source::TnQr, Source::DirectSum]
     };
     solve_from(rows, &surveyed, sources, projector)
-}
-
-fn is_small(surveyed: &Surveyed) -> bool {
-    surveyed.rows.saturating_mul(surveyed.basis.len()) <= SMALL_ENTRIES
 }
 
 /// Tries the sources in turn until one does not stall. Failing that, gives the best attempt.
@@ -97,7 +91,7 @@ fn solve_from(
                 )?;
                 Some(Corrector::from_qr(basis, &projector.points, projector.q.thin()?.view())?)
             }
-            _ => Corrector::from_direct_sum(rows, basis, &moments)?,
+            _ => Corrector::from_direct_sum(rows, surveyed)?,
         };
         let Some(corrector) = corrector else { continue };
         let (polynomials, progress) = iterate(rows, surveyed, &corrector, &right_sides)?;
@@ -254,8 +248,7 @@ impl Judge<'_> {
 
         let size = largest(values.iter().map(|value| value.hi));
         let typical_residual = (progress.rss / (self.surveyed.rows as f64).into()).sqrt();
-        let may_stop_short =
-            !is_small(self.surveyed) && remaining <= typical_residual * OF_RESIDUAL.into();
+        let may_stop_short = remaining <= typical_residual * OF_RESIDUAL.into();
         let is_settled = |(value, &sensitivity): (&Precise, &Wide)| {
             let (value, error) = (value.hi.abs(), sensitivity * remaining);
             error <= value * RESOLUTION.into()

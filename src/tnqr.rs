@@ -18,7 +18,7 @@ use crate::bd::TnMatrix;
 use crate::bd::elementary::prepend_block;
 use crate::check;
 use crate::columns::Columns;
-use crate::dense::ScaledRows;
+use crate::dense::{self, ScaledRows};
 use crate::error::{Result, require};
 use crate::estimate::Estimate;
 use crate::number::{Float, ROUNDOFF, Wide, in_range};
@@ -71,7 +71,8 @@ impl TnMatrix {
         check::finite("b", b.view())?;
         let (q, r) = self.implicit_qr("lstsq")?;
         let b = D::as_matrix(b);
-        let projected = q.project(b.ncols(), |i, j| b[[i, j]].into())?;
+        let (scaled, scales) = dense::scaled_columns(b, |_| true)?;
+        let projected = q.project(scaled, &scales)?;
         let growth = Wide::from(4.0 * (columns as f64 + (rows as f64).sqrt()) * ROUNDOFF);
         let errors =
             memory::collected(b.columns().into_iter().map(|b| {
@@ -91,7 +92,7 @@ impl TnMatrix {
             return Ok(self.transposed()?.pinv()?.reversed_axes());
         }
         let (q, r) = self.qr()?;
-        ScaledRows::new(r.wide_inverse()?.view())?.times(q.t())?.into_array("the pseudoinverse")
+        ScaledRows::new(r.wide_inverse()?.view())?.times_into_array(q.t(), "the pseudoinverse")
     }
 
     fn implicit_qr(&self, operation: &str) -> Result<(Rotations, TnMatrix)> {

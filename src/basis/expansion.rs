@@ -63,7 +63,7 @@ impl<T: Scalar> Expansion<T> {
         let isa = tile.isa;
         let (mut sum, mut error) = (Dd::<L>::splat(isa, Dd::ZERO), L::constant(isa, 0.0));
         for (term, product) in self.terms.iter().zip(&tile.products) {
-            sum = sum.lazy_add(product.lazy_mul(Dd::splat(isa, term.coefficient)));
+            sum = sum.lazy_add_product(*product, Dd::splat(isa, term.coefficient));
             error = product.hi.abs().mul_add(L::splat(isa, term.doubt), error);
         }
         sum = sum.lazy_add(Dd::splat(isa, self.shift));

@@ -15,20 +15,26 @@ const LEAST_PRODUCT: f64 = two_to(-62);
 
 /// What the products are held in: the lanes `L`, or double-doubles of them.
 pub(crate) trait Precision<L: Lanes>: Copy {
+    /// Whether a gap costs less to store than to compute again.
+    const KEEP_GAPS: bool;
+
     fn exactly(isa: L::Isa, value: f64) -> Self;
-    fn gap(t: L, node: L) -> Self;
+    /// `t · scale − node`, where the product is exact.
+    fn gap(t: L, scale: L, node: L) -> Self;
     fn times(self, other: Self) -> Self;
     fn leading(self) -> L;
 }
 
 impl<L: Lanes> Precision<L> for L {
+    const KEEP_GAPS: bool = false;
+
     #[inline(always)]
     fn exactly(isa: L::Isa, value: f64) -> Self {
         L::constant(isa, value)
     }
     #[inline(always)]
-    fn gap(t: L, node: L) -> Self {
-        t - node
+    fn gap(t: L, scale: L, node: L) -> Self {
+        t.mul_add(scale, -node)
     }
     #[inline(always)]
     fn times(self, other: Self) -> Self {
@@ -41,13 +47,18 @@ impl<L: Lanes> Precision<L> for L {
 }
 
 impl<L: Lanes> Precision<L> for Dd<L> {
+    const KEEP_GAPS: bool = true;
+
     #[inline(always)]
     fn exactly(isa: L::Isa, value: f64) -> Self {
         Dd::splat(isa, value.into())
     }
     #[inline(always)]
-    fn gap(t: L, node: L) -> Self {
-        Dd::difference(t, node)
+    fn gap(t: L, scale: L, node: L) -> Self {
+        // `Dd::difference`, with the scaling fused into it.
+        let hi = t.mul_add(scale, -node);
+        let node_part = t.mul_add(scale, -hi);
+        Dd { hi, lo: t.mul_add(scale, -(hi + node_part)) + (node_part - node) }
     }
     #[inline(always)]
     fn times(self, other: Self) -> Self {
@@ -70,7 +81,7 @@ pub(super) struct Factor<T> {
 impl<T: Scalar> Factor<T> {
     #[inline(always)]
     pub(super) fn at<L: Lanes<Element = T>, P: Precision<L>>(&self, isa: L::Isa, t: L) -> P {
-        P::gap(t * L::splat(isa, self.scale), L::splat(isa, self.scaled_node))
+        P::gap(t, L::splat(isa, self.scale), L::splat(isa, self.scaled_node))
     }
 }
 
@@ -120,15 +131,20 @@ impl<L: Lanes, P: Precision<L>> Tile<L, P> {
     pub(crate) fn move_to(&mut self, t: L) -> bool {
         let isa = self.isa;
         let (mut prefix, mut suffix) = (P::exactly(isa, BIAS), P::exactly(isa, BIAS));
-        for ((product, gap), factor) in
+        for ((product, kept), factor) in
             self.products.iter_mut().zip(&mut self.gaps).zip(&self.factors)
         {
-            (*product, *gap) = (prefix, factor.at(isa, t));
-            prefix = prefix.times(*gap);
+            let gap = factor.at(isa, t);
+            (*product, prefix) = (prefix, prefix.times(gap));
+            if P::KEEP_GAPS {
+                *kept = gap;
+            }
         }
-        for (product, gap) in self.products.iter_mut().zip(&self.gaps).rev() {
+        for ((product, kept), factor) in
+            self.products.iter_mut().zip(&self.gaps).zip(&self.factors).rev()
+        {
             *product = product.times(suffix);
-            suffix = suffix.times(*gap);
+            suffix = suffix.times(if P::KEEP_GAPS { *kept } else { factor.at(isa, t) });
         }
         (self.t, self.whole) = (t, prefix.leading() * L::constant(isa, BIAS));
 

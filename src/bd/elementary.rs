@@ -12,16 +12,18 @@ use crate::number::Scalar;
 /// L_j(p) L_{j+1}(q) L_j(a) = L_{j+1}(qa/(p+a)) L_j(p+a) L_{j+1}(pq/(p+a)), so the new factor
 /// leaves each F on its left, one row further down, until it drops off the last row.
 pub(crate) fn append_lower<T: Scalar>(mut bd: ArrayViewMut2<T>, j: usize, mut a: T) {
+    if a == T::ZERO {
+        return;
+    }
+    // Carrying 1/a as well keeps divisions out of the chain from row to row.
+    let mut reciprocal = T::ONE / a;
     for row in j..bd.nrows() {
-        if a == T::ZERO {
-            return;
-        }
         let p = bd[[row, j - 1]];
-        let sum = p + a;
-        bd[[row, j - 1]] = sum;
-        let Some(q) = bd.get_mut([row + 1, j]) else { return };
-        let share = *q / sum;
-        (*q, a) = (p * share, a * share);
+        bd[[row, j - 1]] = p + a;
+        let Some(q) = bd.get_mut([row + 1, j]).filter(|q| **q != T::ZERO) else { return };
+        let ratio = p * reciprocal;
+        (a, reciprocal) = (*q / (T::ONE + ratio), (T::ONE + ratio) * (T::ONE / *q));
+        *q = ratio * a;
     }
 }
 

@@ -64,6 +64,16 @@ impl<T: Float> Dd<T> {
         Self { hi, lo: self.lo.mul_add(other.hi, self.hi.mul_add(other.lo, lo)) }
     }
 
+    /// `self + a · b`. One fused operation finds the errors of both the product and the sum.
+    #[inline(always)]
+    pub(crate) fn lazy_add_product(self, a: Self, b: Self) -> Self {
+        let hi = self.hi + a.hi * b.hi;
+        let product_part = hi - self.hi;
+        let product_rest =
+            a.lo.mul_add(b.hi, a.hi.mul_add(b.lo, a.hi.mul_add(b.hi, -product_part)));
+        Self { hi, lo: self.lo + ((self.hi - (hi - product_part)) + product_rest) }
+    }
+
     #[inline(always)]
     pub(crate) fn lazy_scale(self, factor: T) -> Self {
         let Self { hi, lo } = Self::product(self.hi, factor);

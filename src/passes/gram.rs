@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use ndarray::Array2;
 
-use super::{BLOCK_ROWS, Pass, Scaling, Sums, SumsOf};
+use super::{BLOCK_ROWS, FEW_NODES, Pass, Scaling, Sums, SumsOf};
 use crate::basis::{Basis, Tile};
 use crate::data::{Blocks, Data};
 use crate::dense;
@@ -34,7 +34,11 @@ impl Pass for Moments<'_> {
     }
 
     fn over(&self, part: Data) -> Result<SumsOf<Self>> {
-        in_range::<2, _>((self, part))
+        if self.basis.len() <= FEW_NODES {
+            in_range::<4, _>((self, part))
+        } else {
+            in_range::<2, _>((self, part))
+        }
     }
 }
 
@@ -126,11 +130,12 @@ impl Pass for DirectGram<'_> {
         let mut gram: Array2<f64> = memory::zeros(nodes, nodes)?;
         let mut block = Blocks::new(part.part(0..usize::MAX, 0..0), BLOCK_ROWS)?;
         while block.advance() {
-            let basis = self.basis.collocation(block.t())?;
-            let mut rows = memory::zeros(basis.nrows(), nodes)?;
-            for ((i, j), entry) in rows.indexed_iter_mut() {
-                *entry = (basis[[i, j]] * block.weights()[i].into() / self.scales[j]).to_f64();
-            }
+            let mut rows = self.basis.scaled_collocation(block.t().into(), &self.scales)?;
+            rows.scales
+                .iter_mut()
+                .zip(block.weights())
+                .for_each(|(scale, &weight)| *scale = *scale * weight.into());
+            let rows = rows.into_array("the Gram matrix")?;
             dense::multiply_add(1.0, rows.t(), rows.view(), 1.0, gram.view_mut())?;
         }
         Ok(Sums { shared: gram.into_raw_vec_and_offset().0, entries: Vec::new() })

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use ndarray::Array2;
 
-use super::{BLOCK_ROWS, Pass, Scaling, Sums, SumsOf};
+use super::{BLOCK_ROWS, FEW_NODES, Pass, Scaling, Sums, SumsOf};
 use crate::basis::{Basis, Expansion, Tile};
 use crate::data::{Blocks, Data};
 use crate::error::Result;
@@ -33,7 +33,11 @@ impl Pass for Residual<'_> {
     }
 
     fn over(&self, part: Data) -> Result<SumsOf<Self>> {
-        in_range::<2, _>((self, part))
+        if self.basis.len() <= FEW_NODES {
+            in_range::<4, _>((self, part))
+        } else {
+            in_range::<2, _>((self, part))
+        }
     }
 }
 
@@ -79,9 +83,9 @@ impl Kernel for (&Residual<'_>, Data<'_>) {
                     let residual = Dd::difference(hi, fitted.lo - lo).lazy_scale(weight);
                     let pull = residual.lazy_scale(weight);
                     for (sum, product) in sums.iter_mut().zip(&tile.products) {
-                        *sum = sum.lazy_add(product.lazy_mul(pull));
+                        *sum = sum.lazy_add_product(*product, pull);
                     }
-                    sums[nodes] = sums[nodes].lazy_add(residual.lazy_mul(residual));
+                    sums[nodes] = sums[nodes].lazy_add_product(residual, residual);
                     sums[nodes + 1].hi =
                         (error * weight).mul_add(error * weight, sums[nodes + 1].hi);
                 }

@@ -5,15 +5,18 @@ use crate::basis::Basis;
 use crate::data::{Blocks, Data};
 use crate::error::{Error, Result};
 use crate::leja::Candidates;
-use crate::number::{Kernel, Lanes, Scalar, in_range, normaliser, two_to};
+use crate::number::{Kernel, Lanes, Scalar, Wide, in_range, normaliser, two_to};
 use crate::runtime::memory;
 use crate::tasks::TaskShape;
 
 /// Doubles can hold the weighted sums if no anchor is lighter than this part of the heaviest.
 const LEAST_WEIGHT: f64 = two_to(-200);
 
+/// The most entries of L in a small problem.
+const SMALL_ENTRIES: usize = 2048;
+
 /// The least and the greatest of some numbers.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Extent {
     least: f64,
@@ -81,8 +84,7 @@ pub(crate) struct Field {
 impl Merge for Field {
     fn merge(&mut self, other: Self) -> Result<()> {
         self.rows += other.rows;
-        self.candidates.t.extend(other.candidates.t);
-        self.candidates.weights.extend(other.candidates.weights);
+        self.candidates.join(other.candidates);
         if self.candidates.t.len() > 2 * Candidates::heat_size(self.nodes) {
             self.candidates.narrow_to(self.nodes)?;
         }
@@ -107,7 +109,7 @@ impl Pass for Survey {
         let mut field = Field { nodes: self.nodes, rows: 0, candidates: Candidates::default() };
         let mut extents = memory::filled(part.b.ncols(), 1, Extent::EMPTY)?;
         let mut block = Blocks::new(part, Candidates::heat_size(self.nodes))?;
-        let mut heats = 0;
+
         while block.advance() {
             let weights_are_good = part.weights.is_none()
                 || Extent::of(block.weights())?.is_some_and(|w| w.least > 0.0);
@@ -121,27 +123,27 @@ impl Pass for Survey {
             field.rows += block.t().len();
             if part.first_column == 0 {
                 field.candidates.add_winners(block.t(), block.weights(), self.nodes)?;
-                heats += 1;
             }
         }
-        if heats > 1 {
-            field.candidates.narrow_to(self.nodes)?;
-        }
+        field.candidates.narrow_to(self.nodes)?;
         Ok(Sums { shared: field, entries: extents })
     }
 }
 
 /// What the survey found.
+#[derive(Clone, Debug)]
 pub(crate) struct Surveyed {
     /// The Lagrange basis on the anchors, whose positions are their ranks in increasing order.
     pub(crate) basis: Basis,
+    /// The anchors' weights, in the order of the basis.
+    pub(crate) weights: Vec<Wide>,
     /// The number of rows of positive weight.
     pub(crate) rows: usize,
     pub(crate) scaling: Scaling,
 }
 
 /// How later passes bring the weights and each column of b near 1.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 #[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Scaling {
     pub(super) weights: f64,
@@ -160,18 +162,27 @@ impl Scaling {
     }
 }
 
+impl Surveyed {
+    /// Whether TN QR would take only microseconds, as it does on the paper's examples.
+    pub(crate) fn is_small(&self) -> bool {
+        self.rows.saturating_mul(self.basis.len()) <= SMALL_ENTRIES
+    }
+}
+
 impl Survey {
     /// Surveys the rows for a polynomial with this many unknowns, in O(mN).
     pub(crate) fn run(rows: &impl Rows, nodes: usize) -> Result<Surveyed> {
         let Sums { shared: Field { rows, mut candidates, .. }, entries: extents } =
             rows.sum(&Self { nodes })?;
-        // Even N candidates must play once more: winners of different heats may be equal.
+
         candidates.narrow_to(nodes)?;
-        let Candidates { t: mut anchors, weights } = candidates;
+        let Candidates { t: anchors, weights, .. } = candidates;
         if anchors.len() < nodes {
             return Err(Error::TooFewPoints { points: anchors.len(), unknowns: nodes });
         }
-        anchors.sort_by(f64::total_cmp);
+        let mut ranked: Vec<usize> = (0..nodes).collect();
+        ranked.sort_by(|&i, &j| anchors[i].total_cmp(&anchors[j]));
+        let basis = Basis::new(&ranked.iter().map(|&i| anchors[i]).collect::<Vec<_>>())?;
         let (heaviest, lightest) =
             (weights[0], weights.iter().copied().fold(f64::INFINITY, f64::min));
         let scaling = Scaling {
@@ -179,6 +190,7 @@ impl Survey {
             weight_ratio: lightest / heaviest,
             extents,
         };
-        Ok(Surveyed { basis: Basis::new(&anchors)?, rows, scaling })
+        let weights = basis.positions.iter().map(|&rank| weights[ranked[rank]].into()).collect();
+        Ok(Surveyed { basis, weights, rows, scaling })
     }
 }

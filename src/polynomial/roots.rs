@@ -6,10 +6,10 @@ use ndarray::Array1;
 use num_complex::Complex64;
 
 use super::Frame;
-use super::newton::{self, Uncertain};
 use crate::error::{Error, Result};
 use crate::estimate::{Estimate, relative};
 use crate::interpolant::Interpolant;
+use crate::newton::{self, Uncertain};
 use crate::number::{Float, Precise, Wide, two_to};
 use crate::runtime::interrupt;
 

@@ -3,11 +3,11 @@
 use ndarray::{Array, Array1, Array2};
 
 use super::Frame;
-use super::newton::{self, Uncertain};
 use crate::columns::Columns;
 use crate::error::{Error, Result};
 use crate::estimate::{Estimate, largest, relative};
 use crate::interpolant::Interpolant;
+use crate::newton::{self, Uncertain};
 use crate::number::{Float, Precise, ROUNDOFF, Wide};
 use crate::runtime::{interrupt, memory};
 

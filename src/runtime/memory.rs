@@ -45,10 +45,14 @@ pub(crate) fn matrix<T: Clone>(rows: usize, columns: usize, value: T) -> Result<
     shaped(rows, columns, filled(rows, columns, value)?)
 }
 
-/// A row-major matrix of zeros, whose pages are not touched until they are used.
+/// `rows · columns` zeros, whose pages are not touched until they are used.
+pub(crate) fn zeroed(rows: usize, columns: usize) -> Result<Vec<f64>> {
+    allocate(rows, columns, |length| bytemuck::try_zeroed_vec(length).ok())
+}
+
+/// A row-major matrix of zeros.
 pub(crate) fn zeros(rows: usize, columns: usize) -> Result<Array2<f64>> {
-    let entries = allocate(rows, columns, |length| bytemuck::try_zeroed_vec(length).ok())?;
-    shaped(rows, columns, entries)
+    shaped(rows, columns, zeroed(rows, columns)?)
 }
 
 /// The row-major matrix with the given entries.

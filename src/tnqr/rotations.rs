@@ -1,16 +1,13 @@
-//! The implicit Q of TNQR: one tangent for each rotation, in the order of the wavefront.
+//! The implicit Q of TNQR: one number for each rotation, in the order of the wavefront.
 
 use std::ops::Range;
 
 use ndarray::{Array2, s};
 
 use crate::error::Result;
-use crate::estimate::largest;
-use crate::number::{Kernel, Lanes, Scalar, Wide, in_range, two_to};
+use crate::number::{Kernel, Lanes, Scalar, Wide, in_range};
 use crate::runtime::{interrupt, memory};
 
-/// A larger tangent is stored as this. The cosine then errs by less than 1e-301.
-const LARGEST_TANGENT: f64 = two_to(1000);
 /// The most doubles in a machine vector.
 const VECTOR: usize = 8;
 
@@ -19,20 +16,20 @@ pub(crate) struct Rotations {
     rows: usize,
     columns: usize,
     /// Entry `step · N + i` rotates rows J − 1 and J in sweep i, where J = m − step + 2i.
-    tangents: Vec<f64>,
+    angles: Vec<f64>,
 }
 
 impl Rotations {
     pub(super) fn with_room(rows: usize, columns: usize) -> Result<Self> {
         // The spare steps let a vector be read from the start of any sweep.
-        Ok(Self { rows, columns, tangents: memory::reserved(rows + columns + VECTOR, columns)? })
+        Ok(Self { rows, columns, angles: memory::reserved(rows + columns + VECTOR, columns)? })
     }
 
     #[inline(always)]
-    pub(super) fn push_step<T: Scalar>(&mut self, tangents: &[T]) {
-        self.tangents.extend(tangents.iter().map(|x| x.to_f64().min(LARGEST_TANGENT)));
-        if self.tangents.len() == self.steps() * self.columns {
-            self.tangents.extend([0.0; VECTOR]);
+    pub(super) fn push_step<T: Scalar>(&mut self, angles: &[T]) {
+        self.angles.extend(angles.iter().map(|x| x.to_f64()));
+        if self.angles.len() == self.steps() * self.columns {
+            self.angles.extend([0.0; VECTOR]);
         }
     }
 
@@ -45,31 +42,13 @@ impl Rotations {
         (step + 1).saturating_sub(self.rows)..(step / 2 + 1).min(self.columns)
     }
 
-    /// Q₁ᵀ·B for the m × `width` matrix B with the given entries, in O(mN) for each column.
-    pub(crate) fn project(
-        &self,
-        width: usize,
-        entry: impl Fn(usize, usize) -> Wide,
-    ) -> Result<Array2<Wide>> {
-        let mut tall = memory::zeros(self.rows, width)?;
-        let mut short = memory::zeros(self.columns, width)?;
-        let mut projected = memory::matrix(self.columns, width, Wide::ZERO)?;
-        let exponents = memory::collected(
-            (0..width).map(|j| largest((0..self.rows).map(|i| entry(i, j))).exponent()),
-        )?;
-        for (j, mut column) in tall.columns_mut().into_iter().enumerate() {
-            interrupt::check_round(j)?;
-            let shrink = Wide::two_to(-exponents[j]);
-            column
-                .iter_mut()
-                .enumerate()
-                .for_each(|(i, value)| *value = (entry(i, j) * shrink).to_f64());
-        }
+    /// Q₁ᵀ·B, in O(mN) for each column. `tall` is B, with column j divided by `scales[j]` to
+    /// keep the sums in range.
+    pub(crate) fn project(&self, mut tall: Array2<f64>, scales: &[Wide]) -> Result<Array2<Wide>> {
+        let mut short = memory::zeros(self.columns, tall.ncols())?;
         self.apply(true, &mut tall, &mut short)?;
-        for ((i, j), value) in projected.indexed_iter_mut() {
-            *value = Wide::two_to(exponents[j]) * short[[i, j]].into();
-        }
-        Ok(projected)
+        let entries = short.indexed_iter().map(|((_, j), &entry)| scales[j] * entry.into());
+        memory::shaped(self.columns, tall.ncols(), memory::collected(entries)?)
     }
 
     /// Q₁·B for an N-row matrix B of moderate entries, in O(mN) for each column.
@@ -120,7 +99,7 @@ impl Kernel for Apply<'_> {
     #[inline(always)]
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<()>> {
         let (q, width) = (self.rotations, self.width);
-        let one = L::constant(isa, 1.0);
+
         let (mut cosines, mut sines) =
             (vec![0.0; q.columns + L::COUNT], vec![0.0; q.columns + L::COUNT]);
         for count in 0..q.steps() {
@@ -128,10 +107,10 @@ impl Kernel for Apply<'_> {
             let step = if self.transposed { count } else { q.steps() - 1 - count };
             let sweeps = q.active(step);
             for i in sweeps.clone().step_by(L::COUNT) {
-                let tangent = L::load_f64(isa, &q.tangents[step * q.columns + i..]);
-                let cosine = one / (one + tangent * tangent).sqrt().min(one + tangent);
+                let (cosine, sine) =
+                    decode(isa, L::load_f64(isa, &q.angles[step * q.columns + i..]));
                 cosine.store_f64(&mut cosines[i..]);
-                (tangent * cosine).store_f64(&mut sines[i..]);
+                sine.store_f64(&mut sines[i..]);
             }
             let first_row = q.rows + sweeps.start - 1 - step;
             let passing = &mut self.tall[first_row * width..][..sweeps.len() * width];
@@ -172,4 +151,27 @@ impl Kernel for Apply<'_> {
 #[inline(always)]
 fn reflect<L: Lanes>(cosine: L, sine: L, passing: L, carried: L) -> (L, L) {
     (cosine * carried - sine * passing, cosine * passing + sine * carried)
+}
+
+/// The number that stands for a rotation, and its cosine.
+///
+/// It is the tangent of half the angle to the nearer axis, positive for the vertical one. That
+/// gives the sine and the cosine back to high relative accuracy, and without a square root.
+#[inline(always)]
+pub(super) fn encode<L: Lanes>(isa: L::Isa, tangent: L, secant: L) -> (L, L) {
+    let one = L::constant(isa, 1.0);
+    let sum = secant + tangent.max(one);
+    let reciprocal = one / (sum * secant);
+    // A steep angle must not underflow to the zero that means no rotation.
+    let steep = (secant * reciprocal).max(L::constant(isa, f64::MIN_POSITIVE));
+    (tangent.if_greater(one, steep, -tangent * secant * reciprocal), sum * reciprocal)
+}
+
+/// The cosine and the sine.
+#[inline(always)]
+fn decode<L: Lanes>(isa: L::Isa, angle: L) -> (L, L) {
+    let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
+    let small = (angle + angle) / (one + angle * angle);
+    let large = one - small * angle;
+    (angle.if_greater(zero, small, large), angle.if_greater(zero, large, -small))
 }

@@ -14,7 +14,7 @@
 
 use ndarray::ArrayView2;
 
-use super::Rotations;
+use super::rotations::{Rotations, encode};
 use crate::bd::lagrange::{Collocation, Multipliers};
 use crate::error::Result;
 use crate::number::{Kernel, Lanes, Scalar, Wide, two_to};
@@ -77,7 +77,7 @@ impl Kernel for Wavefront<'_> {
         let mut cells =
             memory::filled(cell_count, 1, Cell { sigma: one, sine: zero, pending: zero })?;
         let mut factor = vec![L::Element::ZERO; columns.next_multiple_of(L::COUNT)];
-        let mut tangents = factor.clone();
+        let mut angles = factor.clone();
         let mut range = Range { least: one, most: one };
 
         for step in 0..rows + columns - 1 {
@@ -94,8 +94,13 @@ impl Kernel for Wavefront<'_> {
             let finishing = (step + 1).checked_sub(rows).filter(|_| self.keep_blocks);
             let mut rest = &mut cells[..];
             for first in (0..columns).step_by(L::COUNT) {
-                let (pack_cells, later) = rest.split_at_mut(columns - first);
-                advance(isa, pack_cells, &mut factor, &mut range).store(&mut tangents[first..]);
+                let pack_cells;
+                (pack_cells, rest) = rest.split_at_mut(columns - first);
+                // Before and after these steps, the pack has only zeros to pass on.
+                if !(2 * first..rows + first + L::COUNT).contains(&step) {
+                    continue;
+                }
+                advance(isa, pack_cells, &mut factor, &mut range).store(&mut angles[first..]);
                 if let Some(sweep) =
                     finishing.filter(|sweep| (first..first + L::COUNT).contains(sweep))
                 {
@@ -105,9 +110,8 @@ impl Kernel for Wavefront<'_> {
                         blocks.push((y, cell.sine.lane(sweep - first).widen()));
                     }
                 }
-                rest = later;
             }
-            rotations.push_step(&tangents[..columns]);
+            rotations.push_step(&angles[..columns]);
             if L::Element::BOUNDED
                 && !(range.least.smallest() >= SAFE_RANGE.recip().into()
                     && range.most.largest() <= SAFE_RANGE.into())
@@ -132,7 +136,7 @@ fn copy_factor<T: Scalar>(bd: ArrayView2<Wide>, f: usize, factor: &mut [T]) {
     }
 }
 
-/// Takes each sweep of a pack through one factor, and returns the tangents of their rotations.
+/// Takes each sweep of a pack through one factor, and returns their rotations' coded angles.
 ///
 /// `factor` feeds the first lane, and is replaced by what the last lane made one step ago.
 #[inline(always)]
@@ -149,7 +153,7 @@ fn advance<L: Lanes>(
     (multiplier, factor[0]) = cells[0].pending.shift_in(factor[0]);
     let tangent = multiplier * cells[0].sigma;
     let secant = (one + tangent * tangent).sqrt();
-    let cosine = one / secant;
+    let (angle, cosine) = encode(isa, tangent, secant);
     range.include(multiplier.if_equal(zero, one, multiplier), secant);
 
     // The left neighbour's ρ, σ before this step, their quotient, and sine.
@@ -171,7 +175,7 @@ fn advance<L: Lanes>(
         quotient = sigma * left_sigma * reciprocal;
         (left_rho, left_sigma, sine) = (rho, sigma, next_sine);
     }
-    tangent
+    angle
 }
 
 impl<L: Lanes> Range<L> {

@@ -12,21 +12,21 @@ use crate::runtime::{interrupt, memory};
 
 /// A number and an estimate of its absolute error.
 #[derive(Clone, Copy)]
-pub(super) struct Uncertain {
-    pub(super) value: Precise,
-    pub(super) error: Wide,
+pub(crate) struct Uncertain {
+    pub(crate) value: Precise,
+    pub(crate) error: Wide,
 }
 
 impl Uncertain {
-    pub(super) const ZERO: Self = Self { value: Precise::ZERO, error: Wide::ZERO };
+    pub(crate) const ZERO: Self = Self { value: Precise::ZERO, error: Wide::ZERO };
 
     /// Adds `other` times an exact factor.
-    pub(super) fn add_multiple(&mut self, other: Self, factor: Precise) {
+    pub(crate) fn add_multiple(&mut self, other: Self, factor: Precise) {
         self.value = self.value + other.value * factor;
         self.error = self.error + other.error * factor.hi.abs();
     }
 
-    pub(super) fn may_be_zero(self) -> bool {
+    pub(crate) fn may_be_zero(self) -> bool {
         self.value.hi.abs() <= self.error
     }
 }
@@ -35,7 +35,7 @@ impl Uncertain {
 ///
 /// Leading coefficients that cannot be told from zero are made zero. Otherwise data that lie
 /// exactly on a polynomial of lower degree would gain huge roots and powers from rounding alone.
-pub(super) fn coefficients(
+pub(crate) fn coefficients(
     p: &Interpolant,
     polynomials: Range<usize>,
 ) -> Result<Array2<Uncertain>> {

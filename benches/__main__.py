@@ -1,0 +1,42 @@
+"""Prints Markdown tables: `python -m benches [speed] [peers] [loops] [growth] [tn]`."""
+
+import os
+import platform
+import sys
+import warnings
+from pathlib import Path
+
+# These would hold OpenBLAS to an older kernel than the processor's own.
+for variable in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+    os.environ.pop(variable, None)
+
+
+def describe_machine():
+    import numpy as np
+    import threadpoolctl
+
+    from lagrange_tp import _core
+
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    print(f"{names[0] if names else platform.processor()}, Python {platform.python_version()}")
+    print(f"lagrange_tp: {_core.INSTRUCTION_SET}, {_core.THREADS} threads; NumPy {np.__version__}")
+    for pool in threadpoolctl.threadpool_info():
+        print(f"{pool['internal_api']}: {pool.get('architecture')}, {pool['num_threads']} threads")
+
+
+def main():
+    from . import growth, loops, peers, spectra, speed
+
+    parts = {"speed": speed, "peers": peers, "loops": loops, "growth": growth, "tn": spectra}
+    chosen = sys.argv[1:] or list(parts)
+    if not set(chosen) <= set(parts):
+        sys.exit(__doc__)
+    warnings.filterwarnings("ignore", "(Polyfit|The fit) may be poorly conditioned")
+    describe_machine()
+    for name in chosen:
+        parts[name].run()
+
+
+main()

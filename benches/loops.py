@@ -1,0 +1,59 @@
+"""The hot loops on one core: across instruction sets, and against the arithmetic limit."""
+
+import time
+
+import numpy as np
+import threadpoolctl
+
+import lagrange_tp
+from lagrange_tp import _core
+
+from .timing import best_times, duration, in_child, noisy_data, row, table
+
+# Arithmetic operations for each point and node, counted in the source. A fused one counts once.
+OPERATIONS = {"survey": 4, "moments": 9, "residual": 40, "evaluation": 30}
+
+
+def time_tnqr(points=10_000, nodes=51):
+    x, t, _ = noisy_data(points, nodes - 1)
+    t = -np.sort(t)
+    return _core.INSTRUCTION_SET, best_times(lambda: lagrange_tp.factor(x, t))[0]
+
+
+def time_passes(points, degree):
+    _, t, b = noisy_data(points, degree)
+    times = {}
+
+    def timed_pass(name, request):
+        start = time.perf_counter()
+        sums = _core.sum_chunk(name, request, t, b[:, None], None, 0)
+        times[name] = min(times.get(name, np.inf), time.perf_counter() - start)
+        return sums
+
+    for _ in range(10):
+        polynomial, _ = _core.fit_chunks(timed_pass, degree, ((0, 0), (1, 0)))
+    return times | {"evaluation": best_times(lambda: polynomial.evaluate(t))[0]}
+
+
+def limits():
+    """Return one core's fused multiply-adds and divisions per second, as NumPy reaches them."""
+    square, vector = np.ones((1000, 1000)), np.ones(30_000)
+    with threadpoolctl.threadpool_limits(1):
+        product, quotient = best_times(lambda: square @ square, lambda: np.divide(vector, vector, out=vector))
+    return 1000**3 / product, vector.size / quotient
+
+
+def run():
+    table("TNQR at 10,000 × 51", "instruction set", "time", "against portable")
+    sets = dict(in_child(time_tnqr, ISA=name, NUM_THREADS="1") for name in ("portable", "neon", "avx2", "avx512"))
+    for name, seconds in sorted(sets.items(), key=lambda item: -item[1]):
+        row(name, duration(seconds), f"{sets['portable'] / seconds:.1f}×")
+
+    operations, divisions = limits()
+    title = f"One core, whose limits are {operations / 1e9:.0f} G operations or {divisions / 1e9:.2f} G divisions a second"
+    table(title, "loop", "work per point and node", "time", "share of the limit")
+    for name, seconds in in_child(time_passes, 10**6, 20, NUM_THREADS="1").items():
+        share = OPERATIONS[name] * 21e6 / seconds / operations
+        row(f"{name}, 1e6 × 21", f"{OPERATIONS[name]} operations", duration(seconds), f"{share:.0%}")
+    seconds = min(sets.values())
+    row("TNQR, 10,000 × 51", "26 divisions", duration(seconds), f"{26 * 51e4 / seconds / divisions:.0%}")

@@ -1,0 +1,54 @@
+//! The matrices that take b to the fit's values, from the anchors' basis alone.
+//!
+//! That basis is well conditioned, so the normal equations are safe in it. They need no sort, their
+//! error does not grow with m, and unlike rotations they keep each row accurate on the scale of its
+//! own weight.
+
+use ndarray::{Array2, ArrayView1};
+
+use crate::corrector::Corrector;
+use crate::data::Data;
+use crate::error::{Error, Result};
+use crate::estimate::largest;
+use crate::number::Wide;
+use crate::passes::Surveyed;
+use crate::refine;
+use crate::runtime::memory;
+
+/// If the anchors' weights are more uneven than this, entries of G⁻¹ that matter underflow.
+const LEAST_WEIGHT_RATIO: f64 = 1e-140;
+
+/// The matrix that takes b to the fit at the given finite points, in O(mN) for each of them.
+/// At the nodes it is the pseudoinverse.
+pub(crate) fn at(
+    points: ArrayView1<f64>,
+    data: Data,
+    surveyed: &Surveyed,
+    result: &'static str,
+) -> Result<Array2<f64>> {
+    let (basis, rows) = (&surveyed.basis, data.t.len());
+    if surveyed.scaling.weight_ratio < LEAST_WEIGHT_RATIO {
+        let mut identity = memory::zeros(rows, rows)?;
+        identity.diag_mut().fill(1.0);
+        let fits =
+            refine::solve(&Data::new(data.t, identity.view(), data.weights)?, basis.len(), None)?;
+        return Ok(fits.polynomials.evaluate(points)?.value);
+    }
+    let corrector =
+        Corrector::from_direct_sum(&data, surveyed)?.ok_or(Error::NoConvergence("the fit"))?;
+    let heaviest = largest(surveyed.weights.iter().copied());
+    let mut left = corrector.whitened_basis(basis, points)?.times(corrector.root.t())?;
+    left.scales.iter_mut().for_each(|scale| *scale = *scale * heaviest);
+    let mut right =
+        basis.scaled_collocation(data.kept_points(basis.nodes[0])?.view(), &corrector.scales)?;
+    for (row, scale) in right.scales.iter_mut().enumerate() {
+        let weight = Wide::from(data.weight(row));
+        *scale = *scale * weight * weight / heaviest;
+    }
+    left.times_into_array(right.into_array(result)?.t(), result)
+}
+
+/// H, in O(m²N). The row of a dropped point whose t is not finite is NaN.
+pub(crate) fn projection(data: Data, surveyed: &Surveyed) -> Result<Array2<f64>> {
+    data.at_every_point(surveyed.basis.nodes[0], |t| at(t, data, surveyed, "the projection"))
+}

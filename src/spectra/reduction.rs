@@ -1,0 +1,82 @@
+//! Subtraction-free reductions that keep the singular values or the eigenvalues.
+
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
+
+use crate::bd::elementary::premultiply;
+use crate::error::{Error, Result};
+use crate::number::{Scalar, Wide, two_to};
+use crate::runtime::{interrupt, memory};
+
+/// Doubles serve while all entries stay within this factor of 1. In between two checks, an
+/// intermediate that leaves their range makes some entry zero, infinite or NaN.
+const SAFE_RANGE: f64 = two_to(300);
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Form {
+    /// D·G₁ with the singular values of a tall matrix, by rotations from both sides.
+    Bidiagonal,
+    /// F₁·D·G₁ with the eigenvalues of a square matrix, by moving each outer factor round to the
+    /// other side.
+    Tridiagonal,
+}
+
+pub(super) fn reduce(bd: ArrayView2<Wide>, form: Form) -> Result<Array2<Wide>> {
+    match reduce_in::<f64>(bd, form)? {
+        Some(reduced) => Ok(reduced),
+        None => reduce_in::<Wide>(bd, form)?.ok_or(Error::Overflow("an intermediate result")),
+    }
+}
+
+/// Gives `None` if `T` lacks the range. Doubles also decline zeros, which could hide an underflow.
+fn reduce_in<T: Scalar>(given: ArrayView2<Wide>, form: Form) -> Result<Option<Array2<Wide>>> {
+    let (rows, columns) = given.dim();
+    let mut bd = memory::matrix(rows, columns, T::ZERO)?;
+    bd.zip_mut_with(&given, |entry, &given| *entry = T::narrow(given));
+    let safe = |part: ArrayView2<T>| {
+        let (least, most) = (T::from(SAFE_RANGE.recip()), T::from(SAFE_RANGE));
+        !T::BOUNDED || part.fold(true, |safe, &entry| safe & (entry >= least) & (entry <= most))
+    };
+    for i in 0..columns {
+        if !safe(bd.slice(s![i.., i..])) {
+            return Ok(None);
+        }
+        clear_column(bd.view_mut(), i, if form == Form::Bidiagonal { i + 1 } else { i + 2 }, form)?;
+        if !safe(bd.slice(s![i..=i, i..])) {
+            return Ok(None);
+        }
+        clear_column(bd.view_mut().reversed_axes(), i, i + 2, form)?;
+    }
+    let below = if form == Form::Bidiagonal { 0 } else { 1 };
+    let kept = |i: usize| bd.slice(s![i..=i, i.saturating_sub(below)..columns.min(i + 2)]);
+    if !(0..columns).map(kept).all(safe) {
+        return Ok(None);
+    }
+    let mut reduced = memory::matrix(columns, columns, Wide::ZERO)?;
+    reduced.zip_mut_with(&bd.slice(s![..columns, ..]), |entry, found| *entry = found.widen());
+    Ok(Some(reduced))
+}
+
+/// Takes the multipliers out of a column, from the bottom up to row `top`. Each in turn is the
+/// leftmost factor L_j(x) of the matrix.
+fn clear_column<T: Scalar>(
+    mut bd: ArrayViewMut2<T>,
+    column: usize,
+    top: usize,
+    form: Form,
+) -> Result<()> {
+    for j in (top..bd.nrows()).rev() {
+        interrupt::check_round(j)?;
+        let x = std::mem::replace(&mut bd[[j, column]], T::ZERO);
+        match form {
+            _ if x == T::ZERO => {}
+            // The rotation that undoes it leaves the block [[c, x/c], [0, 1/c]].
+            Form::Bidiagonal => {
+                let secant = (T::ONE + x * x).sqrt();
+                premultiply(bd.view_mut(), j, column, secant, x / secant);
+            }
+            // L_j(x) on the right of a matrix is U_j(x) on the left of its transpose.
+            Form::Tridiagonal => premultiply(bd.view_mut().reversed_axes(), j, column, T::ONE, x),
+        }
+    }
+    Ok(())
+}

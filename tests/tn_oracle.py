@@ -1,0 +1,97 @@
+"""Totally nonnegative matrices in rational arithmetic, and their spectra in multi-precision."""
+
+import math
+
+import flint
+import numpy as np
+from gmpy2 import mpq
+
+rational = np.frompyfunc(lambda value: mpq(float(value)), 1, 1)
+
+
+def vandermonde(t, n):
+    return np.array([[point**j for j in range(n)] for point in rational(t)])
+
+
+def cauchy(u, v):
+    return 1 / np.add.outer(rational(u), rational(v))
+
+
+def bernstein(t, deg):
+    return np.array([[math.comb(deg, j) * s**j * (1 - s) ** (deg - j) for j in range(deg + 1)] for s in rational(t)])
+
+
+def hilbert(n):
+    return cauchy(np.arange(n) + 1, np.arange(n))
+
+
+def pascal(n):
+    return np.array([[mpq(math.comb(i + j, i)) for j in range(n)] for i in range(n)])
+
+
+def expand(bd):
+    """Multiply out F_{m-1} ⋯ F_1 · D · G_1 ⋯ G_{n-1}."""
+    bd = rational(bd)
+    matrix = bd * np.eye(*bd.shape, dtype=int)
+    for side in (bd, bd.T):
+        for f in range(1, len(side)):
+            for k, multiplier in reversed(list(enumerate(np.diagonal(side, -f)))):
+                matrix[f + k] += multiplier * matrix[f + k - 1]
+        matrix = matrix.T
+    return matrix
+
+
+def neville(matrix):
+    """Return the bidiagonal decomposition, by eliminating the matrix and its transpose."""
+    bd = matrix * 0
+    for rows in (matrix.copy(), matrix.T.copy()):
+        for k in range(min(rows.shape)):
+            for i in range(len(rows) - 1, k, -1):
+                if rows[i, k]:
+                    bd[i, k] = rows[i, k] / rows[i - 1, k]
+                    rows[i, k:] -= bd[i, k] * rows[i - 1, k:]
+            bd[k, k] = rows[k, k]
+        bd = bd.T
+    return bd
+
+
+def _balls(matrix):
+    return flint.arb_mat([[flint.fmpq(int(e.numerator), int(e.denominator)) for e in row] for row in matrix])
+
+
+def _settled(compute):
+    """Double the precision until the rounded result is finite and stays the same."""
+    last = None
+    for bits in (256 * 2**k for k in range(9)):
+        with flint.ctx.workprec(bits):
+            result = np.array([float(value.mid()) for value in compute()])
+        if np.isfinite(result).all() and np.array_equal(result, last):
+            return result
+        last = result
+    raise ArithmeticError("no precision was enough")
+
+
+def _eigenvalues(balls):
+    return [abs(value) for value in flint.acb_mat(balls).eig(algorithm="approx")]
+
+
+def eigvals(matrix):
+    return -np.sort(-_settled(lambda: sorted(_eigenvalues(_balls(matrix)), key=lambda value: value.mid())))
+
+
+def svdvals(matrix):
+    def compute():
+        tall = _balls(matrix if matrix.shape[0] >= matrix.shape[1] else matrix.T)
+        return sorted((value.sqrt() for value in _eigenvalues(tall.transpose() * tall)), key=lambda value: value.mid())
+
+    return -np.sort(-_settled(compute))
+
+
+def solve(matrix, b):
+    """Return the least-squares solution for each column of b, none of whose entries may be zero."""
+
+    def compute():
+        a, rhs = _balls(matrix), _balls(rational(b).reshape(len(b), -1))
+        return (a.transpose() * a).solve(a.transpose() * rhs, nonstop=True).entries()
+
+    return _settled(compute).reshape(matrix.shape[1], *np.shape(b)[1:])
