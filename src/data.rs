@@ -149,9 +149,21 @@ impl<'a> Blocks<'a> {
         self.length = kept.as_ref().map_or(part.t.len(), Vec::len);
         let columns =
             (0..part.b.ncols()).map(|column| Some(part.b.index_axis_move(Axis(1), column)));
-        let slots = self.buffer.chunks_exact_mut(self.capacity).zip(&mut self.in_place);
+        // Gathering the columns of a row-major b one by one would miss the cache on every entry.
+        let by_rows = !drops_rows && part.b.ncols() > 1 && part.b.stride_of(Axis(1)) == 1;
+        if by_rows {
+            let columns = &mut self.buffer[2 * self.capacity..];
+            for (i, row) in part.b.outer_iter().enumerate() {
+                let targets = columns.chunks_exact_mut(self.capacity);
+                targets
+                    .zip(row.to_slice().unwrap_or_default())
+                    .for_each(|(column, &entry)| column[i] = entry);
+            }
+            self.in_place[2..].fill(None);
+        }
+        let sources = [Some(part.t), part.weights].into_iter().chain(columns.filter(|_| !by_rows));
         for ((target, in_place), source) in
-            slots.zip([Some(part.t), part.weights].into_iter().chain(columns))
+            self.buffer.chunks_exact_mut(self.capacity).zip(&mut self.in_place).zip(sources)
         {
             let Some(source) = source else { continue };
             *in_place = source.to_slice().filter(|_| !drops_rows);

@@ -1,5 +1,7 @@
 //! Dense linear algebra, used only on matrices that are well conditioned or whose norm is wanted.
 
+mod shallow;
+
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
@@ -36,6 +38,9 @@ pub(crate) fn multiply_add(
 }
 
 pub(crate) fn product(a: ArrayView2<f64>, b: ArrayView2<f64>) -> Result<Array2<f64>> {
+    if a.ncols() <= shallow::DEEPEST && !b.is_empty() {
+        return shallow::product(a, b);
+    }
     let mut c = memory::zeros(a.nrows(), b.ncols())?;
     multiply_add(1.0, a, b, 0.0, c.view_mut())?;
     Ok(c)

@@ -37,7 +37,7 @@ pub(crate) struct Candidates {
 impl Candidates {
     /// How many points compete at a time: few enough for the cache, yet many more than win.
     pub(crate) fn heat_size(count: usize) -> usize {
-        (8 * count).max(2048)
+        (8 * count).max(2048) + 32
     }
 
     /// Adds the Leja points of one heat.

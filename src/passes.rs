@@ -16,8 +16,9 @@ use crate::number::{Precise, Wide};
 use crate::runtime::{memory, threads};
 use crate::tasks::TaskShape;
 
-/// Rows in the cache at a time. Lazy double-double sums are normalised this often.
-const BLOCK_ROWS: usize = 1024;
+/// Rows in the cache at a time, and how often lazy double-double sums are normalised. With a power
+/// of two, the columns of a block would compete for the same cache lines.
+const BLOCK_ROWS: usize = 1024 + 32;
 /// Loops over so few nodes are bound by latency, and gain from twice the vectors.
 const FEW_NODES: usize = 12;
 

@@ -29,7 +29,7 @@ const RESOLUTION: f64 = two_to(-104);
 /// Refinement stops short of that once the error is below all these parts of the largest
 /// value, of each value, and of a typical residual. The last protects whatever is made of noise,
 /// such as the high coefficients of a smooth fit.
-const OF_LARGEST: f64 = two_to(-76);
+const OF_LARGEST: f64 = two_to(-70);
 const OF_EACH: f64 = two_to(-60);
 const OF_RESIDUAL: f64 = two_to(-62);
 

@@ -33,7 +33,7 @@ pub(crate) fn orthogonal_factor(lower: Lower) -> Result<Rotations> {
 /// Q and R, given the pivots and upper multipliers as an N × N decomposition. O(N³) more.
 pub(crate) fn factorise(lower: Lower, mut upper: TnMatrix) -> Result<(Rotations, TnMatrix)> {
     let swept = in_range::<1, _>(Wavefront { lower, keep_blocks: true })?;
-    let mut blocks = swept.blocks.iter().copied();
+    let mut blocks = swept.blocks.iter().flatten().copied();
     let order = upper.entries.ncols();
     for sweep in 0..order {
         let of_sweep: Vec<_> = blocks.by_ref().take(order - sweep).collect();

@@ -89,6 +89,8 @@ class DaskChunked(Chunked):
 
 def source(t: object, b: object, weights: object, omit: bool) -> Chunked | None:
     """Return the rows in chunks, unless the core can read them as they are."""
+    if type(t) is type(b) is np.ndarray and (weights is None or type(weights) is np.ndarray):
+        return None
     given = {"t": t, "b": b, "weights": weights}
     if any(map(_is_lazy, given.values())):
         return DaskChunked([_sliceable(*item) for item in given.items()], omit)

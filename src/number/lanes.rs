@@ -15,12 +15,14 @@ use crate::runtime::isa;
 const MOST_LANES: usize = 32;
 
 /// `COUNT` numbers that are operated on together.
-pub(crate) trait Lanes: Float {
+pub(crate) trait Lanes: Float + Send {
     /// Proof that the processor has the instructions.
-    type Isa: Copy;
+    type Isa: Copy + Send;
     type Element: Scalar;
     const COUNT: usize;
 
+    /// Calls an `#[inline(always)]` closure with the instructions enabled, as a new thread must.
+    fn enabled<T>(isa: Self::Isa, work: impl FnOnce() -> T) -> T;
     fn splat(isa: Self::Isa, value: Self::Element) -> Self;
     /// Reads the first `COUNT` entries.
     fn load(isa: Self::Isa, entries: &[Self::Element]) -> Self;
@@ -35,6 +37,8 @@ pub(crate) trait Lanes: Float {
     fn first_equal(self, other: Self) -> Option<usize>;
     /// Moves every lane up by one: `incoming` enters the first, and the last is returned.
     fn shift_in(self, incoming: Self::Element) -> (Self, Self::Element);
+    /// The reverse: `incoming` enters the last lane, and the first is returned.
+    fn shift_back(self, incoming: Self::Element) -> (Self, Self::Element);
     fn largest(self) -> Self::Element;
     fn smallest(self) -> Self::Element;
     fn total(self) -> Self::Element;
@@ -205,6 +209,11 @@ impl<S: Simd, const VECTORS: usize> Lanes for Pack<S, VECTORS> {
     const COUNT: usize = VECTORS * S::F64_LANES;
 
     #[inline(always)]
+    fn enabled<T>(simd: S, work: impl FnOnce() -> T) -> T {
+        simd.vectorize(work)
+    }
+
+    #[inline(always)]
     fn splat(simd: S, value: f64) -> Self {
         Self { simd, vectors: [simd.splat_f64s(value); VECTORS] }
     }
@@ -234,6 +243,16 @@ impl<S: Simd, const VECTORS: usize> Lanes for Pack<S, VECTORS> {
             rotated[0]
         });
         (shifted, incoming)
+    }
+
+    #[inline(always)]
+    fn shift_back(mut self, mut incoming: f64) -> (Self, f64) {
+        for v in (0..VECTORS).rev() {
+            let mut vector = [self.vectors[v]];
+            std::mem::swap(&mut bytemuck::cast_slice_mut(&mut vector)[0], &mut incoming);
+            self.vectors[v] = self.simd.rotate_right_f64s(vector[0], S::F64_LANES - 1);
+        }
+        (self, incoming)
     }
 
     #[inline(always)]
@@ -271,6 +290,8 @@ macro_rules! single_lane {
             const COUNT: usize = 1;
 
             #[inline(always)]
+            fn enabled<T>((): (), work: impl FnOnce() -> T) -> T { work() }
+            #[inline(always)]
             fn splat((): (), value: Self) -> Self { value }
             #[inline(always)]
             fn load((): (), entries: &[Self]) -> Self { entries[0] }
@@ -290,6 +311,8 @@ macro_rules! single_lane {
             fn first_equal(self, other: Self) -> Option<usize> { (self == other).then_some(0) }
             #[inline(always)]
             fn shift_in(self, incoming: Self) -> (Self, Self) { (incoming, self) }
+            #[inline(always)]
+            fn shift_back(self, incoming: Self) -> (Self, Self) { (incoming, self) }
             #[inline(always)]
             fn largest(self) -> Self { self }
             #[inline(always)]

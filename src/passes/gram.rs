@@ -34,7 +34,7 @@ impl Pass for Moments<'_> {
     }
 
     fn over(&self, part: Data) -> Result<SumsOf<Self>> {
-        if self.basis.len() <= FEW_NODES {
+        if self.basis.len() * part.b.ncols() <= FEW_NODES {
             in_range::<4, _>((self, part))
         } else {
             in_range::<2, _>((self, part))

@@ -3,7 +3,8 @@
 //! Threads live for one loop. There is no pool, so a forked child inherits nothing that could hang.
 
 use std::collections::BTreeMap;
-use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+use std::panic::resume_unwind;
+use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError, mpsc};
 use std::thread;
 
 use super::{interrupt, memory};
@@ -17,6 +18,8 @@ pub(crate) static COUNT: LazyLock<usize> = LazyLock::new(|| {
 
 /// Tasks recurse little, and a small stack leaves more of a memory cap to the data.
 const STACK_BYTES: usize = 1 << 19;
+/// How far a producer may run ahead, and the fewest items that pay for a second thread.
+const PIPELINE_DEPTH: usize = 6;
 
 /// Runs `work` on every task and gives the results to `gather`, in the tasks' order.
 ///
@@ -63,6 +66,32 @@ pub(crate) fn for_each<Task: Send>(
     work: impl Fn(Task) -> Result<()> + Sync,
 ) -> Result<()> {
     map_in_order(tasks, work, Ok)
+}
+
+/// Gives each item to `consume`, in order, while the next is being produced.
+pub(crate) fn pipeline<T: Send>(
+    mut items: impl ExactSizeIterator<Item = Result<T>>,
+    mut consume: impl FnMut(T) -> Result<()> + Send,
+) -> Result<()> {
+    if items.len() >= PIPELINE_DEPTH && *COUNT > 1 && memory::require_headroom().is_ok() {
+        let (sender, receiver) = mpsc::sync_channel(PIPELINE_DEPTH);
+        let consumer = || receiver.into_iter().try_for_each(&mut consume);
+        let outcome = thread::scope(|scope| {
+            let consumer = thread::Builder::new()
+                .stack_size(STACK_BYTES)
+                .spawn_scoped(scope, consumer)
+                .ok()?;
+            // Sending fails once the consumer has, and then its error is the one to report.
+            let produced =
+                items.try_for_each(|item| sender.send(item?).map_err(|_| Error::Interrupted));
+            drop(sender);
+            Some(consumer.join().unwrap_or_else(|panic| resume_unwind(panic)).and(produced))
+        });
+        if let Some(outcome) = outcome {
+            return outcome;
+        }
+    }
+    items.try_for_each(|item| consume(item?))
 }
 
 /// Holds results back until all earlier ones have been gathered.

@@ -60,8 +60,7 @@ impl Rotations {
 
     /// Q₁, the first N columns of Q, in O(mN²).
     pub(crate) fn thin(&self) -> Result<Array2<f64>> {
-        let width =
-            if self.columns > 2 { self.columns.next_multiple_of(VECTOR) } else { self.columns };
+        let width = self.columns.next_multiple_of(if self.columns > 2 { VECTOR } else { 1 });
         let mut identity = memory::zeros(self.columns, width)?;
         identity.diag_mut().fill(1.0);
         Ok(self.expand(identity)?.slice_move(s![.., ..self.columns]))
@@ -75,36 +74,103 @@ impl Rotations {
     ) -> Result<()> {
         let width = tall.ncols();
         match (tall.as_slice_mut(), short.as_slice_mut()) {
-            (Some(tall), Some(short)) if width > 0 => {
-                in_range::<1, _>(Apply { rotations: self, transposed, width, tall, short })
+            (Some(tall), Some(short)) if width >= VECTOR => {
+                in_range::<1, _>(AcrossColumns(Operands {
+                    q: self,
+                    transposed,
+                    width,
+                    tall,
+                    short,
+                }))
+            }
+            (Some(tall), Some(short)) => {
+                in_range::<1, _>(AcrossSweeps(Operands { q: self, transposed, width, tall, short }))
             }
             _ => Ok(()),
         }
     }
 }
 
-/// Each sweep carries one row of `short` past the rows of `tall`, which it moves up by one.
-struct Apply<'a> {
-    rotations: &'a Rotations,
+/// Each sweep carries one row of `short` past the rows of `tall`. Rotations cannot overflow, so
+/// the kernels never run on [`Wide`].
+struct Operands<'a> {
+    q: &'a Rotations,
     transposed: bool,
     width: usize,
     tall: &'a mut [f64],
     short: &'a mut [f64],
 }
 
-impl Kernel for Apply<'_> {
+/// For a few columns, one after the other: the lanes are the sweeps, as in the wavefront.
+struct AcrossSweeps<'a>(Operands<'a>);
+
+impl Kernel for AcrossSweeps<'_> {
     type Output = ();
 
-    /// Rotations cannot overflow, so this never runs on [`Wide`].
     #[inline(always)]
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<()>> {
-        let (q, width) = (self.rotations, self.width);
+        let Operands { q, transposed, width, ref mut tall, ref mut short } = self.0;
+        let zero = L::constant(isa, 0.0);
+        let mut lanes = vec![L::Element::ZERO; L::COUNT];
+        for column in 0..width {
+            let mut packs = vec![(zero, zero); q.columns.div_ceil(L::COUNT)];
+            for count in 0..q.steps() {
+                interrupt::check_round(count)?;
+                let step = if transposed { count } else { q.steps() - 1 - count };
+                let angles = &q.angles[step * q.columns..];
+                // Either a row of `tall` meets the first sweep, or a sweep has just met its last.
+                let row = (q.rows - 1).checked_sub(step).map(|row| row * width + column);
+                let sweep = (step + 1).checked_sub(q.rows);
+                if transposed {
+                    let mut entry = L::Element::from(row.map_or(0.0, |row| tall[row]));
+                    for (index, (passing, carried)) in packs.iter_mut().enumerate() {
+                        let (cosine, sine) =
+                            decode(isa, L::load_f64(isa, &angles[index * L::COUNT..]));
+                        (*passing, entry) = passing.shift_in(entry);
+                        (*passing, *carried) = reflect(cosine, sine, *passing, *carried);
+                    }
+                    if let Some(i) = sweep {
+                        short[i * width + column] =
+                            packs[i / L::COUNT].1.lane(i % L::COUNT).to_f64();
+                    }
+                } else {
+                    if let Some(i) = sweep {
+                        packs[i / L::COUNT].1.store(&mut lanes);
+                        lanes[i % L::COUNT] = short[i * width + column].into();
+                        packs[i / L::COUNT].1 = L::load(isa, &lanes);
+                    }
+                    let mut entry = L::Element::ZERO;
+                    for (index, (passing, carried)) in packs.iter_mut().enumerate().rev() {
+                        let (cosine, sine) =
+                            decode(isa, L::load_f64(isa, &angles[index * L::COUNT..]));
+                        (*passing, *carried) = reflect(cosine, sine, *passing, *carried);
+                        (*passing, entry) = passing.shift_back(entry);
+                    }
+                    if let Some(row) = row {
+                        tall[row] = entry.to_f64();
+                    }
+                }
+            }
+        }
+        Ok(Some(()))
+    }
+}
+
+/// For many columns, which are the lanes. Each sweep moves the rows of `tall` up by one.
+struct AcrossColumns<'a>(Operands<'a>);
+
+impl Kernel for AcrossColumns<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<()>> {
+        let Operands { q, transposed, width, ref mut tall, ref mut short } = self.0;
 
         let (mut cosines, mut sines) =
             (vec![0.0; q.columns + L::COUNT], vec![0.0; q.columns + L::COUNT]);
         for count in 0..q.steps() {
             interrupt::check_round(if width > 1 << 10 { 31 } else { count })?;
-            let step = if self.transposed { count } else { q.steps() - 1 - count };
+            let step = if transposed { count } else { q.steps() - 1 - count };
             let sweeps = q.active(step);
             for i in sweeps.clone().step_by(L::COUNT) {
                 let (cosine, sine) =
@@ -113,17 +179,9 @@ impl Kernel for Apply<'_> {
                 sine.store_f64(&mut sines[i..]);
             }
             let first_row = q.rows + sweeps.start - 1 - step;
-            let passing = &mut self.tall[first_row * width..][..sweeps.len() * width];
-            let carried = &mut self.short[sweeps.start * width..sweeps.end * width];
+            let passing = &mut tall[first_row * width..][..sweeps.len() * width];
+            let carried = &mut short[sweeps.start * width..sweeps.end * width];
             let (cosines, sines) = (&cosines[sweeps.clone()], &sines[sweeps]);
-            // Both directions are the same reflection, since each also swaps the two rows.
-            if width == 1 {
-                for i in 0..cosines.len() {
-                    (passing[i], carried[i]) =
-                        reflect(cosines[i], sines[i], passing[i], carried[i]);
-                }
-                continue;
-            }
             let pairs = passing.chunks_exact_mut(width).zip(carried.chunks_exact_mut(width));
             for (i, (passing, carried)) in pairs.enumerate() {
                 let (cosine, sine) = (L::constant(isa, cosines[i]), L::constant(isa, sines[i]));
@@ -148,6 +206,7 @@ impl Kernel for Apply<'_> {
     }
 }
 
+/// A rotation that also swaps its two rows, and so is its own inverse.
 #[inline(always)]
 fn reflect<L: Lanes>(cosine: L, sine: L, passing: L, carried: L) -> (L, L) {
     (cosine * carried - sine * passing, cosine * passing + sine * carried)

@@ -1,7 +1,8 @@
 //! The O(mN²) part of TNQR: every sweep passes through every lower bidiagonal factor.
 //!
 //! The factors stream past from the bottom, and sweep i trails sweep i − 1 by one factor, so
-//! neighbouring sweeps are independent within a step and serve as SIMD lanes.
+//! neighbouring sweeps are independent within a step and serve as SIMD lanes. The earlier and the
+//! later sweeps form two stages, which run on two threads.
 //!
 //! The rotation at row J leaves a block [[y, s], [0, 1/y]], whose y grows at each column k that it
 //! passes. y itself overflows on ordinary data, so the state is σ(J,k) = y(J+1,k) / y(J,k−1):
@@ -12,17 +13,22 @@
 //! B'[J,k] = B[J,k]·σ(J,k) / σ(J−1,k)
 //! ```
 
+use std::ops::Range;
+
 use ndarray::ArrayView2;
 
 use super::rotations::{Rotations, encode};
 use crate::bd::lagrange::{Collocation, Multipliers};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::number::{Kernel, Lanes, Scalar, Wide, two_to};
-use crate::runtime::{interrupt, memory};
+use crate::runtime::{interrupt, memory, threads};
 
 /// While every σ and every nonzero multiplier stays within this factor of 1, no intermediate
 /// product, of at most four of them, can leave the range of doubles.
 const SAFE_RANGE: f64 = two_to(250);
+const OUT_OF_RANGE: Error = Error::Overflow("a multiplier");
+/// Cells that a batch of steps updates: about 0.1 ms.
+const BATCH_CELLS: usize = 1 << 13;
 
 /// The multipliers below the diagonal of an m × N decomposition with m ≥ N.
 #[derive(Clone, Copy)]
@@ -38,8 +44,8 @@ pub(super) struct Wavefront<'a> {
 
 pub(super) struct Swept {
     pub(super) rotations: Rotations,
-    /// The (y, s) that reach the pivots: for each sweep i, those of rows i + 1 to N.
-    pub(super) blocks: Vec<(Wide, Wide)>,
+    /// The (y, s) that reach the pivots: for each sweep i, those of rows i + 1 to N, by stage.
+    pub(super) blocks: [Vec<(Wide, Wide)>; 2],
 }
 
 /// What the sweeps of one pack know about the column that lies a fixed distance right of each.
@@ -52,9 +58,24 @@ struct Cell<L> {
 }
 
 /// The extremes seen so far.
-struct Range<L> {
+struct Extremes<L> {
     least: L,
     most: L,
+}
+
+/// Consecutive steps on their way through the stages. Each has a padded row in both arrays.
+struct Batch<T> {
+    steps: Range<usize>,
+    factors: Vec<T>,
+    angles: Vec<T>,
+}
+
+/// Some of the sweeps, in whole packs.
+struct Stage<L> {
+    shape: (usize, usize),
+    sweeps: Range<usize>,
+    cells: Vec<Cell<L>>,
+    blocks: Option<Vec<(Wide, Wide)>>,
 }
 
 impl Kernel for Wavefront<'_> {
@@ -62,64 +83,117 @@ impl Kernel for Wavefront<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Swept>> {
-        let (rows, columns, mut generator) = match self.lower {
-            Lower::Stored(bd) => (bd.nrows(), bd.ncols(), None),
-            Lower::Generated(matrix) => match Multipliers::<L>::new(isa, matrix)? {
-                None => return Ok(None),
-                generator => (matrix.t.len(), matrix.columns, generator),
-            },
+        let (lower, mut generator) = (self.lower, None);
+        let (rows, columns) = match lower {
+            Lower::Stored(bd) => bd.dim(),
+            Lower::Generated(matrix) => {
+                generator = Multipliers::<L>::new(isa, matrix)?;
+                if generator.is_none() {
+                    return Ok(None);
+                }
+                (matrix.t.len(), matrix.columns)
+            }
         };
-        let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
+        let (steps, width) = (rows + columns - 1, columns.next_multiple_of(L::COUNT));
+        // The first 1 − 1/√2 of the sweeps do half of the work.
+        let split = (columns * 3 / 10 + L::COUNT / 2) / L::COUNT * L::COUNT;
+        let mut front = Stage::<L>::new(isa, (rows, columns), 0..split, self.keep_blocks)?;
+        let mut back = Stage::<L>::new(isa, (rows, columns), split..columns, self.keep_blocks)?;
         let mut rotations = Rotations::with_room(rows, columns)?;
-        let mut blocks =
-            memory::reserved(usize::from(self.keep_blocks), columns * (columns + 1) / 2)?;
-        let cell_count = (0..columns).step_by(L::COUNT).map(|first| columns - first).sum();
-        let mut cells =
-            memory::filled(cell_count, 1, Cell { sigma: one, sine: zero, pending: zero })?;
-        let mut factor = vec![L::Element::ZERO; columns.next_multiple_of(L::COUNT)];
-        let mut angles = factor.clone();
-        let mut range = Range { least: one, most: one };
 
-        for step in 0..rows + columns - 1 {
-            if cell_count > 1 << 14 {
-                interrupt::check()?;
-            }
-            interrupt::check_round(step)?;
-            match (rows.saturating_sub(step), &mut generator, self.lower) {
-                (f @ 1.., Some(generator), _) => generator.write(f, &mut factor),
-                (f @ 1.., None, Lower::Stored(bd)) => copy_factor(bd, f, &mut factor),
-                _ => factor.fill(L::Element::ZERO),
-            }
-            // Sweep i meets F₁, its last factor, at step m − 1 + i.
-            let finishing = (step + 1).checked_sub(rows).filter(|_| self.keep_blocks);
-            let mut rest = &mut cells[..];
-            for first in (0..columns).step_by(L::COUNT) {
-                let pack_cells;
-                (pack_cells, rest) = rest.split_at_mut(columns - first);
+        let length = BATCH_CELLS.div_ceil(front.cells.len() + back.cells.len() + 4);
+        let batches = (0..steps).step_by(length).map(|first| {
+            interrupt::check()?;
+            let steps = first..steps.min(first + length);
+            let zeros = || memory::filled(steps.len(), width, L::Element::ZERO);
+            let mut batch = Batch { factors: zeros()?, angles: zeros()?, steps };
+            L::enabled(
+                isa,
+                #[inline(always)]
+                || {
+                    for (step, factor) in (first..rows).zip(batch.factors.chunks_exact_mut(width)) {
+                        if let Some(generator) = &mut generator {
+                            generator.write(rows - step, factor);
+                        } else if let Lower::Stored(bd) = lower {
+                            copy_factor(bd, rows - step, factor);
+                        }
+                    }
+                    front.process(isa, &mut batch)
+                },
+            )?;
+            Ok(batch)
+        });
+        let (last_stage, kept) = (&mut back, &mut rotations);
+        let outcome = threads::pipeline(batches, move |mut batch| {
+            L::enabled(
+                isa,
+                #[inline(always)]
+                || last_stage.process(isa, &mut batch),
+            )?;
+            batch.angles.chunks_exact(width).for_each(|angles| kept.push_step(&angles[..columns]));
+            Ok(())
+        });
+        if outcome == Err(OUT_OF_RANGE) {
+            return Ok(None);
+        }
+        outcome?;
+        Ok(Some(Swept {
+            rotations,
+            blocks: [front.blocks, back.blocks].map(Option::unwrap_or_default),
+        }))
+    }
+}
+
+impl<L: Lanes> Stage<L> {
+    #[inline(always)]
+    fn new(
+        isa: L::Isa,
+        shape: (usize, usize),
+        sweeps: Range<usize>,
+        keep_blocks: bool,
+    ) -> Result<Self> {
+        let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
+        let total =
+            |stride: usize| sweeps.clone().step_by(stride).map(|sweep| shape.1 - sweep).sum();
+        let cells =
+            memory::filled(total(L::COUNT), 1, Cell { sigma: one, sine: zero, pending: zero })?;
+        let blocks = keep_blocks.then(|| memory::reserved(total(1), 1)).transpose()?;
+        Ok(Self { shape, sweeps, cells, blocks })
+    }
+
+    #[inline(always)]
+    fn process(&mut self, isa: L::Isa, batch: &mut Batch<L::Element>) -> Result<()> {
+        let (rows, columns) = self.shape;
+        let width = columns.next_multiple_of(L::COUNT);
+        let mut range = Extremes { least: L::constant(isa, 1.0), most: L::constant(isa, 1.0) };
+        let arrays =
+            batch.factors.chunks_exact_mut(width).zip(batch.angles.chunks_exact_mut(width));
+        for (step, (factor, angles)) in batch.steps.clone().zip(arrays) {
+            let mut rest = &mut self.cells[..];
+            for first in self.sweeps.clone().step_by(L::COUNT) {
+                let cells;
+                (cells, rest) = rest.split_at_mut(columns - first);
                 // Before and after these steps, the pack has only zeros to pass on.
-                if !(2 * first..rows + first + L::COUNT).contains(&step) {
+                if step < 2 * first || step >= rows + first + L::COUNT {
                     continue;
                 }
-                advance(isa, pack_cells, &mut factor, &mut range).store(&mut angles[first..]);
-                if let Some(sweep) =
-                    finishing.filter(|sweep| (first..first + L::COUNT).contains(sweep))
+                advance(isa, cells, factor, &mut range).store(&mut angles[first..]);
+                // Sweep i meets F₁, its last factor, at step m − 1 + i.
+                if let Some(lane) =
+                    (step + 1).checked_sub(rows + first).filter(|&lane| lane < L::COUNT)
+                    && let Some(blocks) = &mut self.blocks
                 {
                     let mut y = Wide::ONE;
-                    for cell in &pack_cells[..columns - sweep] {
-                        y = y * cell.sigma.lane(sweep - first).widen();
-                        blocks.push((y, cell.sine.lane(sweep - first).widen()));
+                    for cell in &cells[..cells.len() - lane] {
+                        y = y * cell.sigma.lane(lane).widen();
+                        blocks.push((y, cell.sine.lane(lane).widen()));
                     }
                 }
             }
-            rotations.push_step(&angles[..columns]);
-            if L::Element::BOUNDED
-                && !(range.least.smallest() >= SAFE_RANGE.recip().into()
-                    && range.most.largest() <= SAFE_RANGE.into())
-            {
-                return Ok(None);
-            }
         }
-        Ok(Some(Swept { rotations, blocks }))
+        let safe = range.least.smallest() >= SAFE_RANGE.recip().into()
+            && range.most.largest() <= SAFE_RANGE.into();
+        if safe { Ok(()) } else { Err(OUT_OF_RANGE) }
     }
 }
 
@@ -144,7 +218,7 @@ fn advance<L: Lanes>(
     isa: L::Isa,
     cells: &mut [Cell<L>],
     factor: &mut [L::Element],
-    range: &mut Range<L>,
+    range: &mut Extremes<L>,
 ) -> L {
     let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
     let factor = &mut factor[..cells.len()];
@@ -178,7 +252,7 @@ fn advance<L: Lanes>(
     angle
 }
 
-impl<L: Lanes> Range<L> {
+impl<L: Lanes> Extremes<L> {
     /// The operands are ordered so that a NaN, which comes only after an extreme, cannot erase it.
     #[inline(always)]
     fn include(&mut self, multiplier: L, sigma: L) {

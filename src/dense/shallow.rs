@@ -1,0 +1,82 @@
+//! Matrix products with a short inner dimension, where writing the result is most of the work.
+//!
+//! A general product blocks for a long inner dimension, and needs its result cleared first. That
+//! takes twice as long for the 2,000 × 21 by 21 × 2,000 product in `projection`.
+
+use std::mem::MaybeUninit;
+
+use ndarray::{Array2, ArrayView2, Axis, s};
+
+use super::PANEL_WORK;
+use crate::error::Result;
+use crate::number::{Kernel, Lanes, in_range};
+use crate::runtime::{memory, threads};
+
+/// The longest inner dimension for which the rows of b in use stay in the cache.
+pub(super) const DEEPEST: usize = 64;
+/// Rows of the result that are held in registers, each as two vectors.
+const ROWS: usize = 6;
+const WIDEST_PACK: usize = 16;
+
+/// a·b, for a b that is not empty.
+#[allow(unsafe_code)]
+pub(super) fn product(a: ArrayView2<f64>, b: ArrayView2<f64>) -> Result<Array2<f64>> {
+    let (rows, columns) = (a.nrows(), b.ncols());
+    let mut padded = memory::zeros(b.nrows(), columns.next_multiple_of(WIDEST_PACK))?;
+    padded.slice_mut(s![.., ..columns]).assign(&b);
+    let padded = padded.into_raw_vec_and_offset().0;
+
+    let mut c = memory::reserved(rows, columns)?;
+    let height = PANEL_WORK.div_ceil(b.len()).next_multiple_of(ROWS);
+    let panels = c.spare_capacity_mut()[..rows * columns].chunks_mut(height * columns);
+    threads::for_each(a.axis_chunks_iter(Axis(0), height).zip(panels), |(a, c)| {
+        in_range::<2, _>(Panel { a, b: &padded, c, columns })
+    })?;
+    // SAFETY: the panels cover the first `rows * columns` entries, `Panel::run` writes every entry
+    // of its panel, and all of them ran, since no error came back.
+    unsafe { c.set_len(rows * columns) };
+    memory::shaped(rows, columns, c)
+}
+
+struct Panel<'a, 'b> {
+    a: ArrayView2<'a, f64>,
+    b: &'b [f64],
+    c: &'b mut [MaybeUninit<f64>],
+    columns: usize,
+}
+
+impl Kernel for Panel<'_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<()>> {
+        let (columns, stride) = (self.columns, self.columns.next_multiple_of(WIDEST_PACK));
+        let mut factors = [[0.0; ROWS]; DEEPEST];
+        for (a, c) in self.a.axis_chunks_iter(Axis(0), ROWS).zip(self.c.chunks_mut(ROWS * columns))
+        {
+            for i in 0..a.nrows() {
+                factors.iter_mut().zip(a.row(i)).for_each(|(factors, &entry)| factors[i] = entry);
+            }
+            for first in (0..columns).step_by(L::COUNT) {
+                let mut sums = [L::constant(isa, 0.0); ROWS];
+                for (factors, b) in factors.iter().zip(self.b.chunks_exact(stride)) {
+                    let b = L::load_f64(isa, &b[first..]);
+                    for i in 0..ROWS {
+                        sums[i] = L::constant(isa, factors[i]).mul_add(b, sums[i]);
+                    }
+                }
+                for (sum, row) in sums.into_iter().zip(c.chunks_exact_mut(columns)) {
+                    let mut entries = [0.0; WIDEST_PACK];
+                    sum.store_f64(&mut entries);
+                    if let Some(whole) = row.get_mut(first..first + L::COUNT) {
+                        whole.copy_from_slice(&entries.map(MaybeUninit::new)[..L::COUNT]);
+                    } else {
+                        row[first..]
+                            .copy_from_slice(&entries.map(MaybeUninit::new)[..columns - first]);
+                    }
+                }
+            }
+        }
+        Ok(Some(()))
+    }
+}
