@@ -23,7 +23,9 @@ SIZES = {
 
 
 def peak_bytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
 
 
 def measure(name, points, degree):
@@ -43,4 +45,6 @@ def run():
     for name, sizes in SIZES.items():
         for points, degree in sizes:
             seconds, memory = in_child(measure, name, points, degree)
-            row(f"`{name}`", f"{points:,} × {degree:,}", duration(seconds), f"{memory / 1e6:.0f} MB")
+            row(
+                f"`{name}`", f"{points:,} × {degree:,}", duration(seconds), f"{memory / 1e6:.0f} MB"
+            )

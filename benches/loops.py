@@ -39,13 +39,18 @@ def limits():
     """Return one core's fused multiply-adds and divisions per second, as NumPy reaches them."""
     square, vector = np.ones((1000, 1000)), np.ones(30_000)
     with threadpoolctl.threadpool_limits(1):
-        product, quotient = best_times(lambda: square @ square, lambda: np.divide(vector, vector, out=vector))
+        product, quotient = best_times(
+            lambda: square @ square, lambda: np.divide(vector, vector, out=vector)
+        )
     return 1000**3 / product, vector.size / quotient
 
 
 def run():
     table("TNQR at 10,000 × 51", "instruction set", "time", "against portable")
-    sets = dict(in_child(time_tnqr, ISA=name, NUM_THREADS="1") for name in ("portable", "neon", "avx2", "avx512"))
+    sets = dict(
+        in_child(time_tnqr, ISA=name, NUM_THREADS="1")
+        for name in ("portable", "neon", "avx2", "avx512")
+    )
     for name, seconds in sorted(sets.items(), key=lambda item: -item[1]):
         row(name, duration(seconds), f"{sets['portable'] / seconds:.1f}×")
 
@@ -54,6 +59,13 @@ def run():
     table(title, "loop", "work per point and node", "time", "share of the limit")
     for name, seconds in in_child(time_passes, 10**6, 20, NUM_THREADS="1").items():
         share = OPERATIONS[name] * 21e6 / seconds / operations
-        row(f"{name}, 1e6 × 21", f"{OPERATIONS[name]} operations", duration(seconds), f"{share:.0%}")
+        row(
+            f"{name}, 1e6 × 21", f"{OPERATIONS[name]} operations", duration(seconds), f"{share:.0%}"
+        )
     seconds = min(sets.values())
-    row("TNQR, 10,000 × 51", "26 divisions", duration(seconds), f"{26 * 51e4 / seconds / divisions:.0%}")
+    row(
+        "TNQR, 10,000 × 51",
+        "26 divisions",
+        duration(seconds),
+        f"{26 * 51e4 / seconds / divisions:.0%}",
+    )

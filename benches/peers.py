@@ -31,7 +31,9 @@ def normal_equations(t, b, degree, w=None):
 
 def gelsy(t, b, degree, w):
     matrix, b, domain = weighted_chebyshev(t, b, degree, w)
-    return Chebyshev(scipy.linalg.lstsq(matrix, b, lapack_driver="gelsy", check_finite=False)[0], domain)(t)
+    return Chebyshev(
+        scipy.linalg.lstsq(matrix, b, lapack_driver="gelsy", check_finite=False)[0], domain
+    )(t)
 
 
 def arnoldi(t, b, degree, w):
@@ -96,7 +98,15 @@ def least_precision(problem, truth):
 
 def run():
     cases = {"the paper's Example 1": EXAMPLE_1, "the paper's Example 2": EXAMPLE_2}
-    for family in ("uniform", "unix_seconds", "log_spaced", "two_clusters", "clusters_beside_spread", "far_outlier", "graded_weights"):
+    for family in (
+        "uniform",
+        "unix_seconds",
+        "log_spaced",
+        "two_clusters",
+        "clusters_beside_spread",
+        "far_outlier",
+        "graded_weights",
+    ):
         cases[family.replace("_", " ")] = draw(family, 2000, 21)
     names = [*METHODS, "python-flint"]
     table("Time and error of the fitted values", "data", *names)
@@ -105,8 +115,16 @@ def run():
         problem, truth = (t, b, len(x) - 1, w), Oracle(t, len(x), w).values(b, t)
         methods = [*METHODS.values(), least_precision(problem, truth)]
         results[case] = [measure(method, problem, truth) for method in methods]
-        row(case, *(f"{duration(r[0])}, {r[1]:.0e}".replace("0e+00", "0") if r else "fails" for r in results[case]))
-    plot(names, {case: results[case] for case in ("uniform", "log spaced", "clusters beside spread")})
+        row(
+            case,
+            *(
+                f"{duration(r[0])}, {r[1]:.0e}".replace("0e+00", "0") if r else "fails"
+                for r in results[case]
+            ),
+        )
+    plot(
+        names, {case: results[case] for case in ("uniform", "log spaced", "clusters beside spread")}
+    )
 
 
 def plot(names, results):
@@ -117,7 +135,9 @@ def plot(names, results):
             if result:
                 label = name.strip("`") if k else "lagrange_tp.fit"
                 point = result[0] * 1e3, np.clip(result[1], 1e-17, 10)
-                axes.loglog(*point, "*osD^vP"[k], color=f"C{k}", markersize=8 if k else 15, label=label)
+                axes.loglog(
+                    *point, "*osD^vP"[k], color=f"C{k}", markersize=8 if k else 15, label=label
+                )
         axes.set(title=case, xlabel="time (ms)")
         axes.grid(alpha=0.3)
     panels[0].set_ylabel("relative error (0 is drawn at 1e-17)")

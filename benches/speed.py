@@ -12,27 +12,63 @@ from .timing import best_times, duration, noisy_data, row, table
 def compare(name, points, degree, peer_name, floor, ours, peer):
     own, other = best_times(ours, peer)
     verdict = f"{floor}×" + ("" if other / own >= floor else ", **missed**")
-    row(name, f"{points:,} × {degree}", peer_name, duration(own), duration(other), f"{other / own:.1f}×", verdict)
+    row(
+        name,
+        f"{points:,} × {degree}",
+        peer_name,
+        duration(own),
+        duration(other),
+        f"{other / own:.1f}×",
+        verdict,
+    )
 
 
 def fit(points, degree, floor, columns=()):
     _, t, b = noisy_data(points, degree, columns)
     name = f"`fit`, {columns[0]:,} columns" if columns else "`fit`"
-    compare(name, points, degree, "`polyfit`", floor, lambda: lagrange_tp.fit(t, b, degree), lambda: np.polyfit(t, b, degree))
+    compare(
+        name,
+        points,
+        degree,
+        "`polyfit`",
+        floor,
+        lambda: lagrange_tp.fit(t, b, degree),
+        lambda: np.polyfit(t, b, degree),
+    )
 
 
 def million(degree=20, points=10**6):
     _, t, b = noisy_data(points, degree)
     p, series = lagrange_tp.fit(t, b, degree), normal_equations(t, b, degree)
-    compare("`fit`", points, degree, "normal equations", 2, lambda: lagrange_tp.fit(t, b, degree), lambda: normal_equations(t, b, degree))
-    compare("`p(t)`", points, degree, "`chebval`", 2, lambda: p(t), lambda: chebyshev.chebval(t, series.coef))
+    compare(
+        "`fit`",
+        points,
+        degree,
+        "normal equations",
+        2,
+        lambda: lagrange_tp.fit(t, b, degree),
+        lambda: normal_equations(t, b, degree),
+    )
+    compare(
+        "`p(t)`",
+        points,
+        degree,
+        "`chebval`",
+        2,
+        lambda: p(t),
+        lambda: chebyshev.chebval(t, series.coef),
+    )
 
 
 def tn(points, degree, floor):
     x, t, b = noisy_data(points, degree)
     for name, nodes in (('`"tn"`, nodes inside', x), ('`"tn"`, nodes left', x - 3)):
         compare(
-            name, points, degree, "`Chebyshev.fit`", floor,
+            name,
+            points,
+            degree,
+            "`Chebyshev.fit`",
+            floor,
             lambda nodes=nodes: lagrange_tp.lstsq(nodes, t, b, method="tn"),
             lambda nodes=nodes: Chebyshev.fit(t, b, degree)(nodes),
         )
@@ -41,8 +77,24 @@ def tn(points, degree, floor):
 def matrices(points=2000, degree=20):
     x, t, _ = noisy_data(points, degree)
     dense = lagrange_tp.collocation(x, t)
-    compare("`pinv`", points, degree, "`pinv(L)`", 2, lambda: lagrange_tp.pinv(x, t), lambda: np.linalg.pinv(dense))
-    compare("`projection`", points, degree, "`L @ pinv(L)`", 1, lambda: lagrange_tp.projection(x, t), lambda: dense @ np.linalg.pinv(dense))
+    compare(
+        "`pinv`",
+        points,
+        degree,
+        "`pinv(L)`",
+        2,
+        lambda: lagrange_tp.pinv(x, t),
+        lambda: np.linalg.pinv(dense),
+    )
+    compare(
+        "`projection`",
+        points,
+        degree,
+        "`L @ pinv(L)`",
+        1,
+        lambda: lagrange_tp.projection(x, t),
+        lambda: dense @ np.linalg.pinv(dense),
+    )
 
 
 def run():

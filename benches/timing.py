@@ -12,7 +12,7 @@ import numpy as np
 PAUSE = 0.15
 
 
-def best_times(*calls, rounds=3, burst=0.15):
+def best_times(*calls, rounds=7, burst=0.12):
     """Return each call's least time. They take turns, in bursts, to share the machine's moods."""
     best = [np.inf] * len(calls)
     for _ in range(rounds):
@@ -42,7 +42,9 @@ def noisy_data(points, degree, columns=()):
 
 
 def duration(seconds):
-    unit, scale = next(pair for pair in (("s", 1), ("ms", 1e3), ("µs", 1e6)) if seconds * pair[1] >= 1)
+    unit, scale = next(
+        pair for pair in (("s", 1), ("ms", 1e3), ("µs", 1e6)) if seconds * pair[1] >= 1
+    )
     return f"{seconds * scale:.3g} {unit}"
 
 

@@ -152,6 +152,10 @@ impl<'a> Blocks<'a> {
         // Gathering the columns of a row-major b one by one would miss the cache on every entry.
         let by_rows = !drops_rows && part.b.ncols() > 1 && part.b.stride_of(Axis(1)) == 1;
         if by_rows {
+            // Touching every cache line first lets the misses overlap.
+            std::hint::black_box(
+                part.b.slice(s![.., ..;7]).fold(0, |bits, entry| bits ^ entry.to_bits()),
+            );
             let columns = &mut self.buffer[2 * self.capacity..];
             for (i, row) in part.b.outer_iter().enumerate() {
                 let targets = columns.chunks_exact_mut(self.capacity);

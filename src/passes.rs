@@ -18,7 +18,7 @@ use crate::tasks::TaskShape;
 
 /// Rows in the cache at a time, and how often lazy double-double sums are normalised. With a power
 /// of two, the columns of a block would compete for the same cache lines.
-const BLOCK_ROWS: usize = 1024 + 32;
+const BLOCK_ROWS: usize = 512 + 32;
 /// Loops over so few nodes are bound by latency, and gain from twice the vectors.
 const FEW_NODES: usize = 12;
 

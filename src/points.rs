@@ -8,10 +8,11 @@ use crate::dense;
 use crate::error::Result;
 use crate::estimate::largest;
 use crate::number::{Float, Wide};
-use crate::runtime::{interrupt, memory};
+use crate::runtime::{memory, threads};
 
-/// Above this length a sort is cut in two, so that it can be interrupted.
-const SORT_AT_ONCE: usize = 1 << 22;
+/// A piece of a sort must pay for a thread, and end soon enough for an interrupt.
+const LEAST_PIECE: usize = 1 << 14;
+const LONGEST_PIECE: usize = 1 << 21;
 
 /// The distinct points of positive weight. Merging adds the squares of the weights.
 #[derive(Clone, Debug)]
@@ -30,16 +31,12 @@ impl Points {
     /// Sorts checked data in O(m log m).
     pub(crate) fn new(data: Data, sign: f64) -> Result<Self> {
         let mut sorted = memory::reserved(data.t.len(), 1)?;
-        // Adding zero makes −0 equal to 0 in the total order.
-        sorted.extend(
-            (0..data.t.len())
-                .filter(|&i| data.weight(i) > 0.0)
-                .map(|i| (sign * data.t[i] + 0.0, i)),
-        );
-        sort_decreasing(&mut sorted)?;
+        let kept = (0..data.t.len()).filter(|&row| data.weight(row) > 0.0);
+        sorted.extend(kept.map(|row| (decreasing_key(sign * data.t[row]), row)));
+        sort(&mut sorted)?;
         let mut starts = memory::reserved(sorted.len() + 1, 1)?;
         starts.extend((0..sorted.len()).filter(|&i| i == 0 || sorted[i].0 != sorted[i - 1].0));
-        let t = memory::collected(starts.iter().map(|&start| sorted[start].0))?;
+        let t = memory::collected(starts.iter().map(|&start| from_key(sorted[start].0)))?;
         starts.push(sorted.len());
         let rows = memory::collected(sorted.iter().map(|&(_, row)| row))?;
 
@@ -103,14 +100,36 @@ impl Points {
     }
 }
 
-fn sort_decreasing(pairs: &mut [(f64, usize)]) -> Result<()> {
-    let decreasing = |a: &(f64, usize), b: &(f64, usize)| b.0.total_cmp(&a.0);
-    interrupt::check()?;
-    if pairs.len() <= SORT_AT_ONCE {
-        pairs.sort_unstable_by(decreasing);
-        return Ok(());
+/// An integer that grows as t falls, and is the same for both zeros. Integers sort faster.
+fn decreasing_key(t: f64) -> i64 {
+    let magnitude = t.abs().to_bits() as i64;
+    if t > 0.0 { -magnitude } else { magnitude }
+}
+
+fn from_key(key: i64) -> f64 {
+    f64::from_bits(key.unsigned_abs()).copysign(-(key as f64))
+}
+
+/// Cuts at medians, and sorts the pieces in parallel.
+fn sort(pairs: &mut [(i64, usize)]) -> Result<()> {
+    let longest = pairs.len().div_ceil(2).clamp(LEAST_PIECE, LONGEST_PIECE);
+    let mut pieces = vec![pairs];
+    while pieces[0].len() > longest {
+        let mut halves = Vec::new();
+        let halve = |piece| Ok(halve(piece));
+        threads::map_in_order(pieces.into_iter(), halve, |pair| {
+            halves.extend(pair);
+            Ok(())
+        })?;
+        pieces = halves;
     }
-    let (greater, _, less) = pairs.select_nth_unstable_by(pairs.len() / 2, decreasing);
-    sort_decreasing(greater)?;
-    sort_decreasing(less)
+    threads::for_each(pieces.into_iter(), |piece| {
+        piece.sort_unstable_by_key(|pair| pair.0);
+        Ok(())
+    })
+}
+
+fn halve(pairs: &mut [(i64, usize)]) -> [&mut [(i64, usize)]; 2] {
+    let (lower, _, upper) = pairs.select_nth_unstable_by_key(pairs.len() / 2, |pair| pair.0);
+    [lower, upper]
 }

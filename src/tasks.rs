@@ -16,6 +16,6 @@ impl TaskShape {
     pub(crate) fn for_nodes(nodes: usize) -> Self {
         // A task's O(N) set-up, for each column, costs as much as a few hundred rows.
         let rows = (TASK_TERMS / nodes).clamp(1 << 10, 1 << 15).next_multiple_of(1 << 10);
-        Self { rows, columns: (1024 / nodes).clamp(1, 16) }
+        Self { rows, columns: (1024 / nodes).clamp(1, 24) }
     }
 }

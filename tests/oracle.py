@@ -45,7 +45,9 @@ class Oracle:
         while bits is None:
             before, self.bits = self.norms, 2 * self.bits
             self._orthogonalise()
-            if all(abs(old - new) < new * 1e-60 for old, new in zip(before, self.norms, strict=True)):
+            if all(
+                abs(old - new) < new * 1e-60 for old, new in zip(before, self.norms, strict=True)
+            ):
                 break
 
     @_precisely
@@ -77,7 +79,9 @@ class Oracle:
         return sum(polynomial * (own.dot(pull) / norm) for own, norm, polynomial in terms)
 
     def _orthonormal(self, polynomials):
-        return np.array([p / gmpy2.sqrt(norm) for p, norm in zip(polynomials, self.norms, strict=True)])
+        return np.array(
+            [p / gmpy2.sqrt(norm) for p, norm in zip(polynomials, self.norms, strict=True)]
+        )
 
     @_precisely
     def values(self, b, x):
@@ -96,7 +100,9 @@ class Oracle:
     @_precisely
     def response(self, x):
         """The matrix that takes b to the fit at x: the pseudoinverse, or at t the projection."""
-        return rounded(self._orthonormal(self._at(x)).T @ self._orthonormal(self._at(self.t)) * self.squares)
+        return rounded(
+            self._orthonormal(self._at(x)).T @ self._orthonormal(self._at(self.t)) * self.squares
+        )
 
     @_precisely
     def variances(self, x):
@@ -113,7 +119,15 @@ class Oracle:
 def lagrange_vandermonde(x, t):
     """The paper's A, in rational arithmetic."""
     x, t = ([gmpy2.mpq(float(value)) for value in values] for values in (x, t))
-    return np.array([[math.prod((point - other for other in x if other != node), start=gmpy2.mpq(1)) for node in x] for point in t])
+    return np.array(
+        [
+            [
+                math.prod((point - other for other in x if other != node), start=gmpy2.mpq(1))
+                for node in x
+            ]
+            for point in t
+        ]
+    )
 
 
 def collocation(x, t):

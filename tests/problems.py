@@ -21,7 +21,9 @@ def _numbers(text):
 
 
 EXAMPLE_1 = Problem(
-    _numbers("-14 -12.9 -11.6 -11 -9.7 -8.4 -7.9 -7.2 -6.9 -6.4 -6 -5 -4.4 -3.5 -3 -1.5 -.9 -.4 0 .1 .23"),
+    _numbers(
+        "-14 -12.9 -11.6 -11 -9.7 -8.4 -7.9 -7.2 -6.9 -6.4 -6 -5 -4.4 -3.5 -3 -1.5 -.9 -.4 0 .1 .23"
+    ),
     _numbers(
         "9.9 9.6 9.2 9 8.7 8.4 8.1 8 7.75 7.5 7.25 7 6.8 6.3 6 5.9 5.6 5.2 5 4.5 4.1 3.7 3.2 3 "
         "2.8 2.3 2.1 1.6 1.25 1 .8"
@@ -38,7 +40,9 @@ EXAMPLE_1_B2 = EXAMPLE_1._replace(
     )
 )
 _CHEBYSHEV = np.cos(np.arange(21) * np.pi / 20)
-EXAMPLE_2 = Problem(-np.cos(np.arange(11) * np.pi / 10), _CHEBYSHEV, np.exp(_CHEBYSHEV) * np.sin(15 * _CHEBYSHEV))
+EXAMPLE_2 = Problem(
+    -np.cos(np.arange(11) * np.pi / 10), _CHEBYSHEV, np.exp(_CHEBYSHEV) * np.sin(15 * _CHEBYSHEV)
+)
 
 
 def _clusters(rng, m, width, centres):
@@ -50,8 +54,12 @@ POINTS = {
     "equispaced": lambda rng, m: rng.permutation(np.linspace(-1, 1, m)),
     "log_spaced": lambda rng, m: 10.0 ** rng.uniform(-12, 0, m),
     "two_clusters": lambda rng, m: _clusters(rng, m, 1e-9, [0, 1]),
-    "clusters_beside_spread": lambda rng, m: np.r_[_clusters(rng, m - 6, 1e-13, [0, 1]), rng.uniform(-3, 4, 6)],
-    "nested_clusters": lambda rng, m: rng.uniform(1, 2, m) * rng.choice([1e-200, 1e-60, 1e-20, 1], m),
+    "clusters_beside_spread": lambda rng, m: np.r_[
+        _clusters(rng, m - 6, 1e-13, [0, 1]), rng.uniform(-3, 4, 6)
+    ],
+    "nested_clusters": lambda rng, m: (
+        rng.uniform(1, 2, m) * rng.choice([1e-200, 1e-60, 1e-20, 1], m)
+    ),
     "far_outlier": lambda rng, m: np.r_[rng.random(m - 1), 1e6],
     "heavy_tails": lambda rng, m: rng.standard_cauchy(m),
     "unix_seconds": lambda rng, m: 1.7e9 + 60.0 * rng.permutation(m),
@@ -88,7 +96,9 @@ def shared_cases(file):
     """Return the cases with exact answers in a shared file, or none if it is absent."""
     path = SHARED / "cases" / f"{file}.json"
     cases = json.loads(path.read_text()) if path.exists() else {}
-    return {name: {key: np.array(value) for key, value in case.items()} for name, case in cases.items()}
+    return {
+        name: {key: np.array(value) for key, value in case.items()} for name, case in cases.items()
+    }
 
 
 NIST_DEGREES = {"Norris": 1, "Pontius": 2, "Filip": 10} | {f"Wampler{k}": 5 for k in range(1, 6)}
@@ -98,7 +108,9 @@ def nist(name):
     """Return x, y, and the certified coefficients, their deviations and the residuals' deviation."""
     lines = (SHARED / "data" / "nist" / f"{name}.dat").read_text().splitlines()
     certified = [line.split() for line in lines[30:60]]
-    estimates, deviations = np.array([row[1:] for row in certified if row and row[0].startswith("B")], float).T
+    estimates, deviations = np.array(
+        [row[1:] for row in certified if row and row[0].startswith("B")], float
+    ).T
     residual = next(float(row[2]) for row in certified if row[:2] == ["Standard", "Deviation"])
     y, x = np.loadtxt(lines[60:]).T
     return x, y, estimates, deviations, residual

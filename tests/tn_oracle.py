@@ -18,7 +18,12 @@ def cauchy(u, v):
 
 
 def bernstein(t, deg):
-    return np.array([[math.comb(deg, j) * s**j * (1 - s) ** (deg - j) for j in range(deg + 1)] for s in rational(t)])
+    return np.array(
+        [
+            [math.comb(deg, j) * s**j * (1 - s) ** (deg - j) for j in range(deg + 1)]
+            for s in rational(t)
+        ]
+    )
 
 
 def hilbert(n):
@@ -56,7 +61,9 @@ def neville(matrix):
 
 
 def _balls(matrix):
-    return flint.arb_mat([[flint.fmpq(int(e.numerator), int(e.denominator)) for e in row] for row in matrix])
+    return flint.arb_mat(
+        [[flint.fmpq(int(e.numerator), int(e.denominator)) for e in row] for row in matrix]
+    )
 
 
 def _settled(compute):
@@ -76,13 +83,18 @@ def _eigenvalues(balls):
 
 
 def eigvals(matrix):
-    return -np.sort(-_settled(lambda: sorted(_eigenvalues(_balls(matrix)), key=lambda value: value.mid())))
+    return -np.sort(
+        -_settled(lambda: sorted(_eigenvalues(_balls(matrix)), key=lambda value: value.mid()))
+    )
 
 
 def svdvals(matrix):
     def compute():
         tall = _balls(matrix if matrix.shape[0] >= matrix.shape[1] else matrix.T)
-        return sorted((value.sqrt() for value in _eigenvalues(tall.transpose() * tall)), key=lambda value: value.mid())
+        return sorted(
+            (value.sqrt() for value in _eigenvalues(tall.transpose() * tall)),
+            key=lambda value: value.mid(),
+        )
 
     return -np.sort(-_settled(compute))
 

@@ -6,7 +6,7 @@ import math
 import numbers
 import operator
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,14 +77,24 @@ def _plain(name: str, item: Any) -> Any:
     raise TypeError(f"{name} must hold numbers, not {type(item).__name__}; convert it first")
 
 
+def is_native(value: object) -> TypeGuard[Floats]:
+    """Tell whether the core can read this as it is."""
+    # NumPy calls every empty array aligned, wherever it points.
+    return (
+        type(value) is np.ndarray
+        and value.dtype == _FLOAT64
+        and value.flags.aligned
+        and value.size > 0
+    )
+
+
 def floats(name: str, array: Array, mask: Mask = None) -> Floats:
     """Return native, aligned float64, with NaN where the mask is set."""
     if array.dtype.kind not in "biufO":
         raise TypeError(f"{name} must be real numbers, not {array.dtype}")
     if mask is not None:
         return np.where(mask, np.nan, floats(name, array))
-    # NumPy calls every empty array aligned, wherever it points.
-    if array.dtype == _FLOAT64 and array.flags.aligned and array.size:
+    if is_native(array):
         return array
     with np.errstate(over="ignore", invalid="ignore"):
         return array.astype(_FLOAT64)

@@ -44,18 +44,18 @@ class Axis(NamedTuple):
     @property
     def frame(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """The origin, and the tick in seconds, each as the sum of two doubles."""
-        if self is NUMBERS:
+        if self == NUMBERS:
             return (0.0, 0.0), (1.0, 0.0)
         return _two_doubles(self.origin), _two_doubles(_tick(np.dtype(self.dtype)))
 
     def offsets(self, name: str, t: Array, mask: Mask = None) -> Floats:
         """Return t as the core sees it, with NaN for NaT and where the mask is set."""
+        if self == NUMBERS and t.dtype.kind not in _KINDS:
+            return floats(name, t, mask)
         own = np.dtype(self.dtype)
         given, expected = (_KINDS.get(dtype.kind, "numbers") for dtype in (t.dtype, own))
         if given != expected:
             raise TypeError(f"{name} holds {given}, but the data are {expected}; give one kind")
-        if given == "numbers" and self.origin == 0:
-            return floats(name, t, mask)
         if t.dtype.kind in "bfc":
             high, low = _two_doubles(self.origin)
             return floats(name, np.asarray(floats(name, t) - high - low), mask)

@@ -69,7 +69,9 @@ class DaskChunked(Chunked):
             if array is None:
                 return [None] * len(sizes)
             chunks = (sizes, *array.shape[1:])
-            lazy = array.rechunk(chunks) if _is_lazy(array) else dask.array.from_array(array, chunks)
+            lazy = (
+                array.rechunk(chunks) if _is_lazy(array) else dask.array.from_array(array, chunks)
+            )
             return lazy.to_delayed().ravel()
 
         starts = itertools.accumulate(sizes[:-1], initial=0)
@@ -89,8 +91,6 @@ class DaskChunked(Chunked):
 
 def source(t: object, b: object, weights: object, omit: bool) -> Chunked | None:
     """Return the rows in chunks, unless the core can read them as they are."""
-    if type(t) is type(b) is np.ndarray and (weights is None or type(weights) is np.ndarray):
-        return None
     given = {"t": t, "b": b, "weights": weights}
     if any(map(_is_lazy, given.values())):
         return DaskChunked([_sliceable(*item) for item in given.items()], omit)
@@ -124,19 +124,31 @@ def _sliceable(name: str, value: Any) -> Any:
     return array.copy().compute_chunk_sizes() if np.isnan(array.size) else array
 
 
-def _scout(omit: bool, first_row: int, t: Array, b: Array, weights: Array | None) -> tuple[Array, set[int]]:
+def _scout(
+    omit: bool, first_row: int, t: Array, b: Array, weights: Array | None
+) -> tuple[Array, set[int]]:
     """Return a chunk's landmarks for the axis, and its incomplete right-hand sides."""
     scales = Design.read(t, weights, omit=omit).weights
     points = landmarks(read("t", t)[0], None if scales is None else scales != 0)
     return points, set(Values.read(b, len(t), omit=omit).incomplete())
 
 
-def _join_scouted(first: tuple[Array, set[int]], second: tuple[Array, set[int]]) -> tuple[Array, set[int]]:
+def _join_scouted(
+    first: tuple[Array, set[int]], second: tuple[Array, set[int]]
+) -> tuple[Array, set[int]]:
     return landmarks(np.concatenate([first[0], second[0]])), first[1] | second[1]
 
 
 def _sum(
-    name: str, request: bytes, axis: Axis, group: Group, omit: bool, first_row: int, t: Array, b: Array, weights: Array | None
+    name: str,
+    request: bytes,
+    axis: Axis,
+    group: Group,
+    omit: bool,
+    first_row: int,
+    t: Array,
+    b: Array,
+    weights: Array | None,
 ) -> bytes:
     design = Design.read(t, weights, omit=omit, axis=axis)
     columns, scales = Values.read(b, len(t), omit=omit).select(group, design.weights)

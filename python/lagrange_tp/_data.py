@@ -56,7 +56,9 @@ class Values(NamedTuple):
     missing: Mask
 
     @classmethod
-    def read(cls, b: object, rows: int, *, omit: bool = False, names: tuple[str, str] = ("b", "t")) -> "Values":
+    def read(
+        cls, b: object, rows: int, *, omit: bool = False, names: tuple[str, str] = ("b", "t")
+    ) -> "Values":
         name, points_name = names
         array, mask = read(name, b)
         layout = Layout.of(name, array)
@@ -82,7 +84,9 @@ class Values(NamedTuple):
         return self.b if group is None else self.b[:, group], weights
 
     def solve(
-        self, weights: Floats | None, solver: Callable[[Floats, Floats | None], tuple[Floats, float]]
+        self,
+        weights: Floats | None,
+        solver: Callable[[Floats, Floats | None], tuple[Floats, float]],
     ) -> tuple[Array, float]:
         """Call `solver(b, weights)` on each group. Return the results in b's shape, and the error."""
         results = []

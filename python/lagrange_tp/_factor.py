@@ -71,7 +71,9 @@ class Factorization(Stored):
                 return method(self._qr, columns)
             # Masked entries change the matrix.
             x, t, weights = self._qr.arguments()
-            return method(_core.Factorization(x, t, kept if weights is None else kept * weights), columns)
+            return method(
+                _core.Factorization(x, t, kept if weights is None else kept * weights), columns
+            )
 
         return Values.read(b, self._qr.shape[0]).solve(None, solver)
 
@@ -80,7 +82,9 @@ class Factorization(Stored):
         return dict(zip(("x", "t", "weights"), arrays, strict=True))
 
     def _load(self, state: dict[str, Any]) -> None:
-        x, t, weights = (np.frombuffer(state[key] or b"", "<f8").astype(float) for key in ("x", "t", "weights"))
+        x, t, weights = (
+            np.frombuffer(state[key] or b"", "<f8").astype(float) for key in ("x", "t", "weights")
+        )
         self._set(_qr=_core.Factorization(x, t, weights if weights.size else None))
 
 

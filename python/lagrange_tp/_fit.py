@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _chunks, _core
-from ._arrays import Array, Floats, count
+from ._arrays import Array, Floats, Layout, count, is_native
+from ._axis import NUMBERS
 from ._data import OMIT_HINT, Design, Values, explained
 from ._errors import Explained, checked
 from ._polynomial import LagrangePolynomial
 
+_ONE_COLUMN = Layout((), is_complex=False)
 _POLYFIT_NAMES = {"t": "x", "b": "y", "weights": "w"}
 
 
@@ -134,8 +136,17 @@ def fit(
     return checked(_fit(t, b, deg, weights, nan_policy == "omit", {}), "the fit")
 
 
-def _fit(t: object, b: object, deg: object, weights: object, omit: bool, names: dict[str, str]) -> tuple[Fit, float]:
+def _fit(
+    t: object, b: object, deg: object, weights: object, omit: bool, names: dict[str, str]
+) -> tuple[Fit, float]:
     degree = count("deg", deg)
+    # Reading input in full would cost a quarter of a small fit's time.
+    if weights is None and not omit and is_native(t) and is_native(b) and t.ndim == b.ndim == 1:
+        try:
+            polynomial, error = _core.fit(t, b[:, None], None, degree, NUMBERS.frame)
+            return Fit._from_parts(NUMBERS, _ONE_COLUMN, [(None, polynomial)]), error
+        except ValueError:
+            pass  # The general route words it in the caller's terms.
     source = _chunks.source(t, b, weights, omit) or _InMemory(t, b, weights, omit, names)
     parts, worst = [], 0.0
     for group in source.groups:
@@ -149,7 +160,9 @@ def _fit(t: object, b: object, deg: object, weights: object, omit: bool, names: 
 class _InMemory:
     """Rows that the core can read at once."""
 
-    def __init__(self, t: object, b: object, weights: object, omit: bool, names: dict[str, str]) -> None:
+    def __init__(
+        self, t: object, b: object, weights: object, omit: bool, names: dict[str, str]
+    ) -> None:
         t_name = names.get("t", "t")
         design_names = t_name, names.get("weights", "weights")
         self.axis, self.t, self.weights = Design.read(t, weights, omit=omit, names=design_names)
@@ -161,9 +174,18 @@ class _InMemory:
 
 
 @overload
-def polyfit(x: ArrayLike, y: ArrayLike, deg: int, *, w: ArrayLike | None = None, cov: Literal[False] = False) -> Array: ...
+def polyfit(
+    x: ArrayLike, y: ArrayLike, deg: int, *, w: ArrayLike | None = None, cov: Literal[False] = False
+) -> Array: ...
 @overload
-def polyfit(x: ArrayLike, y: ArrayLike, deg: int, *, w: ArrayLike | None = None, cov: Literal[True, "unscaled"]) -> tuple[Array, Floats]: ...
+def polyfit(
+    x: ArrayLike,
+    y: ArrayLike,
+    deg: int,
+    *,
+    w: ArrayLike | None = None,
+    cov: Literal[True, "unscaled"],
+) -> tuple[Array, Floats]: ...
 def polyfit(
     x: ArrayLike,
     y: ArrayLike,
@@ -199,7 +221,9 @@ def polyfit(
     # NumPy counts points of zero weight among the degrees of freedom.
     unweighted = 0 if w is None else int(np.ma.filled(np.asanyarray(w) == 0, False).sum())
     scaled = cov != "unscaled"
-    matrices = fitted._by_side(fitted._each(lambda p: p.covariance(p.dof + unweighted if scaled else None).T))[::-1, ::-1]
+    matrices = fitted._by_side(
+        fitted._each(lambda p: p.covariance(p.dof + unweighted if scaled else None).T)
+    )[::-1, ::-1]
     if scaled:
         return coefficients, matrices.sum(axis=-1)
     # NumPy gives columns that share their points one unscaled matrix between them.

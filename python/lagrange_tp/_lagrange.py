@@ -127,7 +127,9 @@ def collocation(x: ArrayLike, t: ArrayLike) -> Floats:
 
 
 @contextmanager
-def reading_problem(x: object, t: object, weights: object) -> Iterator[tuple[Floats, Floats, Floats | None]]:
+def reading_problem(
+    x: object, t: object, weights: object
+) -> Iterator[tuple[Floats, Floats, Floats | None]]:
     design = Design.read(t, weights)
     with Explained(OMIT_HINT):
         yield design.axis.read("x", x), design.t, design.weights

@@ -177,7 +177,9 @@ class LagrangePolynomial(Stored):
         """Join the parts' results, which have a real column for each of theirs."""
         return gather([(group, method(p)) for group, p in self._parts])
 
-    def _estimate(self, method: Callable[[_core.Polynomial], tuple[Floats, float]], what: str) -> Floats:
+    def _estimate(
+        self, method: Callable[[_core.Polynomial], tuple[Floats, float]], what: str
+    ) -> Floats:
         return self._each(lambda p: checked(method(p), what))
 
     def _objects(self, prepare: Callable[[_core.Polynomial], Callable[[int], object]]) -> Any:
@@ -200,7 +202,9 @@ class LagrangePolynomial(Stored):
             result = function(points.reshape(-1)).reshape(array.shape + self._layout.shape)
         if mask is None:
             return result[()]
-        hidden = np.broadcast_to(mask.reshape(mask.shape + (1,) * len(self._layout.shape)), result.shape)
+        hidden = np.broadcast_to(
+            mask.reshape(mask.shape + (1,) * len(self._layout.shape)), result.shape
+        )
         return np.ma.MaskedArray(result, hidden.copy())
 
     def _dump(self) -> dict[str, Any]:

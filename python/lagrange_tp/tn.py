@@ -15,7 +15,15 @@ from ._axis import read_points
 from ._errors import Explained, checked
 from ._stored import Stored
 
-__all__ = ["TNMatrix", "bernstein", "cauchy", "hilbert", "lagrange_vandermonde", "pascal", "vandermonde"]
+__all__ = [
+    "TNMatrix",
+    "bernstein",
+    "cauchy",
+    "hilbert",
+    "lagrange_vandermonde",
+    "pascal",
+    "vandermonde",
+]
 
 
 class TNMatrix(Stored):

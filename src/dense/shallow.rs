@@ -62,7 +62,7 @@ impl Kernel for Panel<'_, '_> {
                 for (factors, b) in factors.iter().zip(self.b.chunks_exact(stride)) {
                     let b = L::load_f64(isa, &b[first..]);
                     for i in 0..ROWS {
-                        sums[i] = L::constant(isa, factors[i]).mul_add(b, sums[i]);
+                        sums[i] = L::constant(isa, factors[i]).times_plus(b, sums[i]);
                     }
                 }
                 for (sum, row) in sums.into_iter().zip(c.chunks_exact_mut(columns)) {

@@ -39,6 +39,8 @@ pub(crate) trait Lanes: Float + Send {
     fn shift_in(self, incoming: Self::Element) -> (Self, Self::Element);
     /// The reverse: `incoming` enters the last lane, and the first is returned.
     fn shift_back(self, incoming: Self::Element) -> (Self, Self::Element);
+    /// `self * factor + term`, fused only where that is no slower.
+    fn times_plus(self, factor: Self, term: Self) -> Self;
     fn largest(self) -> Self::Element;
     fn smallest(self) -> Self::Element;
     fn total(self) -> Self::Element;
@@ -270,6 +272,8 @@ impl<S: Simd, const VECTORS: usize> Lanes for Pack<S, VECTORS> {
         }
     }
 
+    vectorwise! { times_plus(factor, term) = mul_add_e_f64s; }
+
     selections! {
         if_equal = equal_f64s;
         if_greater = greater_than_f64s;
@@ -313,6 +317,8 @@ macro_rules! single_lane {
             fn shift_in(self, incoming: Self) -> (Self, Self) { (incoming, self) }
             #[inline(always)]
             fn shift_back(self, incoming: Self) -> (Self, Self) { (incoming, self) }
+            #[inline(always)]
+            fn times_plus(self, factor: Self, term: Self) -> Self { self * factor + term }
             #[inline(always)]
             fn largest(self) -> Self { self }
             #[inline(always)]

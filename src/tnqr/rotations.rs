@@ -209,7 +209,7 @@ impl Kernel for AcrossColumns<'_> {
 /// A rotation that also swaps its two rows, and so is its own inverse.
 #[inline(always)]
 fn reflect<L: Lanes>(cosine: L, sine: L, passing: L, carried: L) -> (L, L) {
-    (cosine * carried - sine * passing, cosine * passing + sine * carried)
+    (cosine.times_plus(carried, -(sine * passing)), sine.times_plus(carried, cosine * passing))
 }
 
 /// The number that stands for a rotation, and its cosine.
@@ -230,7 +230,7 @@ pub(super) fn encode<L: Lanes>(isa: L::Isa, tangent: L, secant: L) -> (L, L) {
 #[inline(always)]
 fn decode<L: Lanes>(isa: L::Isa, angle: L) -> (L, L) {
     let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
-    let small = (angle + angle) / (one + angle * angle);
-    let large = one - small * angle;
+    let small = (angle + angle) / angle.times_plus(angle, one);
+    let large = small.times_plus(-angle, one);
     (angle.if_greater(zero, small, large), angle.if_greater(zero, large, -small))
 }

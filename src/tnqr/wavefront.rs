@@ -226,7 +226,7 @@ fn advance<L: Lanes>(
     let multiplier;
     (multiplier, factor[0]) = cells[0].pending.shift_in(factor[0]);
     let tangent = multiplier * cells[0].sigma;
-    let secant = (one + tangent * tangent).sqrt();
+    let secant = tangent.times_plus(tangent, one).sqrt();
     let (angle, cosine) = encode(isa, tangent, secant);
     range.include(multiplier.if_equal(zero, one, multiplier), secant);
 
@@ -240,7 +240,7 @@ fn advance<L: Lanes>(
         (multiplier, factor[k]) = cells[k].pending.shift_in(factor[k]);
         let Cell { sigma, sine: next_sine, .. } = cells[k];
         let scaled = multiplier * sigma;
-        let rho = one + sine * scaled;
+        let rho = sine.times_plus(scaled, one);
         // Division limits the speed, so one reciprocal serves both quotients.
         let reciprocal = one / (rho * left_sigma);
         cells[k - 1].pending = scaled * left_rho * reciprocal;

@@ -1,0 +1,133 @@
+"""Data that are not in memory: memory maps and Dask arrays."""
+
+import os
+import subprocess
+import sys
+import tracemalloc
+
+import dask.array as da
+import numpy as np
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+from oracle import Oracle, ulps
+from problems import FAMILIES, draw
+
+from lagrange_tp import fit, polyfit
+
+RAGGED = (0, 1, 2, 0, 700, 3, 294, 0)
+
+
+def lazy(array, chunks=RAGGED):
+    return None if array is None else da.from_array(array, (chunks, *array.shape[1:]))
+
+
+def mapped(path, array):
+    np.save(path, array)
+    return np.load(path, mmap_mode="r")
+
+
+@pytest.mark.parametrize(
+    ("dtype", "nan_policy"), [("f8", "raise"), ("f8", "omit"), ("f4", "raise"), (">i8", "raise")]
+)
+def test_a_memory_map_is_not_copied(tmp_path, dtype, nan_policy):
+    k = np.arange(6_000_000)
+    t, b = (
+        mapped(tmp_path / "t.npy", k.astype(dtype)),
+        mapped(tmp_path / "b.npy", (2 * k + 1).astype(dtype)),
+    )
+    tracemalloc.start()
+    p = fit(t, b, 3, nan_policy=nan_policy)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * len(k) / 2
+    assert p(17) == 35
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("sort", [False, True])
+def test_ragged_chunks_give_the_exact_fit(family, sort):
+    _, t, b, weights = draw(family, 1000, 12)
+    t = np.sort(t) if sort else t
+    p, reference = fit(lazy(t), lazy(b, 333), 11, weights=weights), fit(t, b, 11, weights=weights)
+    assert ulps(p(t), reference(t)) <= 2
+    assert ulps(p(t), Oracle(t, 12, weights).values(b, t)) <= 2
+    assert p.dof == reference.dof
+    np.testing.assert_allclose(
+        p.stderr(t[:9], scaled=False), reference.stderr(t[:9], scaled=False), rtol=1e-9
+    )
+
+
+def test_missing_values_in_several_columns():
+    _, t, b, weights = draw("mild_weights", 1000, 5)
+    b = np.c_[b, b**2, 1j * t * b].reshape(1000, 3, 1)
+    b[:3, 0] = b[800, 2] = t[500] = np.nan
+    reference = fit(t, b, 4, weights=weights, nan_policy="omit")
+    omitted = fit(
+        lazy(t), da.from_array(b, (100, 1, 1)), 4, weights=lazy(weights), nan_policy="omit"
+    )
+    masked = fit(da.ma.masked_invalid(lazy(t)), da.ma.masked_invalid(lazy(b)), 4, weights=weights)
+    for p in (omitted, masked):
+        np.testing.assert_allclose(p(t[:99]), reference(t[:99]), rtol=4e-16)
+        np.testing.assert_allclose(p.rss, reference.rss, rtol=1e-15)
+        assert (p.dof == reference.dof).all()
+    with pytest.raises(ValueError, match=r"t\[500\] is NaN"):
+        fit(lazy(t), lazy(b[:, 1]), 4)
+
+
+def test_dates_wrappers_and_unknown_sizes():
+    k = np.arange(1000)
+    dates = np.datetime64("2020-01-01", "ns") + k.astype("m8[ns]")
+    assert fit(lazy(dates), k**2, 2)(dates[7]) == 49
+    assert fit(lazy(2**60 + k), xr.DataArray(lazy(k**2)), 2)(2**60 + 7) == 49
+    odd = lazy(k, 100) % 2 == 1
+    assert polyfit(lazy(k, 100)[odd], lazy(3 * k, 100)[odd], 1).tolist() == [3, 0]
+    with pytest.raises(np.linalg.LinAlgError, match="has 2"):
+        fit(lazy(k % 2), k, 2)
+    with pytest.raises(ValueError, match="length 999"):
+        fit(lazy(k), k[1:], 2)
+
+
+def test_dask_is_imported_only_when_it_is_used():
+    code = (
+        "import sys, lagrange_tp; lagrange_tp.fit([0, 1], [0, 1], 1); print('dask' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize("family", ["graded_weights", "clusters_beside_spread"])
+def test_on_a_cluster(client, family):
+    _, t, b, weights = draw(family, 1000, 12)
+    p = fit(client.persist(lazy(t)), lazy(b), 11, weights=lazy(weights))
+    assert ulps(p(t), fit(t, b, 11, weights=weights)(t)) <= 2
+
+
+@pytest.mark.usefixtures("client")
+def test_a_worker_lost_in_the_middle_of_a_fit(tmp_path):
+    _, t, b, _ = draw("uniform", 1000, 6)
+    reads, parent = tmp_path / "reads", os.getpid()
+
+    def die_on_the_second_pass(block):
+        if len(block) == 700:
+            with reads.open("a") as log:
+                print(os.getpid(), file=log)
+            if len(reads.read_text().split()) == 2 and os.getpid() != parent:
+                os._exit(1)
+        return block
+
+    p = fit(t, lazy(b).map_blocks(die_on_the_second_pass, meta=b[:0]), 5)
+    _, lost, *later = reads.read_text().split()
+    assert later
+    assert lost not in later
+    assert ulps(p(t), fit(t, b, 5)(t)) <= 2

@@ -1,0 +1,303 @@
+"""Threads, forks, interrupts, memory and arbitrary input."""
+
+import copy
+import os
+import pickle
+import subprocess
+import sys
+import textwrap
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as arrays
+from problems import draw
+
+import lagrange_tp
+from lagrange_tp import LagrangePolynomial, factor, fit, tn
+
+linux_only = pytest.mark.skipif(
+    sys.platform != "linux", reason="needs Linux's processes and limits"
+)
+
+
+def run(code, **settings):
+    """Run code in a new interpreter, with `t`, `b` and `x` defined, and return what it prints."""
+    prelude = (
+        "import numpy as np, lagrange_tp as lt\n"
+        "t, b = np.random.default_rng(0).uniform(-1, 1, (2, 200_000))\n"
+        "x = np.linspace(-1, 1, 21)\n"
+    )
+    environment = os.environ | {f"LAGRANGE_TP_{key}": value for key, value in settings.items()}
+    command = [sys.executable, "-c", prelude + textwrap.dedent(code)]
+    return subprocess.run(
+        command, env=environment, check=True, stdout=subprocess.PIPE, text=True, timeout=120
+    ).stdout
+
+
+def test_the_same_bits_for_any_number_of_threads():
+    code = """
+        import hashlib, pickle
+        p, t2 = lt.fit(t, np.c_[b, t * b], 20), t[:1500]
+        results = [p, p(t), p.stderr(t), lt.lstsq(x - 3, t, b, method="tn"), lt.pinv(x, t), lt.projection(x, t2)]
+        results += [lt.fit(t[:999], b.reshape(1000, 200)[1:], 3), lt.fit(t, b, 150), lt.tn.hilbert(90).inv()]
+        print(lt._core.THREADS, hashlib.sha256(pickle.dumps(results)).hexdigest())
+    """
+    counts, digests = zip(*(run(code, NUM_THREADS=count).split() for count in "1227"), strict=True)
+    assert counts == tuple("1227")
+    assert len(set(digests)) == 1
+
+
+@pytest.mark.parametrize("isa", ["portable", "neon", "avx2", "avx512"])
+def test_every_instruction_set(isa):
+    if run("print(lt._core.INSTRUCTION_SET)", ISA=isa).strip() != isa:
+        pytest.skip(f"this processor lacks {isa}")
+    tests = [
+        str(Path(__file__).with_name(f"test_{name}.py")) for name in ("lagrange", "polynomial")
+    ]
+    chosen = "papers or (awkward and 30-9) or (larger and cluster) or many_right or evaluation"
+    assert " passed" in run(
+        f"import pytest, sys; sys.exit(pytest.main({['-q', '-k', chosen, *tests]}))", ISA=isa
+    )
+
+
+def stored_objects():
+    """Yield each kind of object, and a function that reads all that it holds."""
+    x, t, b, weights = draw("mild_weights", 30, 6)
+    dates = np.datetime64("2020-01-01T00:00:00.000000001") + np.arange(30).astype("m8[h]")
+    columns = np.ma.array(np.c_[b, 1j * t], mask=np.eye(30, 2))
+    yield LagrangePolynomial(x, b[:6]), lambda p: [p(t), p.nodes, p.values, p.roots()]
+    yield (
+        fit(t, t**3, 5, weights=weights),
+        lambda p: [p(1e3), p.convert().coef, p.rss, p.dof, p.stderr(x)],
+    )
+    yield (
+        fit(dates, columns, 2),
+        lambda p: [p(dates), p.nodes, p.deriv()(dates), p.stderr(dates), p.dof],
+    )
+    yield factor(x, t, weights=weights), lambda qr: [qr.solve(b), qr.pinv()]
+    yield tn.hilbert(3) @ tn.TNMatrix(np.diag([1e-310, 1e-300, 1e-300])), lambda a: [a.bd, a.cond()]
+
+
+@pytest.mark.parametrize(("original", "read"), list(stored_objects()))
+def test_objects_survive_copying_and_can_be_shared(original, read):
+    copies = [copy.copy(original), copy.deepcopy(original), *[original] * 8]
+    copies += [pickle.loads(pickle.dumps(original, protocol)) for protocol in range(6)]
+    with ThreadPoolExecutor(4) as pool:
+        for results in pool.map(read, copies):
+            np.testing.assert_equal(results, read(original))
+    assert {type(other) for other in copies} == {type(original)}
+
+
+def test_pickles_of_format_version_1_still_open():
+    """The file holds the objects named here, as the first release wrote them. Never remake it."""
+    stored = pickle.loads(Path(__file__).with_name("version_1.pickle").read_bytes())
+    assert stored["t**2 - 4 through 3, 0, 1"](10) == 96
+    assert stored["t**2 - 4 through 3, 0, 1"].nodes.tolist() == [3, 0, 1]
+    line = stored["3t - 1 fitted to (1, 1, 2, 2), (1, 3, 4, 6)"]
+    assert (line.convert().coef.tolist(), line.rss, line.dof) == ([-1, 3], 4, 2)
+    assert line.stderr(1) == pytest.approx(1)
+    assert stored["t / 3 fitted with weights"](3 * 2.0**40) == 2.0**40
+    days = stored["k and 2ik fitted to days from 2010-01-01, the first with a gap"]
+    assert (days(np.datetime64("2010-01-04")).tolist(), days.dof.tolist()) == ([3, 6j], [7, 8])
+    assert stored["factor([0, 1], [1, 1, 2, 2])"].project([1, 3, 4, 6]).tolist() == [2, 2, 5, 5]
+    assert stored["pascal(3)"].to_dense()[2].tolist() == [1, 3, 6]
+
+
+def test_pickles_that_cannot_be_read_say_so():
+    state = fit([0, 1, 2], [1, 3, 4], 1).__getstate__()
+    for change, text in [
+        ({"version": 2}, "upgrade"),
+        ({"parts": [(None, state["parts"][0][1][:-9])]}, "damaged"),
+    ]:
+        with pytest.raises(ValueError, match=text):
+            object.__new__(lagrange_tp.Fit).__setstate__(state | change)
+
+
+def test_the_gil_is_released():
+    t = np.linspace(-1, 1, 20_000)
+    ticks, done = [], threading.Event()
+
+    def count():
+        while not done.wait(0.001):
+            ticks.append(None)
+
+    threading.Thread(target=count).start()
+    lagrange_tp.leverage(t, 400)
+    during = len(ticks)
+    done.set()
+    assert during > 10
+
+
+@linux_only
+def test_a_forked_child_works():
+    code = """
+        import multiprocessing
+        def work(_):
+            return lt.fit(t, b, 20)(0.5), lt.lstsq(x, t, b, method="tn")[0]
+        expected = work(None)
+        with multiprocessing.get_context("fork").Pool(2) as pool:
+            print(pool.map(work, range(2)) == [expected] * 2)
+    """
+    assert run(code, NUM_THREADS="2").strip() == "True"
+
+
+@linux_only
+@pytest.mark.parametrize(
+    "call",
+    [
+        "lt.fit(np.tile(t, 50), np.tile(b, 50), 2000)",
+        "lt.factor(np.linspace(-1, 1, 900), t)",
+        "lt.leverage(t, 3000)",
+        "lt.LagrangePolynomial(t[:1500], b[:1500]).roots()",
+        "lt.tn.pascal(1500).svdvals()",
+        "lt.tn.pascal(2500).inv()",
+    ],
+)
+def test_ctrl_c_stops_a_long_call(call):
+    """Each call would run for many seconds. The limit is in processor time, which load cannot stretch."""
+    code = f"""
+        import os, signal, threading, time
+        sent = []
+        def interrupt():
+            sent.append(time.process_time())
+            os.kill(os.getpid(), signal.SIGINT)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        threading.Timer(0.7, interrupt).start()
+        try:
+            {call}
+        except KeyboardInterrupt:
+            print(time.process_time() - sent[0] < 2, lt.polyfit([0, 1], [1, 3], 1))
+    """
+    assert run(code, NUM_THREADS="2").strip() == "True [2. 1.]"
+
+
+def test_a_projection_that_cannot_fit():
+    t = np.linspace(0, 1, 10**6)
+    for call in (lambda: lagrange_tp.projection([0, 1], t), factor([0, 1], t).projection):
+        with pytest.raises(MemoryError, match=r"8000000000000 bytes.*project\(b\).*leverage"):
+            call()
+
+
+@linux_only
+def test_no_memory_cap_aborts_the_process():
+    code = """
+        import resource
+        p, wide = lt.fit(t, b, 3), np.broadcast_to(b[:50, None], (50, 30_000))
+        calls = [
+            lambda: lt.lstsq(x - 3, t, b, method="tn"),
+            lambda: lt.pinv(x, t),
+            lambda: lt.projection(x, t[:2500]),
+            lambda: lt.fit(t[:50], wide, 3).convert(),
+            lambda: lt.fit(t[:9000], b[:9000], 900),
+            lambda: p.stderr(t),
+            lambda: lt.tn.pascal(1800).T.bd,
+        ]
+        outcomes = set()
+        for spare in [0, 1, 4, 10, 14, 20, 30, 45, 70, 110, 400]:
+            for call in calls:
+                used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+                resource.setrlimit(resource.RLIMIT_AS, (used + spare * 2**20, resource.RLIM_INFINITY))
+                try:
+                    call()
+                    outcomes.add("result")
+                except MemoryError:
+                    outcomes.add("MemoryError")
+                resource.setrlimit(resource.RLIMIT_AS, (resource.RLIM_INFINITY,) * 2)
+        print(*sorted(outcomes))
+    """
+    assert run(code).strip() == "MemoryError result"
+
+
+def test_the_limit_on_the_number_of_nodes():
+    t = np.arange(9000.0)
+    for call in (
+        lambda: fit(t, t, 8192),
+        lambda: fit(t, t, 10**30),
+        lambda: factor(t, t),
+        lambda: LagrangePolynomial(t, t),
+        lambda: tn.hilbert(10**6),
+        lambda: tn.vandermonde(t + 1, 9000),
+    ):
+        with pytest.raises(ValueError, match="limit"):
+            call()
+
+
+DOCUMENTED = (ValueError, TypeError, OverflowError, MemoryError)
+FLOATS = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-3, 3).map(float)
+ANYTHING = arrays.arrays(
+    arrays.scalar_dtypes(), arrays.array_shapes(min_dims=0, max_dims=3, min_side=0, max_side=4)
+)
+
+
+def attempt(call, *arguments, **options):
+    """Return the result, which must hold no NaN or infinity, or None for a documented error."""
+    try:
+        result = call(*arguments, **options)
+    except DOCUMENTED:
+        return None
+    if isinstance(result, np.ndarray | float) and np.asarray(result).dtype.kind in "fc":
+        assert np.isfinite(result).all()
+    return result
+
+
+@settings(max_examples=400)
+@given(st.data(), st.integers(0, 7), st.integers(0, 5))
+def test_any_input_gives_a_result_or_a_documented_error(data, m, n):
+    def argument(shape, elements=FLOATS):
+        spoiled = data.draw(st.integers(0, 11)) == 11
+        return data.draw(
+            ANYTHING
+            if spoiled
+            else arrays.arrays(float, shape, elements=elements, fill=st.nothing())
+        )
+
+    x, t, b = argument(n), argument(m), argument(m)
+    weights = argument(m, FLOATS.map(abs)) if data.draw(st.booleans()) else None
+    bd = argument((m, n), FLOATS.map(abs))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lagrange_tp.AccuracyWarning)
+        for method in ("tn", "refined"):
+            attempt(lagrange_tp.lstsq, x, t, b, weights=weights, method=method)
+        attempt(lagrange_tp.pinv, x, t, weights=weights)
+        attempt(lagrange_tp.collocation, x, t)
+        attempt(lagrange_tp.leverage, t, n, weights=weights)
+        attempt(lagrange_tp.polyfit, t, b, n, w=weights, cov=True)
+        if (qr := attempt(factor, x, t, weights=weights)) and attempt(
+            lagrange_tp.collocation, x, t
+        ) is not None:
+            attempt(lagrange_tp.projection, x, t, weights=weights)
+            attempt(qr.project, b)
+            for method in (qr.pinv, qr.projection, qr.leverage, qr.cond):
+                attempt(method)
+        if p := attempt(fit, t, b, n, weights=weights, nan_policy="omit"):
+            attempt(p.stderr, x)
+            attempt(lambda: p.rss)
+        for polynomial in filter(None, (p, attempt(LagrangePolynomial, t, b))):
+            repr(polynomial)
+            attempt(polynomial.deriv(), x)
+            attempt(polynomial.integrate, data.draw(FLOATS), data.draw(FLOATS))
+            attempt(polynomial.roots)
+            attempt(polynomial.convert)
+            attempt(polynomial.convert, np.polynomial.Legendre)
+        u, v = (np.unique(np.abs(a)) if a.dtype == float else a for a in (t, x))
+        builders = [
+            (tn.TNMatrix, bd),
+            (tn.vandermonde, u, n),
+            (tn.cauchy, u, v),
+            (tn.bernstein, u, n),
+            (tn.hilbert, n),
+            (tn.pascal, n),
+            (tn.lagrange_vandermonde, x, t),
+        ]
+        for a in filter(None, (attempt(*builder) for builder in builders)):
+            for method in (a.to_dense, a.qr, a.inv, a.pinv, a.det, a.svdvals, a.eigvals, a.cond):
+                attempt(method)
+            attempt(a.solve, b)
+            attempt(a.lstsq, b)
+            attempt(a.T.__matmul__, a)
