@@ -31,6 +31,21 @@ impl Uncertain {
     }
 }
 
+/// The values less the least of them, which keeps constants exact. Their errors allow for the
+/// rounding of a sum over the nodes.
+pub(crate) fn rises(p: &Interpolant, polynomials: Range<usize>) -> Result<Array2<Uncertain>> {
+    let mut rises = memory::matrix(polynomials.len(), p.basis.len(), Uncertain::ZERO)?;
+    for (mut row, polynomial) in rises.outer_iter_mut().zip(polynomials) {
+        let shift = least(p.values.row(polynomial));
+        for (j, rise) in row.iter_mut().enumerate() {
+            let value = p.values[[polynomial, j]] - shift;
+            let error = p.errors[[polynomial, j]] + p.basis.noise() * value.hi.abs();
+            *rise = Uncertain { value, error };
+        }
+    }
+    Ok(rises)
+}
+
 /// The c_k of the given polynomials, a row each, in O(N²).
 ///
 /// Leading coefficients that cannot be told from zero are made zero. Otherwise data that lie
@@ -39,16 +54,10 @@ pub(crate) fn coefficients(
     p: &Interpolant,
     polynomials: Range<usize>,
 ) -> Result<Array2<Uncertain>> {
-    let (nodes, noise) = (&p.basis.nodes, p.basis.noise());
+    let (nodes, rises) = (&p.basis.nodes, rises(p, polynomials.clone())?);
     let mut coefficients = memory::matrix(polynomials.len(), nodes.len(), Uncertain::ZERO)?;
-    let mut rises = memory::matrix(polynomials.len(), nodes.len(), Uncertain::ZERO)?;
-    for (row, polynomial) in polynomials.enumerate() {
-        let shift = least(p.values.row(polynomial));
-        for (j, rise) in rises.row_mut(row).iter_mut().enumerate() {
-            let value = p.values[[polynomial, j]] - shift;
-            *rise = Uncertain { value, error: p.errors[[polynomial, j]] + noise * value.hi.abs() };
-        }
-        coefficients[[row, 0]].value = shift;
+    for (constant, polynomial) in coefficients.column_mut(0).iter_mut().zip(polynomials) {
+        constant.value = least(p.values.row(polynomial));
     }
     // c_k = Σ_{j≤k} v_j / ∏_{i≤k, i≠j}(z_j − z_i), which also gives a sharp bound on its error.
     let mut weights = vec![Precise::ONE; nodes.len()];

@@ -24,6 +24,9 @@ use crate::runtime::{interrupt, memory};
 const SLOWEST_CONTRACTION: f64 = 1e-3;
 /// Two or three rounds are usual. Weights that span 1e600 can need one for every 1e10.
 const MOST_ROUNDS: usize = 80;
+/// With hundreds of nodes even ordinary data can make the displacement equation cancel, and the
+/// direct sum, which is a matrix product, is ten times as fast as TN QR.
+const MANY_NODES: usize = 64;
 /// The relative spacing of double-doubles.
 const RESOLUTION: f64 = two_to(-104);
 /// Refinement stops short of that once the error is below all these parts of the largest
@@ -63,6 +66,8 @@ pub(crate) fn solve(
         &[Source::Displacement, Source::DirectSum]
     } else if surveyed.is_small() {
         &[Source::TnQr, Source::DirectSum]
+    } else if nodes > MANY_NODES {
+        &[Source::Displacement, Source::DirectSum, Source::TnQr]
     } else {
         // The direct sum comes last, for weights so uneven that rotations underflow.
         &[Source::Displacement, Source::TnQr, Source::DirectSum]

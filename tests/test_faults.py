@@ -128,7 +128,7 @@ def test_the_gil_is_released():
             ticks.append(None)
 
     threading.Thread(target=count).start()
-    lagrange_tp.leverage(t, 400)
+    lagrange_tp.leverage(t, 600)
     during = len(ticks)
     done.set()
     assert during > 10

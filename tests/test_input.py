@@ -282,7 +282,7 @@ SCALES = [2.0**-1060, 2.0**-1000, 1, 2.0**1000, 2.0**1016]
 @pytest.mark.parametrize("weight_scale", [SCALES[0], 1, SCALES[-1]])
 def test_extreme_scales(t_scale, b_scale, weight_scale):
     x, t, b, weights = PLAIN
-    x, t, b = 40 * (x - 4.5) * t_scale, 40 * (t - 4.5) * t_scale, 60 * (b - 3) * b_scale
+    x, t, b = 40 * (x - 4.5) * t_scale, 40 * (t - 4.5) * t_scale, 50 * (b - 3) * b_scale
     truth, qr = Oracle(t, 3, weights), factor(x, t, weights=weights * weight_scale)
     assert ulps(fit(t, b, 2, weights=weights * weight_scale)(t), truth.values(b, t)) <= 1
     assert ulps(qr.solve(b), truth.values(b, x)) <= 100

@@ -82,7 +82,7 @@ def test_calculus_and_powers(family):
     assert p.integrate(b, a) == -p.integrate(a, b)
     assert p.integrate(a, a) == 0
     assert ulps(p.convert().coef, [double(c) for c in exact.coeffs()]) <= 1
-    for order in (1, 2):
+    for order in (1, 2, 3):
         exact = exact.derivative()
         assert p.deriv(order).degree == 9 - order
         assert ulps(p.deriv(order)([a, b]), [double(exact(fraction(t))) for t in (a, b)]) <= 2

@@ -1,10 +1,14 @@
-//! Differentiation at the nodes: p′(z_i) = Σ_{j≠i} (λ_j/λ_i)·(v_j − v_i)/(z_i − z_j).
+//! Differentiation at the nodes: p′(z_i) = Σ_{j≠i} (v_j·λ_j/λ_i + v_i)/(z_i − z_j).
+//!
+//! The usual form, with v_j − v_i, cancels at a node that is far from the others. This one is
+//! backward stable in each value.
 
 use std::borrow::Cow;
 
 use crate::basis::Basis;
 use crate::error::Result;
 use crate::interpolant::Interpolant;
+use crate::newton::{self, Uncertain};
 use crate::number::{Float, Precise, Wide};
 use crate::runtime::{interrupt, memory};
 
@@ -34,24 +38,25 @@ fn first(p: &Interpolant, unit: Precise) -> Result<Interpolant> {
         .map(|(weight, &scale)| weight.shifted(Wide::ONE / scale))
         .collect();
 
-    let mut slopes = memory::matrix(p.count(), basis.len(), (Precise::ZERO, Wide::ZERO))?;
+    let rises = newton::rises(p, 0..p.count())?;
+    let mut slopes = memory::matrix(p.count(), basis.len(), Uncertain::ZERO)?;
     for (new, &position) in basis.positions.iter().enumerate() {
         let i = kept[position];
-        let own = Precise::ONE / (weights[i] * unit);
+        let own = Precise::ONE / weights[i];
         for j in (0..nodes.len()).filter(|&j| j != i) {
             interrupt::check_round(j)?;
-            let factor = weights[j] * own / Precise::difference(nodes[i].into(), nodes[j].into());
-            for (column, (slope, error)) in slopes.column_mut(new).iter_mut().enumerate() {
-                let rise = p.values[[column, j]] - p.values[[column, i]];
-                let doubt =
-                    p.errors[[column, j]] + p.errors[[column, i]] + p.basis.noise() * rise.hi.abs();
-                (*slope, *error) = (*slope + factor * rise, *error + factor.hi.abs() * doubt);
+            let gap = Precise::difference(nodes[i].into(), nodes[j].into()) * unit;
+            let reciprocal = Precise::ONE / gap;
+            let factor = weights[j] * own * reciprocal;
+            for (slope, rises) in slopes.column_mut(new).iter_mut().zip(rises.outer_iter()) {
+                slope.add_multiple(rises[j], factor);
+                slope.add_multiple(rises[i], reciprocal);
             }
         }
     }
     let mut derivative = Interpolant::from_fn(basis, p.count(), |column, j| {
-        let (slope, error) = slopes[[column, j]];
-        (if slope.hi.abs() <= error { Precise::ZERO } else { slope }, error)
+        let slope = slopes[[column, j]];
+        (if slope.may_be_zero() { Precise::ZERO } else { slope.value }, slope.error)
     })?;
     // A derivative that vanishes is measured against the slope that the polynomial could have had.
     let span = (Wide::from(nodes[1]) - nodes[0].into()).abs() * unit.hi;

@@ -10,6 +10,8 @@ use crate::error::{Error, Result};
 /// After a request of this size, check that small allocations will still succeed.
 const NOTABLE_BYTES: usize = 1 << 16;
 const HEADROOM_BYTES: usize = 12 << 20;
+/// glibc reserves 64 MiB of addresses for each thread's heap.
+const THREAD_BYTES: usize = (64 << 20) + HEADROOM_BYTES;
 /// A system that overcommits may grant a request that it can never back: check those above this.
 const HUGE_BYTES: u128 = 1 << 30;
 
@@ -83,11 +85,17 @@ pub(crate) fn require_room(rows: usize, columns: usize) -> Result<()> {
 }
 
 /// Fails unless there is room for the small allocations that cannot report failure.
-pub(crate) fn require_headroom() -> Result<()> {
+fn require_headroom() -> Result<()> {
     let mut probe = Vec::<u8>::new();
     let outcome = probe.try_reserve_exact(HEADROOM_BYTES);
     std::hint::black_box(&probe);
     outcome.map_err(|_| Error::OutOfMemory { bytes: HEADROOM_BYTES as u128 })
+}
+
+/// Whether this many more threads can start. The C library aborts if a new thread finds no memory,
+/// and what is free in this thread's heap is of no use to it: so ask the system itself.
+pub(crate) fn has_room_for_threads(count: usize) -> bool {
+    memmap2::MmapMut::map_anon(count.saturating_mul(THREAD_BYTES)).is_ok()
 }
 
 /// Memory plus swap, where the system tells.

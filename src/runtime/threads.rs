@@ -31,7 +31,7 @@ pub(crate) fn map_in_order<Task: Send, T: Send>(
     mut gather: impl FnMut(T) -> Result<()> + Send,
 ) -> Result<()> {
     let threads = tasks.len().min(*COUNT);
-    if threads <= 1 || memory::require_headroom().is_err() {
+    if threads <= 1 || !memory::has_room_for_threads(threads - 1) {
         return tasks.try_for_each(|task| {
             interrupt::check()?;
             gather(work(task)?)
@@ -73,7 +73,7 @@ pub(crate) fn pipeline<T: Send>(
     mut items: impl ExactSizeIterator<Item = Result<T>>,
     mut consume: impl FnMut(T) -> Result<()> + Send,
 ) -> Result<()> {
-    if items.len() >= PIPELINE_DEPTH && *COUNT > 1 && memory::require_headroom().is_ok() {
+    if items.len() >= PIPELINE_DEPTH && *COUNT > 1 && memory::has_room_for_threads(1) {
         let (sender, receiver) = mpsc::sync_channel(PIPELINE_DEPTH);
         let consumer = || receiver.into_iter().try_for_each(&mut consume);
         let outcome = thread::scope(|scope| {

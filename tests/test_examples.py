@@ -1,0 +1,36 @@
+"""The programs in examples/."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+
+
+def load(name):
+    return runpy.run_path(Path(__file__).parents[1] / "examples" / f"{name}.py")
+
+
+def test_the_papers_tables(capsys):
+    example = load("paper_tables")
+    by_tn, refined, by_numpy = np.array([errors[:3] for _, errors in example["rows"]()]).T
+    assert (by_tn <= [1e-14, 2e-13, 1e-14, 1e-14, 1e-14, 1e-14]).all()
+    assert refined.max() <= 3e-16
+    assert by_numpy.min() > 1e-5
+    example["main"]()
+    assert "4.1e+32" in capsys.readouterr().out
+
+
+def test_error_band(tmp_path):
+    figure = load("error_band")["draw"]()
+    figure.savefig(tmp_path / "picture.png")
+    leverages = [segment[1, 1] for segment in figure.axes[1].collections[0].get_segments()]
+    np.testing.assert_allclose(sum(leverages), 7)
+
+
+def test_error_against_degree(tmp_path):
+    figure = load("error_against_degree")["draw"]()
+    figure.savefig(tmp_path / "picture.png")
+    for axes in figure.axes:
+        worst = {line.get_label(): line.get_ydata().max() for line in axes.lines}
+        assert worst["lagrange_tp.fit"] <= 3e-16
+        assert worst["numpy.polyfit"] > 1e-3
