@@ -10,7 +10,7 @@ demo: .venv/built ## The paper's tables, beside NumPy and an exact reference
 
 test: .venv/built ## The Rust and Python tests
 	cargo test --locked
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 lint: .venv/installed ## Formatting, lints, types and rustdoc
 	cargo fmt --check

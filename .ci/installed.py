@@ -12,7 +12,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from problems import EXAMPLE_1
 
 # The first and last coefficients, from rational arithmetic.
-EXACT_ENDS = [3.550165777807043e+18, 27239.37212034798]
+EXACT_ENDS = [3.550165777807043e18, 27239.37212034798]
 
 assert Path(sys.prefix) in Path(lagrange_tp.__file__).parents
 assert [r for r in metadata.requires("lagrange_tp") if "extra" not in r] == ["numpy>=1.26"]

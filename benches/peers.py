@@ -8,10 +8,10 @@ import numpy as np
 import scipy.linalg
 from matplotlib.figure import Figure
 from numpy.polynomial import Chebyshev, chebyshev
-from oracle import Oracle, error
-from problems import EXAMPLE_1, EXAMPLE_2, draw
 
 import lagrange_tp
+from oracle import Oracle, error
+from problems import EXAMPLE_1, EXAMPLE_2, draw
 
 from .timing import best_times, duration, row, table
 

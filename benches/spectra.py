@@ -4,8 +4,8 @@ import functools
 
 import mpmath
 import numpy as np
-import tn_oracle
 
+import tn_oracle
 from lagrange_tp import tn
 
 from .timing import best_times, duration, row, table

@@ -9,10 +9,10 @@ import warnings
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.polynomial import Chebyshev
-from oracle import Oracle, error
-from problems import draw as draw_data
 
 import lagrange_tp
+from oracle import Oracle, error
+from problems import draw as draw_data
 
 DEGREES = range(2, 41, 2)
 DATA = {"uniform": "uniform on [−1, 1]", "log_spaced": "log-uniform on [1e−12, 1]"}

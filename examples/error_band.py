@@ -26,7 +26,9 @@ def draw():
     above, below = figure.subplots(2, sharex=True, height_ratios=[3, 1])
     above.plot(dates, series["volume"], ".", color="0.35", label="measured")
     above.plot(days, curve, label=f"fit of degree {DEGREE}")
-    above.fill_between(days, curve - margin, curve + margin, alpha=0.25, label="± 2 standard errors")
+    above.fill_between(
+        days, curve - margin, curve + margin, alpha=0.25, label="± 2 standard errors"
+    )
     above.set(title="The Nile at Aswan", ylabel="yearly flow (10⁸ m³)")
     above.legend()
     below.vlines(dates, 0, lagrange_tp.leverage(dates, DEGREE))

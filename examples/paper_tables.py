@@ -1,11 +1,11 @@
 """The three tables of Marco, Martínez and Viaña, recomputed against an exact reference."""
 
 import numpy as np
-from oracle import Oracle, error, lagrange_vandermonde
-from problems import EXAMPLE_1, EXAMPLE_1_B2, EXAMPLE_2
 
 import lagrange_tp
 from lagrange_tp import lstsq, tn
+from oracle import Oracle, error, lagrange_vandermonde
+from problems import EXAMPLE_1, EXAMPLE_1_B2, EXAMPLE_2
 
 COLUMNS = ["ours, `tn`", "ours, refined", "NumPy", "paper", "paper's MATLAB"]
 

@@ -176,3 +176,15 @@ proptest! {
         }
     }
 }
+
+/// Unoptimised kernels have large frames, which must fit the stacks of the library's threads.
+#[test]
+fn threads_work_in_a_debug_build() -> Result<()> {
+    let (x, t) = (Array1::range(-9.0, 0.0, 1.0), Array1::range(0.0, 70_000.0, 1.0));
+    let parabola = fit(t.view(), t.powi(2).view(), 3, None)?.value;
+    assert_eq!(parabola.evaluate(t.view())?.value, t.powi(2));
+    assert!((leverage(t.view(), 3, None)?.sum() - 4.0).abs() < 1e-10);
+    let qr = Factorization::new(x.view(), t.slice(s![..9000]), None)?;
+    assert!((qr.leverage()?.sum() - 9.0).abs() < 1e-10);
+    Ok(())
+}

@@ -105,7 +105,7 @@ NIST_DEGREES = {"Norris": 1, "Pontius": 2, "Filip": 10} | {f"Wampler{k}": 5 for 
 
 
 def nist(name):
-    """Return x, y, and the certified coefficients, their deviations and the residuals' deviation."""
+    """Return x, y, and the certified coefficients, their deviations and that of the residuals."""
     lines = (SHARED / "data" / "nist" / f"{name}.dat").read_text().splitlines()
     certified = [line.split() for line in lines[30:60]]
     estimates, deviations = np.array(

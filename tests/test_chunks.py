@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
-from oracle import Oracle, ulps
-from problems import FAMILIES, draw
 
 from lagrange_tp import fit, polyfit
+from oracle import Oracle, ulps
+from problems import FAMILIES, draw
 
 RAGGED = (0, 1, 2, 0, 700, 3, 294, 0)
 

@@ -16,10 +16,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
-from problems import draw
 
 import lagrange_tp
 from lagrange_tp import LagrangePolynomial, factor, fit, tn
+from problems import draw
 
 linux_only = pytest.mark.skipif(
     sys.platform != "linux", reason="needs Linux's processes and limits"
@@ -44,8 +44,9 @@ def test_the_same_bits_for_any_number_of_threads():
     code = """
         import hashlib, pickle
         p, t2 = lt.fit(t, np.c_[b, t * b], 20), t[:1500]
-        results = [p, p(t), p.stderr(t), lt.lstsq(x - 3, t, b, method="tn"), lt.pinv(x, t), lt.projection(x, t2)]
-        results += [lt.fit(t[:999], b.reshape(1000, 200)[1:], 3), lt.fit(t, b, 150), lt.tn.hilbert(90).inv()]
+        results = [p, p(t), p.stderr(t), lt.lstsq(x - 3, t, b, method="tn"), lt.fit(t, b, 150)]
+        results += [lt.fit(t[:999], b.reshape(1000, 200)[1:], 3), lt.tn.hilbert(90).inv()]
+        results += [lt.pinv(x, t), lt.projection(x, t2)]
         print(lt._core.THREADS, hashlib.sha256(pickle.dumps(results)).hexdigest())
     """
     counts, digests = zip(*(run(code, NUM_THREADS=count).split() for count in "1227"), strict=True)
@@ -160,7 +161,7 @@ def test_a_forked_child_works():
     ],
 )
 def test_ctrl_c_stops_a_long_call(call):
-    """Each call would run for many seconds. The limit is in processor time, which load cannot stretch."""
+    """Each call would run for long. The limit is in processor time, which load cannot stretch."""
     code = f"""
         import os, signal, threading, time
         sent = []
@@ -199,10 +200,11 @@ def test_no_memory_cap_aborts_the_process():
             lambda: lt.tn.pascal(1800).T.bd,
         ]
         outcomes = set()
-        for spare in [0, 1, 4, 10, 14, 20, 30, 45, 70, 110, 400]:
+        for spare in [0, 1, 4, 10, 14, 20, 30, 45, 70, 80, 110, 140, 400]:
             for call in calls:
                 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-                resource.setrlimit(resource.RLIMIT_AS, (used + spare * 2**20, resource.RLIM_INFINITY))
+                cap = used + spare * 2**20
+                resource.setrlimit(resource.RLIMIT_AS, (cap, resource.RLIM_INFINITY))
                 try:
                     call()
                     outcomes.add("result")

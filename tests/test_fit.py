@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracle import Oracle, ulps
-from problems import FAMILIES, draw
 
 from lagrange_tp import AccuracyWarning, fit, leverage, polyfit
+from oracle import Oracle, ulps
+from problems import FAMILIES, draw
 
 
 @settings(max_examples=120)
@@ -31,7 +31,7 @@ def test_across_several_tasks(family, sort):
 
 @pytest.mark.parametrize("m", [12, 3000])
 def test_the_absolute_bound_where_values_cancel(m):
-    """docs/accuracy.md: |error| <= 1 ulp + 1e-21 * max|b| * Σ|l_j(t)|, and that sum is below 10 here."""
+    """The bound of docs/accuracy.md, 1 ulp + 1e-21·max|b|·Σ|l_j(t)|. That sum is below 10 here."""
     t = np.random.default_rng(0).uniform(-1, 1, m)
     b = np.sin(5 * t) + np.cos(40 * t)
     p = fit(t, b, 7)

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.polynomial import Chebyshev
-from oracle import Oracle, ulps
 
 import lagrange_tp
 from lagrange_tp import LagrangePolynomial, factor, fit, lstsq, polyfit, tn
+from oracle import Oracle, ulps
 
 K = np.arange(10)
 DAYS = np.datetime64("2010-01-01") + K.astype("timedelta64[D]")

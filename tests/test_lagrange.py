@@ -3,15 +3,15 @@
 import warnings
 
 import numpy as np
-import oracle
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracle import Oracle, U, error, ulps
-from problems import EXAMPLE_1, EXAMPLE_1_B2, EXAMPLE_2, FAMILIES, PLACEMENTS, draw
 
 import lagrange_tp
+import oracle
 from lagrange_tp import AccuracyWarning, collocation, factor, lstsq, pinv, projection
+from oracle import Oracle, U, error, ulps
+from problems import EXAMPLE_1, EXAMPLE_1_B2, EXAMPLE_2, FAMILIES, PLACEMENTS, draw
 
 
 @pytest.mark.parametrize(

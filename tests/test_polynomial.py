@@ -4,14 +4,14 @@ from fractions import Fraction
 
 import flint
 import numpy as np
-import oracle
 import pytest
 from numpy.polynomial import Chebyshev, Hermite, Legendre, Polynomial
+
+import oracle
+from lagrange_tp import AccuracyWarning, LagrangePolynomial, fit
 from oracle import ulps
 from problems import draw
 from tn_oracle import rational
-
-from lagrange_tp import AccuracyWarning, LagrangePolynomial, fit
 
 FAMILIES = ["uniform", "log_spaced", "two_clusters", "unix_seconds", "far_outlier"]
 

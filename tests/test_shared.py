@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from oracle import Oracle, error, ulps
-from problems import NIST_DEGREES, SHARED, digits, nist, shared_cases
 
 from lagrange_tp import factor, fit, lstsq, pinv, polyfit, projection, tn
+from oracle import Oracle, error, ulps
+from problems import NIST_DEGREES, SHARED, digits, nist, shared_cases
 
 pytestmark = pytest.mark.skipif(not SHARED.exists(), reason="../shared is absent")
 

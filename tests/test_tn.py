@@ -2,15 +2,15 @@
 
 import flint
 import numpy as np
-import oracle
 import pytest
-import tn_oracle
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+import oracle
+import tn_oracle
+from lagrange_tp import AccuracyWarning, tn
 from oracle import U, error, ulps
 from problems import EXAMPLE_1
-
-from lagrange_tp import AccuracyWarning, tn
 
 
 def both(family, m, n, seed=0):

@@ -20,7 +20,7 @@ _FLOAT64 = np.dtype(np.float64)
 _LARGEST_COUNT = 2**31 - 1
 
 
-def read(name: str, value: object) -> tuple[Array, Mask]:
+def read(name: str, value: Any) -> tuple[Array, Mask]:
     """Return an array of numbers, dates or durations, and its mask if any is set.
 
     Nothing is copied if it can be helped. Only integers too large for NumPy stay objects.
@@ -28,7 +28,7 @@ def read(name: str, value: object) -> tuple[Array, Mask]:
     mask = None
     if type(value) is not np.ndarray:
         if np.ma.is_masked(value):
-            mask = np.ma.getmaskarray(value)  # type: ignore[arg-type]
+            mask = np.ma.getmaskarray(value)
         dtype = getattr(value, "dtype", None)
         # pandas gives zoned dates as objects, unless asked for its own UTC form.
         utc = getattr(dtype, "base", None) if getattr(dtype, "tz", None) is not None else None
@@ -163,7 +163,7 @@ class Layout(NamedTuple):
 
     def locate(self, index: Sequence[int]) -> Sequence[int]:
         """Turn a row and a real column into the caller's index."""
-        return [index[0], *np.unravel_index(index[1] // self.width, self.shape)]
+        return [index[0], *map(int, np.unravel_index(index[1] // self.width, self.shape))]
 
 
 def columns(name: str, value: object) -> tuple[Floats, Layout]:

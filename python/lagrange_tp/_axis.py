@@ -1,7 +1,7 @@
 """Abscissae of every kind, as doubles that lose nothing: offsets from an integer origin."""
 
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -120,10 +120,10 @@ def _ticks(t: Array) -> Array:
     return t.astype(np.int64) if t.dtype.kind in _KINDS else t
 
 
-def _tick(dtype: np.dtype[np.generic]) -> Fraction:
+def _tick(dtype: np.dtype[Any]) -> Fraction:
     if dtype.kind not in _KINDS:
         return Fraction(1)
-    unit, multiple = np.datetime_data(dtype)  # type: ignore[arg-type]
+    unit, multiple = np.datetime_data(dtype)
     return Fraction(multiple * _SECONDS.get(unit, 1), 10 ** _DECIMALS.get(unit, 0))
 
 

@@ -42,7 +42,8 @@ class Chunked:
     def fit(self, group: Group, degree: int) -> tuple[_core.Polynomial, float]:
         def run(name: str, request: bytes) -> bytes:
             over_chunk = functools.partial(_sum, name, request, self.axis, group, self.omit)
-            return self.fold(over_chunk, functools.partial(_core.add_sums, name))
+            total: bytes = self.fold(over_chunk, functools.partial(_core.add_sums, name))
+            return total
 
         return _core.fit_chunks(run, degree, self.axis.frame)
 

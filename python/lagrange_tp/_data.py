@@ -1,7 +1,7 @@
 """The one place where t, b and weights are read, and where missing entries are left out."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -64,7 +64,7 @@ class Values(NamedTuple):
         layout = Layout.of(name, array)
         require_rows(name, len(array), points_name, rows)
         columns = layout.flatten(name, array)
-        missing = None if mask is None else mask.reshape(rows, layout.size)
+        missing: Any = None if mask is None else mask.reshape(rows, layout.size)
         if omit:
             is_nan = np.isnan(columns).reshape(rows, layout.size, layout.width).any(axis=2)
             missing = is_nan if missing is None else missing | is_nan
@@ -88,7 +88,7 @@ class Values(NamedTuple):
         weights: Floats | None,
         solver: Callable[[Floats, Floats | None], tuple[Floats, float]],
     ) -> tuple[Array, float]:
-        """Call `solver(b, weights)` on each group. Return the results in b's shape, and the error."""
+        """Call `solver(b, weights)` on each group. Return the joined results and the error."""
         results = []
         for group in self.groups():
             with explained(self.layout, group):

@@ -214,7 +214,7 @@ def polyfit(
     # The conversion's estimate includes the fit's.
     fitted, _ = _fit(x, y, deg, w, False, _POLYFIT_NAMES)
     powers = fitted._estimate(lambda p: p.convert("Polynomial")[:2], "the coefficients")
-    coefficients = fitted._layout.restore(powers[::-1].copy())
+    coefficients: Array = fitted._layout.restore(powers[::-1].copy())
     if not cov:
         return coefficients
 

@@ -111,7 +111,7 @@ impl From<f64> for Wide {
 
 impl Add for Wide {
     type Output = Self;
-    #[inline(always)]
+    #[inline]
     fn add(self, other: Self) -> Self {
         match self.steps - other.steps {
             0 => Self::new(self.mantissa + other.mantissa, self.steps),
@@ -125,7 +125,7 @@ impl Add for Wide {
 
 impl Sub for Wide {
     type Output = Self;
-    #[inline(always)]
+    #[inline]
     fn sub(self, other: Self) -> Self {
         self + -other
     }
@@ -133,7 +133,7 @@ impl Sub for Wide {
 
 impl Mul for Wide {
     type Output = Self;
-    #[inline(always)]
+    #[inline]
     fn mul(self, other: Self) -> Self {
         Self::new(self.mantissa * other.mantissa, self.steps + other.steps)
     }
@@ -141,7 +141,7 @@ impl Mul for Wide {
 
 impl Div for Wide {
     type Output = Self;
-    #[inline(always)]
+    #[inline]
     fn div(self, other: Self) -> Self {
         Self::new(self.mantissa / other.mantissa, self.steps - other.steps)
     }
@@ -167,7 +167,7 @@ impl PartialOrd for Wide {
 }
 
 impl Float for Wide {
-    #[inline(always)]
+    #[inline]
     fn mul_add(self, factor: Self, term: Self) -> Self {
         let steps = self.steps + factor.steps;
         match term.steps - steps {
