@@ -113,7 +113,13 @@ pub(crate) fn in_range<const VECTORS: usize, K: Kernel>(mut kernel: K) -> Result
 
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-            self.0.run::<Pack<S, VECTORS>>(simd)
+            if const { S::F64_LANES >= 8 } {
+                self.0.run::<Pack<S, Aligned64, VECTORS>>(simd)
+            } else if const { S::F64_LANES == 4 } {
+                self.0.run::<Pack<S, Aligned32, VECTORS>>(simd)
+            } else {
+                self.0.run::<Pack<S, (), VECTORS>>(simd)
+            }
         }
     }
 
@@ -125,10 +131,20 @@ pub(crate) fn in_range<const VECTORS: usize, K: Kernel>(mut kernel: K) -> Result
 
 /// `VECTORS` machine vectors. More than one hides the latency of a chain of dependent operations.
 #[derive(Clone, Copy)]
-struct Pack<S: Simd, const VECTORS: usize> {
+struct Pack<S: Simd, Alignment, const VECTORS: usize> {
     simd: S,
     vectors: [S::f64s; VECTORS],
+    /// pulp's vectors are aligned like doubles, so in an array most would straddle cache lines.
+    _alignment: [Alignment; 0],
 }
+
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+struct Aligned32;
+
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Aligned64;
 
 /// The pack whose vector number `$v` is the given expression.
 macro_rules! each_vector {
@@ -153,7 +169,7 @@ macro_rules! vectorwise {
 
 macro_rules! pack_operators {
     ($($operator:ident: $method:ident($($operand:ident)?) = $operation:ident;)+) => {$(
-        impl<S: Simd, const VECTORS: usize> $operator for Pack<S, VECTORS> {
+        impl<S: Simd, A: Copy + Send, const VECTORS: usize> $operator for Pack<S, A, VECTORS> {
             type Output = Self;
             vectorwise! { $method($($operand)?) = $operation; }
         }
@@ -168,7 +184,7 @@ pack_operators! {
     Neg: neg() = neg_f64s;
 }
 
-impl<S: Simd, const VECTORS: usize> Float for Pack<S, VECTORS> {
+impl<S: Simd, A: Copy + Send, const VECTORS: usize> Float for Pack<S, A, VECTORS> {
     vectorwise! {
         mul_add(factor, term) = mul_add_f64s;
         abs() = abs_f64s;
@@ -205,7 +221,7 @@ macro_rules! reductions {
     )+};
 }
 
-impl<S: Simd, const VECTORS: usize> Lanes for Pack<S, VECTORS> {
+impl<S: Simd, A: Copy + Send, const VECTORS: usize> Lanes for Pack<S, A, VECTORS> {
     type Isa = S;
     type Element = f64;
     const COUNT: usize = VECTORS * S::F64_LANES;
@@ -217,7 +233,7 @@ impl<S: Simd, const VECTORS: usize> Lanes for Pack<S, VECTORS> {
 
     #[inline(always)]
     fn splat(simd: S, value: f64) -> Self {
-        Self { simd, vectors: [simd.splat_f64s(value); VECTORS] }
+        Self { simd, vectors: [simd.splat_f64s(value); VECTORS], _alignment: [] }
     }
 
     #[inline(always)]
