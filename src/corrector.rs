@@ -12,9 +12,6 @@ use crate::passes::{DirectGram, Rows, Surveyed};
 use crate::points::Points;
 use crate::runtime::{interrupt, memory};
 
-/// The displacement equation is not used if cancellation may cost G⁻¹ more than this.
-const LARGEST_DISPLACEMENT_ERROR: f64 = 1e-9;
-
 /// G⁻¹ = S·Sᵀ, where row j of S is row j of `root` over `scales[j]`.
 #[derive(Clone, Debug)]
 pub(crate) struct Corrector {
@@ -42,8 +39,13 @@ impl Corrector {
     }
 
     /// From the sums of the `Moments` pass: (z_j − z_k)·Σ w²h_j·h_k = Σ w²ω·h_j − Σ w²ω·h_k.
-    /// Gives `None` if that cancels too much, as it does for tight clusters beside spread data.
-    pub(crate) fn from_displacement(basis: &Basis, moments: &[Wide]) -> Result<Option<Self>> {
+    /// Gives `None` if cancellation may cost G⁻¹ more than `tolerance`, as it does for tight
+    /// clusters beside spread data.
+    pub(crate) fn from_displacement(
+        basis: &Basis,
+        moments: &[Wide],
+        tolerance: f64,
+    ) -> Result<Option<Self>> {
         let (order, z) = (basis.len(), &basis.nodes);
         let reciprocal_norms: Vec<Wide> =
             (0..order).map(|j| Wide::ONE / moments[2 * j + 1].sqrt()).collect();
@@ -65,13 +67,13 @@ impl Corrector {
             }
         }
         let error = 16.0 * ROUNDOFF * squared_errors.into_iter().fold(0.0, f64::max).sqrt();
-        if error > LARGEST_DISPLACEMENT_ERROR {
+        if error > tolerance {
             return Ok(None);
         }
         // ‖W·l_j‖ with the sign of λ_j, since `gram` is that of the normalised h_j.
         let scale = |j: usize| basis.weights[j].hi / (basis.scales[j] * reciprocal_norms[j]);
         let corrector = Self::from_gram(gram, (0..order).map(scale).collect(), error)?;
-        Ok(corrector.filter(|corrector| corrector.contraction <= LARGEST_DISPLACEMENT_ERROR))
+        Ok(corrector.filter(|corrector| corrector.contraction <= tolerance))
     }
 
     /// From G summed entry by entry, which never cancels but costs O(mN²).

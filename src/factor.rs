@@ -1,6 +1,8 @@
 //! A reusable TN QR of the weighted collocation matrix: the paper's Algorithms 2, 4 and 5, and
 //! their extension to nodes anywhere.
 
+use std::ops::Range;
+
 use ndarray::{Array, Array1, Array2, ArrayView, ArrayView1};
 
 use crate::basis::Basis;
@@ -16,13 +18,16 @@ use crate::number::Wide;
 use crate::passes::{Survey, Surveyed};
 use crate::points::Points;
 use crate::projector::Projector;
-use crate::runtime::{interrupt, memory};
+use crate::runtime::{interrupt, memory, threads};
 use crate::tnqr::{self, Lower};
 use crate::{check, leverage, refine, response};
 
 /// Rotations are accurate in norm, not row by row. If the anchors' weights are more uneven than
 /// this, light rows would lose digits, and the anchors' basis does the work instead.
 const LEAST_WEIGHT_RATIO: f64 = 1e-2;
+/// The solution and its check run side by side for these sizes m·N·columns: large enough to pay
+/// for a thread, and small enough not to keep an interrupt waiting.
+const OVERLAPPED_TERMS: Range<usize> = 1 << 16..1 << 25;
 
 /// The QR factorisation of W·L, where L is the collocation matrix of the Lagrange basis on the
 /// nodes x at the points t, and W holds the weights.
@@ -124,11 +129,17 @@ impl Factorization {
     /// [`Error::Invalid`] if b has the wrong length; [`Error::NotFinite`]; [`Error::Overflow`].
     pub fn solve<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
         let data = Data::new(self.t.view(), D::as_matrix(b), self.weights())?;
-        let mut result = self.refine(data)?.coefficients(self.x.view())?;
+        let refined = || self.refine(data)?.coefficients(self.x.view());
         if self.has_uneven_weights() {
-            return Ok(result.shaped());
+            return Ok(refined()?.shaped());
         }
-        let unrefined = match self.unrefined(&data) {
+        let overlaps = OVERLAPPED_TERMS.contains(&data.b.len().saturating_mul(self.x.len()));
+        let both = overlaps.then(|| threads::side_by_side(refined, || self.unrefined(&data)));
+        let (mut result, unrefined) = match both.flatten() {
+            Some((refined, unrefined)) => (refined?, unrefined),
+            None => (refined()?, self.unrefined(&data)),
+        };
+        let unrefined = match unrefined {
             Err(Error::Overflow(_)) => return Ok(result.shaped()),
             other => other?,
         };

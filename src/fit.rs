@@ -111,7 +111,7 @@ impl<D: Columns> Fit<D> {
     /// The standard error of the fitted value at each t, in O(N²) each.
     ///
     /// If `scaled`, the noise level is taken from rss/dof. If not, the weights are taken to be
-    /// exactly 1/σ. The accuracy is that of [`leverage`].
+    /// exactly 1/σ. The accuracy is that of [`leverage`] up to degree 63, and 1e-6 at worst above.
     ///
     /// # Errors
     /// [`Error::NotFinite`]; [`Error::Invalid`] if `scaled` and dof is zero; [`Error::Overflow`].

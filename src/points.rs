@@ -76,6 +76,11 @@ impl Points {
             self.weights.as_ref().map_or(Wide::ONE, |weights| largest(weights.iter().copied()));
         scales.iter_mut().for_each(|scale| *scale = *scale * heaviest);
         let mut merged = memory::zeros(self.len(), b.ncols())?;
+        if let (None, Some(entries), 1) = (&self.weights, b.as_slice(), b.ncols()) {
+            // A loop this short keeps many cache misses in flight.
+            merged.iter_mut().zip(&self.rows).for_each(|(entry, &row)| *entry = entries[row]);
+            return Ok((merged, scales));
+        }
         for point in 0..self.len() {
             for &row in self.rows_at(point) {
                 let share = self.weights.as_ref().map_or(1.0, |weights| {

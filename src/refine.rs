@@ -24,9 +24,12 @@ use crate::runtime::{interrupt, memory};
 const SLOWEST_CONTRACTION: f64 = 1e-3;
 /// Two or three rounds are usual. Weights that span 1e600 can need one for every 1e10.
 const MOST_ROUNDS: usize = 80;
-/// With hundreds of nodes even ordinary data can make the displacement equation cancel, and the
-/// direct sum, which is a matrix product, is ten times as fast as TN QR.
+/// The error of G⁻¹ shows in standard errors and leverages, though not in the fit.
+const DISPLACEMENT_TOLERANCE: f64 = 1e-9;
+/// With more nodes than this, even ordinary data can cost the displacement equation 1e-8. A fit
+/// then accepts more, to stay O(mN), and prefers the direct sum, ten times as fast, to TN QR.
 const MANY_NODES: usize = 64;
+const MANY_NODES_TOLERANCE: f64 = 1e-6;
 /// The relative spacing of double-doubles.
 const RESOLUTION: f64 = two_to(-104);
 /// Refinement stops short of that once the error is below all these parts of the largest
@@ -85,10 +88,12 @@ fn solve_from(
     let Surveyed { basis, scaling, .. } = surveyed;
     let Sums { shared: moments, entries: right_sides } =
         rows.sum(&Moments { basis: Cow::Borrowed(basis), scaling: Cow::Borrowed(scaling) })?;
+    let is_large_fit = basis.len() > MANY_NODES && !right_sides.is_empty();
+    let tolerance = if is_large_fit { MANY_NODES_TOLERANCE } else { DISPLACEMENT_TOLERANCE };
     let mut best: Option<Refined> = None;
     for &source in sources {
         let corrector = match (source, rows.in_memory()) {
-            (Source::Displacement, _) => Corrector::from_displacement(basis, &moments)?,
+            (Source::Displacement, _) => Corrector::from_displacement(basis, &moments, tolerance)?,
             (Source::TnQr, Some(data)) => {
                 let projector = projector.map_or_else(
                     || Projector::new(data, basis.len()).map(Cow::Owned),

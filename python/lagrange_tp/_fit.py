@@ -48,7 +48,7 @@ class Fit(LagrangePolynomial):
 
         If `scaled`, the noise level is estimated from ``rss / dof``, and ``dof == 0`` raises
         `ValueError`. If not, the weights are taken to be exactly 1/σ. The accuracy is that
-        of `leverage`.
+        of `leverage` up to degree 63, and 1e-6 at worst above.
 
         Examples
         --------
@@ -202,7 +202,7 @@ def polyfit(
 
     With ``cov=True`` the coefficients' covariance matrix comes too, scaled by
     ``rss / (len(x) - deg - 1)``. With ``cov="unscaled"`` the weights are taken to be
-    exactly 1/σ. It is as accurate as `leverage`, and costs O(N³).
+    exactly 1/σ. It is as accurate as `Fit.stderr`, and costs O(N³).
 
     Examples
     --------

@@ -18,8 +18,9 @@ pub(crate) static COUNT: LazyLock<usize> = LazyLock::new(|| {
 
 /// Tasks recurse little, and a small stack leaves more of a memory cap to the data.
 const STACK_BYTES: usize = 1 << 19;
-/// How far a producer may run ahead, and the fewest items that pay for a second thread.
-const PIPELINE_DEPTH: usize = 6;
+/// The fewest items that pay for a second thread, and how far their producer may run ahead.
+const LEAST_PIPELINE: usize = 6;
+const PIPELINE_DEPTH: usize = 32;
 
 /// Runs `work` on every task and gives the results to `gather`, in the tasks' order.
 ///
@@ -68,27 +69,35 @@ pub(crate) fn for_each<Task: Send>(
     map_in_order(tasks, work, Ok)
 }
 
+/// Runs `own` on this thread and `other` on a new one. Gives `None`, having run neither, if there
+/// is no thread to be had. Only `own` sees interrupts.
+pub(crate) fn side_by_side<Own, Other: Send>(
+    own: impl FnOnce() -> Own,
+    other: impl FnOnce() -> Other + Send,
+) -> Option<(Own, Other)> {
+    if *COUNT == 1 || !memory::has_room_for_threads(1) {
+        return None;
+    }
+    thread::scope(|scope| {
+        let other =
+            thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, other).ok()?;
+        Some((own(), other.join().unwrap_or_else(|panic| resume_unwind(panic))))
+    })
+}
+
 /// Gives each item to `consume`, in order, while the next is being produced.
 pub(crate) fn pipeline<T: Send>(
     mut items: impl ExactSizeIterator<Item = Result<T>>,
     mut consume: impl FnMut(T) -> Result<()> + Send,
 ) -> Result<()> {
-    if items.len() >= PIPELINE_DEPTH && *COUNT > 1 && memory::has_room_for_threads(1) {
-        let (sender, receiver) = mpsc::sync_channel(PIPELINE_DEPTH);
+    if items.len() >= LEAST_PIPELINE {
+        let ((sender, receiver), items) = (mpsc::sync_channel(PIPELINE_DEPTH), &mut items);
+        // Sending fails once the consumer has, and then its error is the one to report.
+        let producer =
+            move || items.try_for_each(|item| sender.send(item?).map_err(|_| Error::Interrupted));
         let consumer = || receiver.into_iter().try_for_each(&mut consume);
-        let outcome = thread::scope(|scope| {
-            let consumer = thread::Builder::new()
-                .stack_size(STACK_BYTES)
-                .spawn_scoped(scope, consumer)
-                .ok()?;
-            // Sending fails once the consumer has, and then its error is the one to report.
-            let produced =
-                items.try_for_each(|item| sender.send(item?).map_err(|_| Error::Interrupted));
-            drop(sender);
-            Some(consumer.join().unwrap_or_else(|panic| resume_unwind(panic)).and(produced))
-        });
-        if let Some(outcome) = outcome {
-            return outcome;
+        if let Some((produced, consumed)) = side_by_side(producer, consumer) {
+            return consumed.and(produced);
         }
     }
     items.try_for_each(|item| consume(item?))

@@ -10,6 +10,8 @@ use crate::runtime::{interrupt, memory};
 
 /// The most doubles in a machine vector.
 const VECTOR: usize = 8;
+/// Steps that one pack of sweeps takes at a time, with its state in registers.
+const RUN: usize = 128;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Rotations {
@@ -111,44 +113,54 @@ impl Kernel for AcrossSweeps<'_> {
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<()>> {
         let Operands { q, transposed, width, ref mut tall, ref mut short } = self.0;
         let zero = L::constant(isa, 0.0);
-        let mut lanes = vec![L::Element::ZERO; L::COUNT];
+        let mut stream = [L::Element::ZERO; RUN];
+        let mut packs = vec![(zero, zero); q.columns.div_ceil(L::COUNT)];
+        // The position of an item in a list that is walked forwards for Qᵀ and backwards for Q.
+        let nth = |count: usize, length: usize| if transposed { count } else { length - 1 - count };
         for column in 0..width {
-            let mut packs = vec![(zero, zero); q.columns.div_ceil(L::COUNT)];
-            for count in 0..q.steps() {
-                interrupt::check_round(count)?;
-                let step = if transposed { count } else { q.steps() - 1 - count };
-                let angles = &q.angles[step * q.columns..];
-                // Either a row of `tall` meets the first sweep, or a sweep has just met its last.
-                let row = (q.rows - 1).checked_sub(step).map(|row| row * width + column);
-                let sweep = (step + 1).checked_sub(q.rows);
+            packs.fill((zero, zero));
+            for run in 0..q.steps().div_ceil(RUN) {
+                interrupt::check_round(run)?;
+                let first = nth(run, q.steps().div_ceil(RUN)) * RUN;
+                let stream = &mut stream[..RUN.min(q.steps() - first)];
+                // In the first m steps, a row of `tall` meets the first sweep.
+                let rows = (0..q.rows.saturating_sub(first)).rev().map(|row| row * width + column);
+                stream.fill(L::Element::ZERO);
                 if transposed {
-                    let mut entry = L::Element::from(row.map_or(0.0, |row| tall[row]));
-                    for (index, (passing, carried)) in packs.iter_mut().enumerate() {
-                        let (cosine, sine) =
-                            decode(isa, L::load_f64(isa, &angles[index * L::COUNT..]));
-                        (*passing, entry) = passing.shift_in(entry);
-                        (*passing, *carried) = reflect(cosine, sine, *passing, *carried);
+                    stream.iter_mut().zip(rows.clone()).for_each(|(x, row)| *x = tall[row].into());
+                }
+                for count in 0..packs.len() {
+                    let index = nth(count, packs.len());
+                    let (sweep, (mut passing, mut carried)) = (index * L::COUNT, packs[index]);
+                    for count in 0..stream.len() {
+                        let (at, sweeps) =
+                            (nth(count, stream.len()), L::COUNT.min(q.columns - sweep));
+                        let angles = &q.angles[(first + at) * q.columns + sweep..];
+                        let (cosine, sine) = decode(isa, L::load_f64(isa, angles));
+                        // The lane whose sweep meets its last row in this step, if any.
+                        let lane = (first + at + 1).wrapping_sub(q.rows + sweep);
+                        if transposed {
+                            (passing, stream[at]) = passing.shift_in(stream[at]);
+                            (passing, carried) = reflect(cosine, sine, passing, carried);
+                            if lane < sweeps {
+                                short[(sweep + lane) * width + column] =
+                                    carried.lane(lane).to_f64();
+                            }
+                        } else {
+                            if lane < sweeps {
+                                let mut lanes = [L::Element::ZERO; VECTOR];
+                                carried.store(&mut lanes);
+                                lanes[lane] = short[(sweep + lane) * width + column].into();
+                                carried = L::load(isa, &lanes);
+                            }
+                            (passing, carried) = reflect(cosine, sine, passing, carried);
+                            (passing, stream[at]) = passing.shift_back(stream[at]);
+                        }
                     }
-                    if let Some(i) = sweep {
-                        short[i * width + column] =
-                            packs[i / L::COUNT].1.lane(i % L::COUNT).to_f64();
-                    }
-                } else {
-                    if let Some(i) = sweep {
-                        packs[i / L::COUNT].1.store(&mut lanes);
-                        lanes[i % L::COUNT] = short[i * width + column].into();
-                        packs[i / L::COUNT].1 = L::load(isa, &lanes);
-                    }
-                    let mut entry = L::Element::ZERO;
-                    for (index, (passing, carried)) in packs.iter_mut().enumerate().rev() {
-                        let (cosine, sine) =
-                            decode(isa, L::load_f64(isa, &angles[index * L::COUNT..]));
-                        (*passing, *carried) = reflect(cosine, sine, *passing, *carried);
-                        (*passing, entry) = passing.shift_back(entry);
-                    }
-                    if let Some(row) = row {
-                        tall[row] = entry.to_f64();
-                    }
+                    packs[index] = (passing, carried);
+                }
+                if !transposed {
+                    stream.iter().zip(rows).for_each(|(x, row)| tall[row] = x.to_f64());
                 }
             }
         }

@@ -102,6 +102,7 @@ impl Kernel for Wavefront<'_> {
         let mut rotations = Rotations::with_room(rows, columns)?;
 
         let length = BATCH_CELLS.div_ceil(front.cells.len() + back.cells.len() + 4);
+        let length = length * (steps / length / 256).clamp(1, 4);
         let batches = (0..steps).step_by(length).map(|first| {
             interrupt::check()?;
             let steps = first..steps.min(first + length);
