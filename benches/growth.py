@@ -1,8 +1,7 @@
 """How time and memory grow with the points and the degree."""
 
-import resource
-import sys
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -16,16 +15,17 @@ CALLS = {
     "leverage": lambda x, t, b: lagrange_tp.leverage(t, len(x) - 1),
 }
 SIZES = {
-    "fit": [(10**6, 20), (10**7, 20), (10**6, 200), (10**7, 200), (10**5, 2000), (10**5, 8191)],
+    "fit": [(10**6, 20), (10**7, 20), (10**6, 200), (10**7, 200), (10**5, 2000), (20_000, 8191)],
     "factor": [(10**5, 20), (10**6, 20), (10**5, 200)],
     "leverage": [(10**6, 20), (10**7, 20), (10**6, 200)],
 }
 
 
 def peak_bytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    """The peak resident memory, where Linux tells. `ru_maxrss` would count the parent's too."""
+    status = Path("/proc/self/status")
+    lines = status.read_text().splitlines() if status.exists() else []
+    return next((1024 * int(line.split()[1]) for line in lines if line.startswith("VmHWM")), np.nan)
 
 
 def measure(name, points, degree):
@@ -46,5 +46,5 @@ def run():
         for points, degree in sizes:
             seconds, memory = in_child(measure, name, points, degree)
             row(
-                f"`{name}`", f"{points:,} × {degree:,}", duration(seconds), f"{memory / 1e6:.0f} MB"
+                f"`{name}`", f"{points:,} × {degree:,}", duration(seconds), f"{memory / 1e6:.1f} MB"
             )

@@ -55,8 +55,9 @@ def run():
         row(name, duration(seconds), f"{sets['portable'] / seconds:.1f}×")
 
     operations, divisions = limits()
-    title = f"One core, whose limits are {operations / 1e9:.0f} G operations or {divisions / 1e9:.2f} G divisions a second"
-    table(title, "loop", "work per point and node", "time", "share of the limit")
+    peaks = f"{operations / 1e9:.0f} G operations or {divisions / 1e9:.2f} G divisions a second"
+    header = "loop", "work per point and node", "time", "share of the limit"
+    table(f"One core, whose limits are {peaks}", *header)
     for name, seconds in in_child(time_passes, 10**6, 20, NUM_THREADS="1").items():
         share = OPERATIONS[name] * 21e6 / seconds / operations
         row(

@@ -79,7 +79,7 @@ def measure(method, problem, truth):
     try:
         with np.errstate(all="ignore"):
             wrong = error(method(*problem), truth)
-            return best_times(lambda: method(*problem), rounds=2, burst=0.05)[0], wrong
+            return best_times(lambda: method(*problem), rounds=3)[0], wrong
     except (np.linalg.LinAlgError, ZeroDivisionError):
         return None
 

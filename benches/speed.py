@@ -1,108 +1,82 @@
 """The public calls beside NumPy's, on unsorted random data."""
 
+from functools import partial
+
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
 
 import lagrange_tp
 
 from .peers import normal_equations
-from .timing import best_times, duration, noisy_data, row, table
+from .timing import duration, noisy_data, rounds_of, row, table
+
+ROUNDS = 11
 
 
-def compare(name, points, degree, peer_name, floor, ours, peer):
-    own, other = best_times(ours, peer)
-    verdict = f"{floor}×" + ("" if other / own >= floor else ", **missed**")
-    row(
-        name,
-        f"{points:,} × {degree}",
-        peer_name,
-        duration(own),
-        duration(other),
-        f"{other / own:.1f}×",
-        verdict,
-    )
+class Comparison:
+    """Calls on one set of data."""
 
+    def __init__(self, points, degree, columns=()):
+        self.size, self.degree = f"{points:,} × {degree}", degree
+        self.x, self.t, self.b = noisy_data(points, degree, columns)
 
-def fit(points, degree, floor, columns=()):
-    _, t, b = noisy_data(points, degree, columns)
-    name = f"`fit`, {columns[0]:,} columns" if columns else "`fit`"
-    compare(
-        name,
-        points,
-        degree,
-        "`polyfit`",
-        floor,
-        lambda: lagrange_tp.fit(t, b, degree),
-        lambda: np.polyfit(t, b, degree),
-    )
+    def show(self, name, ours, peer_name, peer, floor):
+        """A shared machine's speed drifts, so ratios are taken within rounds."""
+        own, other = rounds_of([ours, peer], ROUNDS).T
+        low, ratio, high = np.percentile(other / own, [25, 50, 75])
+        times = duration(np.median(own)), duration(np.median(other))
+        ratios = f"**{ratio:.2f}**", f"{low:.2f} to {high:.2f}"
+        verdict = f"{floor}" + ("" if ratio >= floor else ", **missed**")
+        row(name, self.size, peer_name, *times, *ratios, verdict)
 
+    def fit(self):
+        return lagrange_tp.fit(self.t, self.b, self.degree)
 
-def million(degree=20, points=10**6):
-    _, t, b = noisy_data(points, degree)
-    p, series = lagrange_tp.fit(t, b, degree), normal_equations(t, b, degree)
-    compare(
-        "`fit`",
-        points,
-        degree,
-        "normal equations",
-        2,
-        lambda: lagrange_tp.fit(t, b, degree),
-        lambda: normal_equations(t, b, degree),
-    )
-    compare(
-        "`p(t)`",
-        points,
-        degree,
-        "`chebval`",
-        2,
-        lambda: p(t),
-        lambda: chebyshev.chebval(t, series.coef),
-    )
+    def against_polyfit(self, floor, name="`fit`"):
+        peer = partial(np.polyfit, self.t, self.b, self.degree)
+        self.show(name, self.fit, "`polyfit`", peer, floor)
 
+    def against_the_fastest(self):
+        peer = partial(normal_equations, self.t, self.b, self.degree)
+        self.show("`fit`", self.fit, "normal equations", peer, 2)
+        chebval = partial(chebyshev.chebval, self.t, peer().coef)
+        self.show("`p(t)`", partial(self.fit(), self.t), "`chebval`", chebval, 2)
 
-def tn(points, degree, floor):
-    x, t, b = noisy_data(points, degree)
-    for name, nodes in (('`"tn"`, nodes inside', x), ('`"tn"`, nodes left', x - 3)):
-        compare(
-            name,
-            points,
-            degree,
-            "`Chebyshev.fit`",
-            floor,
-            lambda nodes=nodes: lagrange_tp.lstsq(nodes, t, b, method="tn"),
-            lambda nodes=nodes: Chebyshev.fit(t, b, degree)(nodes),
-        )
+    def tn(self, floor):
+        def peer():
+            return Chebyshev.fit(self.t, self.b, self.degree)(self.x)
 
+        for place, nodes in (("inside", self.x), ("left", self.x - 3)):
+            ours = partial(lagrange_tp.lstsq, nodes, self.t, self.b, method="tn")
+            self.show(f'`"tn"`, nodes {place}', ours, "`Chebyshev.fit`", peer, floor)
 
-def matrices(points=2000, degree=20):
-    x, t, _ = noisy_data(points, degree)
-    dense = lagrange_tp.collocation(x, t)
-    compare(
-        "`pinv`",
-        points,
-        degree,
-        "`pinv(L)`",
-        2,
-        lambda: lagrange_tp.pinv(x, t),
-        lambda: np.linalg.pinv(dense),
-    )
-    compare(
-        "`projection`",
-        points,
-        degree,
-        "`L @ pinv(L)`",
-        1,
-        lambda: lagrange_tp.projection(x, t),
-        lambda: dense @ np.linalg.pinv(dense),
-    )
+    def matrices(self):
+        dense = lagrange_tp.collocation(self.x, self.t)
+        ours = partial(lagrange_tp.pinv, self.x, self.t)
+        self.show("`pinv`", ours, "`pinv(L)`", lambda: np.linalg.pinv(dense), 2)
+        ours = partial(lagrange_tp.projection, self.x, self.t)
+        self.show("`projection`", ours, "`L @ pinv(L)`", lambda: dense @ np.linalg.pinv(dense), 1)
 
 
 def run():
-    table("Against NumPy", "ours", "points × degree", "peer", "ours", "peer", "ratio", "floor")
-    for case in ((31, 20, 2), (1000, 10, 3), (10**6, 3, 10), (10**6, 20, 20), (10**5, 100, 30)):
-        fit(*case)
-    fit(1000, 3, 1.5, columns=(10_000,))
-    million()
-    for case in ((31, 20, 1), (1000, 10, 1), (10**4, 20, 1), (10**5, 50, 1), (10**6, 20, 1.5)):
-        tn(*case)
-    matrices()
+    header = "call", "points × degree", "peer", "our time", "peer's", "ratio", "quartiles", "target"
+    table("Against NumPy", *header)
+    for *size, floor in (
+        (31, 20, 2),
+        (1000, 10, 3),
+        (10**6, 3, 10),
+        (10**6, 20, 20),
+        (10**5, 100, 30),
+    ):
+        Comparison(*size).against_polyfit(floor)
+    Comparison(1000, 3, (10_000,)).against_polyfit(1.5, "`fit`, 10,000 columns")
+    Comparison(10**6, 20).against_the_fastest()
+    for *size, floor in (
+        (31, 20, 1),
+        (1000, 10, 1),
+        (10**4, 20, 1),
+        (10**5, 50, 1),
+        (10**6, 20, 1.5),
+    ):
+        Comparison(*size).tn(floor)
+    Comparison(2000, 20).matrices()

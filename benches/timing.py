@@ -12,17 +12,22 @@ import numpy as np
 PAUSE = 0.15
 
 
-def best_times(*calls, rounds=7, burst=0.12):
-    """Return each call's least time. They take turns, in bursts, to share the machine's moods."""
-    best = [np.inf] * len(calls)
-    for _ in range(rounds):
+def rounds_of(calls, rounds, burst=0.08):
+    """Return each call's least time in each round, in which they take turns in bursts."""
+    times = np.full((rounds, len(calls)), np.inf)
+    for best in times:
         for i, call in enumerate(calls):
             time.sleep(PAUSE)
             end = time.perf_counter() + burst
             while (start := time.perf_counter()) < end:
                 call()
                 best[i] = min(best[i], time.perf_counter() - start)
-    return best
+    return times
+
+
+def best_times(*calls, rounds=7):
+    """Return each call's least time."""
+    return rounds_of(calls, rounds).min(axis=0).tolist()
 
 
 def in_child(function, *arguments, **settings):

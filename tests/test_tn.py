@@ -102,7 +102,7 @@ def test_rectangular(family, shape):
 
 @st.composite
 def sparse_decompositions(draw, rows, columns):
-    """Triangular, banded, diagonal and ragged patterns, with entries that keep the arithmetic short."""
+    """Triangular, banded, diagonal and ragged patterns, with entries of few digits."""
     rng = np.random.default_rng(draw(st.integers(0, 10**6)))
     bd = rng.integers(1, 8, (rows, columns)) * 2.0 ** rng.integers(-8, 8, (rows, columns))
     for side in (bd, bd.T):

@@ -16,6 +16,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_] | None
 
 _FLOAT64 = np.dtype(np.float64)
+_FLOAT_TYPES = (float, np.floating)
 # A count above this is refused by the core's own limits, and this one fits its integers.
 _LARGEST_COUNT = 2**31 - 1
 
@@ -88,6 +89,11 @@ def is_native(value: object) -> TypeGuard[Floats]:
     )
 
 
+def is_native_vector(value: object) -> TypeGuard[Floats]:
+    """Tell whether reading can be skipped, which saves a small call a fifth of its time."""
+    return is_native(value) and value.ndim == 1
+
+
 def floats(name: str, array: Array, mask: Mask = None) -> Floats:
     """Return native, aligned float64, with NaN where the mask is set."""
     if array.dtype.kind not in "biufO":
@@ -113,7 +119,7 @@ def require_axes(name: str, array: Array, ndim: int = 1) -> Array:
 
 def count(name: str, value: Any) -> int:
     """Read a degree, an order or a size."""
-    if isinstance(value, float | np.floating) and float(value).is_integer():
+    if isinstance(value, _FLOAT_TYPES) and float(value).is_integer():
         value = int(value)
     try:
         number = operator.index(value)

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _chunks, _core
-from ._arrays import Array, Floats, Layout, count, is_native
+from ._arrays import Array, Floats, Layout, count, is_native_vector
 from ._axis import NUMBERS
 from ._data import OMIT_HINT, Design, Values, explained
 from ._errors import Explained, checked
 from ._polynomial import LagrangePolynomial
 
 _ONE_COLUMN = Layout((), is_complex=False)
+_PLAIN_FRAME = NUMBERS.frame
 _POLYFIT_NAMES = {"t": "x", "b": "y", "weights": "w"}
 
 
@@ -140,10 +141,9 @@ def _fit(
     t: object, b: object, deg: object, weights: object, omit: bool, names: dict[str, str]
 ) -> tuple[Fit, float]:
     degree = count("deg", deg)
-    # Reading input in full would cost a quarter of a small fit's time.
-    if weights is None and not omit and is_native(t) and is_native(b) and t.ndim == b.ndim == 1:
+    if weights is None and not omit and is_native_vector(t) and is_native_vector(b):
         try:
-            polynomial, error = _core.fit(t, b[:, None], None, degree, NUMBERS.frame)
+            polynomial, error = _core.fit(t, b[:, None], None, degree, _PLAIN_FRAME)
             return Fit._from_parts(NUMBERS, _ONE_COLUMN, [(None, polynomial)]), error
         except ValueError:
             pass  # The general route words it in the caller's terms.

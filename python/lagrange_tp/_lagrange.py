@@ -7,7 +7,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import Array, Floats
+from ._arrays import Array, Floats, is_native_vector
 from ._axis import read_points
 from ._data import OMIT_HINT, Design, Values
 from ._errors import Explained, checked
@@ -69,12 +69,22 @@ def lstsq(
     """
     if method not in ("refined", "tn"):
         raise ValueError(f'method is {method!r}; it must be "refined" or "tn"')
+    refined = method == "refined"
+    return checked(_solve(x, t, b, weights, refined), "c", "" if refined else TN_REMEDY)
+
+
+def _solve(x: object, t: object, b: object, weights: object, refined: bool) -> tuple[Array, float]:
+    if weights is None and is_native_vector(x) and is_native_vector(t) and is_native_vector(b):
+        try:
+            c, error = _core.lstsq(x, t, b[:, None], None, refined)
+            return c[:, 0], error
+        except ValueError:
+            pass  # The general route words it in the caller's terms.
     axis, points, scales = Design.read(t, weights)
-    nodes, refined = axis.read("x", x), method == "refined"
-    estimate = Values.read(b, len(points)).solve(
+    nodes = axis.read("x", x)
+    return Values.read(b, len(points)).solve(
         scales, lambda columns, scales: _core.lstsq(nodes, points, columns, scales, refined)
     )
-    return checked(estimate, "c", "" if refined else TN_REMEDY)
 
 
 def pinv(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Floats:

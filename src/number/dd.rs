@@ -98,6 +98,17 @@ impl<L: Lanes> Dd<L> {
         Dd { hi: self.hi.lane(index), lo: self.lo.lane(index) }
     }
 
+    /// As [`Lanes::accumulate`], lazily.
+    #[inline(always)]
+    pub(crate) fn accumulate(self, factor: Self, sum: &mut Dd<L::Vector>) {
+        for v in 0..L::VECTORS {
+            *sum = sum.lazy_add_product(
+                Dd { hi: self.hi.vector(v), lo: self.lo.vector(v) },
+                Dd { hi: factor.hi.vector(v), lo: factor.lo.vector(v) },
+            );
+        }
+    }
+
     /// The sum of the lanes.
     #[inline(always)]
     pub(crate) fn total(self) -> Dd<L::Element> {

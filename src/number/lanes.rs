@@ -19,6 +19,9 @@ pub(crate) trait Lanes: Float + Send {
     /// Proof that the processor has the instructions.
     type Isa: Copy + Send;
     type Element: Scalar;
+    /// One of the `VECTORS` machine vectors that make up these lanes.
+    type Vector: Lanes<Isa = Self::Isa, Element = Self::Element>;
+    const VECTORS: usize;
     const COUNT: usize;
 
     /// Calls an `#[inline(always)]` closure with the instructions enabled, as a new thread must.
@@ -29,6 +32,7 @@ pub(crate) trait Lanes: Float + Send {
     /// Reads the first `COUNT` doubles.
     fn load_f64(isa: Self::Isa, entries: &[f64]) -> Self;
     fn as_slice(&self) -> &[Self::Element];
+    fn vector(self, index: usize) -> Self::Vector;
     /// Lane by lane, `then` where `self == other`, and `otherwise` elsewhere.
     fn if_equal(self, other: Self, then: Self, otherwise: Self) -> Self;
     /// Lane by lane, `then` where `self > other`, and `otherwise` elsewhere.
@@ -48,6 +52,14 @@ pub(crate) trait Lanes: Float + Send {
     #[inline(always)]
     fn constant(isa: Self::Isa, value: f64) -> Self {
         Self::splat(isa, value.into())
+    }
+
+    /// Adds `self * factor` to a sum of one vector, which takes less of the cache than a pack.
+    #[inline(always)]
+    fn accumulate(self, factor: Self, sum: &mut Self::Vector) {
+        for v in 0..Self::VECTORS {
+            *sum = self.vector(v).times_plus(factor.vector(v), *sum);
+        }
     }
 
     /// Reads up to `COUNT` doubles, and fills the remaining lanes with `padding`.
@@ -224,6 +236,8 @@ macro_rules! reductions {
 impl<S: Simd, A: Copy + Send, const VECTORS: usize> Lanes for Pack<S, A, VECTORS> {
     type Isa = S;
     type Element = f64;
+    type Vector = Pack<S, A, 1>;
+    const VECTORS: usize = VECTORS;
     const COUNT: usize = VECTORS * S::F64_LANES;
 
     #[inline(always)]
@@ -251,6 +265,11 @@ impl<S: Simd, A: Copy + Send, const VECTORS: usize> Lanes for Pack<S, A, VECTORS
     #[inline(always)]
     fn as_slice(&self) -> &[f64] {
         bytemuck::cast_slice(&self.vectors)
+    }
+
+    #[inline(always)]
+    fn vector(self, index: usize) -> Self::Vector {
+        Pack { simd: self.simd, vectors: [self.vectors[index]], _alignment: [] }
     }
 
     #[inline(always)]
@@ -307,6 +326,8 @@ macro_rules! single_lane {
         impl Lanes for $scalar {
             type Isa = ();
             type Element = Self;
+            type Vector = Self;
+            const VECTORS: usize = 1;
             const COUNT: usize = 1;
 
             #[inline(always)]
@@ -319,6 +340,8 @@ macro_rules! single_lane {
             fn load_f64((): (), entries: &[f64]) -> Self { entries[0].into() }
             #[inline(always)]
             fn as_slice(&self) -> &[Self] { std::slice::from_ref(self) }
+            #[inline(always)]
+            fn vector(self, _: usize) -> Self { self }
             #[inline(always)]
             fn if_equal(self, other: Self, then: Self, otherwise: Self) -> Self {
                 if self == other { then } else { otherwise }

@@ -53,7 +53,7 @@ impl Kernel for (&Moments<'_>, Data<'_>) {
         else {
             return Ok(None);
         };
-        let (nodes, zero) = (basis.len(), L::constant(isa, 0.0));
+        let (nodes, zero) = (basis.len(), L::Vector::constant(isa, 0.0));
         let columns: Vec<(f64, f64)> = (part.first_column..part.first_column + part.b.ncols())
             .map(|column| (scaling.column(column), scaling.extents[column].centre()))
             .collect();
@@ -71,20 +71,19 @@ impl Kernel for (&Moments<'_>, Data<'_>) {
                 let weight = L::load_padded(isa, &block.weights()[row..], 0.0)
                     * L::constant(isa, scaling.weights);
                 let whole = weight * tile.whole;
-                whole_squares = whole.mul_add(whole, whole_squares);
+                whole.accumulate(whole, &mut whole_squares);
                 for ((moment, square), &product) in moments.iter_mut().zip(&tile.products) {
                     let product = weight * product;
-                    (*moment, *square) =
-                        (product.mul_add(whole, *moment), product.mul_add(product, *square));
+                    product.accumulate(whole, moment);
+                    product.accumulate(product, square);
                 }
-                for (column, (sums, &(scale, centre))) in
-                    right_sides.chunks_exact_mut(nodes).zip(&columns).enumerate()
-                {
+                for (column, &(scale, centre)) in columns.iter().enumerate() {
+                    let sums = &mut right_sides[column * nodes..];
                     let b = L::load_padded(isa, &block.b(column)[row..], centre)
                         - L::constant(isa, centre);
                     let b = b * L::constant(isa, scale) * weight * weight;
                     for (sum, product) in sums.iter_mut().zip(&tile.products) {
-                        *sum = product.mul_add(b, *sum);
+                        product.accumulate(b, sum);
                     }
                 }
             }

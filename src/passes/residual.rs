@@ -62,7 +62,8 @@ impl Kernel for (&Residual<'_>, Data<'_>) {
             columns.push((expansion, scale));
         }
         let nodes = basis.len();
-        let mut sums = memory::filled(columns.len(), nodes + 2, Dd::<L>::splat(isa, Dd::ZERO))?;
+        let mut sums =
+            memory::filled(columns.len(), nodes + 2, Dd::<L::Vector>::splat(isa, Dd::ZERO))?;
 
         let mut block = Blocks::new(part, BLOCK_ROWS)?;
         while block.advance() {
@@ -73,9 +74,8 @@ impl Kernel for (&Residual<'_>, Data<'_>) {
                 }
                 let weight = L::load_padded(isa, &block.weights()[row..], 0.0)
                     * L::constant(isa, scaling.weights);
-                for (column, (sums, (expansion, scale))) in
-                    sums.chunks_exact_mut(nodes + 2).zip(&columns).enumerate()
-                {
+                for (column, (expansion, scale)) in columns.iter().enumerate() {
+                    let sums = &mut sums[column * (nodes + 2)..][..nodes + 2];
                     let b = L::load_padded(isa, &block.b(column)[row..], 0.0)
                         * L::constant(isa, *scale);
                     let (fitted, error) = expansion.at(&tile);
@@ -83,11 +83,10 @@ impl Kernel for (&Residual<'_>, Data<'_>) {
                     let residual = Dd::difference(hi, fitted.lo - lo).lazy_scale(weight);
                     let pull = residual.lazy_scale(weight);
                     for (sum, product) in sums.iter_mut().zip(&tile.products) {
-                        *sum = sum.lazy_add_product(*product, pull);
+                        product.accumulate(pull, sum);
                     }
-                    sums[nodes] = sums[nodes].lazy_add_product(residual, residual);
-                    sums[nodes + 1].hi =
-                        (error * weight).mul_add(error * weight, sums[nodes + 1].hi);
+                    residual.accumulate(residual, &mut sums[nodes]);
+                    (error * weight).accumulate(error * weight, &mut sums[nodes + 1].hi);
                 }
             }
             for sum in &mut sums {
