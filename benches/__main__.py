@@ -1,4 +1,4 @@
-"""Prints Markdown tables: `python -m benches [speed] [peers] [loops] [growth] [tn]`."""
+"""Prints Markdown tables: `python -m benches [speed] [peers] [loops] [growth] [tn] [accuracy]`."""
 
 import os
 import platform
@@ -27,9 +27,16 @@ def describe_machine():
 
 
 def main():
-    from . import growth, loops, peers, spectra, speed
+    from . import accuracy, growth, loops, peers, spectra, speed
 
-    parts = {"speed": speed, "peers": peers, "loops": loops, "growth": growth, "tn": spectra}
+    parts = {
+        "speed": speed,
+        "peers": peers,
+        "loops": loops,
+        "growth": growth,
+        "tn": spectra,
+        "accuracy": accuracy,
+    }
     chosen = sys.argv[1:] or list(parts)
     if not set(chosen) <= set(parts):
         sys.exit(__doc__)

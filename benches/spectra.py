@@ -59,11 +59,7 @@ def run():
                 calls = [ours, functools.partial(peer, dense)]
                 if n == 50:
                     digits = int(np.log10(matrix.cond())) + 16
-                    calls.append(
-                        functools.partial(
-                            with_mpmath, method, exact, symmetric and method == "eigvals", digits
-                        )
-                    )
+                    calls.append(functools.partial(with_mpmath, method, exact, symmetric, digits))
                 times = best_times(*calls, rounds=2)
                 cells = [
                     f"{duration(s)}, {worst(call(), truth)}"

@@ -21,13 +21,11 @@ class Comparison:
         self.x, self.t, self.b = noisy_data(points, degree, columns)
 
     def show(self, name, ours, peer_name, peer, floor):
-        """A shared machine's speed drifts, so ratios are taken within rounds."""
+        """A shared machine's speed drifts, so the ratio is also taken within each round."""
         own, other = rounds_of([ours, peer], ROUNDS).T
-        low, ratio, high = np.percentile(other / own, [25, 50, 75])
-        times = duration(np.median(own)), duration(np.median(other))
-        ratios = f"**{ratio:.2f}**", f"{low:.2f} to {high:.2f}"
-        verdict = f"{floor}" + ("" if ratio >= floor else ", **missed**")
-        row(name, self.size, peer_name, *times, *ratios, verdict)
+        ratios = other.min() / own.min(), np.median(other / own)
+        cells = (f"{ratio:.2f}" + ("" if ratio >= floor else " **missed**") for ratio in ratios)
+        row(name, self.size, peer_name, duration(own.min()), duration(other.min()), *cells, floor)
 
     def fit(self):
         return lagrange_tp.fit(self.t, self.b, self.degree)
@@ -59,7 +57,7 @@ class Comparison:
 
 
 def run():
-    header = "call", "points × degree", "peer", "our time", "peer's", "ratio", "quartiles", "target"
+    header = "call", "points × degree", "peer", "our best", "its best", "ratio", "median", "target"
     table("Against NumPy", *header)
     for *size, floor in (
         (31, 20, 2),

@@ -30,7 +30,7 @@ def draw():
         days, curve - margin, curve + margin, alpha=0.25, label="± 2 standard errors"
     )
     above.set(title="The Nile at Aswan", ylabel="yearly flow (10⁸ m³)")
-    above.legend()
+    above.legend(loc="lower left")
     below.vlines(dates, 0, lagrange_tp.leverage(dates, DEGREE))
     below.set(xlabel="year", ylabel="leverage", ylim=0)
     return figure

@@ -13,7 +13,7 @@ use crate::runtime::{interrupt, memory};
 /// the span is scaled to 1. Products of three gaps then stay far from underflow.
 const LEAST_RATIO: f64 = two_to(-200);
 /// Stands in for a product that underflowed, so that TNQR does not mistake it for a true zero.
-const UNDERFLOWED: f64 = two_to(-400);
+const UNDERFLOWED: f64 = two_to(-500);
 
 /// A weighted collocation matrix of polynomials of degree below `columns`, known to be TN.
 #[derive(Clone, Copy)]
@@ -28,24 +28,22 @@ pub(crate) struct Collocation<'a> {
 }
 
 /// Yields the multipliers of F_m, F_{m−1}, …, F₁ in turn, so that TNQR never stores them.
-pub(crate) struct Multipliers<'a, L: Lanes> {
+pub(crate) struct Multipliers<L: Lanes> {
     isa: L::Isa,
-    weights: Option<&'a [Wide]>,
     /// Scaled, and padded by repeating the last.
     t: Vec<L::Element>,
     /// Scaled, and padded by repeating the first once and then the last.
     nodes: Option<Vec<L::Element>>,
-    rows: usize,
-    columns: usize,
+    /// Entry i is BD[i + 1, 0].
+    first_column: Vec<L::Element>,
     factor: Vec<L>,
-    ratios: Vec<L::Element>,
 }
 
-impl<'a, L: Lanes> Multipliers<'a, L> {
+impl<L: Lanes> Multipliers<L> {
     /// Gives `None` if the lanes lack the range.
     #[inline(always)]
-    pub(crate) fn new(isa: L::Isa, matrix: Collocation<'a>) -> Result<Option<Self>> {
-        let Collocation { t, weights, nodes, columns } = matrix;
+    pub(crate) fn new(isa: L::Isa, matrix: Collocation) -> Result<Option<Self>> {
+        let Collocation { t, nodes, columns, .. } = matrix;
         let scale = if L::Element::BOUNDED { matrix.safe_scale() } else { Some(1.0) };
         let Some(scale) = scale else { return Ok(None) };
         let packs = columns.div_ceil(L::COUNT);
@@ -53,16 +51,15 @@ impl<'a, L: Lanes> Multipliers<'a, L> {
             let value = |i: usize| values[i.saturating_sub(before).min(values.len() - 1)];
             memory::collected((0..length).map(|i| L::Element::from(value(i) * scale)))
         };
-        Ok(Some(Self {
+        let mut multipliers = Self {
             isa,
-            weights,
             t: padded(t, 0, t.len() + packs * L::COUNT)?,
             nodes: nodes.map(|nodes| padded(nodes, 1, 1 + packs * L::COUNT)).transpose()?,
-            rows: t.len(),
-            columns,
+            first_column: memory::reserved(t.len() + L::COUNT, 1)?,
             factor: vec![L::constant(isa, 0.0); packs],
-            ratios: vec![L::Element::ZERO; packs * L::COUNT],
-        }))
+        };
+        multipliers.find_first_column(matrix)?;
+        Ok(Some(multipliers))
     }
 
     /// Writes BD[f + k, k] to `out[k]`, for k up to a whole number of packs. Rows past the last
@@ -72,7 +69,7 @@ impl<'a, L: Lanes> Multipliers<'a, L> {
         let isa = self.isa;
         let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
         let (here, above) = (L::splat(isa, self.t[f]), L::splat(isa, self.t[f - 1]));
-        let mut left = if f < self.rows { self.first_column(f) } else { L::Element::ZERO };
+        let mut left = self.first_column.get(f - 1).copied().unwrap_or(L::Element::ZERO);
         for (index, pack) in self.factor.iter_mut().enumerate() {
             let k = index * L::COUNT;
             let (row, row_above) =
@@ -91,26 +88,26 @@ impl<'a, L: Lanes> Multipliers<'a, L> {
     }
 
     #[inline(always)]
-    fn first_column(&mut self, row: usize) -> L::Element {
-        let mut multiplier = L::Element::ONE;
-        if let Some(nodes) = &self.nodes {
-            let (here, above) =
-                (L::splat(self.isa, self.t[row]), L::splat(self.isa, self.t[row - 1]));
-            for k in (0..self.ratios.len()).step_by(L::COUNT) {
-                let node = L::load(self.isa, &nodes[k + 1..]);
-                ((here - node) / (above - node)).store(&mut self.ratios[k..]);
+    fn find_first_column(&mut self, matrix: Collocation) -> Result<()> {
+        let (isa, length) = (self.isa, matrix.t.len() - 1);
+        let nodes = self.nodes.as_ref().map_or(&[][..], |nodes| &nodes[2..=matrix.columns]);
+        let least = L::constant(isa, if L::Element::BOUNDED { UNDERFLOWED } else { 0.0 });
+        for row in (0..length).step_by(L::COUNT) {
+            interrupt::check_round(row / L::COUNT)?;
+            let (above, here) = (L::load(isa, &self.t[row..]), L::load(isa, &self.t[row + 1..]));
+            let mut product = L::constant(isa, 1.0);
+            for &node in nodes {
+                product = product * ((here - L::splat(isa, node)) / (above - L::splat(isa, node)));
             }
-            for &ratio in &self.ratios[1..self.columns] {
-                multiplier = multiplier * ratio;
-            }
-            if L::Element::BOUNDED && multiplier < UNDERFLOWED.into() {
-                return UNDERFLOWED.into();
-            }
+            self.first_column.extend_from_slice(product.max(least).as_slice());
         }
-        match self.weights {
-            Some(weights) => multiplier * L::Element::narrow(weights[row] / weights[row - 1]),
-            None => multiplier,
+        self.first_column.truncate(length);
+        for (multiplier, pair) in
+            self.first_column.iter_mut().zip(matrix.weights.unwrap_or_default().windows(2))
+        {
+            *multiplier = *multiplier * L::Element::narrow(pair[1] / pair[0]);
         }
+        Ok(())
     }
 }
 

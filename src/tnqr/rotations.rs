@@ -197,20 +197,16 @@ impl Kernel for AcrossColumns<'_> {
             let pairs = passing.chunks_exact_mut(width).zip(carried.chunks_exact_mut(width));
             for (i, (passing, carried)) in pairs.enumerate() {
                 let (cosine, sine) = (L::constant(isa, cosines[i]), L::constant(isa, sines[i]));
-                let whole = width - width % L::COUNT;
-                for j in (0..whole).step_by(L::COUNT) {
-                    let (a, b) = reflect(
-                        cosine,
-                        sine,
-                        L::load_f64(isa, &passing[j..]),
-                        L::load_f64(isa, &carried[j..]),
-                    );
-                    a.store_f64(&mut passing[j..]);
-                    b.store_f64(&mut carried[j..]);
+                let (mut passing, mut carried) =
+                    (passing.chunks_exact_mut(L::COUNT), carried.chunks_exact_mut(L::COUNT));
+                for (passing, carried) in (&mut passing).zip(&mut carried) {
+                    let (a, b) = (L::load_f64(isa, passing), L::load_f64(isa, carried));
+                    let (a, b) = reflect(cosine, sine, a, b);
+                    a.store_f64(passing);
+                    b.store_f64(carried);
                 }
-                for j in whole..width {
-                    (passing[j], carried[j]) =
-                        reflect(cosines[i], sines[i], passing[j], carried[j]);
+                for (a, b) in passing.into_remainder().iter_mut().zip(carried.into_remainder()) {
+                    (*a, *b) = reflect(cosines[i], sines[i], *a, *b);
                 }
             }
         }
