@@ -1,6 +1,6 @@
 """Singular values and eigenvalues of TN matrices, beside NumPy and mpmath."""
 
-import functools
+from functools import partial
 
 import mpmath
 import numpy as np
@@ -9,6 +9,8 @@ import tn_oracle
 from lagrange_tp import tn
 
 from .timing import best_times, duration, row, table
+
+LARGEST_FOR_MPMATH = 50
 
 
 def matrices(n):
@@ -23,47 +25,39 @@ def worst(computed, truth):
 
 
 def with_mpmath(method, exact, symmetric, digits):
+    """Return mpmath's fastest call for the job. For our symmetric matrices both jobs are one."""
     with mpmath.workdps(digits):
-        matrix = mpmath.matrix(
-            [[mpmath.mpf(int(e.numerator)) / int(e.denominator) for e in r] for r in exact]
-        )
-        if symmetric:
-            return mpmath.eigsy(matrix, eigvals_only=True)
-        return (
-            mpmath.svd_r(matrix, compute_uv=False)
-            if method == "svdvals"
-            else mpmath.eig(matrix, right=False)
-        )
+        entries = [[mpmath.mpf(int(e.numerator)) / int(e.denominator) for e in r] for r in exact]
+    if symmetric:
+        solver = partial(mpmath.eigsy, eigvals_only=True)
+    elif method == "svdvals":
+        solver = partial(mpmath.svd_r, compute_uv=False)
+    else:
+        solver = partial(mpmath.eig, right=False)
+    return partial(mpmath.workdps(digits)(solver), mpmath.matrix(entries))
+
+
+def compare(name, matrix, exact, symmetric):
+    dense, digits = matrix.to_dense(), int(np.log10(matrix.cond())) + 16
+    if symmetric:
+        truths = [tn_oracle.eigvals(exact, bits=4 * digits)] * 2
+    else:
+        truths = [find(exact, bits=8 * digits) for find in (tn_oracle.svdvals, tn_oracle.eigvals)]
+    peers = np.linalg.svdvals, np.linalg.eigvalsh if symmetric else np.linalg.eigvals
+    for method, peer, truth in zip(("svdvals", "eigvals"), peers, truths, strict=True):
+        calls = [getattr(matrix, method), partial(peer, dense)]
+        errors = [worst(call(), truth) for call in calls]
+        if len(dense) <= LARGEST_FOR_MPMATH:
+            calls.append(with_mpmath(method, exact, symmetric, digits))
+        own, other, *slow = best_times(*calls, rounds=4)
+        last = [duration(slow[0]), f"{slow[0] / own:,.0f}"] if slow else ["", ""]
+        cells = f"{duration(own)}, {errors[0]}", f"{duration(other)}, {errors[1]}", *last
+        row(f"{name} {len(dense)}", f"`{method}`", *cells)
 
 
 def run():
-    table(
-        "Spectra: time, and the worst relative error",
-        "matrix",
-        "call",
-        "ours",
-        "NumPy",
-        "mpmath",
-        "mpmath over ours",
-    )
+    header = "matrix", "call", "ours", "NumPy", "mpmath", "mpmath over ours"
+    table("Spectra: time, and the worst relative error", *header)
     for n in (50, 200):
-        for name, matrix, exact, symmetric in matrices(n):
-            dense = matrix.to_dense()
-            peers = {
-                "svdvals": np.linalg.svdvals,
-                "eigvals": np.linalg.eigvalsh if symmetric else np.linalg.eigvals,
-            }
-            for method, peer in peers.items():
-                ours = getattr(matrix, method)
-                truth = getattr(tn_oracle, "eigvals" if symmetric else method)(exact)
-                calls = [ours, functools.partial(peer, dense)]
-                if n == 50:
-                    digits = int(np.log10(matrix.cond())) + 16
-                    calls.append(functools.partial(with_mpmath, method, exact, symmetric, digits))
-                times = best_times(*calls, rounds=2)
-                cells = [
-                    f"{duration(s)}, {worst(call(), truth)}"
-                    for s, call in zip(times[:2], calls, strict=False)
-                ]
-                slow = [duration(times[2]), f"{times[2] / times[0]:,.0f}×"] if n == 50 else ["", ""]
-                row(f"{name} {n}", f"`{method}`", *cells, *slow)
+        for case in matrices(n):
+            compare(*case)

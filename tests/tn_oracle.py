@@ -66,37 +66,33 @@ def _balls(matrix):
     )
 
 
-def _settled(compute):
-    """Double the precision until the rounded result is finite and stays the same."""
+def _settled(compute, enough=None):
+    """Double the precision until the rounded result stays the same, unless enough is known."""
     last = None
-    for bits in (256 * 2**k for k in range(9)):
+    for bits in [enough] if enough else (256 * 2**k for k in range(9)):
         with flint.ctx.workprec(bits):
             result = np.array([float(value.mid()) for value in compute()])
-        if np.isfinite(result).all() and np.array_equal(result, last):
+        if np.isfinite(result).all() and (enough or np.array_equal(result, last)):
             return result
         last = result
     raise ArithmeticError("no precision was enough")
 
 
 def _eigenvalues(balls):
-    return [abs(value) for value in flint.acb_mat(balls).eig(algorithm="approx")]
+    values = (abs(value).mid() for value in flint.acb_mat(balls).eig(algorithm="approx"))
+    return sorted(values, reverse=True)
 
 
-def eigvals(matrix):
-    return -np.sort(
-        -_settled(lambda: sorted(_eigenvalues(_balls(matrix)), key=lambda value: value.mid()))
-    )
+def eigvals(matrix, bits=None):
+    return _settled(lambda: _eigenvalues(_balls(matrix)), bits)
 
 
-def svdvals(matrix):
+def svdvals(matrix, bits=None):
     def compute():
         tall = _balls(matrix if matrix.shape[0] >= matrix.shape[1] else matrix.T)
-        return sorted(
-            (value.sqrt() for value in _eigenvalues(tall.transpose() * tall)),
-            key=lambda value: value.mid(),
-        )
+        return [value.sqrt() for value in _eigenvalues(tall.transpose() * tall)]
 
-    return -np.sort(-_settled(compute))
+    return _settled(compute, bits)
 
 
 def solve(matrix, b):
