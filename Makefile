@@ -3,20 +3,25 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
 
-.PHONY: demo test lint bench figures check-install lock
+.PHONY: demo test test-rust test-python lint bench figures check-install lock
 
 demo: .venv/built ## The paper's tables, beside NumPy and an exact reference
 	PYTHONPATH=tests $(BIN)/python examples/paper_tables.py
 
-test: .venv/built ## The Rust and Python tests
+test: test-rust test-python
+
+test-rust:
 	cargo test --locked
+
+test-python: .venv/built
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
+lint: export PYO3_PYTHON = $(abspath $(BIN)/python)
 lint: .venv/installed ## Formatting, lints, types and rustdoc
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
-	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --features python -- -D warnings
-	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps
+	cargo clippy --locked --features python -- -D warnings
+	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps --features python
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
@@ -28,8 +33,8 @@ figures: .venv/built ## The examples' pictures in docs/
 	PYTHONPATH=tests $(BIN)/python examples/error_band.py docs/error_band.png
 	PYTHONPATH=tests $(BIN)/python examples/error_against_degree.py docs/error_against_degree.png
 
-check-install: .venv/installed ## The wheel, the sdist, a git install and the crate, each from outside
-	bash .ci/check-install
+check-install: .venv/installed ## Installs from outside; WAYS="wheel crate" tries some only
+	bash .ci/check-install $(WAYS)
 
 lock: .venv/installed ## Pins the development tools anew
 	$(BIN)/pip install -q uv
@@ -38,7 +43,7 @@ lock: .venv/installed ## Pins the development tools anew
 
 .venv/installed: requirements-dev.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q -r requirements-dev.txt
+	$(BIN)/pip install -q --no-compile -r requirements-dev.txt
 	touch $@
 
 .venv/built: .venv/installed $(SOURCES)

@@ -2,7 +2,7 @@
 
 use ndarray::{Array, Array2, ArrayView, ArrayView2, Axis, Dimension, Ix1, Ix2};
 
-/// The shape of a right-hand side: [`Ix1`] for one, [`Ix2`] for one in each column.
+/// The shape of a right-hand side: `Ix1` for one, `Ix2` for one in each column.
 /// Results have the same number of axes.
 pub trait Columns: sealed::AsMatrix {}
 

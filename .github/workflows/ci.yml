@@ -25,6 +25,7 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - run: bash .ci/run
+      - run: make check-install WAYS="sdist git package"
 
   wheel:
     strategy:
