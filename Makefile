@@ -3,6 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
 
+# Cargo would look for the job server of `make -j`, which these recipes do not get.
+unexport MAKEFLAGS
+
 .PHONY: demo test test-rust test-python lint bench figures check-install lock
 
 demo: .venv/built ## The paper's tables, beside NumPy and an exact reference

@@ -1,10 +1,10 @@
 """Errors that docs/accuracy.md quotes: NIST's reference sets, and growth with the points."""
 
 import numpy as np
-from oracle import Oracle, error, ulps
-from problems import NIST_DEGREES, SHARED, digits, draw, nist
 
 import lagrange_tp
+from oracle import Oracle, error, ulps
+from problems import NIST_DEGREES, SHARED, digits, draw, nist
 
 from .timing import row, table
 
