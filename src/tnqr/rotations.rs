@@ -27,9 +27,14 @@ impl Rotations {
         Ok(Self { rows, columns, angles: memory::reserved(rows + columns + VECTOR, columns)? })
     }
 
+    /// Takes a step's angles, in packs. The last pack may be padded.
     #[inline(always)]
-    pub(super) fn push_step<T: Scalar>(&mut self, angles: &[T]) {
-        self.angles.extend(angles.iter().map(|x| x.to_f64()));
+    pub(super) fn push_step<'a, T: Scalar + 'a>(&mut self, packs: impl Iterator<Item = &'a [T]>) {
+        let end = self.angles.len() + self.columns;
+        for angles in packs {
+            self.angles.extend(angles.iter().map(|x| x.to_f64()));
+        }
+        self.angles.truncate(end);
         if self.angles.len() == self.steps() * self.columns {
             self.angles.extend([0.0; VECTOR]);
         }

@@ -63,11 +63,12 @@ struct Extremes<L> {
     most: L,
 }
 
-/// Consecutive steps on their way through the stages. Each has a padded row in both arrays.
+/// Consecutive steps on their way through the stages.
 struct Batch<T> {
     steps: Range<usize>,
-    factors: Vec<T>,
-    angles: Vec<T>,
+    /// A padded row for each step. It starts as a factor, which each pack shortens, leaving its
+    /// angles in the room at the end. That halves what must travel between the cores.
+    rows: Vec<T>,
 }
 
 /// Some of the sweeps, in whole packs.
@@ -106,13 +107,13 @@ impl Kernel for Wavefront<'_> {
         let batches = (0..steps).step_by(length).map(|first| {
             interrupt::check()?;
             let steps = first..steps.min(first + length);
-            let zeros = || memory::filled(steps.len(), width, L::Element::ZERO);
-            let mut batch = Batch { factors: zeros()?, angles: zeros()?, steps };
+            let mut batch =
+                Batch { rows: memory::filled(steps.len(), width, L::Element::ZERO)?, steps };
             L::enabled(
                 isa,
                 #[inline(always)]
                 || {
-                    for (step, factor) in (first..rows).zip(batch.factors.chunks_exact_mut(width)) {
+                    for (step, factor) in (first..rows).zip(batch.rows.chunks_exact_mut(width)) {
                         if let Some(generator) = &mut generator {
                             generator.write(rows - step, factor);
                         } else if let Lower::Stored(bd) = lower {
@@ -129,10 +130,14 @@ impl Kernel for Wavefront<'_> {
             L::enabled(
                 isa,
                 #[inline(always)]
-                || last_stage.process(isa, &mut batch),
-            )?;
-            batch.angles.chunks_exact(width).for_each(|angles| kept.push_step(&angles[..columns]));
-            Ok(())
+                || {
+                    last_stage.process(isa, &mut batch)?;
+                    for row in batch.rows.chunks_exact(width) {
+                        kept.push_step(row.rchunks_exact(L::COUNT));
+                    }
+                    Ok(())
+                },
+            )
         });
         if outcome == Err(OUT_OF_RANGE) {
             return Ok(None);
@@ -167,18 +172,17 @@ impl<L: Lanes> Stage<L> {
         let (rows, columns) = self.shape;
         let width = columns.next_multiple_of(L::COUNT);
         let mut range = Extremes { least: L::constant(isa, 1.0), most: L::constant(isa, 1.0) };
-        let arrays =
-            batch.factors.chunks_exact_mut(width).zip(batch.angles.chunks_exact_mut(width));
-        for (step, (factor, angles)) in batch.steps.clone().zip(arrays) {
+        for (step, row) in batch.steps.clone().zip(batch.rows.chunks_exact_mut(width)) {
             let mut rest = &mut self.cells[..];
             for first in self.sweeps.clone().step_by(L::COUNT) {
                 let cells;
                 (cells, rest) = rest.split_at_mut(columns - first);
                 // Before and after these steps, the pack has only zeros to pass on.
                 if step < 2 * first || step >= rows + first + L::COUNT {
+                    L::constant(isa, 0.0).store(&mut row[width - first - L::COUNT..]);
                     continue;
                 }
-                advance(isa, cells, factor, &mut range).store(&mut angles[first..]);
+                advance(isa, cells, row, &mut range).store(&mut row[width - first - L::COUNT..]);
                 // Sweep i meets F₁, its last factor, at step m − 1 + i.
                 if let Some(lane) =
                     (step + 1).checked_sub(rows + first).filter(|&lane| lane < L::COUNT)
