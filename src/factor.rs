@@ -35,6 +35,16 @@ const OVERLAPPED_TERMS: Range<usize> = 1 << 16..1 << 25;
 /// Q is accurate in norm whatever the condition number of L. Its error grows with m, from about
 /// 1e-15 at tens of points to 1e-12 at 1e5. The factorisation takes O(mN) memory. Very uneven
 /// weights, which the paper does not treat, cost no accuracy: Q is then left aside.
+///
+/// ```
+/// use lagrange_tp::Factorization;
+/// use ndarray::array;
+///
+/// let qr = Factorization::new(array![-1.0, 0.0].view(), array![1.0, 1.0, 2.0, 2.0].view(), None)?;
+/// assert_eq!(qr.project(array![1.0, 3.0, 4.0, 6.0].view())?.value, array![2.0, 2.0, 5.0, 5.0]);
+/// assert!((qr.leverage()?[0] - 0.5).abs() < 1e-15);
+/// # Ok::<(), lagrange_tp::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Factorization {
     pub(crate) x: Array1<f64>,

@@ -39,6 +39,15 @@ pub struct Fit<D: Columns = Ix1> {
 /// # Errors
 /// [`Error::Invalid`] for negative weights, unequal lengths or N above
 /// [`MAX_NODES`](crate::MAX_NODES); [`Error::NotFinite`]; [`Error::TooFewPoints`].
+///
+/// ```
+/// use ndarray::array;
+///
+/// let (t, b, weights) = (array![0.0, 1.0], array![0.0, 1.0], array![1.0, 2.0]);
+/// let mean = lagrange_tp::fit(t.view(), b.view(), 0, Some(weights.view()))?.value;
+/// assert_eq!((mean.values()?[0], mean.dof()), (0.8, 1));
+/// # Ok::<(), lagrange_tp::Error>(())
+/// ```
 pub fn fit<D: Columns>(
     t: ArrayView1<f64>,
     b: ArrayView<f64, D>,

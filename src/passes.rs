@@ -12,15 +12,20 @@ pub(crate) use survey::{Scaling, Survey, Surveyed};
 
 use crate::data::Data;
 use crate::error::Result;
-use crate::number::{Precise, Wide};
+use crate::number::{Kernel, Precise, Wide, in_range};
 use crate::runtime::{memory, threads};
 use crate::tasks::TaskShape;
 
 /// Rows in the cache at a time, and how often lazy double-double sums are normalised. With a power
 /// of two, the columns of a block would compete for the same cache lines.
 const BLOCK_ROWS: usize = 512 + 32;
-/// Loops over so few nodes are bound by latency, and gain from twice the vectors.
-const FEW_NODES: usize = 12;
+/// Rows with so few terms are bound by latency, and gain from twice the vectors.
+const FEW_TERMS: usize = 12;
+
+/// Runs a kernel that has this many terms, nodes times columns, in each row.
+fn run_kernel<K: Kernel>(kernel: K, terms: usize) -> Result<K::Output> {
+    if terms <= FEW_TERMS { in_range::<4, _>(kernel) } else { in_range::<2, _>(kernel) }
+}
 
 /// What can be sent to another machine, in builds that may do so.
 #[cfg(feature = "python")]

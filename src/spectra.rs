@@ -31,6 +31,12 @@ impl TnMatrix {
     /// # Errors
     /// [`Invalid`](crate::Error::Invalid) unless the matrix is square;
     /// [`Overflow`](crate::Error::Overflow) if one is too large or too small for a double.
+    ///
+    /// ```
+    /// let smallest = lagrange_tp::TnMatrix::hilbert(20)?.eigvals()?[19];
+    /// assert!((smallest / 7.777377396856413e-29 - 1.0).abs() < 1e-14);
+    /// # Ok::<(), lagrange_tp::Error>(())
+    /// ```
     pub fn eigvals(&self) -> Result<Array1<f64>> {
         let order = self.order("eigvals")?;
         let bd = reduce(self.entries.view(), Form::Tridiagonal)?;

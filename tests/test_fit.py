@@ -121,3 +121,13 @@ def test_summary():
     assert (
         repr(fit([1, 1, 2, 2], [1, 3, 4, 6], 1)) == "<Fit of degree 1 on [1.0, 2.0], rss 4, dof 2>"
     )
+
+
+@pytest.mark.parametrize("family", ["equispaced", "heavy_tails", "clusters_beside_spread"])
+def test_many_nodes(family):
+    _, t, b, _ = draw(family, 700, 80)
+    p, truth = fit(t, b, 79), Oracle(t, 80)
+    assert ulps(p(t), truth.values(b, t)) <= 2
+    variances = truth.variances(t[:50])
+    np.testing.assert_allclose(p.stderr(t[:50], scaled=False) ** 2, variances, rtol=1e-6)
+    np.testing.assert_allclose(leverage(t, 79)[:50], variances, rtol=1e-9)

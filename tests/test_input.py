@@ -313,6 +313,8 @@ def with_nan(shape, index):
         (lambda: fit(np.arange(10**5), with_nan(10**5, [70_000, 99_000]), 1), r"b\[70000\]"),
         (lambda: fit(K, np.where(K == 2, np.inf, 1), 1, nan_policy="omit"), r"b\[2\] is inf"),
         (lambda: polyfit(K, with_nan(10, 4), 1), r"y\[4\]"),
+        (lambda: factor([-2, -1], np.arange(10**5)).solve(with_nan(10**5, 7)), r"b\[7\] is NaN"),
+        (lambda: lstsq(K / 2, np.arange(1e4), with_nan(10**4, 7), method="tn"), r"b\[7\] is NaN"),
         (lambda: polyfit(K, K[1:], 1), "y has length 9 but x has length 10"),
         (lambda: fit(K, K, 1, weights=2 - K), r"weights\[3\] is -1"),
         (lambda: factor([0, 1], K, weights=with_nan(10, 6)), r"weights\[6\] is NaN"),

@@ -90,9 +90,8 @@ def _solve(x: object, t: object, b: object, weights: object, refined: bool) -> t
 def pinv(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Floats:
     """Return the (N, m) matrix that takes b to c: the pseudoinverse of L without weights.
 
-    Its error in norm is about 1e-15 for tens of points and grows to 1e-12 at 1e5,
-    whatever the condition number. It costs O(mN²). The arguments and the errors are
-    those of `lstsq`.
+    Its error in norm is near 1e-14 whatever the condition number, and it costs O(mN²).
+    The arguments and the errors are those of `lstsq`.
 
     Examples
     --------

@@ -4,12 +4,12 @@ use std::borrow::Cow;
 
 use ndarray::Array2;
 
-use super::{BLOCK_ROWS, FEW_NODES, Pass, Scaling, Sums, SumsOf};
+use super::{BLOCK_ROWS, Pass, Scaling, Sums, SumsOf, run_kernel};
 use crate::basis::{Basis, Tile};
 use crate::data::{Blocks, Data};
 use crate::dense;
 use crate::error::Result;
-use crate::number::{Kernel, Lanes, Scalar, Wide, in_range};
+use crate::number::{Kernel, Lanes, Scalar, Wide};
 use crate::runtime::{interrupt, memory};
 use crate::tasks::TaskShape;
 
@@ -34,11 +34,7 @@ impl Pass for Moments<'_> {
     }
 
     fn over(&self, part: Data) -> Result<SumsOf<Self>> {
-        if self.basis.len() * part.b.ncols() <= FEW_NODES {
-            in_range::<4, _>((self, part))
-        } else {
-            in_range::<2, _>((self, part))
-        }
+        run_kernel((self, part), self.basis.len() * part.b.ncols())
     }
 }
 

@@ -85,6 +85,16 @@ fn cancellation_in_the_displacement_falls_back_to_tn_qr() {
 }
 
 #[test]
+fn high_degrees_on_ordinary_data_stay_linear() {
+    let t = Array1::range(0.0, 20_000.0, 1.0);
+    let data = Data::new(t.view(), t.view().insert_axis(Axis(1)), None).unwrap();
+    let refined = solve(&data, 301, None).unwrap();
+    assert_eq!(refined.source, Source::Displacement);
+    let some = t.slice(s![..;97]);
+    assert_eq!(refined.polynomials.evaluate(some).unwrap().value.column(0), some);
+}
+
+#[test]
 fn a_bad_corrector_is_seen_to_stall() {
     let (t, b) = (scattered(300), scattered(600).slice_move(s![..;2]).insert_axis(Axis(1)));
     let data = Data::new(t.view(), b.view(), None).unwrap();
