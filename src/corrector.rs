@@ -31,11 +31,7 @@ impl Corrector {
             row.assign(&thin_q.row(point));
             scales.push(points.weight(point));
         }
-        Ok(Self {
-            root,
-            scales,
-            contraction: 16.0 * ROUNDOFF * (points.len() + basis.len()) as f64,
-        })
+        Ok(Self { root, scales, contraction: 16.0 * points.rotation_error(basis.len()) })
     }
 
     /// From the sums of the `Moments` pass: (z_j − z_k)·Σ w²h_j·h_k = Σ w²ω·h_j − Σ w²ω·h_k.

@@ -6,6 +6,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 use crate::check;
 use crate::error::{Error, Result, require};
+use crate::estimate::Estimate;
 use crate::runtime::memory;
 
 /// Points, right-hand sides and weights, with equal numbers of rows.
@@ -61,13 +62,13 @@ impl<'a> Data<'a> {
     pub(crate) fn at_every_point(
         &self,
         stand_in: f64,
-        rows_at: impl FnOnce(ArrayView1<f64>) -> Result<Array2<f64>>,
-    ) -> Result<Array2<f64>> {
+        rows_at: impl FnOnce(ArrayView1<f64>) -> Result<Estimate<Array2<f64>>>,
+    ) -> Result<Estimate<Array2<f64>>> {
         let finite =
             memory::collected(self.t.iter().map(|&t| if t.is_finite() { t } else { stand_in }))?;
         let mut rows = rows_at(finite[..].into())?;
         for (row, _) in self.t.iter().enumerate().filter(|(_, t)| !t.is_finite()) {
-            rows.row_mut(row).fill(f64::NAN);
+            rows.value.row_mut(row).fill(f64::NAN);
         }
         Ok(rows)
     }

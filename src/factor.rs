@@ -178,20 +178,15 @@ impl Factorization {
     /// As for [`Self::solve`].
     pub fn project<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
         let data = Data::new(self.t.view(), D::as_matrix(b), self.weights())?;
-        let (fit, mut relative_error) = (self.refine(data)?, 0.0);
-        let value = data.at_every_point(self.surveyed.basis.nodes[0], |t| {
-            let fitted = fit.evaluate(t)?;
-            relative_error = fitted.relative_error;
-            Ok(fitted.value)
-        })?;
-        Ok(Estimate { value, relative_error }.shaped())
+        let fit = self.refine(data)?;
+        Ok(data.at_every_point(self.surveyed.basis.nodes[0], |t| fit.evaluate(t))?.shaped())
     }
 
     /// The N × m matrix (W·L)†·W that takes b to c, as accurate in norm as Q, in O(mN²).
     ///
     /// # Errors
     /// [`Error::Overflow`].
-    pub fn pinv(&self) -> Result<Array2<f64>> {
+    pub fn pinv(&self) -> Result<Estimate<Array2<f64>>> {
         const RESULT: &str = "the pseudoinverse";
         if self.has_uneven_weights() {
             return response::at(self.x.view(), self.design()?, &self.surveyed, RESULT);
@@ -200,21 +195,28 @@ impl Factorization {
         let heaviest = largest(self.surveyed.weights.iter().copied());
         let mut map = self.coefficient_map(&thin)?;
         map.scales.iter_mut().for_each(|scale| *scale = *scale * heaviest);
-        map.times_into_array(self.unsorted_q(&thin, |weight| weight / heaviest)?.t(), RESULT)
+        let q = self.unsorted_q(&thin, |weight| weight / heaviest)?;
+        Ok(Estimate {
+            value: map.times_into_array(q.t(), RESULT)?,
+            relative_error: self.projector.points.rotation_error(self.x.len()),
+        })
     }
 
     /// The m × m matrix H that takes b to the fitted values, as accurate in norm as Q, in O(m²N).
     ///
     /// # Errors
     /// [`Error::OutOfMemory`], before any work is done; [`Error::Overflow`].
-    pub fn projection(&self) -> Result<Array2<f64>> {
+    pub fn projection(&self) -> Result<Estimate<Array2<f64>>> {
         memory::require_room(self.t.len(), self.t.len())?;
         // H = W⁻¹Q₁Q₁ᵀW, and dividing by light weights would magnify the errors of Q₁.
         if self.weights.is_some() {
             return response::projection(self.design()?, &self.surveyed);
         }
         let q = self.unsorted_q(&self.projector.q.thin()?, |_| Wide::ONE)?;
-        dense::product(q.view(), q.t())
+        Ok(Estimate {
+            value: dense::product(q.view(), q.t())?,
+            relative_error: self.projector.points.rotation_error(self.x.len()),
+        })
     }
 
     /// The diagonal of H, as accurate as Q, in O(mN²). Dropped points have none.

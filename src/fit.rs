@@ -2,14 +2,14 @@
 
 use std::ops::Deref;
 
-use ndarray::{Array, Array1, Array2, Array3, ArrayView, ArrayView1, Axis, Ix1};
+use ndarray::{Array, Array1, Array3, ArrayView, ArrayView1, Axis, Ix1};
 
 use crate::check;
 use crate::columns::Columns;
 use crate::corrector::Corrector;
 use crate::data::Data;
 use crate::error::{Error, Result, require};
-use crate::estimate::Estimate;
+use crate::estimate::{Estimate, largest, relative};
 use crate::interpolant::Interpolant;
 use crate::number::{Float, Wide};
 use crate::passes::Rows;
@@ -101,6 +101,7 @@ impl<D: Columns> Fit<D> {
     /// The minimum of Σ (wᵢ·(p(tᵢ) − bᵢ))² for each column, in O(1) each.
     ///
     /// It is good to a few ulp, or to about 1e-10 if the residuals are mere rounding errors of b.
+    /// Weighted residuals below about 1e-30 of the largest weighted datum may count as zero.
     ///
     /// # Errors
     /// [`Error::Overflow`].
@@ -138,16 +139,17 @@ impl<D: Columns> Fit<D> {
     }
 
     /// The covariance matrices of the coefficients of 1, t, t², …, with the columns of b along the
-    /// first axis. `scaled` and the accuracy are as for [`Self::stderr`]. Costs O(N³).
+    /// first axis. `scaled` and the accuracy are as for [`Self::stderr`], and the estimate tells
+    /// what the change to powers loses beyond that. Costs O(N³).
     ///
     /// # Errors
     /// [`Error::Invalid`] if `scaled` and dof is zero; [`Error::Overflow`].
-    pub fn covariance(&self, scaled: bool) -> Result<Array3<f64>> {
+    pub fn covariance(&self, scaled: bool) -> Result<Estimate<Array3<f64>>> {
         self.covariance_over(scaled.then_some(self.dof))
     }
 
     /// As [`Self::covariance`], scaled by rss over the given degrees of freedom if there are any.
-    pub(crate) fn covariance_over(&self, dof: Option<usize>) -> Result<Array3<f64>> {
+    pub(crate) fn covariance_over(&self, dof: Option<usize>) -> Result<Estimate<Array3<f64>>> {
         let (order, columns) = (self.degree() + 1, self.rss.len());
         let variances = memory::collected(self.variances(dof)?)?;
         let mut covariance = memory::zeros(columns, order * order)?;
@@ -156,18 +158,25 @@ impl<D: Columns> Fit<D> {
         let orthonormal = Interpolant::from_fn(self.interpolant.basis.clone(), order, |k, j| {
             ((Wide::from(root[[j, k]]) / scales[j]).into(), Wide::ZERO)
         })?;
-        let powers: Array2<Wide> = self.frame.powers(&orthonormal)?;
+        let powers = self.frame.powers(&orthonormal)?;
+        let cancellation = powers.columns().into_iter().map(|coefficients| {
+            let error = largest(coefficients.iter().map(|c| c.error));
+            relative(error, largest(coefficients.iter().map(|c| c.value.hi)))
+        });
+        let relative_error = cancellation.fold(0.0, f64::max);
         for index in 0..order * order {
             interrupt::check_round(index)?;
             let (first, second) = (powers.column(index / order), powers.column(index % order));
-            let unscaled: Wide = first.iter().zip(second).map(|(&a, &b)| a * b).sum();
+            let unscaled: Wide =
+                first.iter().zip(second).map(|(a, b)| a.value.hi * b.value.hi).sum();
             for (entry, &variance) in covariance.column_mut(index).iter_mut().zip(&variances) {
                 *entry = (unscaled * variance).to_finite("a covariance")?;
             }
         }
-        covariance
+        let value = covariance
             .into_shape_with_order((columns, order, order))
-            .map_err(|error| Error::Invalid(error.to_string()))
+            .map_err(|error| Error::Invalid(error.to_string()))?;
+        Ok(Estimate { value, relative_error })
     }
 
     /// The variance of a weighted datum in each column: rss/dof, or 1.

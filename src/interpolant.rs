@@ -77,6 +77,14 @@ impl Interpolant {
         Ok(Estimate { value, relative_error })
     }
 
+    /// As [`Self::evaluate`], but errors count against the largest result of all.
+    pub(crate) fn matrix(&self, t: ArrayView1<f64>) -> Result<Estimate<Array2<f64>>> {
+        let (value, doubts) = self.evaluate_with_doubts(t)?;
+        let error = largest(doubts.iter().map(|doubt| doubt.absolute));
+        let relative_error = relative(error, largest(value.iter().map(|&entry| entry.into())));
+        Ok(Estimate { value, relative_error })
+    }
+
     fn evaluate_with_doubts(&self, t: ArrayView1<f64>) -> Result<(Array2<f64>, Vec<Doubt>)> {
         let (mut result, doubts) = self.sum_barycentric(t)?;
         // Data that lie on a polynomial of lower degree make the sum cancel far from the nodes.
@@ -95,6 +103,10 @@ impl Interpolant {
 
     /// One polynomial on fewer nodes, if its leading coefficients cannot be told from zero.
     fn reduced(&self, column: usize) -> Result<Option<Self>> {
+        // Large errors would pass any coefficient for zero.
+        if largest(self.errors.row(column).iter().copied()) > self.sizes[column] * ROUNDOFF.into() {
+            return Ok(None);
+        }
         let coefficients = newton::coefficients(self, column..column + 1)?;
         let needed =
             coefficients.row(0).iter().rposition(|c| !c.value.hi.is_zero()).unwrap_or(0) + 1;

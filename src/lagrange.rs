@@ -63,7 +63,8 @@ pub fn lstsq<D: Columns>(
 /// The N × m matrix that takes b to c, which is L† if there are no weights.
 ///
 /// Its error in norm is near 1e-14 whatever the condition number, and it costs O(mN²). Small
-/// problems take the paper's route, [`Factorization::pinv`], and others a faster one.
+/// problems take the paper's route, [`Factorization::pinv`], and others a faster one. Only
+/// weights that span more than 1e140 can spoil it, and then the estimate tells.
 ///
 /// # Errors
 /// As for [`Factorization::new`] and [`Factorization::pinv`].
@@ -71,7 +72,7 @@ pub fn pinv(
     x: ArrayView1<f64>,
     t: ArrayView1<f64>,
     weights: Option<ArrayView1<f64>>,
-) -> Result<Array2<f64>> {
+) -> Result<Estimate<Array2<f64>>> {
     check::nodes("x", x)?;
     let data = Data::design(t, weights)?;
     let surveyed = Survey::run(&data, x.len())?;
@@ -91,7 +92,7 @@ pub fn projection(
     x: ArrayView1<f64>,
     t: ArrayView1<f64>,
     weights: Option<ArrayView1<f64>>,
-) -> Result<Array2<f64>> {
+) -> Result<Estimate<Array2<f64>>> {
     memory::require_room(t.len(), t.len())?;
     check::nodes("x", x)?;
     let data = Data::design(t, weights)?;

@@ -7,7 +7,7 @@ use crate::data::Data;
 use crate::dense;
 use crate::error::Result;
 use crate::estimate::largest;
-use crate::number::{Float, Wide};
+use crate::number::{Float, ROUNDOFF, Wide};
 use crate::runtime::{memory, threads};
 
 /// A piece of a sort must pay for a thread, and end soon enough for an interrupt.
@@ -52,6 +52,11 @@ impl Points {
 
     pub(crate) fn len(&self) -> usize {
         self.t.len()
+    }
+
+    /// The error in norm to be feared in Q for these points, which errs on the high side.
+    pub(crate) fn rotation_error(&self, columns: usize) -> f64 {
+        ROUNDOFF * (self.len() + columns) as f64
     }
 
     pub(crate) fn weight(&self, point: usize) -> Wide {

@@ -9,7 +9,7 @@ use ndarray::{Array2, ArrayView1};
 use crate::corrector::Corrector;
 use crate::data::Data;
 use crate::error::{Error, Result};
-use crate::estimate::largest;
+use crate::estimate::{Estimate, largest};
 use crate::number::Wide;
 use crate::passes::Surveyed;
 use crate::refine;
@@ -25,14 +25,14 @@ pub(crate) fn at(
     data: Data,
     surveyed: &Surveyed,
     result: &'static str,
-) -> Result<Array2<f64>> {
+) -> Result<Estimate<Array2<f64>>> {
     let (basis, rows) = (&surveyed.basis, data.t.len());
     if surveyed.scaling.weight_ratio < LEAST_WEIGHT_RATIO {
         let mut identity = memory::zeros(rows, rows)?;
         identity.diag_mut().fill(1.0);
         let fits =
             refine::solve(&Data::new(data.t, identity.view(), data.weights)?, basis.len(), None)?;
-        return Ok(fits.polynomials.evaluate(points)?.value);
+        return fits.polynomials.matrix(points);
     }
     let corrector =
         Corrector::from_direct_sum(&data, surveyed)?.ok_or(Error::NoConvergence("the fit"))?;
@@ -45,10 +45,11 @@ pub(crate) fn at(
         let weight = Wide::from(data.weight(row));
         *scale = *scale * weight * weight / heaviest;
     }
-    left.times_into_array(right.into_array(result)?.t(), result)
+    let value = left.times_into_array(right.into_array(result)?.t(), result)?;
+    Ok(Estimate { value, relative_error: corrector.contraction })
 }
 
 /// H, in O(m²N). The row of a dropped point whose t is not finite is NaN.
-pub(crate) fn projection(data: Data, surveyed: &Surveyed) -> Result<Array2<f64>> {
+pub(crate) fn projection(data: Data, surveyed: &Surveyed) -> Result<Estimate<Array2<f64>>> {
     data.at_every_point(surveyed.basis.nodes[0], |t| at(t, data, surveyed, "the projection"))
 }

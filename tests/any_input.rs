@@ -110,15 +110,15 @@ proptest! {
         for method in [Method::Refined, Method::Tn] {
             finite(estimated(lstsq(x, t, b.view(), weights, method)));
         }
-        finite(pinv(x, t, weights));
+        finite(estimated(pinv(x, t, weights)));
         finite(collocation(x, t));
         // The row of a dropped point is NaN if its t is not finite.
         let hat = projection(x, t, weights);
         if let Some(qr) = outcome(Factorization::new(x, t, weights)) {
-            finite(qr.pinv());
+            finite(estimated(qr.pinv()));
             finite(qr.leverage());
             assert!(outcome(qr.cond()).is_none_or(|cond| cond > 0.999));
-            for rows in [hat, qr.projection(), estimated(qr.project(b.view()))] {
+            for rows in [hat, qr.projection(), qr.project(b.view())].map(estimated) {
                 if t.iter().all(|t| t.is_finite()) {
                     finite(rows);
                 }
@@ -136,7 +136,7 @@ proptest! {
             assert!(p.dof() < t.len());
             for scaled in [false, true] {
                 finite(p.stderr(x.view(), scaled));
-                finite(p.covariance(scaled));
+                finite(estimated(p.covariance(scaled)));
             }
         }
         for values in b.columns() {

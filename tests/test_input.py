@@ -4,6 +4,7 @@ import datetime
 import decimal
 from fractions import Fraction
 
+import dask.array
 import numpy as np
 import pandas as pd
 import pytest
@@ -336,3 +337,54 @@ def with_nan(shape, index):
 def test_wrong_values_are_named(call, text):
     with pytest.raises(ValueError, match=text):
         call()
+
+
+def test_masks_inside_dask_arrays_and_lists():
+    lazy = dask.array.ma.masked_array(dask.array.from_array(np.where(K == 3, -999, K), 3), K == 3)
+    assert lstsq([0, 1], K, lazy).tolist() == [0, 1]
+    assert lagrange_tp.leverage(lazy, 0)[3] == 0
+    rows = [np.ma.array([1.0, 2])] * 9 + [np.ma.array([-999.0, 2], mask=[1, 0])]
+    assert fit(K, rows, 0)(0).tolist() == [1, 2]
+    assert fit(range(3), [1, np.ma.masked, 3], 1)(5) == 6
+
+
+def test_the_origin_serves_nodes_and_points_alike():
+    far = 17 * 10**17
+    assert lagrange_tp.collocation([0, 1000], [far]).tolist() == [[1 - 1.7e15, 1.7e15]]
+    assert ulps(lagrange_tp.collocation([0, 1], [far + 1]), [[-1.7e18, 1.7e18]]) <= 1
+    assert lstsq([0, 1], [far, far + 256], [5, 5]).tolist() == [5, 5]
+    assert lstsq([2**60, 2**60 + 300], 2.0**60 + 256 * K, K).tolist() == [0, 300 / 256]
+
+
+def test_integers_that_numpy_would_round():
+    start = 17 * 10**17
+    gappy = pd.Series([start + 100 * k for k in range(9)] + [None], dtype="Int64")
+    assert fit(gappy, K, 1, nan_policy="omit")(start + 300) == 3
+    with pytest.raises(ValueError, match=r"t\[9\] is NaN"):
+        fit(gappy, K, 1)
+    assert fit([2**63 - 5 + k for k in range(10)], K, 1)(2**63) == 5
+    assert LagrangePolynomial([1, 2**63 - 1], [1, 2]).nodes.tolist() == [1, 2**63 - 1]
+
+
+def test_dates_of_several_units():
+    t = np.array(["2000-01-01", "2020-01-01T00:00:00.001", "2020-01-01T00:00:00.002"], "M8[ms]")
+    p = LagrangePolynomial(t, [0, 1, 2])
+    assert p(t.astype("M8[ns]")).tolist() == [0, 1, 2]
+    just_after = [DAYS[1] + np.timedelta64(1, "ns")]
+    assert ulps(lagrange_tp.collocation(DAYS[:2], just_after)[0, 0], -1 / 86400e9) <= 2
+    with pytest.raises(ValueError, match="NaT"):
+        p(pd.NaT)
+    with pytest.raises(ValueError, match="2500"):
+        p([t[0].astype("M8[ns]"), datetime.date(2500, 1, 1)])
+    for mixed in ([t[0], t[1] - t[0]], [t[1] - t[0], 2]):
+        with pytest.raises(TypeError, match="mixes"):
+            fit(mixed, [1, 2], 1)
+
+
+def test_weights_too_uneven_for_their_squares():
+    assert fit([0, 1, 2], [1, 2, 3], 0, weights=[1, 1, 1e170]).rss == 5
+    with pytest.warns(lagrange_tp.AccuracyWarning, match="pseudoinverse"):
+        inverse = lagrange_tp.pinv([0, 1], [3, 5, 5], weights=[1e-80, 1e80, 1e80])
+    np.testing.assert_allclose(inverse, [[2.5, -0.75, -0.75], [2, -0.5, -0.5]])
+    with pytest.warns(lagrange_tp.AccuracyWarning, match="cov"):
+        polyfit([-1e9, -1e-2, -1e-4, -1e-9], [1] * 4, 3, w=[1e-50, 1, 1e100, 1e100], cov="unscaled")

@@ -24,37 +24,61 @@ _LARGEST_COUNT = 2**31 - 1
 def read(name: str, value: Any) -> tuple[Array, Mask]:
     """Return an array of numbers, dates or durations, and its mask if any is set.
 
-    Nothing is copied if it can be helped. Only integers too large for NumPy stay objects.
+    Nothing is copied if it can be helped. Only integers that NumPy cannot hold, being too large
+    or having gaps, stay objects.
     """
     mask = None
     if type(value) is not np.ndarray:
-        if np.ma.is_masked(value):
-            mask = np.ma.getmaskarray(value)
-        dtype = getattr(value, "dtype", None)
-        # pandas gives zoned dates as objects, unless asked for its own UTC form.
-        utc = getattr(dtype, "base", None) if getattr(dtype, "tz", None) is not None else None
         try:
-            value = np.asarray(value, dtype=utc)
+            value = _without_loss(value)
         except ValueError as error:
             raise ValueError(f"{name} is not a rectangular array: {error}") from None
+        mask = np.ma.getmaskarray(value) if np.ma.is_masked(value) else None
+        value = np.asarray(value)
     array = _from_objects(name, value) if value.dtype.kind == "O" else value
     if array.dtype.kind not in "biufcMmO":
         raise TypeError(f"{name} must hold numbers, not {array.dtype}; convert it first")
     return array, mask
 
 
+def _without_loss(value: Any) -> Array:
+    """Do as `np.asanyarray`, but where that would drop a mask, a digit or a date's kind."""
+    if isinstance(value, list | tuple):
+        types = set(map(type, value))
+        if any(issubclass(kind, np.ma.MaskedArray) for kind in types):
+            return np.ma.stack(value)
+        if types & {np.datetime64, np.timedelta64}:
+            return np.array(value, object)
+        array = np.asarray(value)
+        return np.array(value, object) if types == {int} and array.dtype.kind == "f" else array
+    if hasattr(value, "__dask_graph__"):
+        value = value.compute()
+    dtype = getattr(value, "dtype", None)
+    # pandas gives zoned dates as objects unless asked for UTC, and integers with gaps as floats.
+    if getattr(dtype, "tz", None) is not None:
+        return np.asarray(value, getattr(dtype, "base", None))
+    has_gaps = hasattr(dtype, "na_value") and value.dtype.kind in "iu" and value.isna().any()
+    return np.asanyarray(value, object if has_gaps else None)
+
+
 def _from_objects(name: str, objects: Array) -> Array:
     items = [_plain(name, item) for item in objects.flat]
     kinds = {type(item) for item in items if item is not None}
-    if kinds == {int} and None not in items:
-        fits = all(-(2**63) <= item < 2**63 for item in items)
+    if kinds == {int}:
+        fits = all(item is not None and -(2**63) <= item < 2**63 for item in items)
+        items = [math.nan if item is None else item for item in items]
         return np.array(items, np.int64 if fits else object).reshape(objects.shape)
     if kinds <= {int, float, complex}:
         return np.array(items, complex if complex in kinds else float).reshape(objects.shape)
     if len(kinds) > 1:
         raise TypeError(f"{name} mixes dates, durations and numbers; give one kind")
     missing = kinds.pop()("NaT", "s")
-    return np.array([missing if item is None else item for item in items]).reshape(objects.shape)
+    times = np.array([missing if item is None else item for item in items])
+    # NumPy takes the finest unit, and wraps round what does not fit it.
+    for time, item in zip(times, items, strict=True):
+        if item is not None and not np.isnat(item) and time.astype(item.dtype) != item:
+            raise ValueError(f"{name} holds {item}, which {times.dtype} cannot; use a coarser unit")
+    return times.reshape(objects.shape)
 
 
 def _plain(name: str, item: Any) -> Any:

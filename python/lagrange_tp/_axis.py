@@ -1,5 +1,6 @@
 """Abscissae of every kind, as doubles that lose nothing: offsets from an integer origin."""
 
+import math
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -41,6 +42,23 @@ class Axis(NamedTuple):
             return NUMBERS
         return cls(t.dtype.name, origin)
 
+    @classmethod
+    def shared(cls, t: Array, others: Array, kept: Mask = None) -> "Axis":
+        """Choose the axis of t, unless that rounds the others and another one rounds nothing."""
+        own, others = cls.of(t, kept), others.ravel()
+        if {t.dtype.kind, others.dtype.kind} - set("biufO") or own == cls.of(others) == NUMBERS:
+            return own
+        for axis in (own, NUMBERS, cls.of(others)):
+            if axis.holds(others) and (axis == own or axis.holds(t if kept is None else t[kept])):
+                return axis
+        return own
+
+    def holds(self, numbers: Array) -> bool:
+        """Tell whether these numbers have exact offsets."""
+        offsets = self.offsets("t", numbers).ravel().tolist()
+        pairs = zip(numbers.ravel().tolist(), offsets, strict=True)
+        return all(Fraction(d) + self.origin == n for n, d in pairs if math.isfinite(d))
+
     @property
     def frame(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """The origin, and the tick in seconds, each as the sum of two doubles."""
@@ -55,15 +73,21 @@ class Axis(NamedTuple):
         own = np.dtype(self.dtype)
         given, expected = (_KINDS.get(dtype.kind, "numbers") for dtype in (t.dtype, own))
         if given != expected:
+            if t.dtype.kind == "f" and t.size and np.isnan(t).all():
+                return floats(name, t)  # pandas' NaT is of no kind.
             raise TypeError(f"{name} holds {given}, but the data are {expected}; give one kind")
         if t.dtype.kind in "bfc":
             high, low = _two_doubles(self.origin)
             return floats(name, np.asarray(floats(name, t) - high - low), mask)
         t = _evenly_ticked(t)
         ratio = _tick(t.dtype) / _tick(own)
-        near = round(self.origin / ratio)
-        offsets = _minus(_ticks(t), near) * float(ratio.numerator) / float(ratio.denominator)
-        offsets = offsets + float(near * ratio - self.origin)
+        # Whole ticks of this axis are counted as integers, so that its own points stay exact.
+        ticks, near = _ticks(t), self.origin // ratio.numerator
+        whole, rest = (ticks, 0) if ratio.denominator == 1 else _divided(ticks, ratio.denominator)
+        offsets = _minus(whole, near) * float(ratio.numerator) + float(
+            near * ratio.numerator - self.origin
+        )
+        offsets = offsets + rest * float(ratio.numerator) / float(ratio.denominator)
         if given != "numbers":
             offsets = np.where(np.isnat(t), np.nan, offsets)
         return floats(name, np.asarray(offsets), mask)
@@ -76,23 +100,32 @@ class Axis(NamedTuple):
         """Undo `offsets`, for points that came from the data."""
         if self.dtype == NUMBERS.dtype:
             return offsets
-        return np.array([self.origin + int(offset) for offset in offsets], self.dtype)
+        ticks = [self.origin + int(offset) for offset in offsets]
+        if self.dtype != "object":
+            # An offset that was rounded may point just past the type's range.
+            limits = np.iinfo(np.uint64 if self.dtype == "uint64" else np.int64)
+            ticks = [min(max(tick, limits.min), limits.max) for tick in ticks]
+        return np.array(ticks, self.dtype)
 
 
 NUMBERS = Axis()
 
 
-def read_points(name: str, value: object) -> tuple[Axis, Floats]:
+def read_points(name: str, value: object, others: Array | None = None) -> tuple[Axis, Floats]:
     """Read a vector of points of which none may be missing, and choose their axis."""
     array, mask = read(name, value)
-    axis = Axis.of(require_axes(name, array))
+    require_axes(name, array)
+    axis = Axis.of(array) if others is None else Axis.shared(array, others)
+    if others is not None and others.dtype.kind == array.dtype.kind and others.size:
+        # Dates in the coarser unit are whole numbers of the finer.
+        axis = min(axis, Axis.of(others.ravel()), key=lambda axis: _tick(np.dtype(axis.dtype)))
     return axis, axis.offsets(name, array, mask)
 
 
 def landmarks(t: Array, kept: Mask = None) -> Array:
     """Return the few integer points that decide the axis: the ends, and one that is no double."""
     t = t if kept is None else t[kept]
-    t = t[~np.isnat(t)] if t.dtype.kind in _KINDS else t
+    t = t[t == t] if t.dtype.kind in "MmO" else t
     if not t.size:
         return t
     ends = t[[t.argmin(), t.argmax()]]
@@ -125,6 +158,10 @@ def _tick(dtype: np.dtype[Any]) -> Fraction:
         return Fraction(1)
     unit, multiple = np.datetime_data(dtype)
     return Fraction(multiple * _SECONDS.get(unit, 1), 10 ** _DECIMALS.get(unit, 0))
+
+
+def _divided(ticks: Array, divisor: int) -> tuple[Array, Array]:
+    return np.divmod(ticks, divisor) if divisor < 2**63 else (0 * ticks, ticks)
 
 
 def _minus(integers: Array, origin: int) -> Floats:

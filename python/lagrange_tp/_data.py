@@ -30,6 +30,7 @@ class Design(NamedTuple):
         *,
         omit: bool = False,
         axis: Axis | None = None,
+        x: object = None,
         names: tuple[str, str] = ("t", "weights"),
     ) -> "Design":
         points, mask = read(names[0], t)
@@ -42,8 +43,10 @@ class Design(NamedTuple):
             scales = drop(drop(scales, weights_mask), np.isnan(scales) if omit else None)
         scales = drop(scales, mask)
         if axis is None:
-            is_float = points.dtype.kind == "f"
-            axis = Axis.of(points, None if is_float or scales is None else scales != 0)
+            kept = None if scales is None else scales != 0
+            axis = (
+                Axis.of(points, kept) if x is None else Axis.shared(points, read("x", x)[0], kept)
+            )
         offsets = axis.offsets(names[0], points, mask)
         return cls(axis, offsets, drop(scales, np.isnan(offsets) if omit else None))
 

@@ -10,6 +10,8 @@ from . import _core
 
 T = TypeVar("T")
 
+_PLAIN_REMEDY = "remove it or give a finite value"
+
 
 class AccuracyWarning(RuntimeWarning):
     """The estimated relative error of a result is above 1e-8."""
@@ -43,7 +45,7 @@ class Explained:
 
     def __init__(
         self,
-        remedy: str = "remove it or give a finite value",
+        remedy: str = _PLAIN_REMEDY,
         *,
         names: dict[str, str] | None = None,
         **locate: Callable[[Sequence[int]], Sequence[int]],
@@ -60,5 +62,9 @@ class Explained:
             place = f"[{', '.join(map(str, index))}]" if index else ""
             name = self.names.get(argument, argument)
             if value != value:
-                raise ValueError(f"{name}{place} is NaN or NaT; {self.remedy}") from None
+                # A node cannot be left out as a datum can.
+                remedy = _PLAIN_REMEDY if argument == "x" else self.remedy
+                raise ValueError(f"{name}{place} is NaN or NaT; {remedy}") from None
             raise ValueError(f"{name}{place} is {value}; give a finite value") from None
+        if self.names and type(error) is ValueError and str(error).startswith("weights["):
+            raise ValueError(str(error).replace("weights", self.names["weights"], 1)) from None

@@ -45,12 +45,12 @@ class Factorization(Stored):
 
     def pinv(self) -> Floats:
         """Return the (N, m) matrix that takes b to c, as accurate as Q, in O(mN²)."""
-        return self._qr.pinv()
+        return checked(self._qr.pinv(), "the pseudoinverse")
 
     def projection(self) -> Floats:
         """Return the (m, m) matrix H, as accurate as Q, in O(m²N), or raise `MemoryError`."""
         with suggesting_implicit_projection():
-            return self._qr.projection()
+            return checked(self._qr.projection(), "the projection")
 
     def leverage(self) -> Floats:
         """Return the diagonal of H, as accurate as Q, in O(mN²)."""

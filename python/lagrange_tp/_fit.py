@@ -33,7 +33,8 @@ class Fit(LagrangePolynomial):
         """The minimum of ``sum(abs(weights * (p(t) - b))**2)``, for each column.
 
         It is good to a few ulp, or to about 1e-10 if the residuals are mere rounding
-        errors of b. If it is too large for a double, reading it raises `OverflowError`.
+        errors of b. Weighted residuals below about 1e-30 of the largest weighted datum may
+        count as zero. If it is too large for a double, reading it raises `OverflowError`.
         """
         return self._by_side(self._each(_core.Polynomial.rss)).sum(axis=-1)[()]
 
@@ -222,7 +223,9 @@ def polyfit(
     unweighted = 0 if w is None else int(np.ma.filled(np.asanyarray(w) == 0, False).sum())
     scaled = cov != "unscaled"
     matrices = fitted._by_side(
-        fitted._each(lambda p: p.covariance(p.dof + unweighted if scaled else None).T)
+        fitted._each(
+            lambda p: checked(p.covariance(p.dof + unweighted if scaled else None), "cov").T
+        )
     )[::-1, ::-1]
     if scaled:
         return coefficients, matrices.sum(axis=-1)

@@ -7,7 +7,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import Array, Floats, is_native_vector
+from ._arrays import Array, Floats, is_native_vector, read
 from ._axis import read_points
 from ._data import OMIT_HINT, Design, Values
 from ._errors import Explained, checked
@@ -80,7 +80,7 @@ def _solve(x: object, t: object, b: object, weights: object, refined: bool) -> t
             return c[:, 0], error
         except ValueError:
             pass  # The general route words it in the caller's terms.
-    axis, points, scales = Design.read(t, weights)
+    axis, points, scales = Design.read(t, weights, x=x)
     nodes = axis.read("x", x)
     return Values.read(b, len(points)).solve(
         scales, lambda columns, scales: _core.lstsq(nodes, points, columns, scales, refined)
@@ -91,7 +91,8 @@ def pinv(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Flo
     """Return the (N, m) matrix that takes b to c: the pseudoinverse of L without weights.
 
     Its error in norm is near 1e-14 whatever the condition number, and it costs O(mN²).
-    The arguments and the errors are those of `lstsq`.
+    The arguments, the errors and the warning are those of `lstsq`. Only weights that
+    span more than 1e140 can set the warning off.
 
     Examples
     --------
@@ -100,7 +101,7 @@ def pinv(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Flo
            [-0.167,  0.333,  0.833]])
     """
     with reading_problem(x, t, weights) as arguments:
-        return _core.pinv(*arguments)
+        return checked(_core.pinv(*arguments), "the pseudoinverse")
 
 
 def projection(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Floats:
@@ -116,7 +117,7 @@ def projection(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) 
            [0.5, 0.5]])
     """
     with reading_problem(x, t, weights) as arguments, suggesting_implicit_projection():
-        return _core.projection(*arguments)
+        return checked(_core.projection(*arguments), "the projection")
 
 
 def collocation(x: ArrayLike, t: ArrayLike) -> Floats:
@@ -130,16 +131,16 @@ def collocation(x: ArrayLike, t: ArrayLike) -> Floats:
     >>> lagrange_tp.collocation([0, 1, 2], [3])
     array([[ 1., -3.,  3.]])
     """
-    axis, points = read_points("t", t)
+    axis, nodes = read_points("x", x, read("t", t)[0])
     with Explained():
-        return _core.collocation(axis.read("x", x), points)
+        return _core.collocation(nodes, axis.read("t", t))
 
 
 @contextmanager
 def reading_problem(
     x: object, t: object, weights: object
 ) -> Iterator[tuple[Floats, Floats, Floats | None]]:
-    design = Design.read(t, weights)
+    design = Design.read(t, weights, x=x)
     with Explained(OMIT_HINT):
         yield design.axis.read("x", x), design.t, design.weights
 

@@ -10,7 +10,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import Array, Floats, columns, count, reals
+from ._arrays import Array, Floats, columns, count, read, reals
 from ._axis import read_points
 from ._errors import Explained, checked
 from ._stored import Stored
@@ -163,7 +163,7 @@ def lagrange_vandermonde(x: ArrayLike, t: ArrayLike) -> TNMatrix:
     increases, t decreases and every x is left of every t, and `numpy.linalg.LinAlgError`
     if there are fewer points than nodes.
     """
-    axis, points = read_points("t", t)
+    axis, points = read_points("t", t, read("x", x)[0])
     if axis.dtype.startswith(("datetime", "timedelta")):
         raise TypeError(f"t must be real numbers, not {axis.dtype}")
     return _built(_core.TnMatrix.lagrange_vandermonde, axis.read("x", x), points)

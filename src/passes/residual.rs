@@ -8,9 +8,12 @@ use super::{BLOCK_ROWS, Pass, Scaling, Sums, SumsOf, run_kernel};
 use crate::basis::{Basis, Expansion, Tile};
 use crate::data::{Blocks, Data};
 use crate::error::Result;
-use crate::number::{Dd, Kernel, Lanes, Precise, Scalar, Wide};
+use crate::number::{Dd, Kernel, Lanes, Precise, Scalar, Wide, two_to};
 use crate::runtime::{interrupt, memory};
 use crate::tasks::TaskShape;
+
+/// The squares of weights below this part of the heaviest, times those of residuals, may underflow.
+const FAINT: f64 = two_to(-400);
 
 /// Each column has N + 2 entries: g_j/λ_j for each j, then the weighted sums of the squares of the
 /// residuals and of their rounding errors.
@@ -88,6 +91,17 @@ impl Kernel for (&Residual<'_>, Data<'_>) {
             for sum in &mut sums {
                 *sum = sum.normalised();
             }
+        }
+
+        // If the heavy rows are met exactly, the light ones, whose squares underflow, are all of rss.
+        let is_faint = |&weight: &f64| weight > 0.0 && weight * scaling.weights < FAINT;
+        let mut squares = sums.iter().skip(nodes).step_by(nodes + 2);
+        if L::Element::BOUNDED
+            && squares
+                .any(|sum| sum.hi.as_slice().iter().all(|&lane| lane < (FAINT * FAINT).into()))
+            && part.weights.is_some_and(|weights| weights.iter().any(is_faint))
+        {
+            return Ok(None);
         }
 
         let unweight = Wide::ONE / (Wide::from(scaling.weights) * scaling.weights.into());

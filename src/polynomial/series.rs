@@ -87,13 +87,8 @@ fn expand(
 
 impl Frame {
     /// The coefficients of the powers of the caller's variable, a row for each polynomial.
-    pub(crate) fn powers(self, p: &Interpolant) -> Result<Array2<Wide>> {
-        let series = expand(p, SeriesKind::Power, self, [-1.0, 1.0])?;
-        memory::shaped(
-            series.nrows(),
-            series.ncols(),
-            memory::collected(series.iter().map(|c| c.value.hi))?,
-        )
+    pub(crate) fn powers(self, p: &Interpolant) -> Result<Array2<Uncertain>> {
+        expand(p, SeriesKind::Power, self, [-1.0, 1.0])
     }
 }
 

@@ -26,9 +26,9 @@ pub(super) fn pinv(
     x: Vector,
     t: Vector,
     weights: Option<Vector>,
-) -> PyResult<NumPyArray> {
+) -> PyResult<(NumPyArray, f64)> {
     let (x, t, weights) = (x.as_array(), t.as_array(), optional(&weights));
-    array(py, || crate::pinv(x, t, weights))
+    estimate(py, || crate::pinv(x, t, weights))
 }
 
 #[pyfunction]
@@ -37,9 +37,9 @@ pub(super) fn projection(
     x: Vector,
     t: Vector,
     weights: Option<Vector>,
-) -> PyResult<NumPyArray> {
+) -> PyResult<(NumPyArray, f64)> {
     let (x, t, weights) = (x.as_array(), t.as_array(), optional(&weights));
-    array(py, || crate::projection(x, t, weights))
+    estimate(py, || crate::projection(x, t, weights))
 }
 
 #[pyfunction]
@@ -94,12 +94,12 @@ impl Factorization {
         estimate(py, || self.0.project(b))
     }
 
-    fn pinv(&self, py: Python<'_>) -> PyResult<NumPyArray> {
-        array(py, || self.0.pinv())
+    fn pinv(&self, py: Python<'_>) -> PyResult<(NumPyArray, f64)> {
+        estimate(py, || self.0.pinv())
     }
 
-    fn projection(&self, py: Python<'_>) -> PyResult<NumPyArray> {
-        array(py, || self.0.projection())
+    fn projection(&self, py: Python<'_>) -> PyResult<(NumPyArray, f64)> {
+        estimate(py, || self.0.projection())
     }
 
     fn leverage(&self, py: Python<'_>) -> PyResult<NumPyArray> {

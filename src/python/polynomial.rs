@@ -144,7 +144,7 @@ impl Polynomial {
         array(py, || self.fitted()?.stderr(t, scaled))
     }
 
-    fn covariance(&self, py: Python<'_>, dof: Option<usize>) -> PyResult<NumPyArray> {
-        array(py, || self.fitted()?.covariance_over(dof))
+    fn covariance(&self, py: Python<'_>, dof: Option<usize>) -> PyResult<(NumPyArray, f64)> {
+        estimate(py, || self.fitted()?.covariance_over(dof))
     }
 }
