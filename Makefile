@@ -17,7 +17,7 @@ test-rust:
 	cargo test --locked
 
 test-python: .venv/built
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: export PYO3_PYTHON = $(abspath $(BIN)/python)
 lint: .venv/installed ## Formatting, lints, types and rustdoc
