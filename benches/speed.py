@@ -11,6 +11,9 @@ from .peers import normal_equations
 from .timing import duration, noisy_data, rounds_of, row, table
 
 ROUNDS = 11
+# The least ratio wanted for each number of points and degree.
+FIT_TARGETS = {(31, 20): 2, (1000, 10): 3, (10**6, 3): 10, (10**6, 20): 20, (10**5, 100): 30}
+TN_TARGETS = {(31, 20): 1, (1000, 10): 1, (10**4, 20): 1, (10**5, 50): 1, (10**6, 20): 1.5}
 
 
 class Comparison:
@@ -59,22 +62,10 @@ class Comparison:
 def run():
     header = "call", "points × degree", "peer", "our best", "its best", "ratio", "median", "target"
     table("Against NumPy", *header)
-    for *size, floor in (
-        (31, 20, 2),
-        (1000, 10, 3),
-        (10**6, 3, 10),
-        (10**6, 20, 20),
-        (10**5, 100, 30),
-    ):
+    for size, floor in FIT_TARGETS.items():
         Comparison(*size).against_polyfit(floor)
     Comparison(1000, 3, (10_000,)).against_polyfit(1.5, "`fit`, 10,000 columns")
     Comparison(10**6, 20).against_the_fastest()
-    for *size, floor in (
-        (31, 20, 1),
-        (1000, 10, 1),
-        (10**4, 20, 1),
-        (10**5, 50, 1),
-        (10**6, 20, 1.5),
-    ):
+    for size, floor in TN_TARGETS.items():
         Comparison(*size).tn(floor)
     Comparison(2000, 20).matrices()

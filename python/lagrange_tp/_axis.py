@@ -45,18 +45,21 @@ class Axis(NamedTuple):
     @classmethod
     def shared(cls, t: Array, others: Array, kept: Mask = None) -> "Axis":
         """Choose the axis of t, unless that rounds the others and another one rounds nothing."""
-        own, others = cls.of(t, kept), others.ravel()
-        if {t.dtype.kind, others.dtype.kind} - set("biufO") or own == cls.of(others) == NUMBERS:
+        own = cls.of(t, kept)
+        if {t.dtype.kind, others.dtype.kind} - set("biufO"):
             return own
-        for axis in (own, NUMBERS, cls.of(others)):
+        theirs = cls.of(others)
+        if own == theirs == NUMBERS:
+            return own
+        for axis in (own, NUMBERS, theirs):
             if axis.holds(others) and (axis == own or axis.holds(t if kept is None else t[kept])):
                 return axis
         return own
 
     def holds(self, numbers: Array) -> bool:
         """Tell whether these numbers have exact offsets."""
-        offsets = self.offsets("t", numbers).ravel().tolist()
-        pairs = zip(numbers.ravel().tolist(), offsets, strict=True)
+        offsets = self.offsets("t", numbers).tolist()
+        pairs = zip(numbers.tolist(), offsets, strict=True)
         return all(Fraction(d) + self.origin == n for n, d in pairs if math.isfinite(d))
 
     @property
@@ -92,9 +95,9 @@ class Axis(NamedTuple):
             offsets = np.where(np.isnat(t), np.nan, offsets)
         return floats(name, np.asarray(offsets), mask)
 
-    def read(self, name: str, value: object, ndim: int = 1) -> Floats:
-        """Read more points on this axis, with the given number of axes."""
-        return require_axes(name, self.offsets(name, *read(name, value)), ndim)
+    def read_point(self, name: str, value: object) -> float:
+        """Read one more point on this axis."""
+        return float(require_axes(name, self.offsets(name, *read(name, value)), 0))
 
     def points(self, offsets: Floats) -> Array:
         """Undo `offsets`, for points that came from the data."""
@@ -111,15 +114,23 @@ class Axis(NamedTuple):
 NUMBERS = Axis()
 
 
-def read_points(name: str, value: object, others: Array | None = None) -> tuple[Axis, Floats]:
+def read_points(name: str, value: object) -> tuple[Axis, Floats]:
     """Read a vector of points of which none may be missing, and choose their axis."""
     array, mask = read(name, value)
-    require_axes(name, array)
-    axis = Axis.of(array) if others is None else Axis.shared(array, others)
-    if others is not None and others.dtype.kind == array.dtype.kind and others.size:
-        # Dates in the coarser unit are whole numbers of the finer.
-        axis = min(axis, Axis.of(others.ravel()), key=lambda axis: _tick(np.dtype(axis.dtype)))
+    axis = Axis.of(require_axes(name, array))
     return axis, axis.offsets(name, array, mask)
+
+
+def read_pair(
+    name: str, value: object, other_name: str, other_value: object
+) -> tuple[Axis, Floats, Floats]:
+    """Read two such vectors onto one axis, which favours the first."""
+    (array, mask), (others, others_mask) = read(name, value), read(other_name, other_value)
+    axis = Axis.shared(require_axes(name, array), require_axes(other_name, others))
+    if others.dtype.kind == array.dtype.kind and others.size:
+        # Dates in the coarser unit are whole numbers of the finer.
+        axis = min(axis, Axis.of(others), key=lambda axis: _tick(np.dtype(axis.dtype)))
+    return axis, axis.offsets(name, array, mask), axis.offsets(other_name, others, others_mask)
 
 
 def landmarks(t: Array, kept: Mask = None) -> Array:

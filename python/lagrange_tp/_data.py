@@ -30,7 +30,7 @@ class Design(NamedTuple):
         *,
         omit: bool = False,
         axis: Axis | None = None,
-        x: object = None,
+        x: Array | None = None,
         names: tuple[str, str] = ("t", "weights"),
     ) -> "Design":
         points, mask = read(names[0], t)
@@ -44,9 +44,7 @@ class Design(NamedTuple):
         scales = drop(scales, mask)
         if axis is None:
             kept = None if scales is None else scales != 0
-            axis = (
-                Axis.of(points, kept) if x is None else Axis.shared(points, read("x", x)[0], kept)
-            )
+            axis = Axis.of(points, kept) if x is None else Axis.shared(points, x, kept)
         offsets = axis.offsets(names[0], points, mask)
         return cls(axis, offsets, drop(scales, np.isnan(offsets) if omit else None))
 

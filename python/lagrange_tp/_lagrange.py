@@ -7,8 +7,8 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import Array, Floats, is_native_vector, read
-from ._axis import read_points
+from ._arrays import Array, Floats, is_native_vector, read, require_axes
+from ._axis import read_pair
 from ._data import OMIT_HINT, Design, Values
 from ._errors import Explained, checked
 
@@ -80,8 +80,7 @@ def _solve(x: object, t: object, b: object, weights: object, refined: bool) -> t
             return c[:, 0], error
         except ValueError:
             pass  # The general route words it in the caller's terms.
-    axis, points, scales = Design.read(t, weights, x=x)
-    nodes = axis.read("x", x)
+    nodes, points, scales = _read_problem(x, t, weights)
     return Values.read(b, len(points)).solve(
         scales, lambda columns, scales: _core.lstsq(nodes, points, columns, scales, refined)
     )
@@ -131,18 +130,23 @@ def collocation(x: ArrayLike, t: ArrayLike) -> Floats:
     >>> lagrange_tp.collocation([0, 1, 2], [3])
     array([[ 1., -3.,  3.]])
     """
-    axis, nodes = read_points("x", x, read("t", t)[0])
+    _, nodes, points = read_pair("x", x, "t", t)
     with Explained():
-        return _core.collocation(nodes, axis.read("t", t))
+        return _core.collocation(nodes, points)
+
+
+def _read_problem(x: object, t: object, weights: object) -> tuple[Floats, Floats, Floats | None]:
+    nodes, mask = read("x", x)
+    axis, points, scales = Design.read(t, weights, x=require_axes("x", nodes))
+    return axis.offsets("x", nodes, mask), points, scales
 
 
 @contextmanager
 def reading_problem(
     x: object, t: object, weights: object
 ) -> Iterator[tuple[Floats, Floats, Floats | None]]:
-    design = Design.read(t, weights, x=x)
     with Explained(OMIT_HINT):
-        yield design.axis.read("x", x), design.t, design.weights
+        yield _read_problem(x, t, weights)
 
 
 @contextmanager

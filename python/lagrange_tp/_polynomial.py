@@ -118,7 +118,7 @@ class LagrangePolynomial(Stored):
         >>> print(lagrange_tp.LagrangePolynomial([0, 1, 3], [0, 1, 9]).integrate(0, 3))
         9.0
         """
-        start, end = float(self._axis.read("a", a, 0)), float(self._axis.read("b", b, 0))
+        start, end = self._axis.read_point("a", a), self._axis.read_point("b", b)
         with Explained():
             integrals = self._estimate(lambda p: p.integrate(start, end), "the integral")
         return self._layout.restore(integrals)

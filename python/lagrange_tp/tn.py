@@ -10,8 +10,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import Array, Floats, columns, count, read, reals
-from ._axis import read_points
+from ._arrays import Array, Floats, columns, count, reals
+from ._axis import read_pair
 from ._errors import Explained, checked
 from ._stored import Stored
 
@@ -163,10 +163,10 @@ def lagrange_vandermonde(x: ArrayLike, t: ArrayLike) -> TNMatrix:
     increases, t decreases and every x is left of every t, and `numpy.linalg.LinAlgError`
     if there are fewer points than nodes.
     """
-    axis, points = read_points("t", t, read("x", x)[0])
+    axis, points, nodes = read_pair("t", t, "x", x)
     if axis.dtype.startswith(("datetime", "timedelta")):
         raise TypeError(f"t must be real numbers, not {axis.dtype}")
-    return _built(_core.TnMatrix.lagrange_vandermonde, axis.read("x", x), points)
+    return _built(_core.TnMatrix.lagrange_vandermonde, nodes, points)
 
 
 def vandermonde(t: ArrayLike, n: int) -> TNMatrix:
