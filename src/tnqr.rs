@@ -5,6 +5,7 @@
 //! then joins the pivots and upper factors (here). Q stays a list of [`Rotations`].
 
 mod rotations;
+mod sweeps;
 #[cfg(test)]
 mod tests;
 mod wavefront;

@@ -1,6 +1,8 @@
 //! TNBDLR: the decomposition of a Lagrange–Vandermonde matrix, from Theorem 1 as corrected in
 //! `docs/method.md`. Each entry follows from a neighbour in O(1).
 
+use std::ops::Range;
+
 use ndarray::ArrayView1;
 
 use super::TnMatrix;
@@ -10,7 +12,7 @@ use crate::number::{Float, Lanes, Scalar, Wide, normaliser, two_to};
 use crate::runtime::{interrupt, memory};
 
 /// Doubles serve if every gap, and every ratio of neighbouring weights, is within this of 1 once
-/// the span is scaled to 1. Products of three gaps then stay far from underflow.
+/// the span is scaled to 1. Products of four gaps then stay far from underflow.
 const LEAST_RATIO: f64 = two_to(-200);
 /// Stands in for a product that underflowed, so that TNQR does not mistake it for a true zero.
 const UNDERFLOWED: f64 = two_to(-500);
@@ -34,7 +36,7 @@ pub(crate) struct Multipliers<L: Lanes> {
     t: Vec<L::Element>,
     /// Scaled, and padded by repeating the first once and then the last.
     nodes: Option<Vec<L::Element>>,
-    /// Entry i is BD[i + 1, 0].
+    /// Entry i is BD[i + 1, 0], until F_{i+1} is written and the packs hand values on through it.
     first_column: Vec<L::Element>,
     factor: Vec<L>,
 }
@@ -48,8 +50,12 @@ impl<L: Lanes> Multipliers<L> {
         let Some(scale) = scale else { return Ok(None) };
         let packs = columns.div_ceil(L::COUNT);
         let padded = |values: &[f64], before: usize, length: usize| {
-            let value = |i: usize| values[i.saturating_sub(before).min(values.len() - 1)];
-            memory::collected((0..length).map(|i| L::Element::from(value(i) * scale)))
+            let scaled = |&value: &f64| L::Element::from(value * scale);
+            let mut padded = memory::reserved(length, 1)?;
+            padded.resize(before, scaled(&values[0]));
+            padded.extend(values.iter().map(scaled));
+            padded.resize(length, scaled(&values[values.len() - 1]));
+            Ok::<_, Error>(padded)
         };
         let mut multipliers = Self {
             isa,
@@ -62,28 +68,37 @@ impl<L: Lanes> Multipliers<L> {
         Ok(Some(multipliers))
     }
 
-    /// Writes BD[f + k, k] to `out[k]`, for k up to a whole number of packs. Rows past the last
-    /// are zero. Successive calls must lower f by one, starting from m or m − 1.
+    /// Writes a row of `out` for each of the factors F_f, from the last: BD[f + k, k] for k up to a
+    /// whole number of packs, or zero past row m. Calls must go down from m or m − 1 with no gap.
     #[inline(always)]
-    pub(crate) fn write(&mut self, f: usize, out: &mut [L::Element]) {
-        let isa = self.isa;
+    pub(crate) fn write(&mut self, factors: Range<usize>, out: &mut [L::Element]) {
+        let (isa, width) = (self.isa, self.factor.len() * L::COUNT);
         let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
-        let (here, above) = (L::splat(isa, self.t[f]), L::splat(isa, self.t[f - 1]));
-        let mut left = self.first_column.get(f - 1).copied().unwrap_or(L::Element::ZERO);
-        for (index, pack) in self.factor.iter_mut().enumerate() {
-            let k = index * L::COUNT;
-            let (row, row_above) =
-                (L::load(isa, &self.t[f + k..]), L::load(isa, &self.t[f + k - 1..]));
-            let (mut numerator, mut denominator) = (here - row, above - row_above);
-            if let Some(nodes) = &self.nodes {
-                let (previous, node) = (L::load(isa, &nodes[k..]), L::load(isa, &nodes[k + 1..]));
-                numerator = numerator * (above - node) * (row_above - previous);
-                denominator = denominator * (here - previous) * (row - node);
+        let t = &self.t[factors.start - 1..];
+        let lefts = &mut self.first_column[factors.start - 1..factors.end - 1];
+        for (k, state) in (0..width).step_by(L::COUNT).zip(&mut self.factor) {
+            let nodes = match &self.nodes {
+                Some(nodes) => Some((L::load(isa, &nodes[k..]), L::load(isa, &nodes[k + 1..]))),
+                None => None,
+            };
+            let mut pack = *state;
+            let points = t.windows(2).zip(t[k..].windows(L::COUNT + 1));
+            for (((first, rows), left), out) in
+                points.zip(&mut *lefts).rev().zip(out.chunks_exact_mut(width))
+            {
+                let (here, above) = (L::splat(isa, first[1]), L::splat(isa, first[0]));
+                let (row, row_above) = (L::load(isa, &rows[1..]), L::load(isa, rows));
+                let (mut numerator, mut denominator) = (here - row, above - row_above);
+                if let Some((previous, node)) = nodes {
+                    numerator = numerator * (above - node) * (row_above - previous);
+                    denominator = denominator * (here - previous) * (row - node);
+                }
+                // The left neighbour of an entry lies in the factor before, one lane down.
+                (pack, *left) = pack.shift_in(*left);
+                pack = pack * denominator.if_equal(zero, one, numerator / denominator);
+                pack.store(&mut out[k..]);
             }
-            // The left neighbour of an entry lies in the factor before, one lane down.
-            (*pack, left) = pack.shift_in(left);
-            *pack = *pack * denominator.if_equal(zero, one, numerator / denominator);
-            pack.store(&mut out[k..]);
+            *state = pack;
         }
     }
 
@@ -91,17 +106,25 @@ impl<L: Lanes> Multipliers<L> {
     fn find_first_column(&mut self, matrix: Collocation) -> Result<()> {
         let (isa, length) = (self.isa, matrix.t.len() - 1);
         let nodes = self.nodes.as_ref().map_or(&[][..], |nodes| &nodes[2..=matrix.columns]);
+        let one = L::constant(isa, 1.0);
         let least = L::constant(isa, if L::Element::BOUNDED { UNDERFLOWED } else { 0.0 });
         for row in (0..length).step_by(L::COUNT) {
             interrupt::check_round(row / L::COUNT)?;
             let (above, here) = (L::load(isa, &self.t[row..]), L::load(isa, &self.t[row + 1..]));
-            let mut product = L::constant(isa, 1.0);
-            for &node in nodes {
-                product = product * ((here - L::splat(isa, node)) / (above - L::splat(isa, node)));
+            let mut product = one;
+            // Four gaps cannot underflow, and share a division.
+            for nodes in nodes.chunks(4) {
+                let (mut numerator, mut denominator) = (one, one);
+                for &node in nodes {
+                    numerator = numerator * (here - L::splat(isa, node));
+                    denominator = denominator * (above - L::splat(isa, node));
+                }
+                product = product * (numerator / denominator);
             }
             self.first_column.extend_from_slice(product.max(least).as_slice());
         }
         self.first_column.truncate(length);
+        self.first_column.push(L::Element::ZERO);
         for (multiplier, pair) in
             self.first_column.iter_mut().zip(matrix.weights.unwrap_or_default().windows(2))
         {
@@ -190,7 +213,7 @@ pub(super) fn decompose(x: ArrayView1<f64>, t: ArrayView1<f64>) -> Result<TnMatr
     let mut factor = vec![Wide::ZERO; columns];
     for f in (1..rows).rev() {
         interrupt::check_round(f)?;
-        multipliers.write(f, &mut factor);
+        multipliers.write(f..f + 1, &mut factor);
         for (k, &multiplier) in factor.iter().enumerate().take(rows - f) {
             matrix.entries[[f + k, k]] = multiplier;
         }

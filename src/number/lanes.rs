@@ -206,6 +206,18 @@ impl<S: Simd, A: Copy + Send, const VECTORS: usize> Float for Pack<S, A, VECTORS
     }
 }
 
+impl<S: Simd, A: Copy + Send, const VECTORS: usize> Pack<S, A, VECTORS> {
+    /// Exchanges the first lane of one vector. A blend is one instruction, and an insertion three.
+    #[inline(always)]
+    fn replace_first(&mut self, v: usize, value: f64) -> f64 {
+        let (simd, old) = (self.simd, self.as_slice()[v * S::F64_LANES]);
+        let numbers = Pack::<S, A, 1>::load(simd, &[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]);
+        let is_first = simd.equal_f64s(numbers.vectors[0], simd.splat_f64s(0.0));
+        self.vectors[v] = simd.select_f64s(is_first, simd.splat_f64s(value), self.vectors[v]);
+        old
+    }
+}
+
 /// Defines methods that choose between two packs by a comparison.
 macro_rules! selections {
     ($($method:ident = $comparison:ident;)+) => {$(
@@ -273,21 +285,19 @@ impl<S: Simd, A: Copy + Send, const VECTORS: usize> Lanes for Pack<S, A, VECTORS
     }
 
     #[inline(always)]
-    fn shift_in(self, mut incoming: f64) -> (Self, f64) {
-        let shifted = each_vector!(self, |simd, v| {
-            let mut rotated = [simd.rotate_right_f64s(self.vectors[v], 1)];
-            std::mem::swap(&mut bytemuck::cast_slice_mut(&mut rotated)[0], &mut incoming);
-            rotated[0]
-        });
-        (shifted, incoming)
+    fn shift_in(mut self, mut incoming: f64) -> (Self, f64) {
+        for v in 0..VECTORS {
+            self.vectors[v] = self.simd.rotate_right_f64s(self.vectors[v], 1);
+            incoming = self.replace_first(v, incoming);
+        }
+        (self, incoming)
     }
 
     #[inline(always)]
     fn shift_back(mut self, mut incoming: f64) -> (Self, f64) {
         for v in (0..VECTORS).rev() {
-            let mut vector = [self.vectors[v]];
-            std::mem::swap(&mut bytemuck::cast_slice_mut(&mut vector)[0], &mut incoming);
-            self.vectors[v] = self.simd.rotate_right_f64s(vector[0], S::F64_LANES - 1);
+            incoming = self.replace_first(v, incoming);
+            self.vectors[v] = self.simd.rotate_right_f64s(self.vectors[v], S::F64_LANES - 1);
         }
         (self, incoming)
     }

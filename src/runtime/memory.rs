@@ -23,7 +23,8 @@ pub(crate) fn reserved<T>(rows: usize, columns: usize) -> Result<Vec<T>> {
     })
 }
 
-/// `rows · columns` copies of a value.
+/// `rows · columns` copies of a value. Inlined, so that a known zero becomes a `memset`.
+#[inline(always)]
 pub(crate) fn filled<T: Clone>(rows: usize, columns: usize, value: T) -> Result<Vec<T>> {
     let mut vector = reserved(rows, columns)?;
     vector.resize(rows * columns, value);
@@ -39,7 +40,11 @@ pub(crate) fn collected<T>(items: impl ExactSizeIterator<Item = T>) -> Result<Ve
 
 /// An owned copy of a vector.
 pub(crate) fn copied(vector: ArrayView1<f64>) -> Result<Array1<f64>> {
-    collected(vector.iter().copied()).map(Array1::from)
+    let copy = match vector.as_slice() {
+        Some(entries) => collected(entries.iter().copied()),
+        None => collected(vector.iter().copied()),
+    };
+    copy.map(Array1::from)
 }
 
 /// A row-major matrix of copies of a value.

@@ -10,7 +10,7 @@ use crate::runtime::{interrupt, memory};
 
 /// The most doubles in a machine vector.
 const VECTOR: usize = 8;
-/// Steps that one pack of sweeps takes at a time, with its state in registers.
+/// Steps of a single column that make a round between checks for an interrupt.
 const RUN: usize = 128;
 
 #[derive(Clone, Debug)]
@@ -27,12 +27,14 @@ impl Rotations {
         Ok(Self { rows, columns, angles: memory::reserved(rows + columns + VECTOR, columns)? })
     }
 
-    /// Takes a step's angles, in packs. The last pack may be padded.
+    /// Takes a step's angles, whose packs come in reverse order. The last pack may be padded.
     #[inline(always)]
-    pub(super) fn push_step<'a, T: Scalar + 'a>(&mut self, packs: impl Iterator<Item = &'a [T]>) {
+    pub(super) fn push_step<L: Lanes>(&mut self, isa: L::Isa, packs: &[L::Element]) {
         let end = self.angles.len() + self.columns;
-        for angles in packs {
-            self.angles.extend(angles.iter().map(|x| x.to_f64()));
+        for pack in packs.rchunks_exact(L::COUNT) {
+            let mut angles = [0.0; VECTOR];
+            L::load(isa, pack).store_f64(&mut angles);
+            self.angles.extend_from_slice(&angles[..L::COUNT]);
         }
         self.angles.truncate(end);
         if self.angles.len() == self.steps() * self.columns {
@@ -118,58 +120,65 @@ impl Kernel for AcrossSweeps<'_> {
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<()>> {
         let Operands { q, transposed, width, ref mut tall, ref mut short } = self.0;
         let zero = L::constant(isa, 0.0);
-        let mut stream = [L::Element::ZERO; RUN];
-        let mut packs = vec![(zero, zero); q.columns.div_ceil(L::COUNT)];
-        // The position of an item in a list that is walked forwards for Qᵀ and backwards for Q.
-        let nth = |count: usize, length: usize| if transposed { count } else { length - 1 - count };
+        let mut packs = vec![Rows { passing: zero, carried: zero }; q.columns.div_ceil(L::COUNT)];
+        let span = packs.len() * L::COUNT;
         for column in 0..width {
-            packs.fill((zero, zero));
-            for run in 0..q.steps().div_ceil(RUN) {
-                interrupt::check_round(run)?;
-                let first = nth(run, q.steps().div_ceil(RUN)) * RUN;
-                let stream = &mut stream[..RUN.min(q.steps() - first)];
-                // In the first m steps, a row of `tall` meets the first sweep.
-                let rows = (0..q.rows.saturating_sub(first)).rev().map(|row| row * width + column);
-                stream.fill(L::Element::ZERO);
+            packs.fill(Rows { passing: zero, carried: zero });
+            for count in 0..q.steps() {
+                if count % RUN == 0 {
+                    interrupt::check_round(count / RUN)?;
+                }
+                let step = if transposed { count } else { q.steps() - 1 - count };
+                let angles = q.angles[step * q.columns..][..span].chunks_exact(L::COUNT);
+                // In the first m steps the first sweep meets a row. From the last of those on, one
+                // sweep ends in each.
+                let met = q.rows.checked_sub(step + 1).map(|row| row * width + column);
+                let ending = (step + 1).checked_sub(q.rows);
                 if transposed {
-                    stream.iter_mut().zip(rows.clone()).for_each(|(x, row)| *x = tall[row].into());
-                }
-                for count in 0..packs.len() {
-                    let index = nth(count, packs.len());
-                    let (sweep, (mut passing, mut carried)) = (index * L::COUNT, packs[index]);
-                    for count in 0..stream.len() {
-                        let (at, sweeps) =
-                            (nth(count, stream.len()), L::COUNT.min(q.columns - sweep));
-                        let angles = &q.angles[(first + at) * q.columns + sweep..];
-                        let (cosine, sine) = decode(isa, L::load_f64(isa, angles));
-                        // The lane whose sweep meets its last row in this step, if any.
-                        let lane = (first + at + 1).wrapping_sub(q.rows + sweep);
-                        if transposed {
-                            (passing, stream[at]) = passing.shift_in(stream[at]);
-                            (passing, carried) = reflect(cosine, sine, passing, carried);
-                            if lane < sweeps {
-                                short[(sweep + lane) * width + column] =
-                                    carried.lane(lane).to_f64();
-                            }
-                        } else {
-                            if lane < sweeps {
-                                let mut lanes = [L::Element::ZERO; VECTOR];
-                                carried.store(&mut lanes);
-                                lanes[lane] = short[(sweep + lane) * width + column].into();
-                                carried = L::load(isa, &lanes);
-                            }
-                            (passing, carried) = reflect(cosine, sine, passing, carried);
-                            (passing, stream[at]) = passing.shift_back(stream[at]);
-                        }
+                    let mut entry = met.map_or(0.0, |at| tall[at]).into();
+                    for (rows, angles) in packs.iter_mut().zip(angles) {
+                        (rows.passing, entry) = rows.passing.shift_in(entry);
+                        rows.rotate(isa, angles);
                     }
-                    packs[index] = (passing, carried);
-                }
-                if !transposed {
-                    stream.iter().zip(rows).for_each(|(x, row)| tall[row] = x.to_f64());
+                    if let Some(sweep) = ending {
+                        let carried = packs[sweep / L::COUNT].carried.lane(sweep % L::COUNT);
+                        short[sweep * width + column] = carried.to_f64();
+                    }
+                } else {
+                    if let Some(sweep) = ending {
+                        let carried = &mut packs[sweep / L::COUNT].carried;
+                        let mut lanes = [L::Element::ZERO; VECTOR];
+                        carried.store(&mut lanes);
+                        lanes[sweep % L::COUNT] = short[sweep * width + column].into();
+                        *carried = L::load(isa, &lanes);
+                    }
+                    let mut entry = L::Element::ZERO;
+                    for (rows, angles) in packs.iter_mut().zip(angles).rev() {
+                        rows.rotate(isa, angles);
+                        (rows.passing, entry) = rows.passing.shift_back(entry);
+                    }
+                    if let Some(at) = met {
+                        tall[at] = entry.to_f64();
+                    }
                 }
             }
         }
         Ok(Some(()))
+    }
+}
+
+/// One column's entries in the two rows that each sweep of a pack is rotating.
+#[derive(Clone, Copy)]
+struct Rows<L> {
+    passing: L,
+    carried: L,
+}
+
+impl<L: Lanes> Rows<L> {
+    #[inline(always)]
+    fn rotate(&mut self, isa: L::Isa, angles: &[f64]) {
+        let (cosine, sine) = decode(isa, L::load_f64(isa, angles));
+        (self.passing, self.carried) = reflect(cosine, sine, self.passing, self.carried);
     }
 }
 

@@ -100,3 +100,10 @@ fn generated_multipliers_with_weights_at_every_scale() {
         });
     }
 }
+
+#[test]
+fn a_state_that_underflows_in_the_last_steps() {
+    let nodes = ndarray::array![0.125, crate::number::two_to(470)];
+    let a = TnMatrix::vandermonde(nodes.view(), 5).unwrap().transposed().unwrap();
+    assert_factorises(&expand(a.entries.view()), || a.implicit_qr("qr").unwrap());
+}

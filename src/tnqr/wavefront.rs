@@ -3,29 +3,18 @@
 //! The factors stream past from the bottom, and sweep i trails sweep i − 1 by one factor, so
 //! neighbouring sweeps are independent within a step and serve as SIMD lanes. The earlier and the
 //! later sweeps form two stages, which run on two threads.
-//!
-//! The rotation at row J leaves a block [[y, s], [0, 1/y]], whose y grows at each column k that it
-//! passes. y itself overflows on ordinary data, so the state is σ(J,k) = y(J+1,k) / y(J,k−1):
-//!
-//! ```text
-//! ρ(J,k) = 1 + s(J)·B[J,k]·σ(J,k)
-//! σ(J−1,k) = σ(J−1,k−1)·ρ(J,k) / ρ(J−1,k−1)
-//! B'[J,k] = B[J,k]·σ(J,k) / σ(J−1,k)
-//! ```
 
 use std::ops::Range;
 
 use ndarray::ArrayView2;
 
-use super::rotations::{Rotations, encode};
+use super::rotations::Rotations;
+use super::sweeps::{Extremes, Sweeps};
 use crate::bd::lagrange::{Collocation, Multipliers};
 use crate::error::{Error, Result};
-use crate::number::{Kernel, Lanes, Scalar, Wide, two_to};
+use crate::number::{Kernel, Lanes, Scalar, Wide};
 use crate::runtime::{interrupt, memory, threads};
 
-/// While every σ and every nonzero multiplier stays within this factor of 1, no intermediate
-/// product, of at most four of them, can leave the range of doubles.
-const SAFE_RANGE: f64 = two_to(250);
 const OUT_OF_RANGE: Error = Error::Overflow("a multiplier");
 /// Cells that a batch of steps updates: about 0.1 ms.
 const BATCH_CELLS: usize = 1 << 13;
@@ -48,21 +37,6 @@ pub(super) struct Swept {
     pub(super) blocks: [Vec<(Wide, Wide)>; 2],
 }
 
-/// What the sweeps of one pack know about the column that lies a fixed distance right of each.
-#[derive(Clone, Copy)]
-struct Cell<L> {
-    sigma: L,
-    sine: L,
-    /// What the last step made of the next column, waiting for the sweep one lane up.
-    pending: L,
-}
-
-/// The extremes seen so far.
-struct Extremes<L> {
-    least: L,
-    most: L,
-}
-
 /// Consecutive steps on their way through the stages.
 struct Batch<T> {
     steps: Range<usize>,
@@ -74,8 +48,8 @@ struct Batch<T> {
 /// Some of the sweeps, in whole packs.
 struct Stage<L> {
     shape: (usize, usize),
-    sweeps: Range<usize>,
-    cells: Vec<Cell<L>>,
+    /// Each with the number of its first sweep.
+    packs: Vec<(usize, Sweeps<L>)>,
     blocks: Option<Vec<(Wide, Wide)>>,
 }
 
@@ -102,7 +76,7 @@ impl Kernel for Wavefront<'_> {
         let mut back = Stage::<L>::new(isa, (rows, columns), split..columns, self.keep_blocks)?;
         let mut rotations = Rotations::with_room(rows, columns)?;
 
-        let length = BATCH_CELLS.div_ceil(front.cells.len() + back.cells.len() + 4);
+        let length = BATCH_CELLS.div_ceil(columns * (width / L::COUNT + 1) / 2 + 4);
         let length = length * (steps / length / 256).clamp(1, 4);
         let batches = (0..steps).step_by(length).map(|first| {
             interrupt::check()?;
@@ -113,11 +87,13 @@ impl Kernel for Wavefront<'_> {
                 isa,
                 #[inline(always)]
                 || {
-                    for (step, factor) in (first..rows).zip(batch.rows.chunks_exact_mut(width)) {
-                        if let Some(generator) = &mut generator {
-                            generator.write(rows - step, factor);
-                        } else if let Lower::Stored(bd) = lower {
-                            copy_factor(bd, rows - step, factor);
+                    // Step n brings in F_{m−n}.
+                    let factors = rows + 1 - batch.steps.end.min(rows)..rows + 1 - first.min(rows);
+                    if let Some(generator) = &mut generator {
+                        generator.write(factors, &mut batch.rows);
+                    } else if let Lower::Stored(bd) = lower {
+                        for (f, factor) in factors.rev().zip(batch.rows.chunks_exact_mut(width)) {
+                            copy_factor(bd, f, factor);
                         }
                     }
                     front.process(isa, &mut batch)
@@ -133,7 +109,7 @@ impl Kernel for Wavefront<'_> {
                 || {
                     last_stage.process(isa, &mut batch)?;
                     for row in batch.rows.chunks_exact(width) {
-                        kept.push_step(row.rchunks_exact(L::COUNT));
+                        kept.push_step::<L>(isa, row);
                     }
                     Ok(())
                 },
@@ -158,47 +134,40 @@ impl<L: Lanes> Stage<L> {
         sweeps: Range<usize>,
         keep_blocks: bool,
     ) -> Result<Self> {
-        let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
-        let total =
-            |stride: usize| sweeps.clone().step_by(stride).map(|sweep| shape.1 - sweep).sum();
-        let cells =
-            memory::filled(total(L::COUNT), 1, Cell { sigma: one, sine: zero, pending: zero })?;
-        let blocks = keep_blocks.then(|| memory::reserved(total(1), 1)).transpose()?;
-        Ok(Self { shape, sweeps, cells, blocks })
+        let mut packs = Vec::new();
+        for first in sweeps.clone().step_by(L::COUNT) {
+            packs.push((first, Sweeps::new(isa, shape.1 - first)?));
+        }
+        let count = sweeps.map(|sweep| shape.1 - sweep).sum();
+        let blocks = keep_blocks.then(|| memory::reserved(count, 1)).transpose()?;
+        Ok(Self { shape, packs, blocks })
     }
 
     #[inline(always)]
     fn process(&mut self, isa: L::Isa, batch: &mut Batch<L::Element>) -> Result<()> {
         let (rows, columns) = self.shape;
         let width = columns.next_multiple_of(L::COUNT);
-        let mut range = Extremes { least: L::constant(isa, 1.0), most: L::constant(isa, 1.0) };
-        for (step, row) in batch.steps.clone().zip(batch.rows.chunks_exact_mut(width)) {
-            let mut rest = &mut self.cells[..];
-            for first in self.sweeps.clone().step_by(L::COUNT) {
-                let cells;
-                (cells, rest) = rest.split_at_mut(columns - first);
-                // Before and after these steps, the pack has only zeros to pass on.
-                if step < 2 * first || step >= rows + first + L::COUNT {
-                    L::constant(isa, 0.0).store(&mut row[width - first - L::COUNT..]);
-                    continue;
-                }
-                advance(isa, cells, row, &mut range).store(&mut row[width - first - L::COUNT..]);
+        let mut range = Extremes::new(isa);
+        for &mut (first, ref mut sweeps) in &mut self.packs {
+            // Before and after these steps, the pack has only zeros to pass on.
+            let active = 2 * first..rows + first + L::COUNT;
+            for (step, row) in batch.steps.clone().zip(batch.rows.chunks_exact_mut(width)) {
+                let angles = if active.contains(&step) {
+                    sweeps.advance(isa, row, &mut range)
+                } else {
+                    L::constant(isa, 0.0)
+                };
+                angles.store(&mut row[width - first - L::COUNT..]);
                 // Sweep i meets F₁, its last factor, at step m − 1 + i.
-                if let Some(lane) =
-                    (step + 1).checked_sub(rows + first).filter(|&lane| lane < L::COUNT)
+                let lane = (step + 1).wrapping_sub(rows + first);
+                if lane < L::COUNT
                     && let Some(blocks) = &mut self.blocks
                 {
-                    let mut y = Wide::ONE;
-                    for cell in &cells[..cells.len() - lane] {
-                        y = y * cell.sigma.lane(lane).widen();
-                        blocks.push((y, cell.sine.lane(lane).widen()));
-                    }
+                    blocks.extend(sweeps.blocks(lane));
                 }
             }
         }
-        let safe = range.least.smallest() >= SAFE_RANGE.recip().into()
-            && range.most.largest() <= SAFE_RANGE.into();
-        if safe { Ok(()) } else { Err(OUT_OF_RANGE) }
+        if range.are_safe() { Ok(()) } else { Err(OUT_OF_RANGE) }
     }
 }
 
@@ -212,58 +181,5 @@ fn copy_factor<T: Scalar>(bd: ArrayView2<Wide>, f: usize, factor: &mut [T]) {
             Some(&multiplier) => T::narrow(multiplier),
             None => T::ZERO,
         };
-    }
-}
-
-/// Takes each sweep of a pack through one factor, and returns their rotations' coded angles.
-///
-/// `factor` feeds the first lane, and is replaced by what the last lane made one step ago.
-#[inline(always)]
-fn advance<L: Lanes>(
-    isa: L::Isa,
-    cells: &mut [Cell<L>],
-    factor: &mut [L::Element],
-    range: &mut Extremes<L>,
-) -> L {
-    let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
-    let factor = &mut factor[..cells.len()];
-
-    let multiplier;
-    (multiplier, factor[0]) = cells[0].pending.shift_in(factor[0]);
-    let tangent = multiplier * cells[0].sigma;
-    let secant = tangent.times_plus(tangent, one).sqrt();
-    let (angle, cosine) = encode(isa, tangent, secant);
-    range.include(multiplier.if_equal(zero, one, multiplier), secant);
-
-    // The left neighbour's ρ, σ before this step, their quotient, and sine.
-    let (mut left_rho, mut left_sigma) = (secant, cells[0].sigma);
-    let (mut quotient, mut sine) = (left_sigma * cosine, cells[0].sine);
-    (cells[0].sigma, cells[0].sine) = (secant, tangent * cosine);
-
-    for k in 1..cells.len() {
-        let multiplier;
-        (multiplier, factor[k]) = cells[k].pending.shift_in(factor[k]);
-        let Cell { sigma, sine: next_sine, .. } = cells[k];
-        let scaled = multiplier * sigma;
-        let rho = sine.times_plus(scaled, one);
-        // Division limits the speed, so one reciprocal serves both quotients.
-        let reciprocal = one / (rho * left_sigma);
-        cells[k - 1].pending = scaled * left_rho * reciprocal;
-        (cells[k].sigma, cells[k].sine) = (quotient * rho, sine);
-        range.include(multiplier.if_equal(zero, one, multiplier), quotient * rho);
-        quotient = sigma * left_sigma * reciprocal;
-        (left_rho, left_sigma, sine) = (rho, sigma, next_sine);
-    }
-    angle
-}
-
-impl<L: Lanes> Extremes<L> {
-    /// The operands are ordered so that a NaN, which comes only after an extreme, cannot erase it.
-    #[inline(always)]
-    fn include(&mut self, multiplier: L, sigma: L) {
-        if L::Element::BOUNDED {
-            self.least = sigma.min(multiplier).min(self.least);
-            self.most = sigma.max(multiplier).max(self.most);
-        }
     }
 }
