@@ -263,7 +263,8 @@ impl Factorization {
     }
 
     fn refine(&self, data: Data) -> Result<Interpolant> {
-        Ok(refine::solve(&data, self.x.len(), Some(&self.projector))?.polynomials)
+        let surveyed = self.surveyed.with_columns_of(&data)?;
+        Ok(refine::solve_surveyed(&data, &surveyed, Some(&self.projector))?.polynomials)
     }
 
     fn unrefined(&self, data: &Data) -> Result<Array2<f64>> {

@@ -73,7 +73,7 @@ pub fn leverage(
     memory::require_room(t.len(), 1)?;
     let data = Data::design(t, weights)?;
     let Refined { polynomials: Interpolant { basis, .. }, corrector, .. } =
-        refine::solve(&data, unknowns(degree)?, None)?;
+        refine::solve(&data, unknowns(degree)?)?;
     let kept = data.kept_points(basis.nodes[0])?;
     let leverages = corrector.map_deviations(&basis, kept.view(), 1, |i, _, deviation| {
         Ok((deviation * data.weight(i).into()).to_f64().powi(2).min(1.0))
@@ -89,7 +89,7 @@ fn unknowns(degree: usize) -> Result<usize> {
 impl<D: Columns> Fit<D> {
     pub(crate) fn to_rows(rows: &impl Rows, degree: usize, frame: Frame) -> Result<Estimate<Self>> {
         let Refined { polynomials, corrector, rss, rows, .. } =
-            refine::solve(rows, unknowns(degree)?, None)?;
+            refine::solve(rows, unknowns(degree)?)?;
         let relative_error = polynomials.relative_error();
         let polynomial = LagrangePolynomial::from_parts(polynomials, frame);
         Ok(Estimate {

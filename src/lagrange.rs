@@ -53,9 +53,7 @@ pub fn lstsq<D: Columns>(
     check::nodes("x", x)?;
     let data = Data::new(t, D::as_matrix(b.view()), weights)?;
     match method {
-        Method::Refined => {
-            Ok(refine::solve(&data, x.len(), None)?.polynomials.coefficients(x)?.shaped())
-        }
+        Method::Refined => Ok(refine::solve(&data, x.len())?.polynomials.coefficients(x)?.shaped()),
         Method::Tn => Factorization::new(x, t, weights)?.solve(b),
     }
 }

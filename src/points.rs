@@ -30,15 +30,19 @@ pub(crate) struct Points {
 impl Points {
     /// Sorts checked data in O(m log m).
     pub(crate) fn new(data: Data, sign: f64) -> Result<Self> {
-        let mut sorted = memory::reserved(data.t.len(), 1)?;
-        let kept = (0..data.t.len()).filter(|&row| data.weight(row) > 0.0);
-        sorted.extend(kept.map(|row| (decreasing_key(sign * data.t[row]), row)));
+        let keyed = |(row, &t): (usize, &f64)| (decreasing_key(sign * t), row);
+        let mut sorted = memory::collected(data.t.iter().enumerate().map(keyed))?;
+        if let Some(weights) = data.weights {
+            sorted.retain(|&(_, row)| weights[row] > 0.0);
+        }
         sort(&mut sorted)?;
-        let mut starts = memory::reserved(sorted.len() + 1, 1)?;
-        starts.extend((0..sorted.len()).filter(|&i| i == 0 || sorted[i].0 != sorted[i - 1].0));
-        let t = memory::collected(starts.iter().map(|&start| from_key(sorted[start].0)))?;
-        starts.push(sorted.len());
         let rows = memory::collected(sorted.iter().map(|&(_, row)| row))?;
+        let mut t = memory::collected(sorted.iter().map(|&(key, _)| from_key(key)))?;
+        let mut starts = memory::collected(0..t.len() + 1)?;
+        t.dedup();
+        if t.len() < rows.len() {
+            starts.retain(|&i| i == 0 || i == rows.len() || sorted[i].0 != sorted[i - 1].0);
+        }
 
         let mut points = Self { sign, t, weights: None, rows, starts };
         if data.weights.is_some() || points.len() < points.rows.len() {
@@ -117,7 +121,7 @@ fn decreasing_key(t: f64) -> i64 {
 }
 
 fn from_key(key: i64) -> f64 {
-    f64::from_bits(key.unsigned_abs()).copysign(-(key as f64))
+    f64::from_bits(key.unsigned_abs() | u64::from(key > 0) << 63)
 }
 
 /// Cuts at medians, and sorts the pieces in parallel.

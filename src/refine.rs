@@ -22,7 +22,7 @@ use crate::runtime::{interrupt, memory};
 
 /// A corrector that gains less than this in a round has stalled.
 const SLOWEST_CONTRACTION: f64 = 1e-3;
-/// Two or three rounds are usual. Weights that span 1e600 can need one for every 1e10.
+/// One or two rounds are usual. Weights that span 1e600 can need one for every 1e10.
 const MOST_ROUNDS: usize = 80;
 /// The error of G⁻¹ shows in standard errors and leverages, though not in the fit.
 const DISPLACEMENT_TOLERANCE: f64 = 1e-9;
@@ -58,24 +58,28 @@ pub(crate) struct Refined {
     source: Source,
 }
 
-/// The least-squares polynomials with `nodes` unknowns. A TN QR of the same rows is reused.
-pub(crate) fn solve(
+/// The least-squares polynomials with `nodes` unknowns.
+pub(crate) fn solve(rows: &impl Rows, nodes: usize) -> Result<Refined> {
+    solve_surveyed(rows, &Survey::run(rows, nodes)?, None)
+}
+
+/// The same for rows that have been surveyed. A TN QR of them is reused.
+pub(crate) fn solve_surveyed(
     rows: &impl Rows,
-    nodes: usize,
+    surveyed: &Surveyed,
     projector: Option<&Projector>,
 ) -> Result<Refined> {
-    let surveyed = Survey::run(rows, nodes)?;
     let sources: &[Source] = if rows.in_memory().is_none() {
         &[Source::Displacement, Source::DirectSum]
     } else if surveyed.is_small() {
         &[Source::TnQr, Source::DirectSum]
-    } else if nodes > MANY_NODES {
+    } else if surveyed.basis.len() > MANY_NODES {
         &[Source::Displacement, Source::DirectSum, Source::TnQr]
     } else {
         // The direct sum comes last, for weights so uneven that rotations underflow.
         &[Source::Displacement, Source::TnQr, Source::DirectSum]
     };
-    solve_from(rows, &surveyed, sources, projector)
+    solve_from(rows, surveyed, sources, projector)
 }
 
 /// Tries the sources in turn until one does not stall. Failing that, gives the best attempt.

@@ -30,8 +30,7 @@ pub(crate) fn at(
     if surveyed.scaling.weight_ratio < LEAST_WEIGHT_RATIO {
         let mut identity = memory::zeros(rows, rows)?;
         identity.diag_mut().fill(1.0);
-        let fits =
-            refine::solve(&Data::new(data.t, identity.view(), data.weights)?, basis.len(), None)?;
+        let fits = refine::solve(&Data::new(data.t, identity.view(), data.weights)?, basis.len())?;
         return fits.polynomials.matrix(points);
     }
     let corrector =

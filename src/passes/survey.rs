@@ -72,6 +72,7 @@ impl Merge for Extent {
 #[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Survey {
     nodes: usize,
+    seeks_anchors: bool,
 }
 
 #[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
@@ -121,7 +122,7 @@ impl Pass for Survey {
                     .map_or_else(|| part.check_values(), |found| extent.merge(found))?;
             }
             field.rows += block.t().len();
-            if part.first_column == 0 {
+            if self.seeks_anchors && part.first_column == 0 {
                 field.candidates.add_winners(block.t(), block.weights(), self.nodes)?;
             }
         }
@@ -163,6 +164,12 @@ impl Scaling {
 }
 
 impl Surveyed {
+    /// The survey of the same points and weights with other columns of b, in O(m) for each.
+    pub(crate) fn with_columns_of(&self, rows: &impl Rows) -> Result<Self> {
+        let extents = rows.sum(&Survey { nodes: self.basis.len(), seeks_anchors: false })?.entries;
+        Ok(Self { scaling: Scaling { extents, ..self.scaling }, ..self.clone() })
+    }
+
     /// Whether TN QR would take only microseconds, as it does on the paper's examples.
     pub(crate) fn is_small(&self) -> bool {
         self.rows.saturating_mul(self.basis.len()) <= SMALL_ENTRIES
@@ -173,7 +180,7 @@ impl Survey {
     /// Surveys the rows for a polynomial with this many unknowns, in O(mN).
     pub(crate) fn run(rows: &impl Rows, nodes: usize) -> Result<Surveyed> {
         let Sums { shared: Field { rows, mut candidates, .. }, entries: extents } =
-            rows.sum(&Self { nodes })?;
+            rows.sum(&Self { nodes, seeks_anchors: true })?;
 
         candidates.narrow_to(nodes)?;
         let Candidates { t: anchors, weights, .. } = candidates;

@@ -71,24 +71,22 @@ fn each_corrector_reaches_the_last_digit() {
 
 #[test]
 fn size_chooses_the_corrector() {
-    assert_solved_by(&scattered(31), NODES, Source::TnQr, |data| {
-        solve(&data, NODES, None).unwrap()
-    });
+    assert_solved_by(&scattered(31), NODES, Source::TnQr, |data| solve(&data, NODES).unwrap());
     assert_solved_by(&scattered(300), NODES, Source::Displacement, |data| {
-        solve(&data, NODES, None).unwrap()
+        solve(&data, NODES).unwrap()
     });
 }
 
 #[test]
 fn cancellation_in_the_displacement_falls_back_to_tn_qr() {
-    assert_solved_by(&clustered(300), 8, Source::TnQr, |data| solve(&data, 8, None).unwrap());
+    assert_solved_by(&clustered(300), 8, Source::TnQr, |data| solve(&data, 8).unwrap());
 }
 
 #[test]
 fn high_degrees_on_ordinary_data_stay_linear() {
     let t = Array1::range(0.0, 20_000.0, 1.0);
     let data = Data::new(t.view(), t.view().insert_axis(Axis(1)), None).unwrap();
-    let refined = solve(&data, 301, None).unwrap();
+    let refined = solve(&data, 301).unwrap();
     assert_eq!(refined.source, Source::Displacement);
     let some = t.slice(s![..;97]);
     assert_eq!(refined.polynomials.evaluate(some).unwrap().value.column(0), some);
@@ -99,7 +97,7 @@ fn a_bad_corrector_is_seen_to_stall() {
     let (t, b) = (scattered(300), scattered(600).slice_move(s![..;2]).insert_axis(Axis(1)));
     let data = Data::new(t.view(), b.view(), None).unwrap();
     let surveyed = Survey::run(&data, NODES).unwrap();
-    let mut corrector = solve(&data, NODES, None).unwrap().corrector;
+    let mut corrector = solve(&data, NODES).unwrap().corrector;
     corrector.root *= 0.8;
     let (fit, progress) = iterate(&data, &surveyed, &corrector, &[Wide::ZERO; NODES]).unwrap();
     assert!(progress[0].state == State::Stalled);
