@@ -5,7 +5,7 @@ use std::ops::Range;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 use crate::check;
-use crate::error::{Error, Result, require};
+use crate::error::{Error, Result};
 use crate::estimate::Estimate;
 use crate::runtime::memory;
 
@@ -98,10 +98,9 @@ impl<'a> Data<'a> {
         for i in (0..self.t.len()).filter(|&i| self.weight(i) != 0.0) {
             let (row, weight) = (self.first_row + i, self.weight(i));
             finite("weights", weight, &[row])?;
-            require!(
-                weight > 0.0,
-                "weights[{row}] is {weight}; give its magnitude, or zero to drop the point"
-            );
+            if weight < 0.0 {
+                return Err(Error::NegativeWeight { index: row, value: weight });
+            }
             finite("t", self.t[i], &[row])?;
             for (j, &value) in self.b.row(i).iter().enumerate() {
                 finite("b", value, &[row, self.first_column + j])?;

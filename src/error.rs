@@ -19,6 +19,15 @@ pub enum Error {
         /// The entry.
         value: f64,
     },
+    /// A weight is below zero.
+    #[error("weights[{index}] is {value}; give its magnitude, or zero to drop the point")]
+    #[non_exhaustive]
+    NegativeWeight {
+        /// The weight's position.
+        index: usize,
+        /// The weight.
+        value: f64,
+    },
     /// The data do not determine the polynomial.
     #[error(
         "{unknowns} unknowns need {unknowns} distinct points of positive weight, but t has \

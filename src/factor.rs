@@ -85,8 +85,8 @@ impl Factorization {
     /// may repeat, and a zero weight drops its point.
     ///
     /// # Errors
-    /// [`Error::Invalid`] for repeated nodes, negative weights or unequal lengths;
-    /// [`Error::NotFinite`]; [`Error::TooFewPoints`].
+    /// [`Error::Invalid`] for repeated nodes or unequal lengths; [`Error::NotFinite`];
+    /// [`Error::NegativeWeight`]; [`Error::TooFewPoints`].
     pub fn new(
         x: ArrayView1<f64>,
         t: ArrayView1<f64>,

@@ -37,8 +37,8 @@ pub struct Fit<D: Columns = Ix1> {
 /// take O(mN²) and O(mN).
 ///
 /// # Errors
-/// [`Error::Invalid`] for negative weights, unequal lengths or N above
-/// [`MAX_NODES`](crate::MAX_NODES); [`Error::NotFinite`]; [`Error::TooFewPoints`].
+/// [`Error::Invalid`] for unequal lengths or N above [`MAX_NODES`](crate::MAX_NODES);
+/// [`Error::NotFinite`]; [`Error::NegativeWeight`]; [`Error::TooFewPoints`].
 ///
 /// ```
 /// use ndarray::array;

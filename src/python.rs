@@ -21,7 +21,7 @@ type Vector<'py> = PyReadonlyArray1<'py, f64>;
 type Matrix<'py> = PyReadonlyArray2<'py, f64>;
 
 pyo3::import_exception!(numpy.linalg, LinAlgError);
-pyo3::import_exception!(lagrange_tp._errors, NotFiniteError);
+pyo3::import_exception!(lagrange_tp._errors, EntryError);
 
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
@@ -29,7 +29,10 @@ impl From<Error> for PyErr {
         match error {
             Error::Invalid(_) => PyValueError::new_err(text),
             Error::NotFinite { argument, index, value } => {
-                NotFiniteError::new_err((argument, index, value))
+                EntryError::new_err((argument, index, value))
+            }
+            Error::NegativeWeight { index, value } => {
+                EntryError::new_err(("weights", [index], value))
             }
             Error::TooFewPoints { .. } | Error::ZeroPivot { .. } | Error::NoConvergence(_) => {
                 LinAlgError::new_err(text)

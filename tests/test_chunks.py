@@ -88,6 +88,22 @@ def test_dates_wrappers_and_unknown_sizes():
         fit(lazy(k), k[1:], 2)
 
 
+@pytest.mark.parametrize("store", ["memory", "map", "dask"])
+def test_polyfit_names_its_own_arguments(tmp_path, store):
+    k = np.arange(10, dtype="f4")
+    stored = {"memory": k, "map": mapped(tmp_path / "k.npy", k), "dask": lazy(k, 3)}[store]
+    for x, y, w, kind, message in [
+        (stored, k[1:], None, ValueError, "^y has length 9 but x has length 10"),
+        (stored, k, k[1:], ValueError, "^w has length 9 but x has length 10"),
+        (stored, k, np.where(k == 7, -1, k), ValueError, r"^w\[7\] is -1.0; give its magnitude"),
+        (stored, np.where(k == 8, np.inf, k), None, ValueError, r"^y\[8\] is inf"),
+        (stored, k, 1j * k, TypeError, "^w "),
+        (1j * k, stored, None, TypeError, "^x "),
+    ]:
+        with pytest.raises(kind, match=message):
+            polyfit(x, y, 1, w=w)
+
+
 def test_dask_is_imported_only_when_it_is_used():
     code = (
         "import sys, lagrange_tp; lagrange_tp.fit([0, 1], [0, 1], 1); print('dask' in sys.modules)"

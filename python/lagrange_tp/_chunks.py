@@ -15,6 +15,7 @@ from . import _core
 from ._arrays import Array, Layout, read, require_axes
 from ._axis import NUMBERS, Axis, landmarks
 from ._data import Design, Group, Values, groups, require_rows
+from ._errors import Names
 
 T = TypeVar("T")
 
@@ -25,23 +26,25 @@ _CHUNK_ENTRIES = 2**19
 class Chunked:
     """Rows of t, b and weights, cut at the same places."""
 
-    def __init__(self, arrays: list[Any], omit: bool) -> None:
+    def __init__(self, arrays: list[Any], omit: bool, names: Names) -> None:
         t, b, weights = arrays
-        self.layout, self.omit = Layout.of("b", b), omit
-        require_rows("b", len(b), "t", len(require_axes("t", t)))
+        self.layout, self.omit, self.names = Layout.of(names.b, b), omit, names
+        require_rows(names.b, len(b), names.t, len(require_axes(names.t, t)))
         if weights is not None:
-            require_rows("weights", len(require_axes("weights", weights)), "t", len(t))
+            require_rows(names.weights, len(require_axes(names.weights, weights)), names.t, len(t))
         self.chunks = self.cut(arrays)
         self.axis, incomplete = NUMBERS, set[int]()
         # Whether b has masks does not show until its chunks are read.
         if t.dtype.kind != "f" or self.layout.size > 1:
-            points, incomplete = self.fold(functools.partial(_scout, omit), _join_scouted)
+            points, incomplete = self.fold(functools.partial(_scout, omit, names), _join_scouted)
             self.axis = Axis.of(points)
         self.groups = groups(self.layout, incomplete)
 
     def fit(self, group: Group, degree: int) -> tuple[_core.Polynomial, float]:
         def run(name: str, request: bytes) -> bytes:
-            over_chunk = functools.partial(_sum, name, request, self.axis, group, self.omit)
+            over_chunk = functools.partial(
+                _sum, name, request, self.axis, group, self.omit, self.names
+            )
             total: bytes = self.fold(over_chunk, functools.partial(_core.add_sums, name))
             return total
 
@@ -90,15 +93,15 @@ class DaskChunked(Chunked):
         return total
 
 
-def source(t: object, b: object, weights: object, omit: bool) -> Chunked | None:
+def source(t: object, b: object, weights: object, omit: bool, names: Names) -> Chunked | None:
     """Return the rows in chunks, unless the core can read them as they are."""
-    given = {"t": t, "b": b, "weights": weights}
+    given = dict(zip(names, (t, b, weights), strict=True))
     if any(map(_is_lazy, given.values())):
-        return DaskChunked([_sliceable(*item) for item in given.items()], omit)
+        return DaskChunked([_sliceable(*item) for item in given.items()], omit, names)
     if any(isinstance(value, np.memmap) for value in given.values()):
         arrays = [_sliceable(*item) for item in given.items()]
         if omit or any(a is not None and not _is_readable(a) for a in arrays):
-            return Chunked(arrays, omit)
+            return Chunked(arrays, omit, names)
     return None
 
 
@@ -126,12 +129,12 @@ def _sliceable(name: str, value: Any) -> Any:
 
 
 def _scout(
-    omit: bool, first_row: int, t: Array, b: Array, weights: Array | None
+    omit: bool, names: Names, first_row: int, t: Array, b: Array, weights: Array | None
 ) -> tuple[Array, set[int]]:
     """Return a chunk's landmarks for the axis, and its incomplete right-hand sides."""
-    scales = Design.read(t, weights, omit=omit).weights
-    points = landmarks(read("t", t)[0], None if scales is None else scales != 0)
-    return points, set(Values.read(b, len(t), omit=omit).incomplete())
+    scales = Design.read(t, weights, omit=omit, names=names).weights
+    points = landmarks(read(names.t, t)[0], None if scales is None else scales != 0)
+    return points, set(Values.read(b, len(t), omit=omit, names=names).incomplete())
 
 
 def _join_scouted(
@@ -146,11 +149,12 @@ def _sum(
     axis: Axis,
     group: Group,
     omit: bool,
+    names: Names,
     first_row: int,
     t: Array,
     b: Array,
     weights: Array | None,
 ) -> bytes:
-    design = Design.read(t, weights, omit=omit, axis=axis)
-    columns, scales = Values.read(b, len(t), omit=omit).select(group, design.weights)
+    design = Design.read(t, weights, omit=omit, axis=axis, names=names)
+    columns, scales = Values.read(b, len(t), omit=omit, names=names).select(group, design.weights)
     return _core.sum_chunk(name, request, design.t, columns, scales, first_row)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ._arrays import Array, Floats, Layout, Mask, floats, read, require_axes
 from ._axis import Axis
-from ._errors import Explained
+from ._errors import USUAL_NAMES, Explained, Names
 
 Group: TypeAlias = list[int] | None
 """The real columns that share their missing rows, or None if all do."""
@@ -31,21 +31,21 @@ class Design(NamedTuple):
         omit: bool = False,
         axis: Axis | None = None,
         x: Array | None = None,
-        names: tuple[str, str] = ("t", "weights"),
+        names: Names = USUAL_NAMES,
     ) -> "Design":
-        points, mask = read(names[0], t)
-        require_axes(names[0], points)
+        points, mask = read(names.t, t)
+        require_axes(names.t, points)
         scales = None
         if weights is not None:
-            array, weights_mask = read(names[1], weights)
-            scales = require_axes(names[1], floats(names[1], array))
-            require_rows(names[1], len(scales), names[0], len(points))
+            array, weights_mask = read(names.weights, weights)
+            scales = require_axes(names.weights, floats(names.weights, array))
+            require_rows(names.weights, len(scales), names.t, len(points))
             scales = drop(drop(scales, weights_mask), np.isnan(scales) if omit else None)
         scales = drop(scales, mask)
         if axis is None:
             kept = None if scales is None else scales != 0
             axis = Axis.of(points, kept) if x is None else Axis.shared(points, x, kept)
-        offsets = axis.offsets(names[0], points, mask)
+        offsets = axis.offsets(names.t, points, mask)
         return cls(axis, offsets, drop(scales, np.isnan(offsets) if omit else None))
 
 
@@ -58,13 +58,12 @@ class Values(NamedTuple):
 
     @classmethod
     def read(
-        cls, b: object, rows: int, *, omit: bool = False, names: tuple[str, str] = ("b", "t")
+        cls, b: object, rows: int, *, omit: bool = False, names: Names = USUAL_NAMES
     ) -> "Values":
-        name, points_name = names
-        array, mask = read(name, b)
-        layout = Layout.of(name, array)
-        require_rows(name, len(array), points_name, rows)
-        columns = layout.flatten(name, array)
+        array, mask = read(names.b, b)
+        layout = Layout.of(names.b, array)
+        require_rows(names.b, len(array), names.t, rows)
+        columns = layout.flatten(names.b, array)
         missing: Any = None if mask is None else mask.reshape(rows, layout.size)
         if omit:
             is_nan = np.isnan(columns).reshape(rows, layout.size, layout.width).any(axis=2)
@@ -116,7 +115,7 @@ def gather(results: Sequence[tuple[Group, Floats]]) -> Floats:
     return np.concatenate([result for _, result in results], axis=-1)[..., order]
 
 
-def explained(layout: Layout, group: Group, names: dict[str, str] | None = None) -> Explained:
+def explained(layout: Layout, group: Group, names: Names = USUAL_NAMES) -> Explained:
     """Word a NaN in a group's columns in the caller's terms."""
 
     def locate(index: Sequence[int]) -> Sequence[int]:

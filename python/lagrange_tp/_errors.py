@@ -1,10 +1,11 @@
 """The accuracy warning, and the wording of errors that the core cannot word alone."""
 
+import math
 import sys
 import warnings
 from collections.abc import Callable, Sequence
 from types import FrameType, TracebackType
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from . import _core
 
@@ -36,35 +37,51 @@ def _depth_in_package() -> int:
     return level
 
 
-class NotFiniteError(ValueError):
-    """What the core raises, with the argument, the index in its view and the value."""
+class Names(NamedTuple):
+    """What the caller calls the points, the values and the weights."""
+
+    t: str = "t"
+    b: str = "b"
+    weights: str = "weights"
+
+
+USUAL_NAMES = Names()
+
+
+class EntryError(ValueError):
+    """What the core raises for NaN, infinity or a negative weight.
+
+    It holds the argument, the index in the core's view and the value.
+    """
 
 
 class Explained:
-    """Rewords a `NotFiniteError` in terms of the caller's own names and shapes."""
+    """Rewords an `EntryError` in terms of the caller's own names and shapes."""
 
     def __init__(
         self,
         remedy: str = _PLAIN_REMEDY,
         *,
-        names: dict[str, str] | None = None,
+        names: Names = USUAL_NAMES,
         **locate: Callable[[Sequence[int]], Sequence[int]],
     ) -> None:
-        self.remedy, self.names, self.locate = remedy, names or {}, locate
+        self.remedy, self.names, self.locate = remedy, names, locate
 
     def __enter__(self) -> None:
         pass
 
     def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
-        if isinstance(error, NotFiniteError):
+        if isinstance(error, EntryError):
             argument, index, value = error.args
             index = self.locate.get(argument, list)(index)
             place = f"[{', '.join(map(str, index))}]" if index else ""
-            name = self.names.get(argument, argument)
-            if value != value:
-                # A node cannot be left out as a datum can.
-                remedy = _PLAIN_REMEDY if argument == "x" else self.remedy
-                raise ValueError(f"{name}{place} is NaN or NaT; {remedy}") from None
-            raise ValueError(f"{name}{place} is {value}; give a finite value") from None
-        if self.names and type(error) is ValueError and str(error).startswith("weights["):
-            raise ValueError(str(error).replace("weights", self.names["weights"], 1)) from None
+            name = self.names._asdict().get(argument, argument)
+            raise ValueError(f"{name}{place} is {self._fault(argument, value)}") from None
+
+    def _fault(self, argument: str, value: float) -> str:
+        if math.isnan(value):
+            # A node cannot be left out as a datum can.
+            return f"NaN or NaT; {_PLAIN_REMEDY if argument == 'x' else self.remedy}"
+        if math.isinf(value):
+            return f"{value}; give a finite value"
+        return f"{value}; give its magnitude, or zero to drop the point"

@@ -9,12 +9,12 @@ from . import _chunks, _core
 from ._arrays import Array, Floats, Layout, count, is_native_vector
 from ._axis import NUMBERS
 from ._data import OMIT_HINT, Design, Values, explained
-from ._errors import Explained, checked
+from ._errors import USUAL_NAMES, Explained, Names, checked
 from ._polynomial import LagrangePolynomial
 
 _ONE_COLUMN = Layout((), is_complex=False)
 _PLAIN_FRAME = NUMBERS.frame
-_POLYFIT_NAMES = {"t": "x", "b": "y", "weights": "w"}
+_POLYFIT_NAMES = Names(t="x", b="y", weights="w")
 
 
 class Fit(LagrangePolynomial):
@@ -135,11 +135,11 @@ def fit(
     """
     if nan_policy not in ("raise", "omit"):
         raise ValueError(f'nan_policy is {nan_policy!r}; it must be "raise" or "omit"')
-    return checked(_fit(t, b, deg, weights, nan_policy == "omit", {}), "the fit")
+    return checked(_fit(t, b, deg, weights, nan_policy == "omit", USUAL_NAMES), "the fit")
 
 
 def _fit(
-    t: object, b: object, deg: object, weights: object, omit: bool, names: dict[str, str]
+    t: object, b: object, deg: object, weights: object, omit: bool, names: Names
 ) -> tuple[Fit, float]:
     degree = count("deg", deg)
     if weights is None and not omit and is_native_vector(t) and is_native_vector(b):
@@ -148,7 +148,7 @@ def _fit(
             return Fit._from_parts(NUMBERS, _ONE_COLUMN, [(None, polynomial)]), error
         except ValueError:
             pass  # The general route words it in the caller's terms.
-    source = _chunks.source(t, b, weights, omit) or _InMemory(t, b, weights, omit, names)
+    source = _chunks.source(t, b, weights, omit, names) or _InMemory(t, b, weights, omit, names)
     parts, worst = [], 0.0
     for group in source.groups:
         with explained(source.layout, group, names):
@@ -161,13 +161,9 @@ def _fit(
 class _InMemory:
     """Rows that the core can read at once."""
 
-    def __init__(
-        self, t: object, b: object, weights: object, omit: bool, names: dict[str, str]
-    ) -> None:
-        t_name = names.get("t", "t")
-        design_names = t_name, names.get("weights", "weights")
-        self.axis, self.t, self.weights = Design.read(t, weights, omit=omit, names=design_names)
-        self.values = Values.read(b, len(self.t), omit=omit, names=(names.get("b", "b"), t_name))
+    def __init__(self, t: object, b: object, weights: object, omit: bool, names: Names) -> None:
+        self.axis, self.t, self.weights = Design.read(t, weights, omit=omit, names=names)
+        self.values = Values.read(b, len(self.t), omit=omit, names=names)
         self.layout, self.groups = self.values.layout, self.values.groups()
 
     def fit(self, group: list[int] | None, degree: int) -> tuple[_core.Polynomial, float]:
