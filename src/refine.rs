@@ -9,7 +9,7 @@ mod tests;
 
 use std::borrow::Cow;
 
-use ndarray::{Array2, ArrayView1, ArrayViewMut1};
+use ndarray::{ArrayView1, ArrayViewMut1};
 
 use crate::corrector::Corrector;
 use crate::error::{Error, Result};
@@ -176,13 +176,7 @@ fn iterate(
         if progress.iter().all(|column| column.state != State::Running) {
             break;
         }
-        let values = Cow::Borrowed(&fit.values);
-        let sums = rows.sum(&Residual {
-            basis: Cow::Borrowed(basis),
-            scaling: Cow::Borrowed(scaling),
-            values,
-        })?;
-        let sums: Array2<Precise> = memory::shaped(columns, nodes + 2, sums.entries)?;
+        let sums = Residual::run(rows, surveyed, &fit.values)?;
         let mut gradients = memory::matrix(columns, nodes, Wide::ZERO)?;
         for ((column, j), gradient) in gradients.indexed_iter_mut() {
             *gradient = sums[[column, j]].hi * basis.weights[j].hi;

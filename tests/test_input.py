@@ -385,6 +385,15 @@ def test_dates_of_several_units():
             fit(mixed, [1, 2], 1)
 
 
+@pytest.mark.parametrize("wrap", [np.asarray, lambda array: dask.array.from_array(array, 30_000)])
+@pytest.mark.parametrize("scale", [2.0**-300, 1, 2.0**300])
+def test_rss_of_faint_rows_far_from_the_heavy_one(wrap, scale):
+    k = np.arange(100_000)
+    b = np.c_[np.where(k == 0, 0, (-1.0) ** k), np.ones(len(k))] * scale
+    p = fit(wrap(k), b, 0, weights=np.where(k == 0, 2.0**600, 1))
+    assert p.rss.tolist() == [(len(k) - 1) * scale**2, 0]
+
+
 def test_weights_too_uneven_for_their_squares():
     assert fit([0, 1, 2], [1, 2, 3], 0, weights=[1, 1, 1e170]).rss == 5
     with pytest.warns(lagrange_tp.AccuracyWarning, match="pseudoinverse"):

@@ -4,11 +4,11 @@ use std::borrow::Cow;
 
 use ndarray::Array2;
 
-use super::{BLOCK_ROWS, Pass, Scaling, Sums, SumsOf, run_kernel};
+use super::{BLOCK_ROWS, Pass, Rows, Scaling, Sums, SumsOf, Surveyed, run_kernel};
 use crate::basis::{Basis, Expansion, Tile};
 use crate::data::{Blocks, Data};
 use crate::error::Result;
-use crate::number::{Dd, Kernel, Lanes, Precise, Scalar, Wide, two_to};
+use crate::number::{Dd, Float, Kernel, Lanes, Precise, Scalar, Wide, two_to};
 use crate::runtime::{interrupt, memory};
 use crate::tasks::TaskShape;
 
@@ -19,10 +19,41 @@ const FAINT: f64 = two_to(-400);
 /// residuals and of their rounding errors.
 #[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Residual<'a> {
-    pub(crate) basis: Cow<'a, Basis>,
-    pub(crate) scaling: Cow<'a, Scaling>,
+    basis: Cow<'a, Basis>,
+    scaling: Cow<'a, Scaling>,
     /// v, a row for each column of b.
-    pub(crate) values: Cow<'a, Array2<Precise>>,
+    values: Cow<'a, Array2<Precise>>,
+    needs_wide: bool,
+}
+
+impl Residual<'_> {
+    /// The sums for these values, a row for each column of b.
+    pub(crate) fn run(
+        rows: &impl Rows,
+        surveyed: &Surveyed,
+        values: &Array2<Precise>,
+    ) -> Result<Array2<Precise>> {
+        let Surveyed { basis, scaling, least_weight, .. } = surveyed;
+        let sum = |needs_wide| {
+            let pass = Residual {
+                basis: Cow::Borrowed(basis),
+                scaling: Cow::Borrowed(scaling),
+                values: Cow::Borrowed(values),
+                needs_wide,
+            };
+            memory::shaped(values.nrows(), basis.len() + 2, rows.sum(&pass)?.entries)
+        };
+        let sums = sum(false)?;
+
+        // If the heavy rows are met exactly, the faint ones, whose squares underflow, are all of rss.
+        let is_faint = |(column, squares): (usize, &Precise)| {
+            squares.hi.sqrt() * scaling.weights.into() * scaling.column(column).into()
+                < FAINT.into()
+        };
+        let may_have_underflowed = least_weight * scaling.weights < FAINT
+            && sums.column(basis.len()).iter().enumerate().any(is_faint);
+        if may_have_underflowed { sum(true) } else { Ok(sums) }
+    }
 }
 
 impl Pass for Residual<'_> {
@@ -45,7 +76,10 @@ impl Kernel for (&Residual<'_>, Data<'_>) {
 
     #[inline(always)]
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Self::Output>> {
-        let (Residual { basis, scaling, values }, part) = *self;
+        let (Residual { basis, scaling, values, needs_wide }, part) = *self;
+        if L::Element::BOUNDED && *needs_wide {
+            return Ok(None);
+        }
         let Some(mut tile) =
             Tile::<L, Dd<L>>::new(isa, basis)?.filter(|_| scaling.fits::<L::Element>())
         else {
@@ -91,17 +125,6 @@ impl Kernel for (&Residual<'_>, Data<'_>) {
             for sum in &mut sums {
                 *sum = sum.normalised();
             }
-        }
-
-        // If the heavy rows are met exactly, the light ones, whose squares underflow, are all of rss.
-        let is_faint = |&weight: &f64| weight > 0.0 && weight * scaling.weights < FAINT;
-        let mut squares = sums.iter().skip(nodes).step_by(nodes + 2);
-        if L::Element::BOUNDED
-            && squares
-                .any(|sum| sum.hi.as_slice().iter().all(|&lane| lane < (FAINT * FAINT).into()))
-            && part.weights.is_some_and(|weights| weights.iter().any(is_faint))
-        {
-            return Ok(None);
         }
 
         let unweight = Wide::ONE / (Wide::from(scaling.weights) * scaling.weights.into());

@@ -79,12 +79,14 @@ pub(crate) struct Survey {
 pub(crate) struct Field {
     nodes: usize,
     rows: usize,
+    least_weight: f64,
     candidates: Candidates,
 }
 
 impl Merge for Field {
     fn merge(&mut self, other: Self) -> Result<()> {
         self.rows += other.rows;
+        self.least_weight = self.least_weight.min(other.least_weight);
         self.candidates.join(other.candidates);
         if self.candidates.t.len() > 2 * Candidates::heat_size(self.nodes) {
             self.candidates.narrow_to(self.nodes)?;
@@ -107,15 +109,25 @@ impl Pass for Survey {
     }
 
     fn over(&self, part: Data) -> Result<SumsOf<Self>> {
-        let mut field = Field { nodes: self.nodes, rows: 0, candidates: Candidates::default() };
+        let mut field = Field {
+            nodes: self.nodes,
+            rows: 0,
+            least_weight: f64::INFINITY,
+            candidates: Candidates::default(),
+        };
         let mut extents = memory::filled(part.b.ncols(), 1, Extent::EMPTY)?;
         let mut block = Blocks::new(part, Candidates::heat_size(self.nodes))?;
 
         while block.advance() {
-            let weights_are_good = part.weights.is_none()
-                || Extent::of(block.weights())?.is_some_and(|w| w.least > 0.0);
-            if !weights_are_good || Extent::of(block.t())?.is_none() {
-                part.check_values()?;
+            let least_weight = match part.weights {
+                Some(_) => Extent::of(block.weights())?.map(|weights| weights.least),
+                None => Some(1.0),
+            };
+            match least_weight {
+                Some(least) if least > 0.0 && Extent::of(block.t())?.is_some() => {
+                    field.least_weight = field.least_weight.min(least);
+                }
+                _ => part.check_values()?,
             }
             for (column, extent) in extents.iter_mut().enumerate() {
                 Extent::of(block.b(column))?
@@ -140,6 +152,8 @@ pub(crate) struct Surveyed {
     pub(crate) weights: Vec<Wide>,
     /// The number of rows of positive weight.
     pub(crate) rows: usize,
+    /// The least of those weights.
+    pub(super) least_weight: f64,
     pub(crate) scaling: Scaling,
 }
 
@@ -179,7 +193,7 @@ impl Surveyed {
 impl Survey {
     /// Surveys the rows for a polynomial with this many unknowns, in O(mN).
     pub(crate) fn run(rows: &impl Rows, nodes: usize) -> Result<Surveyed> {
-        let Sums { shared: Field { rows, mut candidates, .. }, entries: extents } =
+        let Sums { shared: Field { rows, least_weight, mut candidates, .. }, entries: extents } =
             rows.sum(&Self { nodes, seeks_anchors: true })?;
 
         candidates.narrow_to(nodes)?;
@@ -198,6 +212,6 @@ impl Survey {
             extents,
         };
         let weights = basis.positions.iter().map(|&rank| weights[ranked[rank]].into()).collect();
-        Ok(Surveyed { basis, weights, rows, scaling })
+        Ok(Surveyed { basis, weights, rows, least_weight, scaling })
     }
 }
