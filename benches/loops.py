@@ -12,6 +12,8 @@ from .timing import best_times, duration, in_child, noisy_data, row, table
 
 # Arithmetic operations for each point and node, counted in the source. A fused one counts once.
 OPERATIONS = {"survey": 4, "moments": 9, "residual": 40, "evaluation": 30}
+# TNQR's at 51 nodes: 12 for 25 cells taken in pairs, 2 for the rotation and 1 for the multiplier.
+DIVISIONS = 15
 
 
 def time_tnqr(points=10_000, nodes=51):
@@ -66,7 +68,7 @@ def run():
     seconds = min(sets.values())
     row(
         "TNQR, 10,000 × 51",
-        "26 divisions",
+        f"{DIVISIONS} divisions",
         duration(seconds),
-        f"{26 * 51e4 / seconds / divisions:.0%}",
+        f"{DIVISIONS * 51e4 / seconds / divisions:.0%}",
     )
