@@ -1,6 +1,6 @@
 //! Every corrector, and the fall from one to the next, against the exact normal equations.
 
-use ndarray::{Array1, Axis, s};
+use ndarray::{Array1, Array2, Axis, s};
 
 use super::*;
 use crate::data::Data;
