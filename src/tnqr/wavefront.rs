@@ -18,6 +18,9 @@ use crate::runtime::{interrupt, memory, threads};
 const OUT_OF_RANGE: Error = Error::Overflow("a multiplier");
 /// Cells that a batch of steps updates: about 0.1 ms.
 const BATCH_CELLS: usize = 1 << 13;
+/// Packs that take turns, so that one works while another waits for its square root. All of them
+/// together could outgrow the cache.
+const INTERLEAVED_PACKS: usize = 4;
 
 /// The multipliers below the diagonal of an m × N decomposition with m ≥ N.
 #[derive(Clone, Copy)]
@@ -148,22 +151,23 @@ impl<L: Lanes> Stage<L> {
         let (rows, columns) = self.shape;
         let width = columns.next_multiple_of(L::COUNT);
         let mut range = Extremes::new(isa);
-        for &mut (first, ref mut sweeps) in &mut self.packs {
-            // Before and after these steps, the pack has only zeros to pass on.
-            let active = 2 * first..rows + first + L::COUNT;
+        for packs in self.packs.chunks_mut(INTERLEAVED_PACKS) {
             for (step, row) in batch.steps.clone().zip(batch.rows.chunks_exact_mut(width)) {
-                let angles = if active.contains(&step) {
-                    sweeps.advance(isa, row, &mut range)
-                } else {
-                    L::constant(isa, 0.0)
-                };
-                angles.store(&mut row[width - first - L::COUNT..]);
-                // Sweep i meets F₁, its last factor, at step m − 1 + i.
-                let lane = (step + 1).wrapping_sub(rows + first);
-                if lane < L::COUNT
-                    && let Some(blocks) = &mut self.blocks
-                {
-                    blocks.extend(sweeps.blocks(lane));
+                for &mut (first, ref mut sweeps) in &mut *packs {
+                    // Before and after these steps, the pack has only zeros to pass on.
+                    let angles = if (2 * first..rows + first + L::COUNT).contains(&step) {
+                        sweeps.advance(isa, row, &mut range)
+                    } else {
+                        L::constant(isa, 0.0)
+                    };
+                    angles.store(&mut row[width - first - L::COUNT..]);
+                    // Sweep i meets F₁, its last factor, at step m − 1 + i.
+                    let lane = (step + 1).wrapping_sub(rows + first);
+                    if lane < L::COUNT
+                        && let Some(blocks) = &mut self.blocks
+                    {
+                        blocks.extend(sweeps.blocks(lane));
+                    }
                 }
             }
         }
