@@ -16,7 +16,7 @@ use crate::number::{Kernel, Lanes, Scalar, Wide};
 use crate::runtime::{interrupt, memory, threads};
 
 const OUT_OF_RANGE: Error = Error::Overflow("a multiplier");
-/// Cells that a batch of steps updates: about 0.1 ms.
+/// Cells that the shortest batch of steps updates: some tens of microseconds.
 const BATCH_CELLS: usize = 1 << 13;
 /// Packs that take turns, so that one works while another waits for its square root. All of them
 /// together could outgrow the cache.
@@ -80,7 +80,8 @@ impl Kernel for Wavefront<'_> {
         let mut rotations = Rotations::with_room(rows, columns)?;
 
         let length = BATCH_CELLS.div_ceil(columns * (width / L::COUNT + 1) / 2 + 4);
-        let length = length * (steps / length / 256).clamp(1, 4);
+        // Each hand-over may have to wake a thread, so a long wavefront takes longer batches.
+        let length = length * (steps / length / 24).clamp(1, 4);
         let batches = (0..steps).step_by(length).map(|first| {
             interrupt::check()?;
             let steps = first..steps.min(first + length);
