@@ -1,33 +1,28 @@
 //! A reusable TN QR of the weighted collocation matrix: the paper's Algorithms 2, 4 and 5, and
 //! their extension to nodes anywhere.
 
-use std::ops::Range;
+mod solve;
 
-use ndarray::{Array, Array1, Array2, ArrayView, ArrayView1};
+use ndarray::{Array1, Array2, ArrayView1};
 
 use crate::basis::Basis;
 use crate::bd::TnMatrix;
-use crate::columns::Columns;
 use crate::corrector::Corrector;
 use crate::data::Data;
 use crate::dense::{self, ScaledRows};
-use crate::error::{Error, Result};
-use crate::estimate::{Estimate, largest, relative};
-use crate::interpolant::Interpolant;
+use crate::error::Result;
+use crate::estimate::{Estimate, largest};
 use crate::number::Wide;
 use crate::passes::{Survey, Surveyed};
 use crate::points::Points;
 use crate::projector::Projector;
-use crate::runtime::{interrupt, memory, threads};
+use crate::runtime::{interrupt, memory};
 use crate::tnqr::{self, Lower};
-use crate::{check, leverage, refine, response};
+use crate::{check, leverage, response};
 
 /// Rotations are accurate in norm, not row by row. If the anchors' weights are more uneven than
 /// this, light rows would lose digits, and the anchors' basis does the work instead.
 const LEAST_WEIGHT_RATIO: f64 = 1e-2;
-/// The solution and its check run side by side for these sizes m·N·columns: large enough to pay
-/// for a thread, and small enough not to keep an interrupt waiting.
-const OVERLAPPED_TERMS: Range<usize> = 1 << 16..1 << 25;
 
 /// The QR factorisation of W·L, where L is the collocation matrix of the Lagrange basis on the
 /// nodes x at the points t, and W holds the weights.
@@ -85,16 +80,26 @@ impl Factorization {
     /// may repeat, and a zero weight drops its point.
     ///
     /// # Errors
-    /// [`Error::Invalid`] for repeated nodes or unequal lengths; [`Error::NotFinite`];
-    /// [`Error::NegativeWeight`]; [`Error::TooFewPoints`].
+    /// [`Invalid`](crate::Error::Invalid) for repeated nodes or unequal lengths;
+    /// [`NotFinite`](crate::Error::NotFinite); [`NegativeWeight`](crate::Error::NegativeWeight);
+    /// [`TooFewPoints`](crate::Error::TooFewPoints).
     pub fn new(
         x: ArrayView1<f64>,
         t: ArrayView1<f64>,
         weights: Option<ArrayView1<f64>>,
     ) -> Result<Self> {
-        let mut positions = check::nodes("x", x)?;
-        let data = Data::design(t, weights)?;
-        let surveyed = Survey::run(&data, x.len())?;
+        let (positions, data) = (check::nodes("x", x)?, Data::design(t, weights)?);
+        Self::of_surveyed(x, positions, data, Survey::run(&data, x.len())?)
+    }
+
+    /// `positions` puts the nodes in increasing order.
+    fn of_surveyed(
+        x: ArrayView1<f64>,
+        mut positions: Vec<usize>,
+        data: Data,
+        surveyed: Surveyed,
+    ) -> Result<Self> {
+        let Data { t, weights, .. } = data;
         let (left, right) = (x[positions[0]], x[positions[x.len() - 1]]);
         let kept = || (0..t.len()).filter(|&i| data.weight(i) > 0.0).map(|i| t[i]);
         let sign = [1.0, -1.0]
@@ -128,67 +133,13 @@ impl Factorization {
         Ok(Self { x: x.to_owned(), t: memory::copied(t)?, weights, surveyed, projector, triangle })
     }
 
-    /// The coefficients c that minimise ‖W·(L·c − b)‖₂, by the paper's method, in O(mN) for each
-    /// column.
-    ///
-    /// Their error is about u·‖L†‖·‖b‖, which is small only if ‖c‖ is that large. The estimate is
-    /// their distance from the refined solution, which takes their place if it is zero or if they
-    /// overflow.
-    ///
-    /// # Errors
-    /// [`Error::Invalid`] if b has the wrong length; [`Error::NotFinite`]; [`Error::Overflow`].
-    pub fn solve<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
-        let data = Data::new(self.t.view(), D::as_matrix(b), self.weights())?;
-        let refined = || self.refine(data)?.coefficients(self.x.view());
-        if self.has_uneven_weights() {
-            return Ok(refined()?.shaped());
-        }
-        let overlaps = OVERLAPPED_TERMS.contains(&data.b.len().saturating_mul(self.x.len()));
-        let both = overlaps.then(|| threads::side_by_side(refined, || self.unrefined(&data)));
-        let (mut result, unrefined) = match both.flatten() {
-            Some((refined, unrefined)) => (refined?, unrefined),
-            None => (refined()?, self.unrefined(&data)),
-        };
-        let unrefined = match unrefined {
-            Err(Error::Overflow(_)) => return Ok(result.shaped()),
-            other => other?,
-        };
-        let mut distance = 0.0f64;
-        for (mut refined, unrefined) in
-            result.value.columns_mut().into_iter().zip(unrefined.columns())
-        {
-            let size = largest(refined.iter().map(|&c| c.into()));
-            if !size.is_zero() {
-                let error =
-                    largest(refined.iter().zip(unrefined).map(|(&a, &b)| Wide::from(a) - b.into()));
-                distance = distance.max(relative(error, size));
-                refined.assign(&unrefined);
-            }
-        }
-        result.relative_error += distance;
-        Ok(result.shaped())
-    }
-
-    /// The fitted values H·b at every point, in O(mN) for each column.
-    ///
-    /// They are refined, and as accurate as the values of a [`Fit`](crate::Fit). A dropped point
-    /// whose t is not finite gets NaN.
-    ///
-    /// # Errors
-    /// As for [`Self::solve`].
-    pub fn project<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
-        let data = Data::new(self.t.view(), D::as_matrix(b), self.weights())?;
-        let fit = self.refine(data)?;
-        Ok(data.at_every_point(self.surveyed.basis.nodes[0], |t| fit.evaluate(t))?.shaped())
-    }
-
     /// The N × m matrix (W·L)†·W that takes b to c, as accurate in norm as Q, in O(mN²).
     ///
     /// # Errors
-    /// [`Error::Overflow`].
+    /// [`Overflow`](crate::Error::Overflow).
     pub fn pinv(&self) -> Result<Estimate<Array2<f64>>> {
         const RESULT: &str = "the pseudoinverse";
-        if self.has_uneven_weights() {
+        if has_uneven_weights(&self.surveyed) {
             return response::at(self.x.view(), self.design()?, &self.surveyed, RESULT);
         }
         let thin = self.projector.q.thin()?;
@@ -205,7 +156,8 @@ impl Factorization {
     /// The m × m matrix H that takes b to the fitted values, as accurate in norm as Q, in O(m²N).
     ///
     /// # Errors
-    /// [`Error::OutOfMemory`], before any work is done; [`Error::Overflow`].
+    /// [`OutOfMemory`](crate::Error::OutOfMemory), before any work is done;
+    /// [`Overflow`](crate::Error::Overflow).
     pub fn projection(&self) -> Result<Estimate<Array2<f64>>> {
         memory::require_room(self.t.len(), self.t.len())?;
         // H = W⁻¹Q₁Q₁ᵀW, and dividing by light weights would magnify the errors of Q₁.
@@ -222,7 +174,7 @@ impl Factorization {
     /// The diagonal of H, as accurate as Q, in O(mN²). Dropped points have none.
     ///
     /// # Errors
-    /// [`Error::OutOfMemory`].
+    /// [`OutOfMemory`](crate::Error::OutOfMemory).
     pub fn leverage(&self) -> Result<Array1<f64>> {
         if self.weights.is_some() {
             return leverage(self.t.view(), self.x.len() - 1, self.weights());
@@ -234,7 +186,7 @@ impl Factorization {
     /// The condition number ‖W·L‖₂·‖(W·L)†‖₂, relatively as accurate as Q, in O(mN² + N³).
     ///
     /// # Errors
-    /// [`Error::Overflow`].
+    /// [`Overflow`](crate::Error::Overflow).
     pub fn cond(&self) -> Result<f64> {
         let (data, basis) = (self.design()?, Basis::new(&self.x.to_vec())?);
         let mut matrix = basis.scaled_collocation(
@@ -250,34 +202,12 @@ impl Factorization {
         (matrix.norm()? * inverse_norm).to_finite("the condition number")
     }
 
-    fn has_uneven_weights(&self) -> bool {
-        self.surveyed.scaling.weight_ratio < LEAST_WEIGHT_RATIO
-    }
-
     fn design(&self) -> Result<Data<'_>> {
         Data::design(self.t.view(), self.weights())
     }
 
     fn weights(&self) -> Option<ArrayView1<'_, f64>> {
         self.weights.as_ref().map(|weights| weights.view())
-    }
-
-    fn refine(&self, data: Data) -> Result<Interpolant> {
-        let surveyed = self.surveyed.with_columns_of(&data)?;
-        Ok(refine::solve_surveyed(&data, &surveyed, Some(&self.projector))?.polynomials)
-    }
-
-    fn unrefined(&self, data: &Data) -> Result<Array2<f64>> {
-        let Some(triangle) = &self.triangle else {
-            return Ok(self
-                .projector
-                .fit(data, &self.surveyed.basis)?
-                .evaluate(self.x.view())?
-                .value);
-        };
-        let mut solution = self.projector.coordinates(data)?;
-        triangle.r.solve_in_place(solution.view_mut())?;
-        dense::to_doubles(triangle.to_lagrange(&solution)?.view(), "a coefficient")
     }
 
     /// The N × N matrix that takes Q₁ᵀ·W·b to c.
@@ -308,4 +238,8 @@ impl Factorization {
         }
         Ok(q)
     }
+}
+
+fn has_uneven_weights(surveyed: &Surveyed) -> bool {
+    surveyed.scaling.weight_ratio < LEAST_WEIGHT_RATIO
 }

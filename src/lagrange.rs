@@ -54,7 +54,7 @@ pub fn lstsq<D: Columns>(
     let data = Data::new(t, D::as_matrix(b.view()), weights)?;
     match method {
         Method::Refined => Ok(refine::solve(&data, x.len())?.polynomials.coefficients(x)?.shaped()),
-        Method::Tn => Factorization::new(x, t, weights)?.solve(b),
+        Method::Tn => Ok(Factorization::solve_once(x, data)?.shaped()),
     }
 }
 

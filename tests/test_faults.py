@@ -47,6 +47,7 @@ def test_the_same_bits_for_any_number_of_threads():
         results = [p, p(t), p.stderr(t), lt.lstsq(x - 3, t, b, method="tn"), lt.fit(t, b, 150)]
         results += [lt.fit(t[:999], b.reshape(1000, 200)[1:], 3), lt.tn.hilbert(90).inv()]
         results += [lt.pinv(x, t), lt.projection(x, t2)]
+        results += [lt.lstsq(x, t[:9000], b[:9000], method="tn")]
         print(lt._core.THREADS, hashlib.sha256(pickle.dumps(results)).hexdigest())
     """
     counts, digests = zip(*(run(code, NUM_THREADS=count).split() for count in "1227"), strict=True)

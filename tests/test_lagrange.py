@@ -88,6 +88,17 @@ def test_high_degrees(family, m, unknowns):
     assert ulps(lstsq(x, t, b), c) <= 2
 
 
+@pytest.mark.parametrize("family", ["uniform", "mild_weights", "clusters_beside_spread"])
+def test_a_size_whose_check_runs_beside_the_factorisation(family):
+    x, t, b, weights = draw(family, 3200, 21, placement="left")
+    truth = Oracle(t, 21, weights)
+    for nodes in (x, t[:21]):
+        c = lstsq(nodes, t, b, weights=weights, method="tn")
+        assert error(c, truth.values(b, nodes)) <= 1e-12
+    with pytest.warns(AccuracyWarning):
+        lstsq(x, t, np.ones(3200), weights=weights, method="tn")
+
+
 @pytest.mark.parametrize(("m", "unknowns", "bits"), [(100_000, 101, 100), (2000, 500, 500)])
 def test_at_scale(m, unknowns, bits):
     t, b = np.linspace(-1, 1, m), np.random.default_rng(0).standard_normal(m)

@@ -1,0 +1,124 @@
+//! Right-hand sides for a factorisation: the paper's solution, checked against the refined one.
+
+use std::ops::Range;
+
+use ndarray::{Array, Array2, ArrayView, ArrayView1};
+
+use super::{Factorization, has_uneven_weights};
+use crate::columns::Columns;
+use crate::data::Data;
+use crate::error::{Error, Result};
+use crate::estimate::{Estimate, largest, relative};
+use crate::interpolant::Interpolant;
+use crate::number::Wide;
+use crate::passes::{Survey, Surveyed};
+use crate::projector::Projector;
+use crate::runtime::threads;
+use crate::{check, dense, refine};
+
+/// The solution and its check run side by side for these sizes m·N·columns: large enough to pay
+/// for a thread, and small enough not to keep an interrupt waiting.
+const OVERLAPPED_TERMS: Range<usize> = 1 << 16..1 << 25;
+/// The same limit on m·N²·columns for a check that starts early, and may need a QR of its own.
+const EARLY_CHECK_WORK: usize = 1 << 24;
+
+impl Factorization {
+    /// The coefficients c that minimise ‖W·(L·c − b)‖₂, by the paper's method, in O(mN) for each
+    /// column.
+    ///
+    /// Their error is about u·‖L†‖·‖b‖, which is small only if ‖c‖ is that large. The estimate is
+    /// their distance from the refined solution, which takes their place if it is zero or if they
+    /// overflow.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if b has the wrong length; [`Error::NotFinite`]; [`Error::Overflow`].
+    pub fn solve<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
+        let data = Data::new(self.t.view(), D::as_matrix(b), self.weights())?;
+        let refined =
+            || refined(data, &self.surveyed, Some(&self.projector))?.coefficients(self.x.view());
+        if has_uneven_weights(&self.surveyed) {
+            return Ok(refined()?.shaped());
+        }
+        let overlaps = OVERLAPPED_TERMS.contains(&data.b.len().saturating_mul(self.x.len()));
+        let both = overlaps.then(|| threads::side_by_side(refined, || self.unrefined(&data)));
+        let (refined, unrefined) = match both.flatten() {
+            Some((refined, unrefined)) => (refined?, unrefined),
+            None => (refined()?, self.unrefined(&data)),
+        };
+        Ok(checked(unrefined, refined)?.shaped())
+    }
+
+    /// Factors and solves. In a problem of middling size the check starts first, on the core that
+    /// would be idle during the sort.
+    pub(crate) fn solve_once(x: ArrayView1<f64>, data: Data) -> Result<Estimate<Array2<f64>>> {
+        let (positions, design) = (check::nodes("x", x)?, Data::design(data.t, data.weights)?);
+        let surveyed = Survey::run(&design, x.len())?;
+        let factor = || Self::of_surveyed(x, positions.clone(), design, surveyed.clone());
+        let terms = data.b.len().saturating_mul(x.len());
+        if has_uneven_weights(&surveyed)
+            || !OVERLAPPED_TERMS.contains(&terms)
+            || terms > EARLY_CHECK_WORK / x.len()
+        {
+            return factor()?.solve(data.b);
+        }
+        let unrefined = || factor()?.unrefined(&data);
+        let refined = || refined(data, &surveyed, None)?.coefficients(x);
+        let (unrefined, refined) =
+            threads::side_by_side(unrefined, refined).unwrap_or_else(|| (unrefined(), refined()));
+        checked(unrefined, refined?)
+    }
+
+    /// The fitted values H·b at every point, in O(mN) for each column.
+    ///
+    /// They are refined, and as accurate as the values of a [`Fit`](crate::Fit). A dropped point
+    /// whose t is not finite gets NaN.
+    ///
+    /// # Errors
+    /// As for [`Self::solve`].
+    pub fn project<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
+        let data = Data::new(self.t.view(), D::as_matrix(b), self.weights())?;
+        let fit = refined(data, &self.surveyed, Some(&self.projector))?;
+        Ok(data.at_every_point(self.surveyed.basis.nodes[0], |t| fit.evaluate(t))?.shaped())
+    }
+
+    fn unrefined(&self, data: &Data) -> Result<Array2<f64>> {
+        let Some(triangle) = &self.triangle else {
+            return Ok(self
+                .projector
+                .fit(data, &self.surveyed.basis)?
+                .evaluate(self.x.view())?
+                .value);
+        };
+        let mut solution = self.projector.coordinates(data)?;
+        triangle.r.solve_in_place(solution.view_mut())?;
+        dense::to_doubles(triangle.to_lagrange(&solution)?.view(), "a coefficient")
+    }
+}
+
+fn refined(data: Data, design: &Surveyed, projector: Option<&Projector>) -> Result<Interpolant> {
+    Ok(refine::solve_surveyed(&data, &design.with_columns_of(&data)?, projector)?.polynomials)
+}
+
+/// Puts the unrefined columns in place of the refined ones, and adds their distance to the estimate.
+fn checked(
+    unrefined: Result<Array2<f64>>,
+    mut result: Estimate<Array2<f64>>,
+) -> Result<Estimate<Array2<f64>>> {
+    let unrefined = match unrefined {
+        Err(Error::Overflow(_)) => return Ok(result),
+        other => other?,
+    };
+    let mut distance = 0.0f64;
+    for (mut refined, unrefined) in result.value.columns_mut().into_iter().zip(unrefined.columns())
+    {
+        let size = largest(refined.iter().map(|&c| c.into()));
+        if !size.is_zero() {
+            let error =
+                largest(refined.iter().zip(unrefined).map(|(&a, &b)| Wide::from(a) - b.into()));
+            distance = distance.max(relative(error, size));
+            refined.assign(&unrefined);
+        }
+    }
+    result.relative_error += distance;
+    Ok(result)
+}
