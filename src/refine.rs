@@ -47,6 +47,9 @@ pub(crate) enum Source {
     DirectSum,
 }
 
+/// Lends a TN QR of the rows, and may wait for it. Most fits never ask.
+pub(crate) type LazyProjector<'call, 'qr> = &'call dyn Fn() -> Result<&'qr Projector>;
+
 pub(crate) struct Refined {
     pub(crate) polynomials: Interpolant,
     pub(crate) corrector: Corrector,
@@ -67,7 +70,7 @@ pub(crate) fn solve(rows: &impl Rows, nodes: usize) -> Result<Refined> {
 pub(crate) fn solve_surveyed(
     rows: &impl Rows,
     surveyed: &Surveyed,
-    projector: Option<&Projector>,
+    projector: Option<LazyProjector<'_, '_>>,
 ) -> Result<Refined> {
     let sources: &[Source] = if rows.in_memory().is_none() {
         &[Source::Displacement, Source::DirectSum]
@@ -87,7 +90,7 @@ fn solve_from(
     rows: &impl Rows,
     surveyed: &Surveyed,
     sources: &[Source],
-    projector: Option<&Projector>,
+    projector: Option<LazyProjector<'_, '_>>,
 ) -> Result<Refined> {
     let Surveyed { basis, scaling, .. } = surveyed;
     let Sums { shared: moments, entries: right_sides } =
@@ -101,7 +104,7 @@ fn solve_from(
             (Source::TnQr, Some(data)) => {
                 let projector = projector.map_or_else(
                     || Projector::new(data, basis.len()).map(Cow::Owned),
-                    |known| Ok(Cow::Borrowed(known)),
+                    |lent| lent().map(Cow::Borrowed),
                 )?;
                 Some(Corrector::from_qr(basis, &projector.points, projector.q.thin()?.view())?)
             }

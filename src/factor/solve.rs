@@ -1,6 +1,7 @@
 //! Right-hand sides for a factorisation: the paper's solution, checked against the refined one.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use ndarray::{Array, Array2, ArrayView, ArrayView1};
 
@@ -12,14 +13,14 @@ use crate::estimate::{Estimate, largest, relative};
 use crate::interpolant::Interpolant;
 use crate::number::Wide;
 use crate::passes::{Survey, Surveyed};
-use crate::projector::Projector;
+use crate::refine::{self, LazyProjector};
 use crate::runtime::threads;
-use crate::{check, dense, refine};
+use crate::{check, dense};
 
 /// The solution and its check run side by side for these sizes m·N·columns: large enough to pay
 /// for a thread, and small enough not to keep an interrupt waiting.
 const OVERLAPPED_TERMS: Range<usize> = 1 << 16..1 << 25;
-/// The same limit on m·N²·columns for a check that starts early, and may need a QR of its own.
+/// The check starts early only up to this m·N²·columns, since it then cannot see an interrupt.
 const EARLY_CHECK_WORK: usize = 1 << 24;
 
 impl Factorization {
@@ -34,8 +35,9 @@ impl Factorization {
     /// [`Error::Invalid`] if b has the wrong length; [`Error::NotFinite`]; [`Error::Overflow`].
     pub fn solve<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
         let data = Data::new(self.t.view(), D::as_matrix(b), self.weights())?;
-        let refined =
-            || refined(data, &self.surveyed, Some(&self.projector))?.coefficients(self.x.view());
+        let refined = || {
+            refined_fit(data, &self.surveyed, &|| Ok(&self.projector))?.coefficients(self.x.view())
+        };
         if has_uneven_weights(&self.surveyed) {
             return Ok(refined()?.shaped());
         }
@@ -49,11 +51,15 @@ impl Factorization {
     }
 
     /// Factors and solves. In a problem of middling size the check starts first, on the core that
-    /// would be idle during the sort.
+    /// would be idle during the sort. On hard data it waits for the factorisation.
     pub(crate) fn solve_once(x: ArrayView1<f64>, data: Data) -> Result<Estimate<Array2<f64>>> {
         let (positions, design) = (check::nodes("x", x)?, Data::design(data.t, data.weights)?);
         let surveyed = Survey::run(&design, x.len())?;
-        let factor = || Self::of_surveyed(x, positions.clone(), design, surveyed.clone());
+        let shared = OnceLock::new();
+        let factor = || {
+            let build = || Self::of_surveyed(x, positions.clone(), design, surveyed.clone());
+            shared.get_or_init(build).as_ref().map_err(Error::clone)
+        };
         let terms = data.b.len().saturating_mul(x.len());
         if has_uneven_weights(&surveyed)
             || !OVERLAPPED_TERMS.contains(&terms)
@@ -62,7 +68,8 @@ impl Factorization {
             return factor()?.solve(data.b);
         }
         let unrefined = || factor()?.unrefined(&data);
-        let refined = || refined(data, &surveyed, None)?.coefficients(x);
+        let refined =
+            || refined_fit(data, &surveyed, &|| Ok(&factor()?.projector))?.coefficients(x);
         let (unrefined, refined) =
             threads::side_by_side(unrefined, refined).unwrap_or_else(|| (unrefined(), refined()));
         checked(unrefined, refined?)
@@ -77,7 +84,7 @@ impl Factorization {
     /// As for [`Self::solve`].
     pub fn project<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
         let data = Data::new(self.t.view(), D::as_matrix(b), self.weights())?;
-        let fit = refined(data, &self.surveyed, Some(&self.projector))?;
+        let fit = refined_fit(data, &self.surveyed, &|| Ok(&self.projector))?;
         Ok(data.at_every_point(self.surveyed.basis.nodes[0], |t| fit.evaluate(t))?.shaped())
     }
 
@@ -95,8 +102,8 @@ impl Factorization {
     }
 }
 
-fn refined(data: Data, design: &Surveyed, projector: Option<&Projector>) -> Result<Interpolant> {
-    Ok(refine::solve_surveyed(&data, &design.with_columns_of(&data)?, projector)?.polynomials)
+fn refined_fit(data: Data, design: &Surveyed, projector: LazyProjector) -> Result<Interpolant> {
+    Ok(refine::solve_surveyed(&data, &design.with_columns_of(&data)?, Some(projector))?.polynomials)
 }
 
 /// Puts the unrefined columns in place of the refined ones, and adds their distance to the estimate.
