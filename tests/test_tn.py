@@ -1,6 +1,7 @@
 """Totally nonnegative matrices against rational and multi-precision arithmetic."""
 
 import flint
+import gmpy2
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -155,6 +156,34 @@ def test_clustered_spectra(coupling):
     bd = np.eye(60) + coupling * (np.eye(60, k=1) + np.eye(60, k=-1))
     exact = tn_oracle.expand(bd)
     assert_each_close(tn.TNMatrix(bd).eigvals(), tn_oracle.eigvals(exact))
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "outer", "grading"),
+    [
+        (1e-8, 1e-8, 1e-8, 1),
+        (1.05e-8, 1.05e-8, 1.05e-8, 1e-3),
+        (1e-8, 1e-8, 1, 1),
+        (1, 1e-16, 1, 1),
+    ],
+)
+def test_roundings_that_all_go_one_way(lower, upper, outer, grading):
+    """Each product of a lower and an upper multiplier is just lost when it is added to 1."""
+    n = 40
+    bd = np.where(np.tri(n), lower, upper)
+    bd[0] = bd[:, 0] = outer
+    np.fill_diagonal(bd, grading ** np.arange(n))
+    ours = tn.TNMatrix(bd)
+    with gmpy2.context(precision=4000):
+        exact = tn_oracle.expand(bd, tn_oracle.floating)
+        square, gram = tn_oracle.neville(exact @ exact), tn_oracle.neville(exact.T @ exact)
+    assert_each_close((ours @ ours).bd, square, 4 * n * U)
+    assert_each_close(ours.to_dense(), exact, 4 * n * U)
+    r = np.triu(gram.astype(float), 1) + np.diag(np.sqrt(gram.diagonal().astype(float)))
+    assert_each_close(ours.qr()[1].bd, r, 2 * n**2 * U)
+    if grading != 1:
+        assert_each_close(ours.eigvals(), tn_oracle.eigvals(exact, 1000), 4 * n * U)
+        assert_each_close(ours.svdvals(), tn_oracle.svdvals(exact, 1000), 4 * n * U)
 
 
 @pytest.mark.parametrize("spread", [20, 45, 150])

@@ -4,9 +4,11 @@ import math
 
 import flint
 import numpy as np
-from gmpy2 import mpq
+from gmpy2 import mpfr, mpq
 
 rational = np.frompyfunc(lambda value: mpq(float(value)), 1, 1)
+# In the precision of gmpy2's context, where rationals would grow too long.
+floating = np.frompyfunc(mpfr, 1, 1)
 
 
 def vandermonde(t, n):
@@ -34,9 +36,9 @@ def pascal(n):
     return np.array([[mpq(math.comb(i + j, i)) for j in range(n)] for i in range(n)])
 
 
-def expand(bd):
+def expand(bd, numbers=rational):
     """Multiply out F_{m-1} ⋯ F_1 · D · G_1 ⋯ G_{n-1}."""
-    bd = rational(bd)
+    bd = numbers(bd)
     matrix = bd * np.eye(*bd.shape, dtype=int)
     for side in (bd, bd.T):
         for f in range(1, len(side)):
@@ -62,7 +64,7 @@ def neville(matrix):
 
 def _balls(matrix):
     return flint.arb_mat(
-        [[flint.fmpq(int(e.numerator), int(e.denominator)) for e in row] for row in matrix]
+        [[flint.fmpq(*map(int, e.as_integer_ratio())) for e in row] for row in matrix]
     )
 
 

@@ -7,6 +7,9 @@ use ndarray::ArrayViewMut2;
 
 use crate::number::Scalar;
 
+/// A term below this part of a sum is not added to it alone.
+const SMALL: f64 = 1.0 / 16.0;
+
 /// Multiplies the lower part F_{m−1} ⋯ F₁ on the right by L_j(a).
 ///
 /// L_j(p) L_{j+1}(q) L_j(a) = L_{j+1}(qa/(p+a)) L_j(p+a) L_{j+1}(pq/(p+a)), so the new factor
@@ -54,9 +57,16 @@ pub(crate) fn premultiply<T: Scalar>(
     let columns = bd.ncols();
     // Each F holds L_{j−1}, L_j and L_{j+1} in that order. The block rescales the outer two, and
     // [[y, s], [0, 1/y]]·L_j(b) = L_j(b/(y·y′))·[[y′, s], [0, 1/y′]] with y′ = y + s·b.
+    // Terms near u·y would all round the same way, and put n²·u into each entry. So small terms
+    // are summed apart, until together they count.
+    let (mut settled, mut small) = (y, T::ZERO);
     for k in first..j.min(columns) {
         let b = bd[[j, k]];
-        let grown = y + s * b;
+        small = small + s * b;
+        let grown = settled + small;
+        if small > settled * SMALL.into() {
+            (settled, small) = (grown, T::ZERO);
+        }
         bd[[j, k]] = b / (y * grown);
         if let Some(below) = bd.get_mut([j + 1, k]) {
             *below = *below * y;
