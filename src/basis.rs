@@ -10,6 +10,7 @@ mod tile;
 pub(crate) use expansion::{Expansion, least};
 pub(crate) use tile::Tile;
 
+use crate::abscissae::{Abscissae, Point};
 use crate::error::Result;
 use crate::leja;
 use crate::number::{Dd, Kernel, Lanes, Precise, ROUNDOFF, Scalar, Wide, in_range, two_to};
@@ -21,7 +22,7 @@ const SAFE_RANGE: f64 = two_to(250);
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Basis {
-    pub(crate) nodes: Vec<f64>,
+    pub(crate) nodes: Vec<Point>,
     /// Where each node stood in the caller's list.
     pub(crate) positions: Vec<usize>,
     /// The s_k.
@@ -33,22 +34,31 @@ pub(crate) struct Basis {
 
 impl Basis {
     /// The basis on distinct, finite nodes, in O(N²).
-    pub(crate) fn new(nodes: &[f64]) -> Result<Self> {
-        let picks = leja::order(nodes, &vec![1.0; nodes.len()], nodes.len())?;
+    pub(crate) fn new(nodes: &[Point]) -> Result<Self> {
+        let picks = leja::order(
+            Abscissae::collect(nodes.iter().copied())?.as_slices(),
+            &vec![1.0; nodes.len()],
+            nodes.len(),
+        )?;
         let mut scales: Vec<Wide> = picks
             .windows(2)
             .map(|pair| Wide::two_to(pair[0].score.exponent() - pair[1].score.exponent()))
             .collect();
-        let lone_scale = Wide::two_to(-Wide::from(nodes[0]).exponent());
+        let lone_scale = Wide::two_to(-Wide::from(nodes[0].hi).exponent());
         scales.push(scales.last().copied().unwrap_or(lone_scale));
         let positions: Vec<usize> = picks.iter().map(|pick| pick.index).collect();
-        let nodes: Vec<f64> = positions.iter().map(|&position| nodes[position]).collect();
+        let nodes: Vec<Point> = positions.iter().map(|&position| nodes[position]).collect();
         let (weights, fits_doubles) = in_range::<1, _>(Weights { nodes: &nodes, scales: &scales })?;
         Ok(Self { nodes, positions, scales, weights, fits_doubles })
     }
 
     pub(crate) fn len(&self) -> usize {
         self.nodes.len()
+    }
+
+    /// Whether some node is not a double.
+    pub(crate) fn has_low_parts(&self) -> bool {
+        self.nodes.iter().any(|node| node.lo != 0.0)
     }
 
     /// The relative error of one term of a barycentric sum in double-double.
@@ -59,7 +69,7 @@ impl Basis {
 
 /// Finds the λ_j, and whether doubles had the range for them.
 struct Weights<'a> {
-    nodes: &'a [f64],
+    nodes: &'a [Point],
     scales: &'a [Wide],
 }
 
@@ -73,20 +83,21 @@ impl Kernel for Weights<'_> {
             .nodes
             .iter()
             .zip(self.scales)
-            .all(|(&node, &scale)| exact(scale) && exact(scale * node.into()))
+            .all(|(&node, &scale)| exact(scale) && exact(scale * node.hi.into()))
         {
             return Ok(None);
         }
         let factors = tile::factors::<L::Element>(self.nodes, self.scales);
         let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
         let mut weights = Vec::with_capacity(self.nodes.len());
+        let points = Abscissae::collect(self.nodes.iter().copied())?;
         for nodes in self.nodes.chunks(L::COUNT) {
             interrupt::check_round(weights.len() / L::COUNT)?;
-            let t = L::load_padded(isa, nodes, nodes[0]);
+            let t = points.as_slices().load::<L>(isa, weights.len());
             let (mut product, mut least, mut most) = (Dd { hi: one, lo: zero }, one, one);
             for factor in &factors {
-                let mut gap: Dd<L> = factor.at(isa, t);
-                gap.hi = t.if_equal(L::splat(isa, factor.node), one, gap.hi);
+                let mut gap: Dd<L> = factor.at(isa, t, points.low.is_some());
+                gap.hi = t.mismatch(Dd::splat(isa, factor.node)).if_equal(zero, one, gap.hi);
                 product = product.lazy_mul(gap);
                 (least, most) = (product.hi.abs().min(least), product.hi.abs().max(most));
             }

@@ -1,7 +1,8 @@
 //! Checks on arguments that several entry points share.
 
-use ndarray::{ArrayView, ArrayView1, Dimension, IntoDimension};
+use ndarray::{ArrayView, Dimension, IntoDimension};
 
+use crate::abscissae::AbscissaeView;
 use crate::error::{Error, Result, require};
 
 /// The most nodes, or columns of a decomposition, that a call accepts.
@@ -30,15 +31,15 @@ pub(crate) fn finite<D: Dimension>(argument: &'static str, array: ArrayView<f64,
 }
 
 /// Requires finite, distinct nodes, and returns their indices in increasing order of node.
-pub(crate) fn nodes(argument: &'static str, nodes: ArrayView1<f64>) -> Result<Vec<usize>> {
+pub(crate) fn nodes(argument: &'static str, nodes: AbscissaeView) -> Result<Vec<usize>> {
     node_count(&format!("the length of {argument}"), nodes.len())?;
-    finite(argument, nodes)?;
+    finite(argument, nodes.high)?;
     let mut order: Vec<usize> = (0..nodes.len()).collect();
-    order.sort_by(|&i, &j| nodes[i].total_cmp(&nodes[j]));
+    order.sort_by(|&i, &j| nodes.at(i).compare(&nodes.at(j)));
     for pair in order.windows(2) {
         let (first, second) = (pair[0].min(pair[1]), pair[0].max(pair[1]));
         require!(
-            nodes[first] != nodes[second],
+            nodes.at(first) != nodes.at(second),
             "{argument}[{second}] repeats {argument}[{first}]; nodes must be distinct, so remove one"
         );
     }

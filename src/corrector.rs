@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView2};
 
+use crate::abscissae::AbscissaeView;
 use crate::basis::Basis;
 use crate::dense::{self, ScaledRows};
 use crate::error::Result;
@@ -27,7 +28,7 @@ impl Corrector {
         let mut root = memory::zeros(basis.len(), basis.len())?;
         let mut scales = Vec::with_capacity(basis.len());
         for (&anchor, mut row) in basis.nodes.iter().zip(root.outer_iter_mut()) {
-            let point = points.position(anchor);
+            let point = points.position(anchor.hi);
             row.assign(&thin_q.row(point));
             scales.push(points.weight(point));
         }
@@ -54,7 +55,7 @@ impl Corrector {
             gram[[j, j]] = 1.0;
             for k in 0..j {
                 let (gap, first, second) =
-                    (Wide::from(z[j]) - z[k].into(), reciprocal_norms[j], reciprocal_norms[k]);
+                    (z[j].minus(z[k]).hi, reciprocal_norms[j], reciprocal_norms[k]);
                 let entry = ((moments[2 * j] - moments[2 * k]) * first * second / gap).to_f64();
                 (gram[[j, k]], gram[[k, j]]) = (entry, entry);
                 let error = (whole_norm * (first + second) / gap).to_f64();
@@ -109,7 +110,7 @@ impl Corrector {
     }
 
     /// L·S at the given points: the values there of polynomials that are orthonormal on the data.
-    pub(crate) fn whitened_basis(&self, basis: &Basis, t: ArrayView1<f64>) -> Result<ScaledRows> {
+    pub(crate) fn whitened_basis(&self, basis: &Basis, t: AbscissaeView) -> Result<ScaledRows> {
         basis.scaled_collocation(t, &self.scales)?.times(self.root.view())
     }
 
@@ -130,7 +131,7 @@ impl Corrector {
     pub(crate) fn map_deviations(
         &self,
         basis: &Basis,
-        t: ArrayView1<f64>,
+        t: AbscissaeView,
         width: usize,
         entry: impl Fn(usize, usize, Wide) -> Result<f64> + Sync,
     ) -> Result<Array2<f64>> {

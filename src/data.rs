@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
+use ndarray::{Array2, ArrayView1, ArrayView2, Axis, s};
 
+use crate::abscissae::{Abscissae, AbscissaeView, Point};
 use crate::check;
 use crate::error::{Error, Result};
 use crate::estimate::Estimate;
@@ -12,7 +13,7 @@ use crate::runtime::memory;
 /// Points, right-hand sides and weights, with equal numbers of rows.
 #[derive(Clone, Copy)]
 pub(crate) struct Data<'a> {
-    pub(crate) t: ArrayView1<'a, f64>,
+    pub(crate) t: AbscissaeView<'a>,
     pub(crate) b: ArrayView2<'a, f64>,
     pub(crate) weights: Option<ArrayView1<'a, f64>>,
     /// Where these rows and columns begin in the whole problem.
@@ -23,7 +24,7 @@ pub(crate) struct Data<'a> {
 impl<'a> Data<'a> {
     /// Checks the shapes. The values are checked by the first pass over them.
     pub(crate) fn new<'t: 'a, 'b: 'a, 'w: 'a>(
-        t: ArrayView1<'t, f64>,
+        t: AbscissaeView<'t>,
         b: ArrayView2<'b, f64>,
         weights: Option<ArrayView1<'w, f64>>,
     ) -> Result<Self> {
@@ -40,7 +41,7 @@ impl<'a> Data<'a> {
 
     /// Points and weights with no right-hand side.
     pub(crate) fn design<'t: 'a, 'w: 'a>(
-        t: ArrayView1<'t, f64>,
+        t: AbscissaeView<'t>,
         weights: Option<ArrayView1<'w, f64>>,
     ) -> Result<Self> {
         let none = ArrayView2::from_shape((t.len(), 0), &[])
@@ -53,21 +54,21 @@ impl<'a> Data<'a> {
     }
 
     /// t, with a stand-in for each dropped point.
-    pub(crate) fn kept_points(&self, stand_in: f64) -> Result<Array1<f64>> {
-        let kept = |row: usize| if self.weight(row) > 0.0 { self.t[row] } else { stand_in };
-        memory::collected((0..self.t.len()).map(kept)).map(Array1::from)
+    pub(crate) fn kept_points(&self, stand_in: Point) -> Result<Abscissae<Vec<f64>>> {
+        let kept = |row: usize| if self.weight(row) > 0.0 { self.t.at(row) } else { stand_in };
+        Abscissae::collect((0..self.t.len()).map(kept))
     }
 
     /// A row of results for each point, dropped ones too. Where t is not finite, the row is NaN.
     pub(crate) fn at_every_point(
         &self,
-        stand_in: f64,
-        rows_at: impl FnOnce(ArrayView1<f64>) -> Result<Estimate<Array2<f64>>>,
+        stand_in: Point,
+        rows_at: impl FnOnce(AbscissaeView) -> Result<Estimate<Array2<f64>>>,
     ) -> Result<Estimate<Array2<f64>>> {
         let finite =
-            memory::collected(self.t.iter().map(|&t| if t.is_finite() { t } else { stand_in }))?;
-        let mut rows = rows_at(finite[..].into())?;
-        for (row, _) in self.t.iter().enumerate().filter(|(_, t)| !t.is_finite()) {
+            Abscissae::collect(self.t.iter().map(|t| if t.hi.is_finite() { t } else { stand_in }))?;
+        let mut rows = rows_at(finite.view())?;
+        for (row, _) in self.t.high.iter().enumerate().filter(|(_, t)| !t.is_finite()) {
             rows.value.row_mut(row).fill(f64::NAN);
         }
         Ok(rows)
@@ -80,7 +81,7 @@ impl<'a> Data<'a> {
         Self {
             first_row: self.first_row + rows.start,
             first_column: self.first_column + columns.start,
-            t: self.t.slice_move(s![rows.clone()]),
+            t: self.t.part(rows.clone()),
             b: self.b.slice_move(s![rows.clone(), columns]),
             weights: self.weights.map(|weights| weights.slice_move(s![rows])),
         }
@@ -101,7 +102,7 @@ impl<'a> Data<'a> {
             if weight < 0.0 {
                 return Err(Error::NegativeWeight { index: row, value: weight });
             }
-            finite("t", self.t[i], &[row])?;
+            finite("t", self.t.high[i], &[row])?;
             for (j, &value) in self.b.row(i).iter().enumerate() {
                 finite("b", value, &[row, self.first_column + j])?;
             }
@@ -110,13 +111,16 @@ impl<'a> Data<'a> {
     }
 }
 
+/// The slot of a block that the columns of b begin at.
+const FIRST_COLUMN: usize = 3;
+
 /// Walks through data a block at a time, leaving out the rows of zero weight.
 pub(crate) struct Blocks<'a> {
     data: Data<'a>,
     next_row: usize,
     capacity: usize,
     length: usize,
-    /// The block's t, weights and columns of b, where they can be read in place.
+    /// The block's t, its low parts, the weights and columns of b, where they can be read in place.
     in_place: Vec<Option<&'a [f64]>>,
     /// `capacity` entries for each of those, where they cannot.
     buffer: Vec<f64>,
@@ -124,7 +128,7 @@ pub(crate) struct Blocks<'a> {
 
 impl<'a> Blocks<'a> {
     pub(crate) fn new(data: Data<'a>, capacity: usize) -> Result<Self> {
-        let (capacity, slots) = (capacity.min(data.t.len()), 2 + data.b.ncols());
+        let (capacity, slots) = (capacity.min(data.t.len()), FIRST_COLUMN + data.b.ncols());
         let (in_place, buffer) =
             (memory::filled(slots, 1, None)?, memory::filled(capacity, slots, 1.0)?);
         Ok(Self { data, next_row: 0, capacity, length: 0, in_place, buffer })
@@ -152,10 +156,12 @@ impl<'a> Blocks<'a> {
         // Gathering the columns of a row-major b one by one would miss the cache on every entry.
         let by_rows = !drops_rows && part.b.ncols() > 1 && part.b.stride_of(Axis(1)) == 1;
         if by_rows {
-            transpose(part.b, &mut self.buffer[2 * self.capacity..], self.capacity);
-            self.in_place[2..].fill(None);
+            transpose(part.b, &mut self.buffer[FIRST_COLUMN * self.capacity..], self.capacity);
+            self.in_place[FIRST_COLUMN..].fill(None);
         }
-        let sources = [Some(part.t), part.weights].into_iter().chain(columns.filter(|_| !by_rows));
+        let sources = [Some(part.t.high), part.t.low, part.weights]
+            .into_iter()
+            .chain(columns.filter(|_| !by_rows));
         for ((target, in_place), source) in
             self.buffer.chunks_exact_mut(self.capacity).zip(&mut self.in_place).zip(sources)
         {
@@ -179,18 +185,18 @@ impl<'a> Blocks<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn t(&self) -> &[f64] {
-        self.entries(0)
+    pub(crate) fn t(&self) -> Abscissae<&[f64]> {
+        Abscissae { high: self.entries(0), low: self.data.t.low.map(|_| self.entries(1)) }
     }
 
     #[inline(always)]
     pub(crate) fn weights(&self) -> &[f64] {
-        self.entries(1)
+        self.entries(2)
     }
 
     #[inline(always)]
     pub(crate) fn b(&self, column: usize) -> &[f64] {
-        self.entries(2 + column)
+        self.entries(FIRST_COLUMN + column)
     }
 }
 

@@ -5,20 +5,22 @@ mod solve;
 
 use ndarray::{Array1, Array2, ArrayView1};
 
+use crate::abscissae::{Abscissae, AbscissaeView};
 use crate::basis::Basis;
 use crate::bd::TnMatrix;
 use crate::corrector::Corrector;
 use crate::data::Data;
 use crate::dense::{self, ScaledRows};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::estimate::{Estimate, largest};
+use crate::fit::leverage_of;
 use crate::number::Wide;
 use crate::passes::{Survey, Surveyed};
 use crate::points::Points;
 use crate::projector::Projector;
-use crate::runtime::{interrupt, memory};
+use crate::runtime::{float_mode, interrupt, memory};
 use crate::tnqr::{self, Lower};
-use crate::{check, leverage, response};
+use crate::{check, response};
 
 /// Rotations are accurate in norm, not row by row. If the anchors' weights are more uneven than
 /// this, light rows would lose digits, and the anchors' basis does the work instead.
@@ -42,11 +44,12 @@ const LEAST_WEIGHT_RATIO: f64 = 1e-2;
 /// ```
 #[derive(Clone, Debug)]
 pub struct Factorization {
-    pub(crate) x: Array1<f64>,
-    pub(crate) t: Array1<f64>,
+    pub(crate) x: Abscissae<Vec<f64>>,
+    pub(crate) t: Abscissae<Vec<f64>>,
     pub(crate) weights: Option<Array1<f64>>,
     surveyed: Surveyed,
-    projector: Projector,
+    /// Absent if the points are more than doubles. The anchors' basis then does all the work.
+    projector: Option<Projector>,
     /// Present if the nodes lie on one side of the data. Otherwise c comes from the anchors.
     triangle: Option<Triangle>,
 }
@@ -88,32 +91,39 @@ impl Factorization {
         t: ArrayView1<f64>,
         weights: Option<ArrayView1<f64>>,
     ) -> Result<Self> {
-        let (positions, data) = (check::nodes("x", x)?, Data::design(t, weights)?);
+        Self::of(x.into(), Data::design(t.into(), weights)?)
+    }
+
+    pub(crate) fn of(x: AbscissaeView, data: Data) -> Result<Self> {
+        let _mode = float_mode::standard();
+        let positions = check::nodes("x", x)?;
         Self::of_surveyed(x, positions, data, Survey::run(&data, x.len())?)
     }
 
     /// `positions` puts the nodes in increasing order.
     fn of_surveyed(
-        x: ArrayView1<f64>,
+        x: AbscissaeView,
         mut positions: Vec<usize>,
         data: Data,
         surveyed: Surveyed,
     ) -> Result<Self> {
         let Data { t, weights, .. } = data;
-        let (left, right) = (x[positions[0]], x[positions[x.len() - 1]]);
-        let kept = || (0..t.len()).filter(|&i| data.weight(i) > 0.0).map(|i| t[i]);
+        let (left, right) = (x.high[positions[0]], x.high[positions[x.len() - 1]]);
+        let kept = || (0..t.len()).filter(|&i| data.weight(i) > 0.0).map(|i| t.high[i]);
         let sign = [1.0, -1.0]
             .into_iter()
-            .find(|&sign| kept().all(|t| if sign > 0.0 { t > right } else { t < left }));
+            .find(|&sign| kept().all(|t| if sign > 0.0 { t > right } else { t < left }))
+            .filter(|_| x.low.is_none());
 
         let (projector, triangle) = match sign {
-            None => (Projector::new(data, x.len())?, None),
+            _ if t.low.is_some() => (None, None),
+            None => (Some(Projector::new(data, x.len())?), None),
             Some(sign) => {
                 if sign < 0.0 {
                     positions.reverse();
                 }
                 let nodes: Vec<f64> =
-                    positions.iter().map(|&position| sign * x[position]).collect();
+                    positions.iter().map(|&position| sign * x.high[position]).collect();
                 let points = Points::new(data, sign)?;
                 let matrix = points.collocation(Some(&nodes), nodes.len());
                 let (q, r) = tnqr::factorise(Lower::Generated(matrix), matrix.upper_part(&nodes)?)?;
@@ -125,12 +135,12 @@ impl Factorization {
                         .product()
                 };
                 let denominators = nodes.iter().map(denominator).collect();
-                (Projector { points, q }, Some(Triangle { r, denominators, positions }))
+                (Some(Projector { points, q }), Some(Triangle { r, denominators, positions }))
             }
         };
 
         let weights = weights.map(memory::copied).transpose()?;
-        Ok(Self { x: x.to_owned(), t: memory::copied(t)?, weights, surveyed, projector, triangle })
+        Ok(Self { x: x.to_owned()?, t: t.to_owned()?, weights, surveyed, projector, triangle })
     }
 
     /// The N × m matrix (W·L)†·W that takes b to c, as accurate in norm as Q, in O(mN²).
@@ -139,17 +149,18 @@ impl Factorization {
     /// [`Overflow`](crate::Error::Overflow).
     pub fn pinv(&self) -> Result<Estimate<Array2<f64>>> {
         const RESULT: &str = "the pseudoinverse";
-        if has_uneven_weights(&self.surveyed) {
+        let _mode = float_mode::standard();
+        let Some(projector) = self.trusted_projector() else {
             return response::at(self.x.view(), self.design()?, &self.surveyed, RESULT);
-        }
-        let thin = self.projector.q.thin()?;
+        };
+        let thin = projector.q.thin()?;
         let heaviest = largest(self.surveyed.weights.iter().copied());
-        let mut map = self.coefficient_map(&thin)?;
+        let mut map = self.coefficient_map(projector, &thin)?;
         map.scales.iter_mut().for_each(|scale| *scale = *scale * heaviest);
-        let q = self.unsorted_q(&thin, |weight| weight / heaviest)?;
+        let q = self.unsorted_q(projector, &thin, |weight| weight / heaviest)?;
         Ok(Estimate {
             value: map.times_into_array(q.t(), RESULT)?,
-            relative_error: self.projector.points.rotation_error(self.x.len()),
+            relative_error: projector.points.rotation_error(self.x.high.len()),
         })
     }
 
@@ -159,15 +170,16 @@ impl Factorization {
     /// [`OutOfMemory`](crate::Error::OutOfMemory), before any work is done;
     /// [`Overflow`](crate::Error::Overflow).
     pub fn projection(&self) -> Result<Estimate<Array2<f64>>> {
-        memory::require_room(self.t.len(), self.t.len())?;
+        let _mode = float_mode::standard();
+        memory::require_room(self.t.high.len(), self.t.high.len())?;
         // H = W⁻¹Q₁Q₁ᵀW, and dividing by light weights would magnify the errors of Q₁.
-        if self.weights.is_some() {
+        let (Some(projector), None) = (&self.projector, &self.weights) else {
             return response::projection(self.design()?, &self.surveyed);
-        }
-        let q = self.unsorted_q(&self.projector.q.thin()?, |_| Wide::ONE)?;
+        };
+        let q = self.unsorted_q(projector, &projector.q.thin()?, |_| Wide::ONE)?;
         Ok(Estimate {
             value: dense::product(q.view(), q.t())?,
-            relative_error: self.projector.points.rotation_error(self.x.len()),
+            relative_error: projector.points.rotation_error(self.x.high.len()),
         })
     }
 
@@ -176,10 +188,11 @@ impl Factorization {
     /// # Errors
     /// [`OutOfMemory`](crate::Error::OutOfMemory).
     pub fn leverage(&self) -> Result<Array1<f64>> {
-        if self.weights.is_some() {
-            return leverage(self.t.view(), self.x.len() - 1, self.weights());
-        }
-        let q = self.unsorted_q(&self.projector.q.thin()?, |_| Wide::ONE)?;
+        let _mode = float_mode::standard();
+        let (Some(projector), None) = (&self.projector, &self.weights) else {
+            return leverage_of(self.design()?, self.x.high.len() - 1);
+        };
+        let q = self.unsorted_q(projector, &projector.q.thin()?, |_| Wide::ONE)?;
         Ok(memory::collected(q.outer_iter().map(|row| row.dot(&row).min(1.0)))?.into())
     }
 
@@ -188,9 +201,11 @@ impl Factorization {
     /// # Errors
     /// [`Overflow`](crate::Error::Overflow).
     pub fn cond(&self) -> Result<f64> {
-        let (data, basis) = (self.design()?, Basis::new(&self.x.to_vec())?);
+        let _mode = float_mode::standard();
+        let (data, basis) =
+            (self.design()?, Basis::new(&self.x.view().iter().collect::<Vec<_>>())?);
         let mut matrix = basis.scaled_collocation(
-            data.kept_points(self.x[0])?.view(),
+            data.kept_points(basis.nodes[0])?.view(),
             &vec![Wide::ONE; basis.len()],
         )?;
         matrix
@@ -198,8 +213,18 @@ impl Factorization {
             .iter_mut()
             .enumerate()
             .for_each(|(row, scale)| *scale = *scale * data.weight(row).into());
-        let inverse_norm = self.coefficient_map(&self.projector.q.thin()?)?.norm()?;
-        (matrix.norm()? * inverse_norm).to_finite("the condition number")
+        let inverse = match &self.projector {
+            Some(projector) => self.coefficient_map(projector, &projector.q.thin()?)?,
+            None => Corrector::from_direct_sum(&data, &self.surveyed)?
+                .ok_or(Error::NoConvergence("the fit"))?
+                .whitened_basis(&self.surveyed.basis, self.x.view())?,
+        };
+        (matrix.norm()? * inverse.norm()?).to_finite("the condition number")
+    }
+
+    /// The rotations, unless they would cost light rows their digits.
+    fn trusted_projector(&self) -> Option<&Projector> {
+        self.projector.as_ref().filter(|_| !has_uneven_weights(&self.surveyed))
     }
 
     fn design(&self) -> Result<Data<'_>> {
@@ -211,23 +236,28 @@ impl Factorization {
     }
 
     /// The N × N matrix that takes Q₁ᵀ·W·b to c.
-    fn coefficient_map(&self, thin: &Array2<f64>) -> Result<ScaledRows> {
+    fn coefficient_map(&self, projector: &Projector, thin: &Array2<f64>) -> Result<ScaledRows> {
         match &self.triangle {
             Some(triangle) => {
                 ScaledRows::new(triangle.to_lagrange(&triangle.r.wide_inverse()?)?.view())
             }
             None => {
                 let anchors = &self.surveyed.basis;
-                Corrector::from_qr(anchors, &self.projector.points, thin.view())?
+                Corrector::from_qr(anchors, &projector.points, thin.view())?
                     .whitened_basis(anchors, self.x.view())
             }
         }
     }
 
     /// Q₁ on the caller's rows, each multiplied by a function of its weight.
-    fn unsorted_q(&self, thin: &Array2<f64>, factor: impl Fn(Wide) -> Wide) -> Result<Array2<f64>> {
-        let points = &self.projector.points;
-        let mut q = memory::zeros(self.t.len(), self.x.len())?;
+    fn unsorted_q(
+        &self,
+        projector: &Projector,
+        thin: &Array2<f64>,
+        factor: impl Fn(Wide) -> Wide,
+    ) -> Result<Array2<f64>> {
+        let points = &projector.points;
+        let mut q = memory::zeros(self.t.high.len(), self.x.high.len())?;
         for (point, sorted) in thin.outer_iter().enumerate() {
             interrupt::check_round(point)?;
             for &row in points.rows_at(point) {

@@ -4,6 +4,7 @@ use std::ops::Deref;
 
 use ndarray::{Array, Array1, Array3, ArrayView, ArrayView1, Axis, Ix1};
 
+use crate::abscissae::AbscissaeView;
 use crate::check;
 use crate::columns::Columns;
 use crate::corrector::Corrector;
@@ -15,7 +16,7 @@ use crate::number::{Float, Wide};
 use crate::passes::Rows;
 use crate::polynomial::{Frame, LagrangePolynomial};
 use crate::refine::{self, Refined};
-use crate::runtime::{interrupt, memory};
+use crate::runtime::{float_mode, interrupt, memory};
 
 /// A least-squares polynomial, or one for each column of b. It dereferences to the
 /// [`LagrangePolynomial`], whose nodes are data points, and it does not keep the data.
@@ -54,7 +55,7 @@ pub fn fit<D: Columns>(
     degree: usize,
     weights: Option<ArrayView1<f64>>,
 ) -> Result<Estimate<Fit<D>>> {
-    Fit::to_rows(&Data::new(t, D::as_matrix(b), weights)?, degree, Frame::PLAIN)
+    Fit::to_rows(&Data::new(t.into(), D::as_matrix(b), weights)?, degree, Frame::PLAIN)
 }
 
 /// The diagonal of the projection H for a fit of the given degree: the share that each datum has
@@ -70,8 +71,12 @@ pub fn leverage(
     degree: usize,
     weights: Option<ArrayView1<f64>>,
 ) -> Result<Array1<f64>> {
-    memory::require_room(t.len(), 1)?;
-    let data = Data::design(t, weights)?;
+    leverage_of(Data::design(t.into(), weights)?, degree)
+}
+
+pub(crate) fn leverage_of(data: Data, degree: usize) -> Result<Array1<f64>> {
+    let _mode = float_mode::standard();
+    memory::require_room(data.t.len(), 1)?;
     let Refined { polynomials: Interpolant { basis, .. }, corrector, .. } =
         refine::solve(&data, unknowns(degree)?)?;
     let kept = data.kept_points(basis.nodes[0])?;
@@ -88,6 +93,7 @@ fn unknowns(degree: usize) -> Result<usize> {
 
 impl<D: Columns> Fit<D> {
     pub(crate) fn to_rows(rows: &impl Rows, degree: usize, frame: Frame) -> Result<Estimate<Self>> {
+        let _mode = float_mode::standard();
         let Refined { polynomials, corrector, rss, rows, .. } =
             refine::solve(rows, unknowns(degree)?)?;
         let relative_error = polynomials.relative_error();
@@ -106,6 +112,7 @@ impl<D: Columns> Fit<D> {
     /// # Errors
     /// [`Error::Overflow`].
     pub fn rss(&self) -> Result<Array1<f64>> {
+        let _mode = float_mode::standard();
         let mut rss = memory::reserved(self.rss.len(), 1)?;
         for sum in &self.rss {
             rss.push(sum.to_finite("the residual sum of squares")?);
@@ -126,7 +133,12 @@ impl<D: Columns> Fit<D> {
     /// # Errors
     /// [`Error::NotFinite`]; [`Error::Invalid`] if `scaled` and dof is zero; [`Error::Overflow`].
     pub fn stderr(&self, t: ArrayView1<f64>, scaled: bool) -> Result<Array<f64, D>> {
-        check::finite("t", t)?;
+        self.stderr_at(t.into(), scaled)
+    }
+
+    pub(crate) fn stderr_at(&self, t: AbscissaeView, scaled: bool) -> Result<Array<f64, D>> {
+        let _mode = float_mode::standard();
+        check::finite("t", t.high)?;
         let levels =
             memory::collected(self.variances(scaled.then_some(self.dof))?.map(Float::sqrt))?;
         let errors = self.corrector.map_deviations(
@@ -150,6 +162,7 @@ impl<D: Columns> Fit<D> {
 
     /// As [`Self::covariance`], scaled by rss over the given degrees of freedom if there are any.
     pub(crate) fn covariance_over(&self, dof: Option<usize>) -> Result<Estimate<Array3<f64>>> {
+        let _mode = float_mode::standard();
         let (order, columns) = (self.degree() + 1, self.rss.len());
         let variances = memory::collected(self.variances(dof)?)?;
         let mut covariance = memory::zeros(columns, order * order)?;

@@ -1,7 +1,8 @@
 //! Polynomials held as their values at shared nodes, in double-double, and their evaluation.
 
-use ndarray::{Array2, ArrayView1, ArrayViewMut2, Axis};
+use ndarray::{Array2, ArrayViewMut2, Axis};
 
+use crate::abscissae::AbscissaeView;
 use crate::basis::{Basis, Expansion, Tile};
 use crate::error::{Error, Result};
 use crate::estimate::{Estimate, largest, relative};
@@ -57,7 +58,7 @@ impl Interpolant {
 
     /// The values at finite points, a column for each polynomial, in O(mN) each. An error counts
     /// against its own value or the polynomial's size, whichever is larger.
-    pub(crate) fn evaluate(&self, t: ArrayView1<f64>) -> Result<Estimate<Array2<f64>>> {
+    pub(crate) fn evaluate(&self, t: AbscissaeView) -> Result<Estimate<Array2<f64>>> {
         let (value, doubts) = self.evaluate_with_doubts(t)?;
         Ok(Estimate {
             value,
@@ -66,7 +67,7 @@ impl Interpolant {
     }
 
     /// As [`Self::evaluate`], but errors count against the largest result in their column.
-    pub(crate) fn coefficients(&self, x: ArrayView1<f64>) -> Result<Estimate<Array2<f64>>> {
+    pub(crate) fn coefficients(&self, x: AbscissaeView) -> Result<Estimate<Array2<f64>>> {
         let (value, doubts) = self.evaluate_with_doubts(x)?;
         let mut relative_error = 0.0f64;
         for ((column, doubt), &size) in value.columns().into_iter().zip(doubts).zip(&self.sizes) {
@@ -78,22 +79,24 @@ impl Interpolant {
     }
 
     /// As [`Self::evaluate`], but errors count against the largest result of all.
-    pub(crate) fn matrix(&self, t: ArrayView1<f64>) -> Result<Estimate<Array2<f64>>> {
+    pub(crate) fn matrix(&self, t: AbscissaeView) -> Result<Estimate<Array2<f64>>> {
         let (value, doubts) = self.evaluate_with_doubts(t)?;
         let error = largest(doubts.iter().map(|doubt| doubt.absolute));
         let relative_error = relative(error, largest(value.iter().map(|&entry| entry.into())));
         Ok(Estimate { value, relative_error })
     }
 
-    fn evaluate_with_doubts(&self, t: ArrayView1<f64>) -> Result<(Array2<f64>, Vec<Doubt>)> {
+    fn evaluate_with_doubts(&self, t: AbscissaeView) -> Result<(Array2<f64>, Vec<Doubt>)> {
         let (mut result, doubts) = self.sum_barycentric(t)?;
         // Data that lie on a polynomial of lower degree make the sum cancel far from the nodes.
         // Fewer nodes do not. The doubts stand, since the lower degree cannot be proved.
         for column in (0..self.count()).filter(|&column| doubts[column].pointwise > ROUNDOFF) {
             let Some(reduced) = self.reduced(column)? else { continue };
             let (better, _) = reduced.sum_barycentric(t)?;
-            for ((value, better), t) in result.column_mut(column).iter_mut().zip(better).zip(t) {
-                if !self.basis.nodes.contains(t) {
+            for ((value, better), t) in
+                result.column_mut(column).iter_mut().zip(better).zip(t.iter())
+            {
+                if !self.basis.nodes.contains(&t) {
                     *value = better;
                 }
             }
@@ -121,7 +124,7 @@ impl Interpolant {
         .map(Some)
     }
 
-    fn sum_barycentric(&self, t: ArrayView1<f64>) -> Result<(Array2<f64>, Vec<Doubt>)> {
+    fn sum_barycentric(&self, t: AbscissaeView) -> Result<(Array2<f64>, Vec<Doubt>)> {
         let mut result = memory::zeros(t.len(), self.count())?;
         let mut doubts =
             memory::filled(self.count(), 1, Doubt { absolute: Wide::ZERO, pointwise: 0.0 })?;
@@ -132,7 +135,8 @@ impl Interpolant {
         for first in (0..self.count()).step_by(shape.columns) {
             let mut group;
             (group, rest) = rest.split_at(Axis(1), shape.columns.min(self.count() - first));
-            for t in t.axis_chunks_iter(Axis(0), shape.rows) {
+            for row in (0..t.len()).step_by(shape.rows) {
+                let t = t.part(row..row + shape.rows);
                 let block;
                 (block, group) = group.split_at(Axis(0), t.len());
                 tasks.push(Evaluate { polynomials: self, first, t, result: block });
@@ -163,7 +167,7 @@ struct Doubt {
 struct Evaluate<'a, 't, 'r> {
     polynomials: &'a Interpolant,
     first: usize,
-    t: ArrayView1<'t, f64>,
+    t: AbscissaeView<'t>,
     result: ArrayViewMut2<'r, f64>,
 }
 
@@ -182,7 +186,9 @@ impl Kernel for Evaluate<'_, '_, '_> {
     #[inline(always)]
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Vec<Doubt>>> {
         let Interpolant { basis, values, errors, sizes } = self.polynomials;
-        let Some(mut tile) = Tile::<L, Dd<L>>::new(isa, basis)? else { return Ok(None) };
+        let Some(mut tile) = Tile::<L, Dd<L>>::new(isa, basis, self.t.low.is_some())? else {
+            return Ok(None);
+        };
         let zero = L::constant(isa, 0.0);
         let mut columns = Vec::with_capacity(self.result.ncols());
         for (j, &size) in sizes.iter().enumerate().skip(self.first).take(self.result.ncols()) {
@@ -202,12 +208,12 @@ impl Kernel for Evaluate<'_, '_, '_> {
             });
         }
 
-        let t = memory::collected(self.t.iter().copied())?;
+        let points = self.t.to_owned()?;
         let mut rounded = vec![0.0; L::COUNT];
         let mut poison = zero;
-        for (round, t) in t.chunks(L::COUNT).enumerate() {
+        for (round, t) in points.high.chunks(L::COUNT).enumerate() {
             interrupt::check_round(round)?;
-            if !tile.move_to(L::load_padded(isa, t, t[0])) {
+            if !tile.move_to(points.as_slices().load(isa, round * L::COUNT)) {
                 return Ok(None);
             }
             for (j, column) in columns.iter_mut().enumerate() {

@@ -2,6 +2,7 @@
 
 use ndarray::{Array, Array2, ArrayView, ArrayView1};
 
+use crate::abscissae::AbscissaeView;
 use crate::basis::Basis;
 use crate::columns::Columns;
 use crate::data::Data;
@@ -9,7 +10,7 @@ use crate::error::Result;
 use crate::estimate::Estimate;
 use crate::factor::Factorization;
 use crate::passes::Survey;
-use crate::runtime::memory;
+use crate::runtime::{float_mode, memory};
 use crate::{check, refine, response};
 
 /// How [`lstsq`] solves.
@@ -50,11 +51,19 @@ pub fn lstsq<D: Columns>(
     weights: Option<ArrayView1<f64>>,
     method: Method,
 ) -> Result<Estimate<Array<f64, D>>> {
+    Ok(lstsq_of(x.into(), Data::new(t.into(), D::as_matrix(b), weights)?, method)?.shaped())
+}
+
+pub(crate) fn lstsq_of(
+    x: AbscissaeView,
+    data: Data,
+    method: Method,
+) -> Result<Estimate<Array2<f64>>> {
+    let _mode = float_mode::standard();
     check::nodes("x", x)?;
-    let data = Data::new(t, D::as_matrix(b.view()), weights)?;
     match method {
-        Method::Refined => Ok(refine::solve(&data, x.len())?.polynomials.coefficients(x)?.shaped()),
-        Method::Tn => Ok(Factorization::solve_once(x, data)?.shaped()),
+        Method::Refined => refine::solve(&data, x.len())?.polynomials.coefficients(x),
+        Method::Tn => Factorization::solve_once(x, data),
     }
 }
 
@@ -71,11 +80,15 @@ pub fn pinv(
     t: ArrayView1<f64>,
     weights: Option<ArrayView1<f64>>,
 ) -> Result<Estimate<Array2<f64>>> {
+    pinv_of(x.into(), Data::design(t.into(), weights)?)
+}
+
+pub(crate) fn pinv_of(x: AbscissaeView, data: Data) -> Result<Estimate<Array2<f64>>> {
+    let _mode = float_mode::standard();
     check::nodes("x", x)?;
-    let data = Data::design(t, weights)?;
     let surveyed = Survey::run(&data, x.len())?;
     if surveyed.is_small() {
-        return Factorization::new(x, t, weights)?.pinv();
+        return Factorization::of(x, data)?.pinv();
     }
     response::at(x, data, &surveyed, "the pseudoinverse")
 }
@@ -91,12 +104,16 @@ pub fn projection(
     t: ArrayView1<f64>,
     weights: Option<ArrayView1<f64>>,
 ) -> Result<Estimate<Array2<f64>>> {
-    memory::require_room(t.len(), t.len())?;
+    projection_of(x.into(), Data::design(t.into(), weights)?)
+}
+
+pub(crate) fn projection_of(x: AbscissaeView, data: Data) -> Result<Estimate<Array2<f64>>> {
+    let _mode = float_mode::standard();
+    memory::require_room(data.t.len(), data.t.len())?;
     check::nodes("x", x)?;
-    let data = Data::design(t, weights)?;
     let surveyed = Survey::run(&data, x.len())?;
     if surveyed.is_small() {
-        return Factorization::new(x, t, weights)?.projection();
+        return Factorization::of(x, data)?.projection();
     }
     response::projection(data, &surveyed)
 }
@@ -108,10 +125,15 @@ pub fn projection(
 /// [`Invalid`](crate::Error::Invalid) for repeated nodes; [`NotFinite`](crate::Error::NotFinite);
 /// [`Overflow`](crate::Error::Overflow).
 pub fn collocation(x: ArrayView1<f64>, t: ArrayView1<f64>) -> Result<Array2<f64>> {
+    collocation_at(x.into(), t.into())
+}
+
+pub(crate) fn collocation_at(x: AbscissaeView, t: AbscissaeView) -> Result<Array2<f64>> {
+    let _mode = float_mode::standard();
     check::nodes("x", x)?;
     memory::require_room(t.len(), x.len())?;
-    check::finite("t", t)?;
-    let basis = Basis::new(&x.to_vec())?;
+    check::finite("t", t.high)?;
+    let basis = Basis::new(&x.iter().collect::<Vec<_>>())?;
     basis.map_blocks(t, x.len(), |_, t, mut result| {
         for ((i, j), entry) in basis.collocation(t)?.indexed_iter() {
             result[[i, basis.positions[j]]] =

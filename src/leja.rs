@@ -3,8 +3,9 @@
 //! This is partial pivoting on the collocation matrix, so the Lagrange basis on the chosen points
 //! is small at all the others.
 
+use crate::abscissae::{Abscissae, Point};
 use crate::error::Result;
-use crate::number::{Kernel, Lanes, Scalar, Wide, in_range, two_to};
+use crate::number::{Dd, Kernel, Lanes, Scalar, Wide, in_range, two_to};
 use crate::runtime::{interrupt, memory};
 
 /// In doubles, the best score must stay within this factor of 1.
@@ -20,7 +21,7 @@ pub(crate) struct Pick {
 
 /// The first `count` Leja points, or all the distinct ones if there are fewer. O(m·count).
 /// The weights are positive. The first pick is the leftmost of the heaviest points.
-pub(crate) fn order(t: &[f64], weights: &[f64], count: usize) -> Result<Vec<Pick>> {
+pub(crate) fn order(t: Abscissae<&[f64]>, weights: &[f64], count: usize) -> Result<Vec<Pick>> {
     in_range::<4, _>(Leja { t, weights, count })
 }
 
@@ -28,7 +29,7 @@ pub(crate) fn order(t: &[f64], weights: &[f64], count: usize) -> Result<Vec<Pick
 #[derive(Clone, Default)]
 #[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Candidates {
-    pub(crate) t: Vec<f64>,
+    pub(crate) t: Vec<Point>,
     pub(crate) weights: Vec<f64>,
     /// How many heats they won. Winners of different heats may be equal.
     heats: usize,
@@ -41,9 +42,14 @@ impl Candidates {
     }
 
     /// Adds the Leja points of one heat.
-    pub(crate) fn add_winners(&mut self, t: &[f64], weights: &[f64], count: usize) -> Result<()> {
+    pub(crate) fn add_winners(
+        &mut self,
+        t: Abscissae<&[f64]>,
+        weights: &[f64],
+        count: usize,
+    ) -> Result<()> {
         for Pick { index, .. } in order(t, weights, count)? {
-            self.t.push(t[index]);
+            self.t.push(t.view().at(index));
             self.weights.push(weights[index]);
         }
         self.heats += 1;
@@ -63,7 +69,11 @@ impl Candidates {
         while self.heats > 1 {
             let field = std::mem::take(self);
             for (t, weights) in field.t.chunks(size).zip(field.weights.chunks(size)) {
-                self.add_winners(t, weights, count)?;
+                self.add_winners(
+                    Abscissae::collect(t.iter().copied())?.as_slices(),
+                    weights,
+                    count,
+                )?;
             }
         }
         Ok(())
@@ -71,7 +81,7 @@ impl Candidates {
 }
 
 struct Leja<'a> {
-    t: &'a [f64],
+    t: Abscissae<&'a [f64]>,
     weights: &'a [f64],
     count: usize,
 }
@@ -90,7 +100,7 @@ impl Kernel for Leja<'_> {
         let zero = L::constant(isa, 0.0);
         let mut field = memory::reserved(self.t.len().div_ceil(L::COUNT), 1)?;
         let mut best = zero;
-        for (t, weights) in self.t.chunks(L::COUNT).zip(self.weights.chunks(L::COUNT)) {
+        for (t, weights) in self.t.high.chunks(L::COUNT).zip(self.weights.chunks(L::COUNT)) {
             let score = L::load_padded(isa, weights, 0.0);
             field.push(Entrants { t: L::load_padded(isa, t, t[0]), score });
             best = best.max(score);
@@ -123,14 +133,24 @@ impl Kernel for Leja<'_> {
             let exponent = top.widen().exponent();
             unscale = unscale * Wide::two_to(exponent);
             let scale = L::Element::narrow(Wide::two_to(-exponent));
-            let offset = -(scale * self.t[index].into());
+            let pick = self.t.view().at(index);
+            let offset = -(scale * pick.hi.into());
             if !offset.is_finite() {
                 return Ok(None);
             }
             let (scale, offset) = (L::splat(isa, scale), L::splat(isa, offset));
             best = zero;
-            for entrants in &mut field {
-                entrants.score = entrants.score * entrants.t.mul_add(scale, offset).abs();
+            if self.t.low.is_none() {
+                for entrants in &mut field {
+                    entrants.score = entrants.score * entrants.t.mul_add(scale, offset).abs();
+                    best = entrants.score.max(best);
+                }
+                continue;
+            }
+            for (pack, entrants) in field.iter_mut().enumerate() {
+                let low = self.t.load::<L>(isa, pack * L::COUNT).lo - L::constant(isa, pick.lo);
+                let distance = low.mul_add(scale, entrants.t.mul_add(scale, offset));
+                entrants.score = entrants.score * distance.abs();
                 best = entrants.score.max(best);
             }
         }
@@ -148,12 +168,17 @@ impl Leja<'_> {
         picks: &[Pick],
     ) -> bool {
         let (zero, least) = (L::constant(isa, 0.0), L::constant(isa, f64::MIN_POSITIVE));
-        for (entrants, weights) in field.iter().zip(self.weights.chunks(L::COUNT)) {
+        for (pack, (entrants, weights)) in
+            field.iter().zip(self.weights.chunks(L::COUNT)).enumerate()
+        {
             if entrants.score.smallest() < f64::MIN_POSITIVE.into() {
                 let mut lost =
                     least.if_greater(entrants.score, L::load_padded(isa, weights, 0.0), zero);
+                let t = self.t.load::<L>(isa, pack * L::COUNT);
                 for pick in picks {
-                    lost = entrants.t.if_equal(L::constant(isa, self.t[pick.index]), zero, lost);
+                    let Point { hi, lo } = self.t.view().at(pick.index);
+                    let pick = Dd { hi: L::constant(isa, hi), lo: L::constant(isa, lo) };
+                    lost = t.mismatch(pick).if_equal(zero, zero, lost);
                 }
                 if lost.largest() > L::Element::ZERO {
                     return false;

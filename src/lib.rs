@@ -31,6 +31,7 @@
 //! squares problems in the Lagrange basis*, and from P. Koev's algorithms for bidiagonal
 //! decompositions.
 
+mod abscissae;
 mod basis;
 mod bd;
 mod check;

@@ -63,7 +63,7 @@ pub(crate) fn coefficients(
     let mut weights = vec![Precise::ONE; nodes.len()];
     for k in 0..nodes.len() {
         for j in 0..k {
-            let gap = Precise::difference(nodes[j].into(), nodes[k].into());
+            let gap = nodes[j].minus(nodes[k]);
             (weights[j], weights[k]) = (weights[j] / gap, weights[k] / -gap);
         }
         for (coefficient, rises) in coefficients.column_mut(k).iter_mut().zip(rises.outer_iter()) {

@@ -68,8 +68,8 @@ pub(crate) type SumsOf<P> = Sums<<P as Pass>::Shared, <P as Pass>::Entry>;
 /// Rows that can be passed over, wherever they are.
 pub(crate) trait Rows {
     fn sum<P: Pass>(&self, pass: &P) -> Result<SumsOf<P>>;
-    /// The rows themselves, if this machine has them all.
-    fn in_memory(&self) -> Option<Data<'_>>;
+    /// The rows themselves, if this machine has them all and t is plain doubles, as TN QR needs.
+    fn sortable(&self) -> Option<Data<'_>>;
 }
 
 impl Rows for Data<'_> {
@@ -108,8 +108,8 @@ impl Rows for Data<'_> {
         shared.map_or_else(|| pass.over(*self), |shared| Ok(Sums { shared, entries }))
     }
 
-    fn in_memory(&self) -> Option<Data<'_>> {
-        Data::new(self.t, self.b, self.weights).ok()
+    fn sortable(&self) -> Option<Data<'_>> {
+        Data::new(self.t, self.b, self.weights).ok().filter(|_| self.t.low.is_none())
     }
 }
 

@@ -28,10 +28,10 @@ pub(crate) struct Points {
 }
 
 impl Points {
-    /// Sorts checked data in O(m log m).
+    /// Sorts checked data, whose t has no low parts, in O(m log m).
     pub(crate) fn new(data: Data, sign: f64) -> Result<Self> {
         let keyed = |(row, &t): (usize, &f64)| (decreasing_key(sign * t), row);
-        let mut sorted = memory::collected(data.t.iter().enumerate().map(keyed))?;
+        let mut sorted = memory::collected(data.t.high.iter().enumerate().map(keyed))?;
         if let Some(weights) = data.weights {
             sorted.retain(|&(_, row)| weights[row] > 0.0);
         }

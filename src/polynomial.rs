@@ -11,6 +11,7 @@ use num_complex::Complex64;
 
 pub use series::{Series, SeriesKind};
 
+use crate::abscissae::{AbscissaeView, Point};
 use crate::basis::Basis;
 use crate::check;
 use crate::columns::Columns;
@@ -18,7 +19,7 @@ use crate::error::Result;
 use crate::estimate::Estimate;
 use crate::interpolant::Interpolant;
 use crate::number::{Precise, Wide};
-use crate::runtime::memory;
+use crate::runtime::{float_mode, memory};
 
 /// The caller's variable, (origin + t)·unit. It lets dates and large integers be held as small,
 /// exact offsets t, while calculus and conversion speak of the numbers that the caller knows.
@@ -66,16 +67,25 @@ impl<D: Columns> LagrangePolynomial<D> {
     /// [`Invalid`](crate::Error::Invalid) for repeated nodes or unequal lengths;
     /// [`NotFinite`](crate::Error::NotFinite).
     pub fn new(nodes: ArrayView1<f64>, values: ArrayView<f64, D>) -> Result<Self> {
+        Self::through(nodes.into(), values, Frame::PLAIN)
+    }
+
+    pub(crate) fn through(
+        nodes: AbscissaeView,
+        values: ArrayView<f64, D>,
+        frame: Frame,
+    ) -> Result<Self> {
+        let _mode = float_mode::standard();
         check::nodes("nodes", nodes)?;
         check::finite("values", values.view())?;
         let values = D::as_matrix(values);
         check::same_rows("values", values.nrows(), "nodes", nodes.len())?;
-        let basis = Basis::new(&nodes.to_vec())?;
+        let basis = Basis::new(&nodes.iter().collect::<Vec<_>>())?;
         let positions = basis.positions.clone();
         let interpolant = Interpolant::from_fn(basis, values.ncols(), |column, j| {
             (values[[positions[j], column]].into(), Wide::ZERO)
         })?;
-        Ok(Self::from_parts(interpolant, Frame::PLAIN))
+        Ok(Self::from_parts(interpolant, frame))
     }
 
     pub(crate) fn from_parts(interpolant: Interpolant, frame: Frame) -> Self {
@@ -89,8 +99,12 @@ impl<D: Columns> LagrangePolynomial<D> {
 
     /// The nodes, in the order given. Those of a fit increase.
     pub fn nodes(&self) -> Array1<f64> {
+        self.exact_nodes().into_iter().map(|node| node.hi).collect()
+    }
+
+    pub(crate) fn exact_nodes(&self) -> Vec<Point> {
         let Basis { nodes, positions, .. } = &self.interpolant.basis;
-        let mut ordered = Array1::zeros(nodes.len());
+        let mut ordered = nodes.clone();
         positions.iter().zip(nodes).for_each(|(&position, &node)| ordered[position] = node);
         ordered
     }
@@ -100,6 +114,7 @@ impl<D: Columns> LagrangePolynomial<D> {
     /// # Errors
     /// [`Overflow`](crate::Error::Overflow).
     pub fn values(&self) -> Result<Array<f64, D>> {
+        let _mode = float_mode::standard();
         let Interpolant { basis, values, .. } = &self.interpolant;
         let mut ordered: Array2<f64> = memory::zeros(basis.len(), values.nrows())?;
         for ((column, j), value) in values.indexed_iter() {
@@ -117,8 +132,13 @@ impl<D: Columns> LagrangePolynomial<D> {
     /// # Errors
     /// [`NotFinite`](crate::Error::NotFinite); [`Overflow`](crate::Error::Overflow).
     pub fn evaluate(&self, t: ArrayView1<f64>) -> Result<Estimate<Array<f64, D>>> {
+        self.at(t.into())
+    }
+
+    pub(crate) fn at(&self, t: AbscissaeView) -> Result<Estimate<Array<f64, D>>> {
+        let _mode = float_mode::standard();
         memory::require_room(t.len(), self.interpolant.count())?;
-        check::finite("t", t)?;
+        check::finite("t", t.high)?;
         Ok(self.interpolant.evaluate(t)?.shaped())
     }
 
@@ -128,6 +148,7 @@ impl<D: Columns> LagrangePolynomial<D> {
     /// # Errors
     /// [`OutOfMemory`](crate::Error::OutOfMemory).
     pub fn deriv(&self, order: usize) -> Result<Self> {
+        let _mode = float_mode::standard();
         Ok(Self::from_parts(
             derivative::of_order(&self.interpolant, order, self.frame.unit)?,
             self.frame,
@@ -140,8 +161,13 @@ impl<D: Columns> LagrangePolynomial<D> {
     /// # Errors
     /// [`NotFinite`](crate::Error::NotFinite); [`Overflow`](crate::Error::Overflow).
     pub fn integrate(&self, a: f64, b: f64) -> Result<Estimate<Array1<f64>>> {
-        check::finite("a", ndarray::aview0(&a))?;
-        check::finite("b", ndarray::aview0(&b))?;
+        self.integral(a.into(), b.into())
+    }
+
+    pub(crate) fn integral(&self, a: Point, b: Point) -> Result<Estimate<Array1<f64>>> {
+        let _mode = float_mode::standard();
+        check::finite("a", ndarray::aview0(&a.hi))?;
+        check::finite("b", ndarray::aview0(&b.hi))?;
         series::integrate(&self.interpolant, a, b, self.frame.unit)
     }
 
@@ -152,6 +178,7 @@ impl<D: Columns> LagrangePolynomial<D> {
     /// [`Overflow`](crate::Error::Overflow) if a coefficient is too large for a double, or too
     /// small for one although its term matters.
     pub fn convert(&self, kind: SeriesKind) -> Result<Estimate<Series<D>>> {
+        let _mode = float_mode::standard();
         series::convert(&self.interpolant, kind, self.frame)
     }
 
@@ -161,6 +188,7 @@ impl<D: Columns> LagrangePolynomial<D> {
         column: usize,
         complex: bool,
     ) -> Result<Estimate<Array1<Complex64>>> {
+        let _mode = float_mode::standard();
         roots::find(&self.interpolant, column, complex, self.frame)
     }
 }

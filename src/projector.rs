@@ -40,7 +40,7 @@ impl Projector {
         coordinates.assign(&rows.t());
         let fitted = self.q.expand(coordinates)?;
         let at_anchors: Vec<usize> =
-            anchors.nodes.iter().map(|&z| self.points.position(z)).collect();
+            anchors.nodes.iter().map(|&z| self.points.position(z.hi)).collect();
         Interpolant::from_fn(anchors.clone(), scales.len(), |column, j| {
             let point = at_anchors[j];
             (

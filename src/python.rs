@@ -12,13 +12,71 @@ use ndarray::{Array, ArrayView1, Dimension};
 use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::{PyMemoryError, PyOverflowError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 
-use crate::runtime::{interrupt, isa, threads};
-use crate::{Error, Estimate, Result};
+use crate::abscissae::{Abscissae, AbscissaeView, Point};
+use crate::runtime::{float_mode, interrupt, isa, memory, threads};
+use crate::{Error, Estimate, Result, check};
 
 type NumPyArray = Py<PyAny>;
+/// The high and the low parts of points.
+type Parts = (NumPyArray, NumPyArray);
 type Vector<'py> = PyReadonlyArray1<'py, f64>;
 type Matrix<'py> = PyReadonlyArray2<'py, f64>;
+
+/// An array of points, or a pair of their high and low parts.
+struct Points<'py>(Abscissae<Vector<'py>>);
+
+impl<'py> FromPyObject<'_, 'py> for Points<'py> {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        if !object.is_instance_of::<PyTuple>() {
+            return Ok(Self(Abscissae { high: object.extract()?, low: None }));
+        }
+        let (high, low): (Vector, Vector) = object.extract()?;
+        check::same_rows("the low part", low.len()?, "the high part", high.len()?)?;
+        Ok(Self(Abscissae { high, low: Some(low) }))
+    }
+}
+
+impl Points<'_> {
+    fn view(&self) -> AbscissaeView<'_> {
+        self.0.map(|part| part.as_array())
+    }
+}
+
+fn parts(
+    py: Python<'_>,
+    points: impl ExactSizeIterator<Item = Point> + Clone + Send + Sync,
+) -> PyResult<Parts> {
+    let part = |of: fn(Point) -> f64| {
+        array(py, || Ok(Array::from(memory::collected(points.clone().map(of))?)))
+    };
+    Ok((part(|point| point.hi)?, part(|point| point.lo)?))
+}
+
+/// A context in which NumPy, too, computes in the standard floating-point mode.
+#[pyclass(module = "lagrange_tp._core")]
+#[derive(Default)]
+struct StandardArithmetic(Option<float_mode::Guard>);
+
+#[pymethods]
+impl StandardArithmetic {
+    #[new]
+    fn new() -> Self {
+        Self::default()
+    }
+
+    fn __enter__(&mut self) {
+        self.0 = Some(float_mode::standard());
+    }
+
+    #[pyo3(signature = (*_exception))]
+    fn __exit__(&mut self, _exception: &Bound<'_, PyTuple>) {
+        self.0 = None;
+    }
+}
 
 pyo3::import_exception!(numpy.linalg, LinAlgError);
 pyo3::import_exception!(lagrange_tp._errors, EntryError);
@@ -51,6 +109,7 @@ fn detached<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T> + Send) ->
         Python::try_attach(|py| py.check_signals().map_err(|error| error.restore(py)).is_err())
             == Some(true)
     };
+    let _mode = float_mode::standard();
     Ok(py.detach(|| interrupt::watched(signalled, work))?)
 }
 
@@ -79,6 +138,8 @@ fn optional<'a>(vector: &'a Option<Vector<'_>>) -> Option<ArrayView1<'a, f64>> {
 mod _core {
     use pyo3::prelude::*;
 
+    #[pymodule_export]
+    use super::StandardArithmetic;
     #[pymodule_export]
     use super::chunks::{add_sums, fit_chunks, sum_chunk};
     #[pymodule_export]

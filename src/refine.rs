@@ -48,7 +48,7 @@ pub(crate) enum Source {
 }
 
 /// Lends a TN QR of the rows, and may wait for it. Most fits never ask.
-pub(crate) type LazyProjector<'call, 'qr> = &'call dyn Fn() -> Result<&'qr Projector>;
+pub(crate) type LazyProjector<'call, 'qr> = &'call dyn Fn() -> Result<Option<&'qr Projector>>;
 
 pub(crate) struct Refined {
     pub(crate) polynomials: Interpolant,
@@ -72,7 +72,7 @@ pub(crate) fn solve_surveyed(
     surveyed: &Surveyed,
     projector: Option<LazyProjector<'_, '_>>,
 ) -> Result<Refined> {
-    let sources: &[Source] = if rows.in_memory().is_none() {
+    let sources: &[Source] = if rows.sortable().is_none() {
         &[Source::Displacement, Source::DirectSum]
     } else if surveyed.is_small() {
         &[Source::TnQr, Source::DirectSum]
@@ -99,13 +99,13 @@ fn solve_from(
     let tolerance = if is_large_fit { MANY_NODES_TOLERANCE } else { DISPLACEMENT_TOLERANCE };
     let mut best: Option<Refined> = None;
     for &source in sources {
-        let corrector = match (source, rows.in_memory()) {
+        let corrector = match (source, rows.sortable()) {
             (Source::Displacement, _) => Corrector::from_displacement(basis, &moments, tolerance)?,
             (Source::TnQr, Some(data)) => {
-                let projector = projector.map_or_else(
-                    || Projector::new(data, basis.len()).map(Cow::Owned),
-                    |lent| lent().map(Cow::Borrowed),
-                )?;
+                let projector = match projector.map_or(Ok(None), |lend| lend())? {
+                    Some(lent) => Cow::Borrowed(lent),
+                    None => Cow::Owned(Projector::new(data, basis.len())?),
+                };
                 Some(Corrector::from_qr(basis, &projector.points, projector.q.thin()?.view())?)
             }
             _ => Corrector::from_direct_sum(rows, surveyed)?,

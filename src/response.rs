@@ -4,8 +4,9 @@
 //! error does not grow with m, and unlike rotations they keep each row accurate on the scale of its
 //! own weight.
 
-use ndarray::{Array2, ArrayView1};
+use ndarray::Array2;
 
+use crate::abscissae::AbscissaeView;
 use crate::corrector::Corrector;
 use crate::data::Data;
 use crate::error::{Error, Result};
@@ -21,7 +22,7 @@ const LEAST_WEIGHT_RATIO: f64 = 1e-140;
 /// The matrix that takes b to the fit at the given finite points, in O(mN) for each of them.
 /// At the nodes it is the pseudoinverse.
 pub(crate) fn at(
-    points: ArrayView1<f64>,
+    points: AbscissaeView,
     data: Data,
     surveyed: &Surveyed,
     result: &'static str,

@@ -23,7 +23,7 @@ use crate::dense::{self, ScaledRows};
 use crate::error::{Result, require};
 use crate::estimate::Estimate;
 use crate::number::{Float, ROUNDOFF, Wide, in_range};
-use crate::runtime::{interrupt, memory};
+use crate::runtime::{float_mode, interrupt, memory};
 use wavefront::Wavefront;
 
 /// Q alone, which depends only on the lower multipliers. O(mN²) time and O(mN) memory.
@@ -55,6 +55,7 @@ impl TnMatrix {
     /// # Errors
     /// [`Invalid`](crate::Error::Invalid) if m < N.
     pub fn qr(&self) -> Result<(Array2<f64>, TnMatrix)> {
+        let _mode = float_mode::standard();
         let (q, r) = self.implicit_qr("qr")?;
         Ok((q.thin()?, r))
     }
@@ -67,6 +68,7 @@ impl TnMatrix {
     /// [`Invalid`](crate::Error::Invalid) if m < N or b has another length;
     /// [`NotFinite`](crate::Error::NotFinite); [`Overflow`](crate::Error::Overflow).
     pub fn lstsq<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
+        let _mode = float_mode::standard();
         let (rows, columns) = self.shape();
         check::same_rows("b", b.len_of(Axis(0)), "the matrix", rows)?;
         check::finite("b", b.view())?;
@@ -89,6 +91,7 @@ impl TnMatrix {
     /// # Errors
     /// [`Overflow`](crate::Error::Overflow).
     pub fn pinv(&self) -> Result<Array2<f64>> {
+        let _mode = float_mode::standard();
         if self.entries.nrows() < self.entries.ncols() {
             return Ok(self.transposed()?.pinv()?.reversed_axes());
         }

@@ -70,7 +70,7 @@ class Factorization(Stored):
             if kept is None:
                 return method(self._qr, columns)
             # Masked entries change the matrix.
-            x, t, weights = self._qr.arguments()
+            (x, _), (t, _), weights = self._qr.arguments()
             return method(
                 _core.Factorization(x, t, kept if weights is None else kept * weights), columns
             )
@@ -78,7 +78,8 @@ class Factorization(Stored):
         return Values.read(b, self._qr.shape[0]).solve(None, solver)
 
     def _dump(self) -> dict[str, Any]:
-        arrays = [a if a is None else a.astype("<f8").tobytes() for a in self._qr.arguments()]
+        (x, _), (t, _), weights = self._qr.arguments()
+        arrays = [a if a is None else a.astype("<f8").tobytes() for a in (x, t, weights)]
         return dict(zip(("x", "t", "weights"), arrays, strict=True))
 
     def _load(self, state: dict[str, Any]) -> None:

@@ -77,7 +77,7 @@ class LagrangePolynomial(Stored):
     @property
     def nodes(self) -> Array:
         """The nodes, read-only. Those of a fit are data points, in increasing order."""
-        return _read_only(self._axis.points(self._parts[0][1].nodes()))
+        return _read_only(self._axis.points(self._parts[0][1].nodes()[0]))
 
     @property
     def values(self) -> Array:
@@ -120,7 +120,7 @@ class LagrangePolynomial(Stored):
         """
         start, end = self._axis.read_point("a", a), self._axis.read_point("b", b)
         with Explained():
-            integrals = self._estimate(lambda p: p.integrate(start, end), "the integral")
+            integrals = self._estimate(lambda p: p.integrate((start, 0), (end, 0)), "the integral")
         return self._layout.restore(integrals)
 
     def roots(self) -> Array:
@@ -197,7 +197,7 @@ class LagrangePolynomial(Stored):
         array, mask = read("t", t)
         points = self._axis.offsets("t", array)
         if mask is not None:
-            points = np.where(mask, self._parts[0][1].nodes()[0], points)
+            points = np.where(mask, self._parts[0][1].nodes()[0][0], points)
         with Explained(t=lambda index: [int(i) for i in np.unravel_index(index[0], array.shape)]):
             result = function(points.reshape(-1)).reshape(array.shape + self._layout.shape)
         if mask is None:

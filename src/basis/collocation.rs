@@ -1,8 +1,9 @@
 //! The matrix of l_j(tᵢ): exactly, entry by entry, or quickly, row by row.
 
-use ndarray::{Array2, ArrayView1, ArrayViewMut2, Axis};
+use ndarray::{Array2, ArrayViewMut2, Axis};
 
 use super::{Basis, Tile};
+use crate::abscissae::{Abscissae, AbscissaeView};
 use crate::dense::ScaledRows;
 use crate::error::Result;
 use crate::estimate::largest;
@@ -16,17 +17,17 @@ const LEAST_FACTOR: f64 = two_to(-300);
 
 impl Basis {
     /// Each entry within 2 ulp, in O(mN).
-    pub(crate) fn collocation(&self, t: ArrayView1<f64>) -> Result<Array2<Wide>> {
+    pub(crate) fn collocation(&self, t: AbscissaeView) -> Result<Array2<Wide>> {
         let mut matrix = memory::matrix(t.len(), self.len(), Wide::ZERO)?;
-        let t = memory::collected(t.iter().copied())?;
-        in_range::<1, _>(Entries { basis: self, t: &t, matrix: &mut matrix })?;
+        let t = t.to_owned()?;
+        in_range::<1, _>(Entries { basis: self, t: t.as_slices(), matrix: &mut matrix })?;
         Ok(matrix)
     }
 
     /// Column j over `divisors[j]`, each entry within a few √N·u, in O(mN).
     pub(crate) fn scaled_collocation(
         &self,
-        t: ArrayView1<f64>,
+        t: AbscissaeView,
         divisors: &[Wide],
     ) -> Result<ScaledRows> {
         let factors: Vec<Wide> = self
@@ -35,27 +36,22 @@ impl Basis {
             .zip(divisors)
             .map(|(weight, &divisor)| weight.hi / divisor)
             .collect();
-        in_range::<2, _>(Scaled {
-            basis: self,
-            t: &memory::collected(t.iter().copied())?,
-            factors: &factors,
-        })
+        in_range::<2, _>(Scaled { basis: self, t: t.to_owned()?.as_slices(), factors: &factors })
     }
 
     /// Fills an m × `width` array in parallel. `fill` gets the first row of a block, its points
     /// and its part of the array. The blocks are small enough to collocate in the cache.
     pub(crate) fn map_blocks(
         &self,
-        t: ArrayView1<f64>,
+        t: AbscissaeView,
         width: usize,
-        fill: impl Fn(usize, ArrayView1<f64>, ArrayViewMut2<f64>) -> Result<()> + Sync,
+        fill: impl Fn(usize, AbscissaeView, ArrayViewMut2<f64>) -> Result<()> + Sync,
     ) -> Result<Array2<f64>> {
         let mut result = memory::zeros(t.len(), width)?;
         let rows = (TASK_ENTRIES / self.len()).max(64);
-        let blocks =
-            t.axis_chunks_iter(Axis(0), rows).zip(result.axis_chunks_iter_mut(Axis(0), rows));
-        threads::for_each(blocks.enumerate(), |(block, (t, result))| {
-            fill(block * rows, t, result)
+        let blocks = result.axis_chunks_iter_mut(Axis(0), rows);
+        threads::for_each(blocks.enumerate(), |(block, result)| {
+            fill(block * rows, t.part(block * rows..(block + 1) * rows), result)
         })?;
         Ok(result)
     }
@@ -63,7 +59,7 @@ impl Basis {
 
 struct Entries<'a> {
     basis: &'a Basis,
-    t: &'a [f64],
+    t: Abscissae<&'a [f64]>,
     matrix: &'a mut Array2<Wide>,
 }
 
@@ -72,11 +68,14 @@ impl Kernel for Entries<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<()>> {
-        let Some(mut tile) = Tile::<L, Dd<L>>::new(isa, self.basis)? else { return Ok(None) };
+        let Some(mut tile) = Tile::<L, Dd<L>>::new(isa, self.basis, self.t.low.is_some())? else {
+            return Ok(None);
+        };
         let blocks = self.matrix.axis_chunks_iter_mut(Axis(0), L::COUNT);
-        for (round, (t, mut block)) in self.t.chunks(L::COUNT).zip(blocks).enumerate() {
+        let t = self.t.view();
+        for (round, mut block) in blocks.enumerate() {
             interrupt::check_round(round)?;
-            if !tile.move_to(L::load_padded(isa, t, t[0])) {
+            if !tile.move_to(self.t.load(isa, round * L::COUNT)) {
                 return Ok(None);
             }
             for (j, product) in tile.products.iter().enumerate() {
@@ -84,9 +83,9 @@ impl Kernel for Entries<'_> {
                 if !product.total().is_finite() {
                     return Ok(None);
                 }
-                for (i, (&t, product)) in t.iter().zip(product.as_slice()).enumerate() {
-                    block[[i, j]] =
-                        if t == self.basis.nodes[j] { Wide::ONE } else { product.widen() * weight };
+                for (i, product) in product.as_slice()[..block.nrows()].iter().enumerate() {
+                    let is_node = t.at(round * L::COUNT + i) == self.basis.nodes[j];
+                    block[[i, j]] = if is_node { Wide::ONE } else { product.widen() * weight };
                 }
             }
         }
@@ -96,7 +95,7 @@ impl Kernel for Entries<'_> {
 
 struct Scaled<'a> {
     basis: &'a Basis,
-    t: &'a [f64],
+    t: Abscissae<&'a [f64]>,
     factors: &'a [Wide],
 }
 
@@ -105,7 +104,9 @@ impl Kernel for Scaled<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<ScaledRows>> {
-        let Some(mut tile) = Tile::<L, L>::new(isa, self.basis)? else { return Ok(None) };
+        let Some(mut tile) = Tile::<L, L>::new(isa, self.basis, self.t.low.is_some())? else {
+            return Ok(None);
+        };
         let common = largest(self.factors.iter().copied());
         let factors: Vec<L::Element> =
             self.factors.iter().map(|&factor| L::Element::narrow(factor / common)).collect();
@@ -118,9 +119,9 @@ impl Kernel for Scaled<'_> {
         let stride = self.t.len().next_multiple_of(L::COUNT);
         let mut entries = memory::zeroed(factors.len(), stride)?;
         let mut scales = memory::reserved(self.t.len(), 1)?;
-        for (round, t) in self.t.chunks(L::COUNT).enumerate() {
+        for (round, t) in self.t.high.chunks(L::COUNT).enumerate() {
             interrupt::check_round(round)?;
-            if !tile.move_to(L::load_padded(isa, t, t[0])) {
+            if !tile.move_to(self.t.load(isa, round * L::COUNT)) {
                 return Ok(None);
             }
             let mut size = L::constant(isa, 0.0);

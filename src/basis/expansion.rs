@@ -69,10 +69,11 @@ impl<T: Scalar> Expansion<T> {
         sum = sum.lazy_add(Dd::splat(isa, self.shift));
         if tile.on_a_node {
             for (term, factor) in self.terms.iter().zip(&tile.factors) {
-                let node = L::splat(isa, factor.node);
-                sum.hi = tile.t.if_equal(node, L::splat(isa, term.value.hi), sum.hi);
-                sum.lo = tile.t.if_equal(node, L::splat(isa, term.value.lo), sum.lo);
-                error = tile.t.if_equal(node, L::splat(isa, term.error), error);
+                let zero = L::constant(isa, 0.0);
+                let mismatch = tile.t.mismatch(Dd::splat(isa, factor.node));
+                sum.hi = mismatch.if_equal(zero, L::splat(isa, term.value.hi), sum.hi);
+                sum.lo = mismatch.if_equal(zero, L::splat(isa, term.value.lo), sum.lo);
+                error = mismatch.if_equal(zero, L::splat(isa, term.error), error);
             }
         }
         (sum, error)

@@ -9,7 +9,7 @@ use super::TnMatrix;
 use crate::check;
 use crate::error::{Error, Result, require};
 use crate::number::{Float, Lanes, Scalar, Wide, normaliser, two_to};
-use crate::runtime::{interrupt, memory};
+use crate::runtime::{float_mode, interrupt, memory};
 
 /// Doubles serve if every gap, and every ratio of neighbouring weights, is within this of 1 once
 /// the span is scaled to 1. Products of four gaps then stay far from underflow.
@@ -181,6 +181,7 @@ impl Collocation<'_> {
 pub(super) fn decompose(x: ArrayView1<f64>, t: ArrayView1<f64>) -> Result<TnMatrix> {
     const ORDER: &str = "the matrix is totally positive only for increasing x, decreasing t, and \
                          every x left of every t; lstsq and factor take any order";
+    let _mode = float_mode::standard();
     let (rows, columns) = (t.len(), x.len());
     check::node_count("the length of x", columns)?;
     if rows < columns {

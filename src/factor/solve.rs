@@ -3,9 +3,10 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use ndarray::{Array, Array2, ArrayView, ArrayView1};
+use ndarray::{Array, Array2, ArrayView};
 
-use super::{Factorization, has_uneven_weights};
+use super::Factorization;
+use crate::abscissae::AbscissaeView;
 use crate::columns::Columns;
 use crate::data::Data;
 use crate::error::{Error, Result};
@@ -14,7 +15,7 @@ use crate::interpolant::Interpolant;
 use crate::number::Wide;
 use crate::passes::{Survey, Surveyed};
 use crate::refine::{self, LazyProjector};
-use crate::runtime::threads;
+use crate::runtime::{float_mode, threads};
 use crate::{check, dense};
 
 /// The solution and its check run side by side for these sizes m·N·columns: large enough to pay
@@ -34,14 +35,13 @@ impl Factorization {
     /// # Errors
     /// [`Error::Invalid`] if b has the wrong length; [`Error::NotFinite`]; [`Error::Overflow`].
     pub fn solve<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
+        let _mode = float_mode::standard();
         let data = Data::new(self.t.view(), D::as_matrix(b), self.weights())?;
         let refined = || {
-            refined_fit(data, &self.surveyed, &|| Ok(&self.projector))?.coefficients(self.x.view())
+            refined_fit(data, &self.surveyed, &|| Ok(self.projector.as_ref()))?
+                .coefficients(self.x.view())
         };
-        if has_uneven_weights(&self.surveyed) {
-            return Ok(refined()?.shaped());
-        }
-        let overlaps = OVERLAPPED_TERMS.contains(&data.b.len().saturating_mul(self.x.len()));
+        let overlaps = OVERLAPPED_TERMS.contains(&data.b.len().saturating_mul(self.x.high.len()));
         let both = overlaps.then(|| threads::side_by_side(refined, || self.unrefined(&data)));
         let (refined, unrefined) = match both.flatten() {
             Some((refined, unrefined)) => (refined?, unrefined),
@@ -52,7 +52,7 @@ impl Factorization {
 
     /// Factors and solves. In a problem of middling size the check starts first, on the core that
     /// would be idle during the sort. On hard data it waits for the factorisation.
-    pub(crate) fn solve_once(x: ArrayView1<f64>, data: Data) -> Result<Estimate<Array2<f64>>> {
+    pub(crate) fn solve_once(x: AbscissaeView, data: Data) -> Result<Estimate<Array2<f64>>> {
         let (positions, design) = (check::nodes("x", x)?, Data::design(data.t, data.weights)?);
         let surveyed = Survey::run(&design, x.len())?;
         let shared = OnceLock::new();
@@ -61,15 +61,12 @@ impl Factorization {
             shared.get_or_init(build).as_ref().map_err(Error::clone)
         };
         let terms = data.b.len().saturating_mul(x.len());
-        if has_uneven_weights(&surveyed)
-            || !OVERLAPPED_TERMS.contains(&terms)
-            || terms > EARLY_CHECK_WORK / x.len()
-        {
+        if !OVERLAPPED_TERMS.contains(&terms) || terms > EARLY_CHECK_WORK / x.len() {
             return factor()?.solve(data.b);
         }
         let unrefined = || factor()?.unrefined(&data);
         let refined =
-            || refined_fit(data, &surveyed, &|| Ok(&factor()?.projector))?.coefficients(x);
+            || refined_fit(data, &surveyed, &|| Ok(factor()?.projector.as_ref()))?.coefficients(x);
         let (unrefined, refined) =
             threads::side_by_side(unrefined, refined).unwrap_or_else(|| (unrefined(), refined()));
         checked(unrefined, refined?)
@@ -83,22 +80,23 @@ impl Factorization {
     /// # Errors
     /// As for [`Self::solve`].
     pub fn project<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
+        let _mode = float_mode::standard();
         let data = Data::new(self.t.view(), D::as_matrix(b), self.weights())?;
-        let fit = refined_fit(data, &self.surveyed, &|| Ok(&self.projector))?;
+        let fit = refined_fit(data, &self.surveyed, &|| Ok(self.projector.as_ref()))?;
         Ok(data.at_every_point(self.surveyed.basis.nodes[0], |t| fit.evaluate(t))?.shaped())
     }
 
-    fn unrefined(&self, data: &Data) -> Result<Array2<f64>> {
+    /// The paper's solution, if the rotations can give one.
+    fn unrefined(&self, data: &Data) -> Result<Option<Array2<f64>>> {
+        let Some(projector) = self.trusted_projector() else { return Ok(None) };
         let Some(triangle) = &self.triangle else {
-            return Ok(self
-                .projector
-                .fit(data, &self.surveyed.basis)?
-                .evaluate(self.x.view())?
-                .value);
+            return Ok(Some(
+                projector.fit(data, &self.surveyed.basis)?.evaluate(self.x.view())?.value,
+            ));
         };
-        let mut solution = self.projector.coordinates(data)?;
+        let mut solution = projector.coordinates(data)?;
         triangle.r.solve_in_place(solution.view_mut())?;
-        dense::to_doubles(triangle.to_lagrange(&solution)?.view(), "a coefficient")
+        dense::to_doubles(triangle.to_lagrange(&solution)?.view(), "a coefficient").map(Some)
     }
 }
 
@@ -108,12 +106,13 @@ fn refined_fit(data: Data, design: &Surveyed, projector: LazyProjector) -> Resul
 
 /// Puts the unrefined columns in place of the refined ones, and adds their distance to the estimate.
 fn checked(
-    unrefined: Result<Array2<f64>>,
+    unrefined: Result<Option<Array2<f64>>>,
     mut result: Estimate<Array2<f64>>,
 ) -> Result<Estimate<Array2<f64>>> {
     let unrefined = match unrefined {
-        Err(Error::Overflow(_)) => return Ok(result),
-        other => other?,
+        Ok(Some(unrefined)) => unrefined,
+        Ok(None) | Err(Error::Overflow(_)) => return Ok(result),
+        Err(error) => return Err(error),
     };
     let mut distance = 0.0f64;
     for (mut refined, unrefined) in result.value.columns_mut().into_iter().zip(unrefined.columns())

@@ -52,6 +52,14 @@ impl<T: Float> Dd<T> {
         Self::sum(self.hi, self.lo)
     }
 
+    /// The operator `+`, for kernels, in which it must be inlined.
+    #[inline(always)]
+    pub(crate) fn plus(self, other: Self) -> Self {
+        let (high, low) = (Self::sum(self.hi, other.hi), Self::sum(self.lo, other.lo));
+        let Self { hi, lo } = Self { hi: high.hi, lo: high.lo + low.hi }.tidied();
+        Self { hi, lo: lo + low.lo }.tidied()
+    }
+
     #[inline(always)]
     pub(crate) fn lazy_add(self, other: Self) -> Self {
         let Self { hi, lo } = Self::sum(self.hi, other.hi);
@@ -96,6 +104,12 @@ impl<L: Lanes> Dd<L> {
     #[inline(always)]
     pub(crate) fn lane(self, index: usize) -> Dd<L::Element> {
         Dd { hi: self.hi.lane(index), lo: self.lo.lane(index) }
+    }
+
+    /// Zero in just the lanes where both parts equal those of `other`.
+    #[inline(always)]
+    pub(crate) fn mismatch(self, other: Self) -> L {
+        (self.hi - other.hi).abs() + (self.lo - other.lo).abs()
     }
 
     /// As [`Lanes::accumulate`], lazily.
@@ -153,9 +167,7 @@ impl<T: Float> Add for Dd<T> {
     type Output = Self;
     #[inline]
     fn add(self, other: Self) -> Self {
-        let (high, low) = (Self::sum(self.hi, other.hi), Self::sum(self.lo, other.lo));
-        let Self { hi, lo } = Self { hi: high.hi, lo: high.lo + low.hi }.tidied();
-        Self { hi, lo: lo + low.lo }.tidied()
+        self.plus(other)
     }
 }
 

@@ -44,8 +44,8 @@ impl Kernel for (&Moments<'_>, Data<'_>) {
     #[inline(always)]
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Self::Output>> {
         let (Moments { basis, scaling }, part) = *self;
-        let Some(mut tile) =
-            Tile::<L, L>::new(isa, basis)?.filter(|_| scaling.fits::<L::Element>())
+        let Some(mut tile) = Tile::<L, L>::new(isa, basis, part.t.low.is_some())?
+            .filter(|_| scaling.fits::<L::Element>())
         else {
             return Ok(None);
         };
@@ -60,8 +60,9 @@ impl Kernel for (&Moments<'_>, Data<'_>) {
         let mut block = Blocks::new(part, BLOCK_ROWS)?;
         while block.advance() {
             interrupt::check()?;
-            for row in (0..block.t().len()).step_by(L::COUNT) {
-                if !tile.move_to(L::load_padded(isa, &block.t()[row..], block.t()[row])) {
+            let t = block.t();
+            for row in (0..t.len()).step_by(L::COUNT) {
+                if !tile.move_to(t.load(isa, row)) {
                     return Ok(None);
                 }
                 let weight = L::load_padded(isa, &block.weights()[row..], 0.0)
@@ -125,7 +126,7 @@ impl Pass for DirectGram<'_> {
         let mut gram: Array2<f64> = memory::zeros(nodes, nodes)?;
         let mut block = Blocks::new(part.part(0..usize::MAX, 0..0), BLOCK_ROWS)?;
         while block.advance() {
-            let mut rows = self.basis.scaled_collocation(block.t().into(), &self.scales)?;
+            let mut rows = self.basis.scaled_collocation(block.t().view(), &self.scales)?;
             rows.scales
                 .iter_mut()
                 .zip(block.weights())

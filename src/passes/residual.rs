@@ -80,8 +80,8 @@ impl Kernel for (&Residual<'_>, Data<'_>) {
         if L::Element::BOUNDED && *needs_wide {
             return Ok(None);
         }
-        let Some(mut tile) =
-            Tile::<L, Dd<L>>::new(isa, basis)?.filter(|_| scaling.fits::<L::Element>())
+        let Some(mut tile) = Tile::<L, Dd<L>>::new(isa, basis, part.t.low.is_some())?
+            .filter(|_| scaling.fits::<L::Element>())
         else {
             return Ok(None);
         };
@@ -101,8 +101,9 @@ impl Kernel for (&Residual<'_>, Data<'_>) {
         let mut block = Blocks::new(part, BLOCK_ROWS)?;
         while block.advance() {
             interrupt::check()?;
-            for row in (0..block.t().len()).step_by(L::COUNT) {
-                if !tile.move_to(L::load_padded(isa, &block.t()[row..], block.t()[row])) {
+            let t = block.t();
+            for row in (0..t.len()).step_by(L::COUNT) {
+                if !tile.move_to(t.load(isa, row)) {
                     return Ok(None);
                 }
                 let weight = L::load_padded(isa, &block.weights()[row..], 0.0)

@@ -124,7 +124,7 @@ impl Pass for Survey {
                 None => Some(1.0),
             };
             match least_weight {
-                Some(least) if least > 0.0 && Extent::of(block.t())?.is_some() => {
+                Some(least) if least > 0.0 && Extent::of(block.t().high)?.is_some() => {
                     field.least_weight = field.least_weight.min(least);
                 }
                 _ => part.check_values()?,
@@ -202,7 +202,7 @@ impl Survey {
             return Err(Error::TooFewPoints { points: anchors.len(), unknowns: nodes });
         }
         let mut ranked: Vec<usize> = (0..nodes).collect();
-        ranked.sort_by(|&i, &j| anchors[i].total_cmp(&anchors[j]));
+        ranked.sort_by(|&i, &j| anchors[i].compare(&anchors[j]));
         let basis = Basis::new(&ranked.iter().map(|&i| anchors[i]).collect::<Vec<_>>())?;
         let (heaviest, lightest) =
             (weights[0], weights.iter().copied().fold(f64::INFINITY, f64::min));

@@ -45,7 +45,7 @@ fn first(p: &Interpolant, unit: Precise) -> Result<Interpolant> {
         let own = Precise::ONE / weights[i];
         for j in (0..nodes.len()).filter(|&j| j != i) {
             interrupt::check_round(j)?;
-            let gap = Precise::difference(nodes[i].into(), nodes[j].into()) * unit;
+            let gap = nodes[i].minus(nodes[j]) * unit;
             let reciprocal = Precise::ONE / gap;
             let factor = weights[j] * own * reciprocal;
             for (slope, rises) in slopes.column_mut(new).iter_mut().zip(rises.outer_iter()) {
@@ -59,7 +59,7 @@ fn first(p: &Interpolant, unit: Precise) -> Result<Interpolant> {
         (if slope.may_be_zero() { Precise::ZERO } else { slope.value }, slope.error)
     })?;
     // A derivative that vanishes is measured against the slope that the polynomial could have had.
-    let span = (Wide::from(nodes[1]) - nodes[0].into()).abs() * unit.hi;
+    let span = nodes[1].minus(nodes[0]).hi.abs() * unit.hi;
     for (size, &before) in
         derivative.sizes.iter_mut().zip(&p.sizes).filter(|(size, _)| size.is_zero())
     {

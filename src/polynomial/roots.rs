@@ -6,6 +6,7 @@ use ndarray::Array1;
 use num_complex::Complex64;
 
 use super::Frame;
+use crate::abscissae::Point;
 use crate::error::{Error, Result};
 use crate::estimate::{Estimate, relative};
 use crate::interpolant::Interpolant;
@@ -33,7 +34,7 @@ struct Root {
 }
 
 struct NewtonForm<'a> {
-    nodes: &'a [f64],
+    nodes: &'a [Point],
     /// Each coefficient and its error, up to the last that is not zero.
     coefficients: Vec<(Complex<Precise>, Wide)>,
 }
@@ -58,7 +59,7 @@ pub(super) fn find(
     let mut rounded = Vec::with_capacity(roots.len());
     for root in &roots {
         let (at, radius) = (root.at, root.radius.ok_or(Error::NoConvergence("the roots"))?);
-        let span = Wide::from(form.nodes[1]) - form.nodes[0].into();
+        let span = form.nodes[1].minus(form.nodes[0]).hi;
         relative_error = relative_error.max(relative(radius, at.leading().norm().max(span)));
         let resolved = |part: Precise| {
             let unresolved = part.hi.abs() <= radius.min(span) * frame.unit.hi;
@@ -121,16 +122,13 @@ impl NewtonForm<'_> {
 
     /// Beside node i, on the scale of its neighbours, and with no symmetry that could persist.
     fn guess(&self, i: usize) -> Root {
-        let node = Wide::from(self.nodes[i]);
-        let gaps = self
-            .nodes
-            .iter()
-            .map(|&other| (node - other.into()).abs())
-            .filter(|gap| !gap.is_zero());
+        let node = self.nodes[i];
+        let gaps =
+            self.nodes.iter().map(|&other| node.minus(other).hi.abs()).filter(|gap| !gap.is_zero());
         let gap = gaps.reduce(Float::min).unwrap_or(Wide::ONE);
         let side = Wide::from(if i.is_multiple_of(2) { 0.7 } else { -0.6 });
         Root {
-            at: Complex { re: Precise::sum(node, gap * 0.3.into()), im: (gap * side).into() },
+            at: Complex { re: node.widen() + (gap * 0.3.into()).into(), im: (gap * side).into() },
             radius: None,
         }
     }
@@ -140,7 +138,7 @@ impl NewtonForm<'_> {
         let zero = Complex { re: Precise::ZERO, im: Precise::ZERO };
         let (mut value, mut slope, mut noise) = (zero, zero, Wide::ZERO);
         for (&(coefficient, error), &node) in self.coefficients.iter().zip(self.nodes).rev() {
-            let gap = Complex { re: x.re - node.into(), im: x.im };
+            let gap = Complex { re: x.re - node.widen(), im: x.im };
             (value, slope) = (value * gap + coefficient, slope * gap + value);
             noise =
                 noise * gap.leading().norm() + error + value.leading().norm() * RESOLUTION.into();

@@ -3,6 +3,7 @@
 use ndarray::{Array, Array1, Array2};
 
 use super::Frame;
+use crate::abscissae::Point;
 use crate::columns::Columns;
 use crate::error::{Error, Result};
 use crate::estimate::{Estimate, largest, relative};
@@ -53,14 +54,14 @@ fn expand(
     p: &Interpolant,
     kind: SeriesKind,
     frame: Frame,
-    domain: [f64; 2],
+    domain: [Point; 2],
 ) -> Result<Array2<Uncertain>> {
     let order = p.basis.len();
     let newton = newton::coefficients(p, 0..p.count())?;
-    let (left, right, half) = (Wide::from(domain[0]), Wide::from(domain[1]), Wide::from(0.5));
+    let (left, right, half) = (domain[0], domain[1], Wide::from(0.5));
     // t = centre + radius·ξ.
-    let centre = Precise::sum(left, right).shifted(half) / frame.unit - frame.origin;
-    let radius = Precise::difference(right, left).shifted(half) / frame.unit;
+    let centre = (left.widen() + right.widen()).shifted(half) / frame.unit - frame.origin;
+    let radius = right.minus(left).shifted(half) / frame.unit;
     let recurrence: Vec<_> = (0..=order)
         .map(|n| kind.recurrence(n))
         .map(|(up, down)| (up * radius, down * radius))
@@ -75,7 +76,7 @@ fn expand(
             interrupt::check()?;
             (0..=k).for_each(|n| series[n].add_multiple(coefficient, product[n]));
         }
-        let (offset, mut from_below) = (centre - node.into(), Precise::ZERO);
+        let (offset, mut from_below) = (centre - node.widen(), Precise::ZERO);
         for n in 0..order.min(k + 2) {
             let next = from_below + product[n] * offset + product[n + 1] * recurrence[n + 1].1;
             (from_below, product[n]) = (product[n] * recurrence[n].0, next);
@@ -88,7 +89,7 @@ fn expand(
 impl Frame {
     /// The coefficients of the powers of the caller's variable, a row for each polynomial.
     pub(crate) fn powers(self, p: &Interpolant) -> Result<Array2<Uncertain>> {
-        expand(p, SeriesKind::Power, self, [-1.0, 1.0])
+        expand(p, SeriesKind::Power, self, [-1.0, 1.0].map(Point::from))
     }
 }
 
@@ -99,13 +100,13 @@ pub(super) fn convert<D: Columns>(
 ) -> Result<Estimate<Series<D>>> {
     // The first two Leja points are the ends.
     let [left, right] =
-        [0, 1].map(|j| frame.variable(p.basis.nodes[j.min(p.basis.len() - 1)].into()).hi);
+        [0, 1].map(|j| frame.variable(p.basis.nodes[j.min(p.basis.len() - 1)].widen()).hi);
     let (domain, reach) = match (kind, left.to_f64(), right.to_f64()) {
         (SeriesKind::Power, ..) => ([-1.0, 1.0], largest([left, right])),
         _ if p.basis.len() == 1 => ([-1.0, 1.0], Wide::ONE),
         (_, left, right) => ([left, right.max(left.next_up())], Wide::ONE),
     };
-    let series = expand(p, kind, frame, domain)?;
+    let series = expand(p, kind, frame, domain.map(Point::from))?;
     let mut coefficients = memory::zeros(series.ncols(), series.nrows())?;
     let mut relative_error = 0.0f64;
     for ((series, mut rounded), &size) in
@@ -138,11 +139,11 @@ pub(super) fn convert<D: Columns>(
 /// The integral with respect to t·unit: the length times the first Legendre coefficient on [a, b].
 pub(super) fn integrate(
     p: &Interpolant,
-    a: f64,
-    b: f64,
+    a: Point,
+    b: Point,
     unit: Precise,
 ) -> Result<Estimate<Array1<f64>>> {
-    let length = Precise::difference(b.into(), a.into()) * unit;
+    let length = b.minus(a) * unit;
     let series = expand(p, SeriesKind::Legendre, Frame::PLAIN, [a, b])?;
     let mut integrals = memory::reserved(p.count(), 1)?;
     let mut relative_error = 0.0f64;

@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use super::polynomial::{FrameParts, Polynomial, fit_rows};
-use super::{Matrix, Vector, detached, optional};
+use super::{Matrix, Points, Vector, detached, optional};
 use crate::data::Data;
 use crate::passes::{DirectGram, Merge, Moments, Pass, Portable, Residual, Rows, SumsOf, Survey};
 use crate::runtime::memory;
@@ -62,7 +62,7 @@ impl Rows for Chunks {
         })
     }
 
-    fn in_memory(&self) -> Option<Data<'_>> {
+    fn sortable(&self) -> Option<Data<'_>> {
         None
     }
 }
@@ -83,7 +83,7 @@ pub(super) fn sum_chunk(
     py: Python<'_>,
     name: &str,
     request: &[u8],
-    t: Vector,
+    t: Points,
     b: Matrix,
     weights: Option<Vector>,
     first_row: usize,
@@ -91,7 +91,7 @@ pub(super) fn sum_chunk(
     fn sum<P: Pass>(request: &[u8], data: Data) -> Result<Vec<u8>> {
         encode(&data.sum(&decode::<P>(request)?)?)
     }
-    let data = Data { first_row, ..Data::new(t.as_array(), b.as_array(), optional(&weights))? };
+    let data = Data { first_row, ..Data::new(t.view(), b.as_array(), optional(&weights))? };
     detached(py, || with_pass!(name, sum(request, data)))
 }
 

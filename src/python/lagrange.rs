@@ -2,61 +2,65 @@
 
 use pyo3::prelude::*;
 
-use super::{Matrix, NumPyArray, Vector, array, detached, estimate, optional};
+use super::{
+    Matrix, NumPyArray, Parts, Points, Vector, array, detached, estimate, optional, parts,
+};
 use crate::Method;
+use crate::data::Data;
+use crate::fit::leverage_of;
+use crate::lagrange::{collocation_at, lstsq_of, pinv_of, projection_of};
+use crate::runtime::memory;
 
 #[pyfunction]
 pub(super) fn lstsq(
     py: Python<'_>,
-    x: Vector,
-    t: Vector,
+    x: Points,
+    t: Points,
     b: Matrix,
     weights: Option<Vector>,
     refined: bool,
 ) -> PyResult<(NumPyArray, f64)> {
-    let (x, t, b, weights) = (x.as_array(), t.as_array(), b.as_array(), optional(&weights));
-    estimate(py, || {
-        crate::lstsq(x, t, b, weights, if refined { Method::Refined } else { Method::Tn })
-    })
+    let (x, data) = (x.view(), Data::new(t.view(), b.as_array(), optional(&weights))?);
+    estimate(py, || lstsq_of(x, data, if refined { Method::Refined } else { Method::Tn }))
 }
 
 #[pyfunction]
 pub(super) fn pinv(
     py: Python<'_>,
-    x: Vector,
-    t: Vector,
+    x: Points,
+    t: Points,
     weights: Option<Vector>,
 ) -> PyResult<(NumPyArray, f64)> {
-    let (x, t, weights) = (x.as_array(), t.as_array(), optional(&weights));
-    estimate(py, || crate::pinv(x, t, weights))
+    let (x, data) = (x.view(), Data::design(t.view(), optional(&weights))?);
+    estimate(py, || pinv_of(x, data))
 }
 
 #[pyfunction]
 pub(super) fn projection(
     py: Python<'_>,
-    x: Vector,
-    t: Vector,
+    x: Points,
+    t: Points,
     weights: Option<Vector>,
 ) -> PyResult<(NumPyArray, f64)> {
-    let (x, t, weights) = (x.as_array(), t.as_array(), optional(&weights));
-    estimate(py, || crate::projection(x, t, weights))
+    let (x, data) = (x.view(), Data::design(t.view(), optional(&weights))?);
+    estimate(py, || projection_of(x, data))
 }
 
 #[pyfunction]
-pub(super) fn collocation(py: Python<'_>, x: Vector, t: Vector) -> PyResult<NumPyArray> {
-    let (x, t) = (x.as_array(), t.as_array());
-    array(py, || crate::collocation(x, t))
+pub(super) fn collocation(py: Python<'_>, x: Points, t: Points) -> PyResult<NumPyArray> {
+    let (x, t) = (x.view(), t.view());
+    array(py, || collocation_at(x, t))
 }
 
 #[pyfunction]
 pub(super) fn leverage(
     py: Python<'_>,
-    t: Vector,
+    t: Points,
     degree: usize,
     weights: Option<Vector>,
 ) -> PyResult<NumPyArray> {
-    let (t, weights) = (t.as_array(), optional(&weights));
-    array(py, || crate::leverage(t, degree, weights))
+    let data = Data::design(t.view(), optional(&weights))?;
+    array(py, || leverage_of(data, degree))
 }
 
 #[pyclass(frozen, module = "lagrange_tp._core")]
@@ -65,23 +69,21 @@ pub(super) struct Factorization(crate::Factorization);
 #[pymethods]
 impl Factorization {
     #[new]
-    fn new(py: Python<'_>, x: Vector, t: Vector, weights: Option<Vector>) -> PyResult<Self> {
-        let (x, t, weights) = (x.as_array(), t.as_array(), optional(&weights));
-        detached(py, || crate::Factorization::new(x, t, weights).map(Self))
+    fn new(py: Python<'_>, x: Points, t: Points, weights: Option<Vector>) -> PyResult<Self> {
+        let (x, data) = (x.view(), Data::design(t.view(), optional(&weights))?);
+        detached(py, || crate::Factorization::of(x, data).map(Self))
     }
 
     /// Copies of what was factored.
-    fn arguments(&self, py: Python<'_>) -> PyResult<(NumPyArray, NumPyArray, Option<NumPyArray>)> {
+    fn arguments(&self, py: Python<'_>) -> PyResult<(Parts, Parts, Option<NumPyArray>)> {
         let crate::Factorization { x, t, weights, .. } = &self.0;
-        let copy = |vector: &ndarray::Array1<f64>| {
-            array(py, || crate::runtime::memory::copied(vector.view()))
-        };
-        Ok((copy(x)?, copy(t)?, weights.as_ref().map(copy).transpose()?))
+        let weights = weights.as_ref().map(|weights| array(py, || memory::copied(weights.view())));
+        Ok((parts(py, x.view().iter())?, parts(py, t.view().iter())?, weights.transpose()?))
     }
 
     #[getter]
     fn shape(&self) -> (usize, usize) {
-        (self.0.t.len(), self.0.x.len())
+        (self.0.t.high.len(), self.0.x.high.len())
     }
 
     fn solve(&self, py: Python<'_>, b: Matrix) -> PyResult<(NumPyArray, f64)> {

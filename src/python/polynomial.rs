@@ -5,7 +5,10 @@ use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use super::{Matrix, NumPyArray, Vector, array, detached, estimate, optional, state};
+use super::{
+    Matrix, NumPyArray, Parts, Points, Vector, array, detached, estimate, optional, state,
+};
+use crate::abscissae::Point;
 use crate::data::Data;
 use crate::number::Precise;
 use crate::passes::Rows;
@@ -31,13 +34,13 @@ pub(super) enum Held {
 #[pyfunction]
 pub(super) fn fit(
     py: Python<'_>,
-    t: Vector,
+    t: Points,
     b: Matrix,
     weights: Option<Vector>,
     degree: usize,
     frame: FrameParts,
 ) -> PyResult<(Polynomial, f64)> {
-    let data = Data::new(t.as_array(), b.as_array(), optional(&weights))?;
+    let data = Data::new(t.view(), b.as_array(), optional(&weights))?;
     detached(py, || fit_rows(&data, degree, frame))
 }
 
@@ -69,10 +72,9 @@ impl Polynomial {
 #[pymethods]
 impl Polynomial {
     #[new]
-    fn new(py: Python<'_>, nodes: Vector, values: Matrix, parts: FrameParts) -> PyResult<Self> {
-        let (nodes, values) = (nodes.as_array(), values.as_array());
-        let mut polynomial = detached(py, || LagrangePolynomial::new(nodes, values))?;
-        polynomial.frame = frame(parts);
+    fn new(py: Python<'_>, nodes: Points, values: Matrix, parts: FrameParts) -> PyResult<Self> {
+        let (nodes, values) = (nodes.view(), values.as_array());
+        let polynomial = detached(py, || LagrangePolynomial::through(nodes, values, frame(parts)))?;
         Ok(Self(Held::Plain(polynomial)))
     }
 
@@ -93,17 +95,17 @@ impl Polynomial {
         self.plain().degree()
     }
 
-    fn nodes(&self, py: Python<'_>) -> PyResult<NumPyArray> {
-        array(py, || Ok(self.plain().nodes()))
+    fn nodes(&self, py: Python<'_>) -> PyResult<Parts> {
+        super::parts(py, self.plain().exact_nodes().into_iter())
     }
 
     fn values(&self, py: Python<'_>) -> PyResult<NumPyArray> {
         array(py, || self.plain().values())
     }
 
-    fn evaluate(&self, py: Python<'_>, t: Vector) -> PyResult<(NumPyArray, f64)> {
-        let t = t.as_array();
-        estimate(py, || self.plain().evaluate(t))
+    fn evaluate(&self, py: Python<'_>, t: Points) -> PyResult<(NumPyArray, f64)> {
+        let t = t.view();
+        estimate(py, || self.plain().at(t))
     }
 
     fn deriv(&self, py: Python<'_>, order: usize) -> PyResult<(Self, f64)> {
@@ -112,8 +114,9 @@ impl Polynomial {
         Ok((Self(Held::Plain(derivative)), relative_error))
     }
 
-    fn integrate(&self, py: Python<'_>, a: f64, b: f64) -> PyResult<(NumPyArray, f64)> {
-        estimate(py, || self.plain().integrate(a, b))
+    fn integrate(&self, py: Python<'_>, a: [f64; 2], b: [f64; 2]) -> PyResult<(NumPyArray, f64)> {
+        let [a, b] = [a, b].map(|[hi, lo]| Point { hi, lo });
+        estimate(py, || self.plain().integral(a, b))
     }
 
     fn roots(&self, py: Python<'_>, column: usize, complex: bool) -> PyResult<(NumPyArray, f64)> {
@@ -139,9 +142,9 @@ impl Polynomial {
         Ok(self.fitted()?.dof())
     }
 
-    fn stderr(&self, py: Python<'_>, t: Vector, scaled: bool) -> PyResult<NumPyArray> {
-        let t = t.as_array();
-        array(py, || self.fitted()?.stderr(t, scaled))
+    fn stderr(&self, py: Python<'_>, t: Points, scaled: bool) -> PyResult<NumPyArray> {
+        let t = t.view();
+        array(py, || self.fitted()?.stderr_at(t, scaled))
     }
 
     fn covariance(&self, py: Python<'_>, dof: Option<usize>) -> PyResult<(NumPyArray, f64)> {

@@ -1,4 +1,5 @@
-//! The bytes inside a pickle, format version 1. Users keep these: a change needs a new version.
+//! The bytes inside a pickle, format versions 1 and 2. Users keep these: a change needs a new
+//! version.
 //!
 //! All is little-endian doubles. A wide number is two: a mantissa and a power of 2. Nodes, and
 //! whatever belongs to them, stand in the caller's order, so nothing depends on the basis's own.
@@ -6,14 +7,16 @@
 //! | object | contents |
 //! | --- | --- |
 //! | polynomial | N, k; N nodes; for each of k columns its size, then for each node the value's two parts and its error, all wide |
+//! | the same, if a node is not a double | −N, k; N nodes, rounded; N remainders; the rest as above. Only in version 2 |
 //! | fit | a polynomial; dof; k wide rss; for each node a wide scale and a row of N: S is the rows over the scales |
 //! | TN matrix | rows, columns; the wide entries of the decomposition, row by row |
 
-use ndarray::{Ix2, aview1};
+use ndarray::Ix2;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use super::polynomial::Held;
+use crate::abscissae::Abscissae;
 use crate::basis::Basis;
 use crate::corrector::Corrector;
 use crate::error::require;
@@ -81,9 +84,10 @@ pub(super) fn dump_polynomial(
 ) -> Result<Vec<f64>> {
     let Interpolant { basis, values, errors, sizes } = &polynomial.interpolant;
     let (order, nodes) = (callers_order(basis), basis.len());
-    let mut numbers = memory::reserved(nodes + 1, 6 * sizes.len() + 3 + fit.map_or(0, |_| nodes))?;
-    numbers.extend([nodes as f64, sizes.len() as f64]);
-    numbers.extend(polynomial.nodes());
+    let mut numbers = memory::reserved(nodes + 1, 6 * sizes.len() + 4 + fit.map_or(0, |_| nodes))?;
+    let Abscissae { high, low } = Abscissae::collect(polynomial.exact_nodes().into_iter())?;
+    numbers.extend([if low.is_some() { -1.0 } else { 1.0 } * nodes as f64, sizes.len() as f64]);
+    numbers.extend(high.into_iter().chain(low.unwrap_or_default()));
     for (column, &size) in sizes.iter().enumerate() {
         numbers.extend(parts(size));
         for &j in &order {
@@ -104,10 +108,13 @@ pub(super) fn dump_polynomial(
 
 pub(super) fn load_polynomial(bytes: &[u8], frame: Frame) -> Result<Held> {
     let mut reader = Reader(bytes);
-    let (count, columns) = (reader.count()?, reader.count()?);
+    let (signed_count, columns) = (reader.number()?, reader.count()?);
+    let count = signed_count.abs() as usize;
     reader.require_numbers(count, columns.max(1))?;
-    let nodes = (0..count).map(|_| reader.number()).collect::<Result<Vec<_>>>()?;
-    check::nodes("nodes", aview1(&nodes))?;
+    let mut part = || (0..count).map(|_| reader.number()).collect::<Result<Vec<_>>>();
+    let nodes = Abscissae { high: part()?, low: (signed_count < 0.0).then(part).transpose()? };
+    check::nodes("nodes", nodes.view())?;
+    let nodes: Vec<_> = nodes.view().iter().collect();
     let mut interpolant =
         Interpolant::from_fn(Basis::new(&nodes)?, columns, |_, _| (Precise::ZERO, Wide::ZERO))?;
     let order = callers_order(&interpolant.basis);

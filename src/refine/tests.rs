@@ -46,11 +46,12 @@ fn assert_solved_by(
     let b: Array1<f64> = (0..t.len()).map(|i| 20.0 + (i * i % 17) as f64).collect();
     let truth = exact_fitted(t, &b, nodes);
     on_every_isa(|isa| {
-        let refined = solve(Data::new(t.view(), b.view().insert_axis(Axis(1)), None).unwrap());
+        let refined =
+            solve(Data::new(t.view().into(), b.view().insert_axis(Axis(1)), None).unwrap());
         assert_eq!(refined.source, source);
         assert!(refined.polynomials.relative_error() < 1e-20);
         for (&fitted, truth) in
-            refined.polynomials.evaluate(t.view()).unwrap().value.iter().zip(&truth)
+            refined.polynomials.evaluate(t.view().into()).unwrap().value.iter().zip(&truth)
         {
             assert!(
                 roundoffs(&exact(fitted), truth) <= 1.01,
@@ -85,17 +86,17 @@ fn cancellation_in_the_displacement_falls_back_to_tn_qr() {
 #[test]
 fn high_degrees_on_ordinary_data_stay_linear() {
     let t = Array1::range(0.0, 20_000.0, 1.0);
-    let data = Data::new(t.view(), t.view().insert_axis(Axis(1)), None).unwrap();
+    let data = Data::new(t.view().into(), t.view().insert_axis(Axis(1)), None).unwrap();
     let refined = solve(&data, 301).unwrap();
     assert_eq!(refined.source, Source::Displacement);
     let some = t.slice(s![..;97]);
-    assert_eq!(refined.polynomials.evaluate(some).unwrap().value.column(0), some);
+    assert_eq!(refined.polynomials.evaluate(some.into()).unwrap().value.column(0), some);
 }
 
 #[test]
 fn a_bad_corrector_is_seen_to_stall() {
     let (t, b) = (scattered(300), scattered(600).slice_move(s![..;2]).insert_axis(Axis(1)));
-    let data = Data::new(t.view(), b.view(), None).unwrap();
+    let data = Data::new(t.view().into(), b.view(), None).unwrap();
     let surveyed = Survey::run(&data, NODES).unwrap();
     let mut corrector = solve(&data, NODES).unwrap().corrector;
     corrector.root *= 0.8;
