@@ -11,7 +11,7 @@ use ndarray::{Array2, ArrayView1, ArrayView2};
 use crate::check;
 use crate::error::{Error, Result, require};
 use crate::number::Wide;
-use crate::runtime::{interrupt, memory};
+use crate::runtime::{float_mode, interrupt, memory};
 
 /// A totally nonnegative (TN) matrix of full rank, held as its bidiagonal decomposition.
 ///
@@ -43,6 +43,7 @@ impl TnMatrix {
     /// negative entry, or zeros that no Neville elimination leaves: below a zero multiplier in
     /// the lower part, and right of one in the upper part, all must be zero.
     pub fn new(bd: ArrayView2<f64>) -> Result<Self> {
+        let _mode = float_mode::standard();
         let mut matrix = Self::zeroed(bd.nrows(), bd.ncols())?;
         check::finite("bd", bd)?;
         matrix.entries.zip_mut_with(&bd, |entry, &value| *entry = value.into());
@@ -86,6 +87,7 @@ impl TnMatrix {
     /// [`Error::NotFinite`]; [`Error::Invalid`] unless x₁ < … < x<sub>N</sub> < t<sub>m</sub> < …
     /// < t₁; [`Error::TooFewPoints`] if m < N.
     pub fn lagrange_vandermonde(x: ArrayView1<f64>, t: ArrayView1<f64>) -> Result<Self> {
+        let _mode = float_mode::standard();
         lagrange::decompose(x, t)
     }
 
@@ -100,6 +102,7 @@ impl TnMatrix {
     /// [`Error::Overflow`] if an entry is too large or too small for a double. The other methods
     /// still work on such a matrix.
     pub fn bd(&self) -> Result<Array2<f64>> {
+        let _mode = float_mode::standard();
         let mut bd = memory::zeros(self.entries.nrows(), self.entries.ncols())?;
         for (value, entry) in bd.iter_mut().zip(&self.entries) {
             *value = entry.to_representable("an entry of the decomposition")?;
@@ -122,6 +125,7 @@ impl TnMatrix {
     /// # Errors
     /// [`Error::Overflow`] if an entry is too large for a double.
     pub fn to_dense(&self) -> Result<Array2<f64>> {
+        let _mode = float_mode::standard();
         let (rows, columns) = self.shape();
         if rows < columns {
             return Ok(self.transposed()?.to_dense()?.reversed_axes());

@@ -11,6 +11,7 @@ use ndarray::Array1;
 use crate::bd::TnMatrix;
 use crate::error::Result;
 use crate::number::{Float, Wide};
+use crate::runtime::float_mode;
 use reduction::{Form, reduce};
 
 impl TnMatrix {
@@ -19,6 +20,7 @@ impl TnMatrix {
     /// # Errors
     /// [`Overflow`](crate::Error::Overflow) if one is too large or too small for a double.
     pub fn svdvals(&self) -> Result<Array1<f64>> {
+        let _mode = float_mode::standard();
         self.squared_singular_values()?
             .into_iter()
             .map(|square| square.sqrt().to_representable("a singular value"))
@@ -38,6 +40,7 @@ impl TnMatrix {
     /// # Ok::<(), lagrange_tp::Error>(())
     /// ```
     pub fn eigvals(&self) -> Result<Array1<f64>> {
+        let _mode = float_mode::standard();
         let order = self.order("eigvals")?;
         let bd = reduce(self.entries.view(), Form::Tridiagonal)?;
         let couplings =
@@ -53,6 +56,7 @@ impl TnMatrix {
     /// # Errors
     /// [`Overflow`](crate::Error::Overflow).
     pub fn cond(&self) -> Result<f64> {
+        let _mode = float_mode::standard();
         let squares = self.squared_singular_values()?;
         (squares[0] / squares[squares.len() - 1]).sqrt().to_finite("the condition number")
     }
@@ -63,6 +67,7 @@ impl TnMatrix {
     /// [`Invalid`](crate::Error::Invalid) unless the matrix is square;
     /// [`Overflow`](crate::Error::Overflow) if it is too large or too small for a double.
     pub fn det(&self) -> Result<f64> {
+        let _mode = float_mode::standard();
         self.order("det")?;
         self.entries.diag().iter().copied().product::<Wide>().to_representable("the determinant")
     }

@@ -8,7 +8,7 @@ use super::TnMatrix;
 use crate::check;
 use crate::error::{Result, require};
 use crate::number::{Precise, Wide};
-use crate::runtime::interrupt;
+use crate::runtime::{float_mode, interrupt};
 
 impl TnMatrix {
     /// The Vandermonde matrix tᵢ<sup>j</sup>, j < `columns`. Each entry of its decomposition is
@@ -18,6 +18,7 @@ impl TnMatrix {
     /// [`NotFinite`](crate::Error::NotFinite); [`Invalid`](crate::Error::Invalid) unless t is
     /// positive and increasing.
     pub fn vandermonde(t: ArrayView1<f64>, columns: usize) -> Result<Self> {
+        let _mode = float_mode::standard();
         let mut matrix = Self::zeroed(t.len(), columns)?;
         require_increasing("t", t, "positive and strictly increasing", |t| t > 0.0)?;
         fill_lower(matrix.entries.view_mut(), t, |_| Precise::ONE, |_, _| Precise::ONE)?;
@@ -32,6 +33,7 @@ impl TnMatrix {
     /// [`NotFinite`](crate::Error::NotFinite); [`Invalid`](crate::Error::Invalid) unless u and v
     /// are increasing and u₀ + v₀ > 0.
     pub fn cauchy(u: ArrayView1<f64>, v: ArrayView1<f64>) -> Result<Self> {
+        let _mode = float_mode::standard();
         let mut matrix = Self::zeroed(u.len(), v.len())?;
         require_increasing("u", u, "strictly increasing", |_| true)?;
         require_increasing("v", v, "strictly increasing", |_| true)?;
@@ -66,6 +68,7 @@ impl TnMatrix {
     /// [`NotFinite`](crate::Error::NotFinite); [`Invalid`](crate::Error::Invalid) unless t is
     /// increasing within (0, 1).
     pub fn bernstein(t: ArrayView1<f64>, degree: usize) -> Result<Self> {
+        let _mode = float_mode::standard();
         let mut matrix = Self::zeroed(t.len(), degree.saturating_add(1))?;
         require_increasing("t", t, "strictly increasing within (0, 1)", |t| t > 0.0 && t < 1.0)?;
         let rest = |i: usize| gap(1.0, t[i]);
@@ -89,6 +92,7 @@ impl TnMatrix {
     /// # Errors
     /// [`Invalid`](crate::Error::Invalid) if the order is zero or above the limit.
     pub fn hilbert(order: usize) -> Result<Self> {
+        let _mode = float_mode::standard();
         check::node_count("the order", order)?;
         let indices: Array1<f64> = (0..order).map(|i| i as f64).collect();
         Self::cauchy((&indices + 1.0).view(), indices.view())

@@ -6,7 +6,7 @@ use super::TnMatrix;
 use super::elementary::{append_lower, premultiply};
 use crate::error::{Error, Result, require};
 use crate::number::Wide;
-use crate::runtime::interrupt;
+use crate::runtime::{float_mode, interrupt};
 
 /// Repeated squaring could exhaust even an `i64` exponent.
 const LARGEST_EXPONENT: i64 = 1 << 40;
@@ -19,6 +19,7 @@ impl TnMatrix {
     /// [`Error::Invalid`] if the inner sizes differ, or if they are below both outer sizes, since
     /// the product then lacks full rank; [`Error::Overflow`] for entries beyond 2^(2⁴⁰).
     pub fn dot(&self, other: &Self) -> Result<Self> {
+        let _mode = float_mode::standard();
         let ((rows, inner), (other_rows, columns)) = (self.shape(), other.shape());
         let shapes = format!("{rows} × {inner} and {other_rows} × {columns}");
         require!(

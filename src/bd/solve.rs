@@ -9,7 +9,7 @@ use crate::dense::to_doubles;
 use crate::error::{Result, require};
 use crate::estimate::{Estimate, largest, relative};
 use crate::number::{Float, ROUNDOFF, Wide};
-use crate::runtime::{memory, threads};
+use crate::runtime::{float_mode, memory, threads};
 
 /// Multiply-adds in one parallel task.
 const TASK_WORK: usize = 1 << 18;
@@ -24,6 +24,7 @@ impl TnMatrix {
     /// [`Invalid`](crate::Error::Invalid) for the wrong shapes; [`NotFinite`](crate::Error::NotFinite);
     /// [`Overflow`](crate::Error::Overflow).
     pub fn solve<D: Columns>(&self, b: ArrayView<f64, D>) -> Result<Estimate<Array<f64, D>>> {
+        let _mode = float_mode::standard();
         let order = self.order("solve")?;
         check::same_rows("b", b.len_of(Axis(0)), "the matrix", order)?;
         check::finite("b", b.view())?;
@@ -39,6 +40,7 @@ impl TnMatrix {
     /// # Errors
     /// [`Invalid`](crate::Error::Invalid) unless A is square; [`Overflow`](crate::Error::Overflow).
     pub fn inv(&self) -> Result<Array2<f64>> {
+        let _mode = float_mode::standard();
         to_doubles(self.wide_inverse()?.view(), "an entry of the inverse")
     }
 
