@@ -35,7 +35,9 @@ pub(crate) trait Float:
     fn mul_add(self, factor: Self, term: Self) -> Self;
     fn abs(self) -> Self;
     fn sqrt(self) -> Self;
+    /// `self` if it is greater, and otherwise `other`: so `new.max(so_far)` skips a NaN.
     fn max(self, other: Self) -> Self;
+    /// `self` if it is less, and otherwise `other`.
     fn min(self, other: Self) -> Self;
 }
 

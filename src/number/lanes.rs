@@ -2,6 +2,12 @@
 //!
 //! Everything that touches a [`Pack`] must be `#[inline(always)]` and free of closures. Otherwise
 //! it is compiled without the instruction set that the dispatcher enabled, and crawls.
+//!
+//! Each operation means the same on every instruction set, NaN included. Only the rounding of
+//! [`Lanes::times_plus`] and [`Lanes::total`] is left open.
+
+#[cfg(test)]
+mod tests;
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
@@ -43,10 +49,13 @@ pub(crate) trait Lanes: Float + Send {
     fn shift_in(self, incoming: Self::Element) -> (Self, Self::Element);
     /// The reverse: `incoming` enters the last lane, and the first is returned.
     fn shift_back(self, incoming: Self::Element) -> (Self, Self::Element);
-    /// `self * factor + term`, fused only where that is no slower.
+    /// `self * factor + term`, fused only where that is no slower. `mul_add` is always fused.
     fn times_plus(self, factor: Self, term: Self) -> Self;
+    /// The largest lane that is not NaN, or −∞ if there is none. A zero is +0.
     fn largest(self) -> Self::Element;
+    /// The smallest lane that is not NaN, or +∞ if there is none. A zero is +0.
     fn smallest(self) -> Self::Element;
+    /// The sum of the lanes, in any order.
     fn total(self) -> Self::Element;
 
     #[inline(always)]
@@ -201,12 +210,30 @@ impl<S: Simd, A: Copy + Send, const VECTORS: usize> Float for Pack<S, A, VECTORS
         mul_add(factor, term) = mul_add_f64s;
         abs() = abs_f64s;
         sqrt() = sqrt_f64s;
-        max(other) = max_f64s;
-        min(other) = min_f64s;
+    }
+
+    #[inline(always)]
+    fn max(self, other: Self) -> Self {
+        if Self::X86_VECTORS { self.native_max(other) } else { self.if_greater(other, self, other) }
+    }
+
+    #[inline(always)]
+    fn min(self, other: Self) -> Self {
+        if Self::X86_VECTORS { self.native_min(other) } else { other.if_greater(self, self, other) }
     }
 }
 
 impl<S: Simd, A: Copy + Send, const VECTORS: usize> Pack<S, A, VECTORS> {
+    /// Only these have [`Float::max`] as one instruction. NEON's maximum keeps a NaN from either
+    /// side, and pulp's portable one drops it from either.
+    const X86_VECTORS: bool =
+        cfg!(any(target_arch = "x86", target_arch = "x86_64")) && S::F64_LANES > 1;
+
+    vectorwise! {
+        native_max(other) = max_f64s;
+        native_min(other) = min_f64s;
+    }
+
     /// Exchanges the first lane of one vector. A blend is one instruction, and an insertion three.
     #[inline(always)]
     fn replace_first(&mut self, v: usize, value: f64) -> f64 {
@@ -231,16 +258,17 @@ macro_rules! selections {
     )+};
 }
 
-/// Defines methods that fold all lanes into one number.
-macro_rules! reductions {
-    ($($method:ident = $vertical:ident, $horizontal:ident;)+) => {$(
+/// Defines methods that find an extreme lane. Instruction sets disagree on NaN and on −0 against
+/// +0, so no NaN reaches the horizontal step, and adding zero afterwards settles the sign.
+macro_rules! extremes {
+    ($($method:ident = $start:expr, $vertical:ident, $horizontal:ident;)+) => {$(
         #[inline(always)]
         fn $method(self) -> f64 {
-            let mut folded = self.vectors[0];
-            for v in 1..VECTORS {
-                folded = self.simd.$vertical(folded, self.vectors[v]);
+            let mut folded = Self::Vector::splat(self.simd, $start);
+            for v in 0..VECTORS {
+                folded = self.vector(v).$vertical(folded);
             }
-            self.simd.$horizontal(folded)
+            self.simd.$horizontal(folded.vectors[0]) + 0.0
         }
     )+};
 }
@@ -324,10 +352,18 @@ impl<S: Simd, A: Copy + Send, const VECTORS: usize> Lanes for Pack<S, A, VECTORS
         if_greater = greater_than_f64s;
     }
 
-    reductions! {
-        largest = max_f64s, reduce_max_f64s;
-        smallest = min_f64s, reduce_min_f64s;
-        total = add_f64s, reduce_sum_f64s;
+    extremes! {
+        largest = f64::NEG_INFINITY, max, reduce_max_f64s;
+        smallest = f64::INFINITY, min, reduce_min_f64s;
+    }
+
+    #[inline(always)]
+    fn total(self) -> f64 {
+        let mut sum = self.vectors[0];
+        for v in 1..VECTORS {
+            sum = self.simd.add_f64s(sum, self.vectors[v]);
+        }
+        self.simd.reduce_sum_f64s(sum)
     }
 }
 
@@ -369,9 +405,11 @@ macro_rules! single_lane {
             #[inline(always)]
             fn times_plus(self, factor: Self, term: Self) -> Self { self * factor + term }
             #[inline(always)]
-            fn largest(self) -> Self { self }
+            fn largest(self) -> Self {
+                Float::max(self, f64::NEG_INFINITY.into()) + Self::ZERO
+            }
             #[inline(always)]
-            fn smallest(self) -> Self { self }
+            fn smallest(self) -> Self { Float::min(self, f64::INFINITY.into()) + Self::ZERO }
             #[inline(always)]
             fn total(self) -> Self { self }
         }
@@ -395,8 +433,16 @@ impl Float for f64 {
         mul_add(factor, term) -> Self;
         abs() -> Self;
         sqrt() -> Self;
-        max(other) -> Self;
-        min(other) -> Self;
+    }
+
+    #[inline(always)]
+    fn max(self, other: Self) -> Self {
+        if self > other { self } else { other }
+    }
+
+    #[inline(always)]
+    fn min(self, other: Self) -> Self {
+        if self < other { self } else { other }
     }
 }
 

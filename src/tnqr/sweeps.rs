@@ -159,7 +159,7 @@ impl<L: Lanes> Extremes<L> {
             && self.divisors.total() <= (SAFE_RANGE * SAFE_RANGE).into()
     }
 
-    /// Given a NaN, x86 returns the second operand, so this order cannot erase an extreme.
+    /// Given a NaN, `min` returns its second operand, so this order cannot erase an extreme.
     #[inline(always)]
     fn include_tau(&mut self, tau: L) {
         if L::Element::BOUNDED {
