@@ -62,6 +62,8 @@ mod tasks;
 #[cfg(test)]
 mod testing;
 mod tnqr;
+#[cfg(feature = "python")]
+mod vandermonde;
 
 pub use bd::TnMatrix;
 pub use check::MAX_NODES;

@@ -5,13 +5,16 @@ import subprocess
 import sys
 import tracemalloc
 
+import cloudpickle
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 
-from lagrange_tp import fit, polyfit
+from lagrange_tp import AccuracyWarning, fit, lstsq, polyfit
 from oracle import Oracle, ulps
 from problems import FAMILIES, draw
 
@@ -152,3 +155,38 @@ def test_a_worker_lost_in_the_middle_of_a_fit(tmp_path):
     assert later
     assert lost not in later
     assert ulps(p(t), fit(t, b, 5)(t)) <= 2
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("store", ["memory", "map", "deleted map"])
+@pytest.mark.parametrize("is_known", [True, False])
+def test_a_numpy_array_goes_to_a_cluster_once_at_most(
+    client, monkeypatch, tmp_path, store, is_known
+):
+    t = da.arange(1.5e6, chunks=750_000)
+    b = 2.0 * np.arange(1.5e6)
+    if store != "memory":
+        b = mapped(tmp_path / "b.npy", np.r_[b, 0, 0][::-1].copy())[:1:-1]
+    if store == "deleted map":
+        os.remove(tmp_path / "b.npy")
+    sent, send = [], client._send_to_scheduler
+
+    def weigh(message):
+        if message["op"] == "update-graph":
+            sent.append(len(cloudpickle.dumps(message)))
+        send(message)
+
+    monkeypatch.setattr(client, "_send_to_scheduler", weigh)
+    assert polyfit(t if is_known else t[t >= 0], b, 1).tolist() == [2, 0]
+    assert sum(sent) / b.nbytes == pytest.approx(0 if store == "map" else 1, abs=0.1)
+
+
+def test_shuffled_columns_on_a_cluster(client):
+    k = np.arange(1000)
+    frame = dd.from_pandas(pd.DataFrame({"t": k, "b": 2 * k + 1, "key": k % 5}), 4).shuffle("key")
+    assert polyfit(frame.t, frame.b, 1).tolist() == [2, 1]
+    assert lstsq([0, 1], frame.t, frame.b).tolist() == [1, 3]
+    with pytest.raises(ValueError, match=r"y\[\d+\] is NaN"):
+        polyfit(frame.t, frame.b.where(frame.t != 800), 1)
+    with pytest.warns(AccuracyWarning, match="separate shuffles"):
+        polyfit(frame.t.values, frame.b.values, 1)

@@ -5,6 +5,7 @@ import decimal
 from fractions import Fraction
 
 import dask.array
+import dask.bag
 import numpy as np
 import pandas as pd
 import pytest
@@ -200,7 +201,7 @@ def test_months_nanoseconds_and_durations():
         lambda: fit(K, K, 1)(1j),
         lambda: fit(K, K, 1, weights=K * 1j),
         lambda: fit(["1", "2"], [1, 2], 1),
-        lambda: fit([1, 2], [1, None], 1),
+        lambda: fit([1, 2], None, 1),
         lambda: fit(K, K, 1.5),
         lambda: fit(K, K, "1"),
         lambda: tn.vandermonde(DAYS, 2),
@@ -249,6 +250,64 @@ def test_missing_points_and_weights():
     assert fit(dates, K, 1, nan_policy="omit")(DAYS[3]) == 3
     with pytest.raises(ValueError, match=r't\[3\] is NaN or NaT.*nan_policy="omit"'):
         fit(dates, K, 1)
+
+
+@pytest.mark.parametrize("gap", [None, np.nan, pd.NA, pd.NaT])
+def test_gaps_among_objects_are_missing(gap):
+    x = [0, 1, 2, 3]
+    assert polyfit(x, [1, gap, 5, 7], 1, nan_policy="omit").tolist() == [2, 1]
+    assert polyfit([0, gap, 2, 3], [1, 9, 5, 7], 1, nan_policy="omit").tolist() == [2, 1]
+    assert polyfit(x, [1, 9, 5, 7], 1, w=[1, gap, 1, 1], nan_policy="omit").tolist() == [2, 1]
+    for points in (DAYS[:4].astype("M8[s]").tolist(), list(DAYS[:4]), [2**70 + k for k in x]):
+        t = [points[0], gap, *points[2:]]
+        p = fit(t, [1, 9, 5, 7], 1, nan_policy="omit")
+        np.testing.assert_array_equal(p(t), [1, np.nan, 5, 7])
+        with pytest.raises(ValueError, match=r"t\[1\] is NaN"):
+            fit(t, x, 1)
+
+
+def test_a_gap_among_evaluation_points_gives_nan():
+    p = fit(K, np.c_[2 * K + 1, 1j * K**2], 2)
+    np.testing.assert_array_equal(p([[1, np.nan]]), [[[3, 1j], [np.nan, np.nan]]])
+    dated, dates = fit(DAYS, K**2, 1), np.array(["NaT", "2010-01-02"], "M8[ns]")
+    np.testing.assert_array_equal(dated(dates), [np.nan, -3])
+    np.testing.assert_array_equal(dated.stderr(dates), [np.nan, dated.stderr(DAYS[1])])
+    assert np.isnan(
+        [dated(np.nan), dated.deriv()(np.datetime64("NaT", "s")), *p.stderr(np.nan)]
+    ).all()
+    both = fit(K, K, 1)(np.ma.array([np.nan, np.inf, 2], mask=[0, 1, 0]))
+    np.testing.assert_array_equal(both.filled(-1), [np.nan, -1, 2])
+
+
+@pytest.mark.parametrize("container", [pd.Index, pd.Series, list])
+def test_a_period_is_its_start(container):
+    months = pd.period_range("2010-01", periods=3, freq="M")
+    p = fit(container(months), [0, 31, 59], 1)
+    assert [p(DAYS[3]), p(pd.Period("2011", "Y"))] == [3, 365]
+    np.testing.assert_array_equal(p(container(months.insert(0, pd.NaT))), [np.nan, 0, 31, 59])
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (dask.delayed(K), "Dask array or Series"),
+        (dask.bag.from_sequence(range(10)), "Dask array or Series"),
+        (xr.Dataset({"v": ("k", K)}), "one of its variables"),
+        (xr.Dataset({"v": ("k", K)}).chunk(), "one of its variables"),
+    ],
+    ids=["delayed", "bag", "dataset", "lazy dataset"],
+)
+def test_what_is_no_array_is_refused_with_advice(value, text):
+    for name, call in [
+        ("t", lambda: fit(value, K, 1)),
+        ("y", lambda: polyfit(K, value, 1)),
+        ("x", lambda: lstsq(value, K, K)),
+        ("weights", lambda: lagrange_tp.leverage(K, 1, weights=value)),
+        ("b", lambda: factor([0], K).solve(value)),
+        ("t", lambda: fit(K, K, 1)(value)),
+    ]:
+        with pytest.raises(TypeError, match=f"^{name} is a .*{text}"):
+            call()
 
 
 def test_nothing_is_wrong_under_a_zero_weight():
@@ -333,7 +392,9 @@ def with_nan(shape, index):
         (lambda: fit(K, 1, 1), "b must have one row"),
         (lambda: fit([0, 1], [[1], [1, 2]], 1), "b is not a rectangular"),
         (lambda: fit(K, K, 1, weights=[1]), "weights has length 1"),
-        (lambda: fit(K, K, 1)(with_nan((2, 3), (1, 2))), r"t\[1, 2\] is NaN"),
+        (lambda: fit(K, K, 1)([[np.nan, 1, 1], [1, 1, np.inf]]), r"t\[1, 2\] is inf"),
+        (lambda: fit([1, 2], [1, None], 1), r"b\[1\] is NaN"),
+        (lambda: fit(K, K, 1).integrate(np.nan, 1), "a is NaN"),
         (lambda: fit(K, K, 1).integrate(0, np.inf), "b is inf"),
         (lambda: LagrangePolynomial([0, 1], with_nan((2, 2), (1, 0))), r"values\[1, 0\] is NaN"),
     ],
@@ -376,8 +437,7 @@ def test_dates_of_several_units():
     assert p(t.astype("M8[ns]")).tolist() == [0, 1, 2]
     just_after = [DAYS[1] + np.timedelta64(1, "ns")]
     assert ulps(lagrange_tp.collocation(DAYS[:2], just_after)[0, 0], -1 / 86400e9) <= 2
-    with pytest.raises(ValueError, match="NaT"):
-        p(pd.NaT)
+    assert np.isnan(p(pd.NaT))
     with pytest.raises(ValueError, match="2500"):
         p([t[0].astype("M8[ns]"), datetime.date(2500, 1, 1)])
     for mixed in ([t[0], t[1] - t[0]], [t[1] - t[0], 2]):

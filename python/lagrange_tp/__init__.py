@@ -10,8 +10,9 @@ Throughout, m is the number of points, N the number of nodes, and u = 2**-53.
 from . import _core, tn
 from ._errors import AccuracyWarning
 from ._factor import Factorization, factor
-from ._fit import Fit, fit, leverage, polyfit
+from ._fit import Fit, fit, leverage
 from ._lagrange import collocation, lstsq, pinv, projection
+from ._polyfit import polyfit
 from ._polynomial import LagrangePolynomial
 
 __version__: str = _core.VERSION

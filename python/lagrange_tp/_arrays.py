@@ -1,9 +1,6 @@
 """Turns what people have into arrays that the core can read."""
 
-import datetime
-import decimal
 import math
-import numbers
 import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias, TypeGuard
@@ -11,95 +8,92 @@ from typing import Any, NamedTuple, TypeAlias, TypeGuard
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _core, _lazy, _units
+from ._errors import checked
+from ._mode import standard_arithmetic
+from ._objects import EXACT_INTEGERS, from_list, from_objects
+
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_] | None
+Given: TypeAlias = tuple[Array, Mask, _units.Measure | None]
+"""An array, its mask if any is set, and its unit if it has one."""
 
+# Stands for x in the calls that have none. None itself is an error.
+NO_NODES = object()
+
+_ARRAY = np.ndarray
 _FLOAT64 = np.dtype(np.float64)
 _FLOAT_TYPES = (float, np.floating)
 # A count above this is refused by the core's own limits, and this one fits its integers.
 _LARGEST_COUNT = 2**31 - 1
 
 
-def read(name: str, value: Any) -> tuple[Array, Mask]:
-    """Return an array of numbers, dates or durations, and its mask if any is set.
+def read(name: str, value: Any) -> Given:
+    """Read numbers, dates or durations.
 
-    Nothing is copied if it can be helped. Only integers that NumPy cannot hold, being too large
-    or having gaps, stay objects.
+    Nothing is rounded, and nothing is copied if it can be helped. Only numbers that no type of
+    NumPy's can hold stay objects.
     """
+    if type(value) is np.ndarray and value.dtype.kind in "biufcMm":
+        return value, None, None
+    if type(value) is float or (type(value) is int and abs(value) <= EXACT_INTEGERS):
+        return np.array(value, float), None, None
+    return _read_other(name, value)
+
+
+@standard_arithmetic
+def _read_other(name: str, value: Any) -> Given:
+    if value is None:
+        raise TypeError(f"{name} must hold numbers, not None")
+    try:
+        if isinstance(value, list | tuple | range):
+            array, measure = from_list(name, value)
+        else:
+            array, measure = _from_container(name, value)
+    except ValueError as error:
+        if "inhomogeneous" not in str(error) and "same shape" not in str(error):
+            raise
+        raise ValueError(f"{name} is not a rectangular array: {error}") from None
     mask = None
-    if type(value) is not np.ndarray:
-        try:
-            value = _without_loss(value)
-        except ValueError as error:
-            raise ValueError(f"{name} is not a rectangular array: {error}") from None
-        mask = np.ma.getmaskarray(value) if np.ma.is_masked(value) else None
-        value = np.asarray(value)
-    array = _from_objects(name, value) if value.dtype.kind == "O" else value
+    if type(array) is not np.ndarray:
+        mask = np.ma.getmaskarray(array) if np.ma.is_masked(array) else None
+        array = np.asarray(array)
+    if array.dtype.kind == "O":
+        if any(map(_units.may_be_quantity, set(map(type, array.flat)))):
+            items, inner = _units.split_each(name, array.tolist())
+            array, measure = np.array(items, object), measure or inner
+        array = from_objects(name, array)
     if array.dtype.kind not in "biufcMmO":
         raise TypeError(f"{name} must hold numbers, not {array.dtype}; convert it first")
-    return array, mask
+    return array, mask, measure
 
 
-def _without_loss(value: Any) -> Array:
-    """Do as `np.asanyarray`, but where that would drop a mask, a digit or a date's kind."""
-    if isinstance(value, list | tuple):
-        types = set(map(type, value))
-        if any(issubclass(kind, np.ma.MaskedArray) for kind in types):
-            return np.ma.stack(value)
-        if types & {np.datetime64, np.timedelta64}:
-            return np.array(value, object)
-        array = np.asarray(value)
-        return np.array(value, object) if types == {int} and array.dtype.kind == "f" else array
-    if hasattr(value, "__dask_graph__"):
-        value = value.compute()
+def _from_container(name: str, value: Any) -> tuple[Array, _units.Measure | None]:
+    """Do as `np.asanyarray`, but where that would drop a unit, a mask, a digit or a date's kind."""
+    value, measure = _lazy.unwrap(name, value)
+    if _lazy.is_lazy(value):
+        # The chunks may be quantities themselves.
+        array, inner = _from_container(name, value.compute())
+        return array, measure or inner
+    if hasattr(type(value), "unmasked"):
+        return np.ma.MaskedArray(value.unmasked, value.mask), measure
     dtype = getattr(value, "dtype", None)
-    # pandas gives zoned dates as objects unless asked for UTC, and integers with gaps as floats.
-    if getattr(dtype, "tz", None) is not None:
-        return np.asarray(value, getattr(dtype, "base", None))
-    has_gaps = hasattr(dtype, "na_value") and value.dtype.kind in "iu" and value.isna().any()
-    return np.asanyarray(value, object if has_gaps else None)
+    if hasattr(dtype, "na_value"):
+        value = _from_extension(value)
+    return np.asanyarray(value), measure
 
 
-def _from_objects(name: str, objects: Array) -> Array:
-    items = [_plain(name, item) for item in objects.flat]
-    kinds = {type(item) for item in items if item is not None}
-    if kinds == {int}:
-        fits = all(item is not None and -(2**63) <= item < 2**63 for item in items)
-        items = [math.nan if item is None else item for item in items]
-        return np.array(items, np.int64 if fits else object).reshape(objects.shape)
-    if kinds <= {int, float, complex}:
-        return np.array(items, complex if complex in kinds else float).reshape(objects.shape)
-    if len(kinds) > 1:
-        raise TypeError(f"{name} mixes dates, durations and numbers; give one kind")
-    missing = kinds.pop()("NaT", "s")
-    times = np.array([missing if item is None else item for item in items])
-    # NumPy takes the finest unit, and wraps round what does not fit it.
-    for time, item in zip(times, items, strict=True):
-        if item is not None and not np.isnat(item) and time.astype(item.dtype) != item:
-            raise ValueError(f"{name} holds {item}, which {times.dtype} cannot; use a coarser unit")
-    return times.reshape(objects.shape)
-
-
-def _plain(name: str, item: Any) -> Any:
-    """Return a built-in number, a NumPy date or duration, or None for pandas' NA and NaT."""
-    if type(item).__name__ in ("NAType", "NaTType"):
-        return None
-    if isinstance(item, datetime.date | datetime.timedelta):
-        if hasattr(item, "to_numpy"):
-            return item.to_numpy()
-        if isinstance(item, datetime.datetime) and item.tzinfo is not None:
-            item = item.astimezone(datetime.timezone.utc).replace(tzinfo=None)
-        return np.datetime64(item) if isinstance(item, datetime.date) else np.timedelta64(item)
-    if isinstance(item, np.datetime64 | np.timedelta64):
-        return item
-    if isinstance(item, numbers.Integral | np.bool_):
-        return int(item)
-    if isinstance(item, numbers.Real | decimal.Decimal):
-        return float(item)
-    if isinstance(item, numbers.Complex):
-        return complex(item)
-    raise TypeError(f"{name} must hold numbers, not {type(item).__name__}; convert it first")
+def _from_extension(value: Any) -> Any:
+    """pandas would give periods and zoned dates as objects, and integers with gaps as floats."""
+    if type(value.dtype).__name__ == "PeriodDtype":
+        return getattr(value, "array", value).start_time
+    if getattr(value.dtype, "tz", None) is not None:
+        return np.asarray(value, value.dtype.base)
+    if value.dtype.kind in "iu" and hasattr(value, "isna") and value.isna().any():
+        doubles = value.to_numpy(float, na_value=np.nan)
+        return np.asarray(value, object) if (abs(doubles) >= EXACT_INTEGERS).any() else doubles
+    return value
 
 
 def is_native(value: object) -> TypeGuard[Floats]:
@@ -113,26 +107,58 @@ def is_native(value: object) -> TypeGuard[Floats]:
     )
 
 
-def is_native_vector(value: object) -> TypeGuard[Floats]:
-    """Tell whether reading can be skipped, which saves a small call a fifth of its time."""
-    return is_native(value) and value.ndim == 1
+def are_native_vectors(x: Any, t: Any, b: Any) -> bool:
+    """Tell whether reading can be skipped. Small calls feel every test here, and every call."""
+    return (
+        type(t) is type(b) is _ARRAY
+        and t.dtype is b.dtype is _FLOAT64
+        and t.ndim == b.ndim == 1
+        and len(t) == len(b) > 0
+        and t.flags.aligned
+        and b.flags.aligned
+        and (
+            x is NO_NODES
+            or (
+                type(x) is _ARRAY
+                and x.dtype is _FLOAT64
+                and x.ndim == 1
+                and x.flags.aligned
+                and len(x) > 0
+            )
+        )
+    )
 
 
 def floats(name: str, array: Array, mask: Mask = None) -> Floats:
     """Return native, aligned float64, with NaN where the mask is set."""
+    doubles = array if is_native(array) else _cast(name, array)
+    return doubles if mask is None else np.where(mask, np.nan, doubles)
+
+
+@standard_arithmetic
+def _cast(name: str, array: Array) -> Floats:
     if array.dtype.kind not in "biufO":
         raise TypeError(f"{name} must be real numbers, not {array.dtype}")
-    if mask is not None:
-        return np.where(mask, np.nan, floats(name, array))
-    if is_native(array):
-        return array
-    with np.errstate(over="ignore", invalid="ignore"):
+    if array.dtype.kind in "biu":
         return array.astype(_FLOAT64)
+    with np.errstate(all="ignore"):
+        return array.astype(_FLOAT64)
+
+
+def is_wide(array: Array) -> bool:
+    """Tell whether a double may be too short for these real numbers."""
+    kind = array.dtype.kind
+    if kind in "iu" and array.itemsize == 8 and array.size:
+        # A Python loop over a few is faster than NumPy's two reductions.
+        ends = array.ravel().tolist() if array.size < 64 else (int(array.min()), int(array.max()))
+        return bool(max(ends) > EXACT_INTEGERS or min(ends) < -EXACT_INTEGERS)
+    return kind == "O" or (kind == "f" and array.itemsize > 8)
 
 
 def reals(name: str, value: object, ndim: int = 1) -> Floats:
     """Read plain real numbers with the given number of axes."""
-    return require_axes(name, floats(name, *read(name, value)), ndim)
+    array, mask, _ = read(name, value)
+    return require_axes(name, floats(name, array, mask), ndim)
 
 
 def require_axes(name: str, array: Array, ndim: int = 1) -> Array:
@@ -143,6 +169,8 @@ def require_axes(name: str, array: Array, ndim: int = 1) -> Array:
 
 def count(name: str, value: Any) -> int:
     """Read a degree, an order or a size."""
+    if type(value) is int and 0 <= value <= _LARGEST_COUNT:
+        return value
     if isinstance(value, _FLOAT_TYPES) and float(value).is_integer():
         value = int(value)
     try:
@@ -166,7 +194,10 @@ class Layout(NamedTuple):
     def of(cls, name: str, array: Array) -> "Layout":
         if array.ndim == 0:
             raise ValueError(f"{name} must have one row for each point, but is a scalar")
-        return cls(array.shape[1:], array.dtype.kind == "c")
+        is_complex = array.dtype.kind == "c"
+        return (
+            ONE_COLUMN if array.ndim == 1 and not is_complex else cls(array.shape[1:], is_complex)
+        )
 
     @property
     def size(self) -> int:
@@ -179,14 +210,22 @@ class Layout(NamedTuple):
 
     def flatten(self, name: str, array: Array, mask: Mask = None) -> Floats:
         """Return the real columns, with NaN where the mask is set."""
-        if not self.is_complex:
-            return floats(name, array, mask).reshape(len(array), self.size)
-        array = array if mask is None else np.where(mask, np.nan, array)
-        pairs = np.require(array, np.complex128, ["C", "A"]).reshape(len(array), self.size)
-        return floats(name, pairs.view(np.float64))
+        array = array.reshape(len(array), self.size)
+        if self.is_complex:
+            if array.dtype.kind != "c":
+                array = floats(name, array).astype(complex)
+            array = np.require(array, requirements=["C", "A"]).view(array.real.dtype)
+        doubles = floats(name, array)
+        if doubles is not array and is_wide(array):
+            _check_rounding(name, array, doubles)
+        if mask is None:
+            return doubles
+        return np.where(mask.reshape(len(array), self.size).repeat(self.width, 1), np.nan, doubles)
 
     def restore(self, columns: Floats, leading: tuple[int, ...] | None = None) -> Any:
         """Undo `flatten` on the last axis, and give the axes before it a new shape."""
+        if self is ONE_COLUMN and leading is None and columns.ndim == 2:
+            return columns[:, 0]
         leading = columns.shape[:-1] if leading is None else leading
         result = np.ascontiguousarray(columns).view(np.complex128) if self.is_complex else columns
         return result.reshape(leading + self.shape)[()]
@@ -196,8 +235,26 @@ class Layout(NamedTuple):
         return [index[0], *map(int, np.unravel_index(index[1] // self.width, self.shape))]
 
 
+ONE_COLUMN = Layout((), is_complex=False)
+
+
+@standard_arithmetic
+def _check_rounding(name: str, exact: Array, doubles: Floats) -> None:
+    """Warn if the values in a column differ only in digits that doubles barely hold."""
+    with np.errstate(all="ignore"):
+        most, least = (f.reduce(doubles, axis=0, initial=np.nan) for f in (np.fmax, np.fmin))
+        spacing = np.spacing(np.maximum(most, -least))
+        errors = spacing / np.maximum(most - least, spacing)
+    for j in np.flatnonzero(errors > _core.TRUSTED_ERROR):
+        finite = np.isfinite(doubles[:, j])
+        column = exact[finite, j]
+        if (column != column[0]).any() and (column.astype(object) != doubles[finite, j]).any():
+            checked((None, errors[j]), name, "it is rounded to doubles, so subtract a constant")
+            return
+
+
 def columns(name: str, value: object) -> tuple[Floats, Layout]:
     """Read right-hand sides in which no entry may be missing."""
-    array, mask = read(name, value)
+    array, mask, _ = read(name, value)
     layout = Layout.of(name, array)
     return layout.flatten(name, array, mask), layout

@@ -1,157 +1,279 @@
-"""Abscissae of every kind, as doubles that lose nothing: offsets from an integer origin."""
+"""Abscissae of every kind, as the core takes them: offsets from an integer origin, in one unit."""
 
+import bisect
+import functools
 import math
+from collections.abc import Callable
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ._arrays import Array, Floats, Mask, floats, read, require_axes
+from . import _pairs
+from ._arrays import Array, Floats, Given, Mask, floats, is_wide, read, require_axes
+from ._errors import checked
+from ._lazy import together
+from ._mode import standard_arithmetic
+from ._objects import EXACT_INTEGERS
+from ._pairs import Exact, Pair, Points
+from ._units import Unit
 
-_EXACT_INTEGERS = 2**53
 _KINDS = {"M": "dates", "m": "durations"}
 # Years and months are those of the mean Gregorian year, as in NumPy.
 _SECONDS = {"Y": 31556952, "M": 2629746, "W": 604800, "D": 86400, "h": 3600, "m": 60}
 _DECIMALS = {"generic": 0, "s": 0, "ms": 3, "us": 6, "ns": 9, "ps": 12, "fs": 15, "as": 18}
+_TIMES = ("datetime", "timedelta")
+PLAIN_FRAME = (0.0, 0.0), (1.0, 0.0)
+
+Nodes: TypeAlias = Callable[[], Points] | None
+"""Gives other points on the axis. It is seldom called."""
 
 
 class Axis(NamedTuple):
     """The core sees t as `offset`, where t is `origin + offset` ticks.
 
-    A tick is 1 for numbers. For dates and durations it is the unit of `dtype`.
+    A tick is the unit of `dtype` for dates and durations, and one `unit` for numbers. An offset
+    has 106 bits. The origin lets it be a plain double more often, which is faster, and serves
+    integers that have more bits than that.
     """
 
     dtype: str = "float64"
     origin: int = 0
+    unit: Unit | None = None
 
     @classmethod
-    def of(cls, t: Array, kept: Mask = None) -> "Axis":
+    def of(cls, t: Given, kept: Mask = None) -> "Axis":
         """Choose the axis for these points. Only those that are kept count."""
-        if t.dtype.kind in "bfc":
-            return NUMBERS
-        t = _evenly_ticked(t)
-        ticks = _ticks(landmarks(t, kept))
-        least, most = (int(ticks.min()), int(ticks.max())) if ticks.size else (0, 0)
-        if t.dtype.kind in _KINDS:
-            return cls(t.dtype.name, least)
-        if max(most, -least) <= _EXACT_INTEGERS:
-            return NUMBERS
-        origin = min(least, most, key=abs)
-        # Doubles that are spread widely could lose more by the subtraction than they gain.
-        if most - least > abs(origin) and not _inexact(ticks).size:
-            return NUMBERS
-        return cls(t.dtype.name, origin)
+        array, _, measure = t
+        unit = None if measure is None else measure.unit
+        if array.dtype.kind in _KINDS or is_wide(array):
+            return cls(*_type_and_origin(array, kept), unit)
+        return NUMBERS if unit is None else cls(unit=unit)
 
     @classmethod
-    def shared(cls, t: Array, others: Array, kept: Mask = None) -> "Axis":
+    def shared(cls, t: Given, others: Given, kept: Mask = None) -> "Axis":
         """Choose the axis of t, unless that rounds the others and another one rounds nothing."""
-        own = cls.of(t, kept)
-        if {t.dtype.kind, others.dtype.kind} - set("biufO"):
+        own, theirs = cls.of(t, kept), cls.of(others)
+        if own == theirs:
             return own
-        theirs = cls.of(others)
-        if own == theirs == NUMBERS:
-            return own
-        for axis in (own, NUMBERS, theirs):
-            if axis.holds(others) and (axis == own or axis.holds(t if kept is None else t[kept])):
-                return axis
+        kinds = {t[0].dtype.kind, others[0].dtype.kind}
+        if kinds - set("biufO"):
+            # Dates in the coarser unit are whole numbers of the finer.
+            is_finer = _tick(np.dtype(theirs.dtype)) < _tick(np.dtype(own.dtype))
+            return theirs if len(kinds) == 1 and others[0].size and is_finer else own
+        own = own._replace(unit=own.unit or theirs.unit)
+        if "O" not in kinds:
+            return own._replace(origin=0) if "f" in kinds else own
+        points = t[0] if kept is None else t[0][kept]
+        for origin in (own.origin, 0, theirs.origin):
+            if _holds(origin, others[0]) and (origin == own.origin or _holds(origin, points)):
+                return own._replace(dtype="object", origin=origin)
         return own
-
-    def holds(self, numbers: Array) -> bool:
-        """Tell whether these numbers have exact offsets."""
-        offsets = self.offsets("t", numbers).tolist()
-        pairs = zip(numbers.tolist(), offsets, strict=True)
-        return all(Fraction(d) + self.origin == n for n, d in pairs if math.isfinite(d))
 
     @property
     def frame(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """The origin, and the tick in seconds, each as the sum of two doubles."""
-        if self == NUMBERS:
-            return (0.0, 0.0), (1.0, 0.0)
-        return _two_doubles(self.origin), _two_doubles(_tick(np.dtype(self.dtype)))
+        return PLAIN_FRAME if self._is_plain() else self._frame()
 
-    def offsets(self, name: str, t: Array, mask: Mask = None) -> Floats:
-        """Return t as the core sees it, with NaN for NaT and where the mask is set."""
-        if self == NUMBERS and t.dtype.kind not in _KINDS:
-            return floats(name, t, mask)
-        own = np.dtype(self.dtype)
-        given, expected = (_KINDS.get(dtype.kind, "numbers") for dtype in (t.dtype, own))
+    def _is_plain(self) -> bool:
+        return not self.origin and not self.dtype.startswith(_TIMES)
+
+    @standard_arithmetic
+    def _frame(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        return _pairs.of_number(self.origin), _pairs.of_number(_tick(np.dtype(self.dtype)))
+
+    def offsets(self, name: str, t: Given, nodes: Nodes = None) -> Points:
+        """Return t flattened as the core sees it, with NaN for NaT and where the mask is set.
+
+        Warn if 106 bits blur its distance to its neighbours, among them these `nodes`.
+        """
+        array, mask, measure = t
+        if array.ndim != 1:
+            array, mask = array.reshape(-1), mask if mask is None else mask.reshape(-1)
+        is_short = array.dtype.kind not in _KINDS and not is_wide(array)
+        if is_short and measure is None and (self is NUMBERS or self._is_plain()):
+            return floats(name, array, mask)
+        return self._converted(name, (array, mask, measure), nodes)
+
+    @standard_arithmetic
+    def _converted(self, name: str, t: Given, nodes: Nodes) -> Points:
+        (array, mask, measure), own = t, np.dtype(self.dtype)
+        given, expected = (_KINDS.get(dtype.kind, "numbers") for dtype in (array.dtype, own))
         if given != expected:
-            if t.dtype.kind == "f" and t.size and np.isnan(t).all():
-                return floats(name, t)  # pandas' NaT is of no kind.
+            if array.dtype.kind == "f" and np.isnan(array).all():
+                return floats(name, array)  # What is missing is of no kind.
             raise TypeError(f"{name} holds {given}, but the data are {expected}; give one kind")
-        if t.dtype.kind in "bfc":
-            high, low = _two_doubles(self.origin)
-            return floats(name, np.asarray(floats(name, t) - high - low), mask)
-        t = _evenly_ticked(t)
-        ratio = _tick(t.dtype) / _tick(own)
-        # Whole ticks of this axis are counted as integers, so that its own points stay exact.
-        ticks, near = _ticks(t), self.origin // ratio.numerator
-        whole, rest = (ticks, 0) if ratio.denominator == 1 else _divided(ticks, ratio.denominator)
-        offsets = _minus(whole, near) * float(ratio.numerator) + float(
-            near * ratio.numerator - self.origin
-        )
-        offsets = offsets + rest * float(ratio.numerator) / float(ratio.denominator)
+        if array.dtype.kind == "c":
+            return floats(name, array)
+        factor: Exact = 1
+        offset: Exact = 0
         if given != "numbers":
-            offsets = np.where(np.isnat(t), np.nan, offsets)
-        return floats(name, np.asarray(offsets), mask)
+            array = _evenly_ticked(array)
+            factor = 1 if array.dtype == own else _tick(array.dtype) / _tick(own)
+            missing = np.isnat(array)
+            if missing.any():
+                mask = missing if mask is None else mask | missing
+            array = array.astype(np.int64)
+        elif measure is not None:
+            linear = measure.linear_map(name, self.unit)
+            if linear is None:
+                array = measure.convert(name, floats(name, array), self.unit)
+            else:
+                factor, offset = linear
+        with np.errstate(all="ignore"):
+            points = _mapped(name, array, factor, offset - self.origin, nodes)
+        return _pairs.simplest(_pairs.pair(_pairs.replaced(points, mask, math.nan)))
 
-    def read_point(self, name: str, value: object) -> float:
+    def read_point(self, name: str, value: object, nodes: Nodes) -> tuple[float, float]:
         """Read one more point on this axis."""
-        return float(require_axes(name, self.offsets(name, *read(name, value)), 0))
+        given = read(name, value)
+        require_axes(name, given[0], 0)
+        point: Any = self.offsets(name, given, nodes)
+        return (point[0][0], point[1][0]) if isinstance(point, tuple) else (point[0], 0.0)
 
-    def points(self, offsets: Floats) -> Array:
+    @standard_arithmetic
+    def points(self, offsets: Pair) -> Array:
         """Undo `offsets`, for points that came from the data."""
+        high, low = offsets
         if self.dtype == NUMBERS.dtype:
-            return offsets
-        ticks = [self.origin + int(offset) for offset in offsets]
-        if self.dtype != "object":
-            # An offset that was rounded may point just past the type's range.
-            limits = np.iinfo(np.uint64 if self.dtype == "uint64" else np.int64)
-            ticks = [min(max(tick, limits.min), limits.max) for tick in ticks]
-        return np.array(ticks, self.dtype)
+            return high
+        if self.dtype == "longdouble":
+            return high.astype(np.longdouble) + low
+        exact = [self.origin + offset for offset in _sums(offsets)]
+        if self.dtype == "object":
+            return np.array([_simplest_number(number) for number in exact], object)
+        # An offset in a pickle of version 1 was rounded, and may point past the type's range.
+        limits = np.iinfo(np.uint64 if self.dtype == "uint64" else np.int64)
+        return np.array([min(max(int(n), limits.min), limits.max) for n in exact], self.dtype)
 
 
 NUMBERS = Axis()
 
 
-def read_points(name: str, value: object) -> tuple[Axis, Floats]:
+def read_points(name: str, value: object) -> tuple[Axis, Points]:
     """Read a vector of points of which none may be missing, and choose their axis."""
-    array, mask = read(name, value)
-    axis = Axis.of(require_axes(name, array))
-    return axis, axis.offsets(name, array, mask)
+    given = read(name, value)
+    require_axes(name, given[0])
+    axis = Axis.of(given)
+    return axis, axis.offsets(name, given)
 
 
+def read_on_one_axis(
+    name: str, value: object, other_name: str, other_value: object
+) -> tuple[Axis, Points, Points]:
+    """Read two such vectors onto one axis, which favours the first."""
+    value, other_value = together(**{name: value, other_name: other_value})
+    first, second = read(name, value), read(other_name, other_value)
+    require_axes(name, first[0])
+    require_axes(other_name, second[0])
+    axis = Axis.shared(first, second)
+    points = axis.offsets(name, first)
+    return axis, points, axis.offsets(other_name, second, lambda: points)
+
+
+@standard_arithmetic
 def read_pair(
     name: str, value: object, other_name: str, other_value: object
 ) -> tuple[Axis, Floats, Floats]:
-    """Read two such vectors onto one axis, which favours the first."""
-    (array, mask), (others, others_mask) = read(name, value), read(other_name, other_value)
-    axis = Axis.shared(require_axes(name, array), require_axes(other_name, others))
-    if others.dtype.kind == array.dtype.kind and others.size:
-        # Dates in the coarser unit are whole numbers of the finer.
-        axis = min(axis, Axis.of(others), key=lambda axis: _tick(np.dtype(axis.dtype)))
-    return axis, axis.offsets(name, array, mask), axis.offsets(other_name, others, others_mask)
+    """Do the same for a matrix that is built from differences of doubles. Warn if they blur."""
+    axis, first, second = read_on_one_axis(name, value, other_name, other_value)
+    if not (isinstance(first, tuple) or isinstance(second, tuple)):
+        return axis, first, second
+    high, low = np.concatenate([_pairs.pair(first), _pairs.pair(second)], axis=1)
+    if np.isfinite(high).all():
+        exact = _sums((high, low))
+        origins = [Fraction(-axis.origin), exact[0], exact[-1]]
+        fitting = (o for o in origins if all(float(point - o) == point - o for point in exact))
+        origin = next(fitting, 0)
+        exact = [point - origin for point in exact]
+        high = np.array(exact, float)
+        _check_carried(f"{name} and {other_name}", exact, list(map(Fraction, high)), None)
+    size = len(_pairs.rounded(first))
+    return axis, high[:size], high[size:]
 
 
 def landmarks(t: Array, kept: Mask = None) -> Array:
-    """Return the few integer points that decide the axis: the ends, and one that is no double."""
+    """Return the points that decide the axis: the least and the greatest."""
     t = t if kept is None else t[kept]
-    t = t[t == t] if t.dtype.kind in "MmO" else t
-    if not t.size:
-        return t
-    ends = t[[t.argmin(), t.argmax()]]
-    if t.dtype.kind not in "iuO" or max(int(ends[1]), -int(ends[0])) <= _EXACT_INTEGERS:
-        return ends
-    return np.concatenate([ends, _inexact(t)[:1]])
+    if t.dtype.kind == "O":
+        t = t[[abs(item) < math.inf for item in t]]
+    elif t.dtype.kind in "Mmf":
+        t = t[np.isfinite(t)]
+    return t[[t.argmin(), t.argmax()]] if t.size else t
 
 
-def _inexact(integers: Array) -> Array:
-    """Return the integers that are not doubles."""
-    if integers.dtype.kind == "O":
-        return np.array([i for i in integers if float(i) != i], object)
-    high, low = _halves(integers, 0)
-    inexact: Array = integers[(high + low) - high != low]
-    return inexact
+@standard_arithmetic
+def _type_and_origin(t: Array, kept: Mask) -> tuple[str, int]:
+    if t.dtype.kind == "f":
+        return "longdouble", 0
+    t = _evenly_ticked(t)
+    ends = landmarks(t, kept)
+    if t.dtype.kind in _KINDS:
+        return t.dtype.name, int(ends.astype(np.int64)[0]) if ends.size else 0
+    least, most = map(int, ends) if ends.size else (0, 0)
+    if max(most, -least) <= EXACT_INTEGERS:
+        return NUMBERS.dtype, 0
+    origin = min(least, most, key=abs)
+    # Points near zero would lose by the subtraction.
+    return t.dtype.name, origin if most - least <= abs(origin) else 0
+
+
+def _mapped(name: str, t: Array, factor: Exact, offset: Exact, nodes: Nodes) -> Pair:
+    """Return `t * factor + offset`."""
+    if t.dtype.kind in "biu":
+        if factor == 1 and offset.denominator == 1 and abs(int(offset)) < 2**80:
+            return _pairs.of_integers(t, -int(offset))
+        return _pairs.mapped(_pairs.of_integers(t), factor, offset)
+    if t.dtype.kind == "f":
+        high, low = points = _pairs.of_floats(t)
+        # A long double can have more bits than two doubles, or be too small for them.
+        if not is_wide(t) or ((t - high == low) | ~np.isfinite(high)).all():
+            return points if factor == 1 and not offset else _pairs.mapped(points, factor, offset)
+    high, low = floats(name, t).copy(), np.zeros(len(t))
+    finite = np.isfinite(high)
+    exact = [_fraction(item) * factor + offset for item in t[finite].tolist()]
+    high[finite], low[finite] = np.reshape([_pairs.of_number(n) for n in exact], (-1, 2)).T
+    _check_carried(name, exact, _sums((high[finite], low[finite])), nodes)
+    return high, low
+
+
+def _check_carried(name: str, exact: list[Fraction], carried: list[Fraction], nodes: Nodes) -> None:
+    """Warn if a point has moved by a noticeable part of the way to its nearest neighbour."""
+    moved = {point: abs(point - c) for point, c in zip(exact, carried, strict=True) if point != c}
+    if not moved:
+        return
+    others = [] if nodes is None else _sums(_pairs.pair(nodes()))
+    # A point that has the same 106 bits as a node may well be that node.
+    ordered = sorted({*exact, *(set(others) - set(carried))})
+    worst = Fraction(0)
+    for point, distance in moved.items():
+        place = bisect.bisect_left(ordered, point)
+        gaps = [abs(point - other) for other in ordered[max(place - 1, 0) : place + 2]]
+        worst = max(worst, distance / min(gap for gap in [*gaps, abs(point)] if gap))
+    remedy = "the points have too many digits to be held, so subtract a constant or rescale them"
+    checked((None, float(min(worst, Fraction(1)))), name, remedy)
+
+
+def _holds(origin: int, t: Array) -> bool:
+    """Tell whether these numbers have exact offsets from an origin."""
+    offsets = (_fraction(item) - origin for item in t.tolist() if abs(item) < math.inf)
+    return all(sum(map(Fraction, _pairs.of_number(offset))) == offset for offset in offsets)
+
+
+def _fraction(number: Any) -> Fraction:
+    return Fraction(*number.as_integer_ratio())
+
+
+def _sums(points: Pair) -> list[Fraction]:
+    """Return the finite points exactly."""
+    parts = zip(points[0].tolist(), points[1].tolist(), strict=True)
+    return [Fraction(high) + Fraction(low) for high, low in parts if math.isfinite(high)]
+
+
+def _simplest_number(number: Fraction) -> Fraction | float | int:
+    if number.denominator == 1:
+        return number.numerator
+    return float(number) if float(number) == number else number
 
 
 def _evenly_ticked(t: Array) -> Array:
@@ -160,35 +282,9 @@ def _evenly_ticked(t: Array) -> Array:
     return t.astype("datetime64[D]") if is_calendar else t
 
 
-def _ticks(t: Array) -> Array:
-    return t.astype(np.int64) if t.dtype.kind in _KINDS else t
-
-
+@functools.cache
 def _tick(dtype: np.dtype[Any]) -> Fraction:
     if dtype.kind not in _KINDS:
         return Fraction(1)
     unit, multiple = np.datetime_data(dtype)
     return Fraction(multiple * _SECONDS.get(unit, 1), 10 ** _DECIMALS.get(unit, 0))
-
-
-def _divided(ticks: Array, divisor: int) -> tuple[Array, Array]:
-    return np.divmod(ticks, divisor) if divisor < 2**63 else (0 * ticks, ticks)
-
-
-def _minus(integers: Array, origin: int) -> Floats:
-    """Return the differences, rounded once. Subtracting in 64 bits could wrap round."""
-    if integers.dtype.kind == "O":
-        return np.asarray(integers - origin, np.float64)
-    high, low = _halves(integers, origin)
-    return high + low
-
-
-def _halves(integers: Array, origin: int) -> tuple[Floats, Floats]:
-    """Return two exact doubles that add up to `integers - origin`."""
-    wide = integers.astype(np.uint64 if integers.dtype.kind == "u" else np.int64, copy=False)
-    high, low = np.divmod(wide, wide.dtype.type(2**32))
-    return (high - float(origin >> 32)) * 2.0**32, low - float(origin % 2**32)
-
-
-def _two_doubles(number: Fraction | int) -> tuple[float, float]:
-    return float(number), float(number - Fraction(float(number)))

@@ -23,9 +23,12 @@ def checked(estimate: tuple[T, float], what: str, remedy: str = "") -> T:
     result, error = estimate
     if not error <= _core.TRUSTED_ERROR:
         remedy = remedy or "the answer cancels beyond even double-double precision"
-        text = f"the estimated relative error of {what} is {error:.1e}; {remedy}"
-        warnings.warn(text, AccuracyWarning, stacklevel=_depth_in_package())
+        warn(f"the estimated relative error of {what} is {error:.1e}; {remedy}")
     return result
+
+
+def warn(text: str) -> None:
+    warnings.warn(text, AccuracyWarning, stacklevel=_depth_in_package())
 
 
 def _depth_in_package() -> int:
@@ -38,11 +41,16 @@ def _depth_in_package() -> int:
 
 
 class Names(NamedTuple):
-    """What the caller calls the points, the values and the weights."""
+    """What the caller calls the points, the values and the weights, and who can omit a NaN."""
 
     t: str = "t"
     b: str = "b"
     weights: str = "weights"
+    call: str = "fit"
+
+    @property
+    def omit_hint(self) -> str:
+        return f'remove it, mask it, or use {self.call}(..., nan_policy="omit")'
 
 
 USUAL_NAMES = Names()
@@ -72,11 +80,14 @@ class Explained:
 
     def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
         if isinstance(error, EntryError):
-            argument, index, value = error.args
-            index = self.locate.get(argument, list)(index)
-            place = f"[{', '.join(map(str, index))}]" if index else ""
-            name = self.names._asdict().get(argument, argument)
-            raise ValueError(f"{name}{place} is {self._fault(argument, value)}") from None
+            raise self.reworded(error) from None
+
+    def reworded(self, error: EntryError) -> ValueError:
+        argument, index, value = error.args
+        index = self.locate.get(argument, list)(index)
+        place = f"[{', '.join(map(str, index))}]" if index else ""
+        name = self.names._asdict().get(argument, argument)
+        return ValueError(f"{name}{place} is {self._fault(argument, value)}")
 
     def _fault(self, argument: str, value: float) -> str:
         if math.isnan(value):

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
+from . import _core, _lazy, _pairs
 from ._arrays import Array, Floats
-from ._data import Values
+from ._data import Design, Values, drop, nonzero, require_rows, solve_each
 from ._errors import checked
 from ._lagrange import TN_REMEDY, reading_problem, suggesting_implicit_projection
+from ._mode import standard_arithmetic
 from ._stored import Stored
 
 
@@ -21,12 +22,14 @@ class Factorization(Stored):
     points, and 1e-12 at 1e5. A result too large for a double raises `OverflowError`.
     """
 
-    __slots__ = ("_qr",)
+    __slots__ = ("_columns", "_qr")
+    _columns: tuple[object, object, object] | None
     _qr: _core.Factorization
 
     def __init__(self, x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> None:
         with reading_problem(x, t, weights) as arguments:
-            self._set(_qr=_core.Factorization(*arguments))
+            qr = _core.Factorization(*arguments)
+        self._set(_qr=qr, _columns=(x, t, weights) if _lazy.is_frame(t) else None)
 
     def solve(self, b: ArrayLike) -> Array:
         """Return c as ``lstsq(..., method="tn")`` does, in O(mN) for each column.
@@ -67,26 +70,50 @@ class Factorization(Stored):
         self, method: Callable[[_core.Factorization, Floats], tuple[Floats, float]], b: object
     ) -> tuple[Array, float]:
         def solver(columns: Floats, kept: Floats | None) -> tuple[Floats, float]:
-            if kept is None:
-                return method(self._qr, columns)
-            # Masked entries change the matrix.
-            (x, _), (t, _), weights = self._qr.arguments()
-            return method(
-                _core.Factorization(x, t, kept if weights is None else kept * weights), columns
-            )
+            return method(self._qr if kept is None else self._without(kept == 0), columns)
 
-        return Values.read(b, self._qr.shape[0]).solve(None, solver)
+        if self._columns is not None and _lazy.is_frame(b):
+            b = self._in_factored_order(*self._columns, b)
+        values = Values.read(b, self._qr.shape[0])
+        return solve_each(values.layout, values.systems(None), solver)
+
+    def _without(self, rows: Array) -> _core.Factorization:
+        """Factor anew, since masked entries change the matrix."""
+        x, t, weights = self._qr.arguments()
+        return _core.Factorization(_pairs.simplest(x), _pairs.simplest(t), drop(weights, rows))
+
+    @standard_arithmetic
+    def _in_factored_order(self, x: object, t: object, weights: object, b: Any) -> Any:
+        """Read a Dask frame's b, whose rows may come in another order than its t did.
+
+        Rows that agree in t and weight can stand in for each other.
+        """
+        x, t, weights, b = _lazy.together(x=x, t=t, weights=weights, b=b)
+        design = Design.read(t, weights, x=x)
+        _, points, scales = self._qr.arguments()
+        now, then = (
+            np.array([*_pairs.pair(p), *([] if w is None else [w])])
+            for p, w in ((design.t, design.weights), (points, scales))
+        )
+        order, factored_order = np.lexsort(now), np.lexsort(then)
+        if not np.array_equal(now[:, order], then[:, factored_order], equal_nan=True):
+            raise ValueError("t or weights have changed since they were factored; persist() them")
+        require_rows("b", len(b), "t", len(order))
+        return b.take(order[np.argsort(factored_order)])
 
     def _dump(self) -> dict[str, Any]:
-        (x, _), (t, _), weights = self._qr.arguments()
-        arrays = [a if a is None else a.astype("<f8").tobytes() for a in (x, t, weights)]
-        return dict(zip(("x", "t", "weights"), arrays, strict=True))
+        (x, x_low), (t, t_low), weights = self._qr.arguments()
+        arrays = {"x": x, "t": t, "weights": weights}
+        arrays |= {k: low for k, low in (("x_low", x_low), ("t_low", t_low)) if nonzero(low).any()}
+        return {key: a if a is None else a.astype("<f8").tobytes() for key, a in arrays.items()}
 
     def _load(self, state: dict[str, Any]) -> None:
-        x, t, weights = (
-            np.frombuffer(state[key] or b"", "<f8").astype(float) for key in ("x", "t", "weights")
-        )
-        self._set(_qr=_core.Factorization(x, t, weights if weights.size else None))
+        def array(key: str) -> Floats:
+            return np.frombuffer(state[key], "<f8").astype(float)
+
+        x, t = ((array(k), array(f"{k}_low")) if f"{k}_low" in state else array(k) for k in "xt")
+        weights = array("weights") if state["weights"] else None
+        self._set(_qr=_core.Factorization(x, t, weights), _columns=None)
 
 
 def factor(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Factorization:

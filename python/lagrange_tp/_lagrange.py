@@ -7,10 +7,12 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import Array, Floats, is_native_vector, read, require_axes
-from ._axis import read_pair
-from ._data import OMIT_HINT, Design, Values
-from ._errors import Explained, checked
+from ._arrays import Array, Floats
+from ._axis import read_on_one_axis
+from ._data import Design, read_problem, solve_each
+from ._errors import USUAL_NAMES, Explained, checked
+from ._lazy import together
+from ._pairs import Points
 
 TN_REMEDY = 'use lstsq(..., method="refined")'
 
@@ -32,7 +34,7 @@ def lstsq(
     Parameters
     ----------
     x : (N,) array_like
-        Distinct nodes, in any order and anywhere.
+        Distinct nodes, in any order and anywhere. Quantities are converted to the unit of t.
     t : (m,) array_like
         Data points, in any order. They may repeat.
     b : (m, ...) array_like
@@ -70,20 +72,13 @@ def lstsq(
     if method not in ("refined", "tn"):
         raise ValueError(f'method is {method!r}; it must be "refined" or "tn"')
     refined = method == "refined"
-    return checked(_solve(x, t, b, weights, refined), "c", "" if refined else TN_REMEDY)
-
-
-def _solve(x: object, t: object, b: object, weights: object, refined: bool) -> tuple[Array, float]:
-    if weights is None and is_native_vector(x) and is_native_vector(t) and is_native_vector(b):
-        try:
-            c, error = _core.lstsq(x, t, b[:, None], None, refined)
-            return c[:, 0], error
-        except ValueError:
-            pass  # The general route words it in the caller's terms.
-    nodes, points, scales = _read_problem(x, t, weights)
-    return Values.read(b, len(points)).solve(
-        scales, lambda columns, scales: _core.lstsq(nodes, points, columns, scales, refined)
+    _, nodes, points, layout, systems = read_problem(x, t, b, weights, False)
+    estimate = solve_each(
+        layout,
+        systems,
+        lambda columns, scales: _core.lstsq(nodes, points, columns, scales, refined),
     )
+    return checked(estimate, "c", "" if refined else TN_REMEDY)
 
 
 def pinv(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Floats:
@@ -130,23 +125,19 @@ def collocation(x: ArrayLike, t: ArrayLike) -> Floats:
     >>> lagrange_tp.collocation([0, 1, 2], [3])
     array([[ 1., -3.,  3.]])
     """
-    _, nodes, points = read_pair("x", x, "t", t)
+    _, nodes, points = read_on_one_axis("x", x, "t", t)
     with Explained():
         return _core.collocation(nodes, points)
-
-
-def _read_problem(x: object, t: object, weights: object) -> tuple[Floats, Floats, Floats | None]:
-    nodes, mask = read("x", x)
-    axis, points, scales = Design.read(t, weights, x=require_axes("x", nodes))
-    return axis.offsets("x", nodes, mask), points, scales
 
 
 @contextmanager
 def reading_problem(
     x: object, t: object, weights: object
-) -> Iterator[tuple[Floats, Floats, Floats | None]]:
-    with Explained(OMIT_HINT):
-        yield _read_problem(x, t, weights)
+) -> Iterator[tuple[Points, Points, Floats | None]]:
+    x, t, weights = together(x=x, t=t, weights=weights)
+    design = Design.read(t, weights, x=x)
+    with Explained(USUAL_NAMES.omit_hint):
+        yield design.x, design.t, design.weights
 
 
 @contextmanager

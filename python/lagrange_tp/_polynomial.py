@@ -1,21 +1,22 @@
 """The polynomial through given points."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Legendre, Polynomial
 from numpy.typing import ArrayLike
 
-from . import _core
+from . import _core, _pairs
 from ._arrays import Array, Floats, Layout, columns, count, read
 from ._axis import Axis, read_points
-from ._data import Group, gather
-from ._errors import Explained, checked
+from ._data import Parts, gather
+from ._errors import EntryError, Explained, checked
+from ._lazy import together
+from ._mode import standard_arithmetic
+from ._pairs import Points
 from ._stored import Stored
-
-Parts: TypeAlias = Sequence[tuple[Group, _core.Polynomial]]
-"""Columns that were fitted to different rows have different nodes, and are held apart."""
+from ._units import Unit
 
 P = TypeVar("P", bound="LagrangePolynomial")
 
@@ -28,12 +29,13 @@ class LagrangePolynomial(Stored):
     is above 1e-8, and raises `OverflowError` for a result outside the range of a double.
 
     For dates, the variable of `deriv`, `integrate`, `roots` and `convert` is seconds since
-    1970-01-01T00:00 UTC. For durations it is seconds.
+    1970-01-01T00:00 UTC. For durations it is seconds. If the nodes are a quantity of astropy or
+    pint, it is their unit: other quantities are converted to it, and bare numbers mean it.
 
     Parameters
     ----------
     nodes : (N,) array_like
-        Distinct numbers, dates or durations. Setting up costs O(N²).
+        Distinct numbers, dates or durations, taken exactly. Setting up costs O(N²).
     values : (N, ...) array_like
         Real or complex. Further axes hold further polynomials.
 
@@ -57,6 +59,7 @@ class LagrangePolynomial(Stored):
     _parts: Parts
 
     def __init__(self, nodes: ArrayLike, values: ArrayLike) -> None:
+        nodes, values = together(nodes=nodes, values=values)
         axis, offsets = read_points("nodes", nodes)
         real_columns, layout = columns("values", values)
         with Explained(values=layout.locate):
@@ -66,7 +69,10 @@ class LagrangePolynomial(Stored):
     @classmethod
     def _from_parts(cls: type[P], axis: Axis, layout: Layout, parts: Parts) -> P:
         polynomial = object.__new__(cls)
-        polynomial._set(_axis=axis, _layout=layout, _parts=parts)
+        # `_set` would take a tenth of a small fit's time.
+        _set_axis(polynomial, axis)
+        _set_layout(polynomial, layout)
+        _set_parts(polynomial, parts)
         return polynomial
 
     @property
@@ -77,7 +83,7 @@ class LagrangePolynomial(Stored):
     @property
     def nodes(self) -> Array:
         """The nodes, read-only. Those of a fit are data points, in increasing order."""
-        return _read_only(self._axis.points(self._parts[0][1].nodes()[0]))
+        return _read_only(self._axis.points(self._parts[0][1].nodes()))
 
     @property
     def values(self) -> Array:
@@ -90,10 +96,11 @@ class LagrangePolynomial(Stored):
         """Evaluate at points of any shape, in O(N) each, by the first barycentric form.
 
         The result has shape ``t.shape + values.shape[1:]``, is masked where `t` is, and
-        is exact at the nodes. NaN or infinity in `t` raises `ValueError`.
+        is exact at the nodes. NaN and NaT give NaN. Infinity raises `ValueError`, and a
+        quantity that cannot be converted to the unit of the nodes raises `TypeError`.
         """
 
-        def evaluate(points: Floats) -> Any:
+        def evaluate(points: Points) -> Any:
             return self._layout.restore(self._estimate(lambda p: p.evaluate(points), "p(t)"))
 
         return self._at(t, evaluate)
@@ -118,11 +125,13 @@ class LagrangePolynomial(Stored):
         >>> print(lagrange_tp.LagrangePolynomial([0, 1, 3], [0, 1, 9]).integrate(0, 3))
         9.0
         """
-        start, end = self._axis.read_point("a", a), self._axis.read_point("b", b)
+        axis, nodes = self._axis, self._parts[0][1].nodes
+        start, end = axis.read_point("a", a, nodes), axis.read_point("b", b, nodes)
         with Explained():
-            integrals = self._estimate(lambda p: p.integrate((start, 0), (end, 0)), "the integral")
+            integrals = self._estimate(lambda p: p.integrate(start, end), "the integral")
         return self._layout.restore(integrals)
 
+    @standard_arithmetic
     def roots(self) -> Array:
         """Return the roots, sorted, and as real numbers if all are real.
 
@@ -168,9 +177,11 @@ class LagrangePolynomial(Stored):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {', '.join(self._summary())}>"
 
+    @standard_arithmetic
     def _summary(self) -> list[str]:
         nodes = np.sort(self.nodes)
-        summary = [f"of degree {self.degree} on [{nodes[0]}, {nodes[-1]}]"]
+        unit = "" if self._axis.unit is None else f" {self._axis.unit.name}".rstrip()
+        summary = [f"of degree {self.degree} on [{nodes[0]}, {nodes[-1]}]{unit}"]
         return [*summary, f"shape {self._layout.shape}"] if self._layout.shape else summary
 
     def _each(self, method: Callable[[_core.Polynomial], Floats]) -> Floats:
@@ -192,14 +203,20 @@ class LagrangePolynomial(Stored):
                 objects[column // width] = make(j * width)
         return objects.reshape(self._layout.shape)[()]
 
-    def _at(self, t: object, function: Callable[[Floats], Array]) -> Any:
-        """Flatten the points, compute, and restore their shape and mask."""
-        array, mask = read("t", t)
-        points = self._axis.offsets("t", array)
-        if mask is not None:
-            points = np.where(mask, self._parts[0][1].nodes()[0][0], points)
-        with Explained(t=lambda index: [int(i) for i in np.unravel_index(index[0], array.shape)]):
-            result = function(points.reshape(-1)).reshape(array.shape + self._layout.shape)
+    def _at(self, t: object, function: Callable[[Points], Array]) -> Any:
+        """Flatten the points, compute, and restore their shape, their mask and their gaps."""
+        array, mask, _ = given = read("t", t)
+        nodes = self._parts[0][1].nodes
+        points = self._axis.offsets("t", given, nodes)
+        try:
+            result = function(points)
+        except EntryError:
+            # The core looks at every point before it starts, so a gap costs others nothing.
+            gaps = np.isnan(_pairs.rounded(points))
+            with Explained(t=lambda at: [int(i) for i in np.unravel_index(at[0], array.shape)]):
+                result = function(_pairs.replaced(points, gaps, *(part[0] for part in nodes())))
+            result[gaps] = np.nan
+        result = result.reshape(array.shape + self._layout.shape)
         if mask is None:
             return result[()]
         hidden = np.broadcast_to(
@@ -209,12 +226,19 @@ class LagrangePolynomial(Stored):
 
     def _dump(self) -> dict[str, Any]:
         parts = [(group, p.dump()) for group, p in self._parts]
-        return {"axis": tuple(self._axis), "layout": tuple(self._layout), "parts": parts}
+        dtype, origin, unit = self._axis
+        state = {"axis": (dtype, origin), "layout": tuple(self._layout), "parts": parts}
+        return state if unit is None else {**state, "unit": tuple(unit)}
 
     def _load(self, state: dict[str, Any]) -> None:
-        axis = Axis(*state["axis"])
+        axis = Axis(*state["axis"])._replace(unit=Unit(*state["unit"]) if "unit" in state else None)
         parts = [(group, _core.Polynomial.load(data, axis.frame)) for group, data in state["parts"]]
         self._set(_axis=axis, _layout=Layout(*state["layout"]), _parts=parts)
+
+
+_set_axis, _set_layout, _set_parts = (
+    vars(LagrangePolynomial)[slot].__set__ for slot in ("_axis", "_layout", "_parts")
+)
 
 
 def _read_only(array: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Stored:
@@ -30,9 +30,9 @@ class Stored:
         return {"version": FORMAT_VERSION, **self._dump()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["version"] != FORMAT_VERSION:
+        if state["version"] not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
                 f"this pickle has format version {state['version']}, but this release reads "
-                f"version {FORMAT_VERSION}; upgrade lagrange_tp"
+                f"versions up to {FORMAT_VERSION}; upgrade lagrange_tp"
             )
         self._load(state)

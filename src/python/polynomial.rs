@@ -147,6 +147,10 @@ impl Polynomial {
         array(py, || self.fitted()?.stderr_at(t, scaled))
     }
 
+    fn singular_values(&self, py: Python<'_>) -> PyResult<NumPyArray> {
+        array(py, || self.fitted()?.vandermonde_singular_values())
+    }
+
     fn covariance(&self, py: Python<'_>, dof: Option<usize>) -> PyResult<(NumPyArray, f64)> {
         estimate(py, || self.fitted()?.covariance_over(dof))
     }

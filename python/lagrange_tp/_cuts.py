@@ -1,0 +1,287 @@
+"""Cuts t, b and weights into chunks with the same rows, and adds up a function over them."""
+
+import functools
+import itertools
+import math
+import mmap
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from . import _lazy
+from ._arrays import Array
+from ._data import require_rows
+from ._errors import EntryError, Names
+
+T = TypeVar("T")
+
+# Entries that are converted at a time, and the fewest rows that are worth a call of the core.
+_CHUNK_ENTRIES = 2**19
+_LEAST_ROWS = 2**10
+# Dask's blocks that lie side by side are joined up to this many entries.
+_JOINED_ENTRIES = 2**22
+# Dask warns of a graph above 10 MB.
+_MESSAGE_BYTES = 2**22
+
+
+class Cut:
+    """Arguments with equally many rows, of which the second may have further axes."""
+
+    def __init__(self, arguments: Sequence[Any], names: Names) -> None:
+        self.arguments, self.names = arguments, names
+
+    def fold(self, function: Callable[..., T], add: Callable[[T, T], T]) -> T:
+        """Add up `function(first row, *chunk)`, in an order that is always the same."""
+        raise NotImplementedError
+
+    def require_lengths(self, lengths: Sequence[int]) -> None:
+        for name, length in zip(self.names, lengths, strict=False):
+            require_rows(name, length, self.names.t, lengths[0])
+
+
+class LocalCut(Cut):
+    """NumPy arrays, read on this thread."""
+
+    def fold(self, function: Callable[..., T], add: Callable[[T, T], T]) -> T:
+        self.require_lengths([len(array) for array in self.arguments])
+        return _fold_rows(function, add, 0, *self.arguments)
+
+
+class DaskCut(Cut):
+    """Dask collections, perhaps beside NumPy arrays. A pass is one graph on the current scheduler.
+
+    Blocks of unknown length are paired as they come, so neither their lengths nor the order of
+    their rows need repeat. They are measured only if that fails.
+    """
+
+    def __init__(self, arguments: Sequence[Any], names: Names) -> None:
+        super().__init__(arguments, names)
+        frames = iter(_lazy.partitions(*filter(_lazy.is_frame, arguments)))
+        self.blocks: dict[int, list[Any]] = {}
+        self.at_hand: dict[int, Array | _Map] = {}
+        self.sizes: dict[int, Sequence[int]] = {}
+        for i, argument in enumerate(arguments):
+            if _lazy.is_frame(argument):
+                self.blocks[i] = next(frames)
+            elif _lazy.is_lazy(argument):
+                joined = argument.rechunk(
+                    dict.fromkeys(range(1, argument.ndim), -1), method="tasks"
+                )
+                # Each optimised by itself, arrays could each get a copy of the tasks they share.
+                self.blocks[i] = list(joined.to_delayed(optimize_graph=False).ravel())
+                if not math.isnan(argument.shape[0]):
+                    self.sizes[i] = joined.chunks[0]
+            else:
+                self.at_hand[i], self.sizes[i] = _reachable(argument), [len(argument)]
+        _lazy.check_shuffles({names[i]: blocks[0] for i, blocks in self.blocks.items()})
+        self.is_paired = len(self.sizes) < len(arguments)
+        if self.is_paired and len(set(map(len, self.blocks.values()))) == 1:
+            self.chunks = self._paired(numbered=len(self.blocks) < len(arguments))
+        else:
+            self.chunks = self._measured()
+
+    def fold(self, function: Callable[..., T], add: Callable[[T, T], T]) -> T:
+        try:
+            try:
+                return self._compute(function, add)
+            except EntryError:
+                if not self.is_paired:
+                    raise
+                # The message needs the row's number.
+                self.chunks = self._paired(numbered=True)
+                return self._compute(function, add)
+        except _UnpairedError:
+            self.chunks = self._measured()
+        return self._compute(function, add)
+
+    def _compute(self, function: Callable[..., T], add: Callable[[T, T], T]) -> T:
+        from dask.delayed import delayed
+
+        on_chunk, on_pair = delayed(functools.partial(_fold_rows, function, add)), delayed(add)
+        level = [on_chunk(*chunk) for chunk in self.chunks]
+        while len(level) > 1:
+            pairs = zip(level[::2], level[1::2], strict=False)
+            level = [on_pair(*pair) for pair in pairs] + level[len(level) // 2 * 2 :]
+        total: T = level[0].compute()
+        return total
+
+    def _paired(self, numbered: bool) -> list[tuple[Any, ...]]:
+        """Pair block with block. Numbering the rows makes each wait for those before it."""
+        from dask.delayed import delayed
+
+        whole = {i: _placed(source) for i, source in self.at_hand.items()}
+        chunks: list[tuple[Any, ...]] = []
+        start, rows = 0, list(zip(*self.blocks.values(), strict=True))
+        for blocks in rows:
+            stop = delayed(_end_of)(start, *blocks) if numbered else 0
+            # A NumPy array that is too long must show it.
+            end = None if blocks is rows[-1] else stop
+            chunk = dict(zip(self.blocks, blocks, strict=True))
+            chunk |= {i: delayed(_rows)(array, start, end) for i, array in whole.items()}
+            chunks.append((start, *(chunk[i] for i in sorted(chunk))))
+            start = stop
+        return chunks
+
+    def _measured(self) -> list[tuple[Any, ...]]:
+        """Cut wherever any argument is cut, so that no chunk is larger than a block."""
+        from dask.base import compute
+        from dask.delayed import delayed
+
+        self.is_paired = False
+        unknown = {i: blocks for i, blocks in self.blocks.items() if i not in self.sizes}
+        if unknown:
+            self.sizes |= compute({i: list(map(delayed(len), b)) for i, b in unknown.items()})[0]
+        edges = [[0, *itertools.accumulate(self.sizes[i])] for i in range(len(self.arguments))]
+        self.require_lengths([ends[-1] for ends in edges])
+        cuts = sorted(set().union(*edges))
+        spans = list(itertools.pairwise(cuts)) or [(0, 0)]
+
+        def pieces(i: int) -> Iterator[Any]:
+            block = 0
+            for start, stop in spans:
+                while edges[i][block + 1] < stop:
+                    block += 1
+                first, size = edges[i][block], self.sizes[i][block]
+                if i not in self.blocks:
+                    yield _placed(_rows(self.at_hand[i], start, stop))
+                elif stop - start == size and i not in unknown:
+                    yield self.blocks[i][block]
+                else:
+                    yield delayed(_rows)(self.blocks[i][block], start - first, stop - first, size)
+
+        starts = [start for start, _ in spans]
+        return list(zip(starts, *map(pieces, range(len(self.arguments))), strict=True))
+
+
+def bands(b: Any) -> Iterator[tuple[list[int] | None, Any]]:
+    """Split b where its blocks are too tall to be joined. Give each band's right-hand sides too."""
+    is_cut = _lazy.is_lazy(b) and not _lazy.is_frame(b) and math.prod(b.numblocks[1:]) > 1
+    if not (is_cut and max(b.chunks[0]) * math.prod(b.shape[1:]) > _JOINED_ENTRIES):
+        yield None, b
+        return
+    sides = np.arange(math.prod(b.shape[1:])).reshape(b.shape[1:])
+    spans = (itertools.pairwise([0, *itertools.accumulate(sizes)]) for sizes in b.chunks[1:])
+    for corners in itertools.product(*spans):
+        index = tuple(itertools.starmap(slice, corners))
+        if sides[index].size:
+            yield sides[index].ravel().tolist(), b[(slice(None), *index)]
+
+
+class _UnpairedError(ValueError):
+    """Blocks that were taken to hold the same rows differ in length."""
+
+
+def _end_of(start: int, *blocks: Any) -> int:
+    if len(set(map(len, blocks))) > 1:
+        raise _UnpairedError("the arguments' chunks are not of the sizes that Dask gave for them")
+    return start + len(blocks[0])
+
+
+def _rows(block: Any, start: int, stop: int | None, size: int | None = None) -> Any:
+    if size not in (None, len(block)):
+        raise ValueError(
+            f"a chunk has {len(block)} rows where {size} were expected; arguments that are cut "
+            "differently must be the same each time they are read, so persist() them"
+        )
+    return block.rows(start, stop) if isinstance(block, _Map) else _sliced(block, start, stop)
+
+
+def _sliced(block: Any, start: int, stop: int | None) -> Any:
+    return (block.iloc if hasattr(type(block), "iloc") else block)[start:stop]
+
+
+def _fold_rows(function: Callable[..., T], add: Callable[[T, T], T], start: int, *blocks: Any) -> T:
+    """Fold over blocks that are at hand, so few rows at a time that their copies are small."""
+    blocks = tuple(block.open() if isinstance(block, _Map) else block for block in blocks)
+    size = max(_CHUNK_ENTRIES // max(math.prod(blocks[1].shape[1:]), 1), _LEAST_ROWS)
+    results = (
+        function(start + i, *(_sliced(block, i, i + size) for block in blocks))
+        for i in range(0, max(_end_of(0, *blocks), 1), size)
+    )
+    return functools.reduce(add, results)
+
+
+def _client() -> Any:
+    """Return the client, if the current scheduler is a cluster."""
+    from dask.base import get_scheduler
+
+    owner = getattr(get_scheduler(), "__self__", None)
+    return owner if hasattr(owner, "submit") else None
+
+
+def _reachable(array: Array) -> "Array | _Map":
+    """Return a memory map's place in its file instead, if a cluster's workers all see that file."""
+    client, on_file = _client(), _Map.of(array)
+    if client is None or on_file is None:
+        return array
+    return on_file if set(client.run(_Map.sample, on_file).values()) == {_sample(array)} else array
+
+
+def _placed(array: "Array | _Map") -> Any:
+    """Put an array where tasks can use it in every pass."""
+    from dask.delayed import delayed
+
+    client = _client()
+    if client is None or isinstance(array, _Map):
+        # With a name, Dask does not read it all for a hash.
+        return delayed(array, name=f"rows-{uuid.uuid4().hex}", traverse=False)
+    # Unlike data that are scattered, a task can be run again when its worker is lost.
+    pieces = np.array_split(array, min(array.nbytes // _MESSAGE_BYTES, len(array)) + 1)
+    sent = [client.submit(_joined, piece, pure=False) for piece in pieces]
+    return sent[0] if len(sent) == 1 else client.submit(_joined, *sent, pure=False)
+
+
+def _joined(*pieces: Array) -> Any:
+    join: Any = np.ma.concatenate if np.ma.isMaskedArray(pieces[0]) else np.concatenate
+    return pieces[0] if len(pieces) == 1 else join(pieces)
+
+
+class _Map:
+    """Where a view of a memory map lies in its file, for workers that can open that too."""
+
+    def __init__(self, path: str, offset: int, form: "_Form") -> None:
+        self.path, self.offset, self.form = path, offset, form
+
+    @classmethod
+    def of(cls, array: Array) -> "_Map | None":
+        root: Any = array
+        while isinstance(root.base, np.ndarray):
+            root = root.base
+        is_mapped = isinstance(root, np.memmap) and isinstance(root.base, mmap.mmap)
+        # What was written to a private map is not in the file.
+        if type(array) is not np.ndarray or not is_mapped or not root.filename or root.mode == "c":
+            return None
+        offset = root.offset + array.ctypes.data - root.ctypes.data
+        return cls(str(root.filename), offset, _Form(array.shape, array.dtype, array.strides))
+
+    def __len__(self) -> int:
+        return self.form.shape[0]
+
+    def rows(self, start: int, stop: int | None) -> "_Map":
+        (_, *trailing), _, strides = self.form
+        rows = range(len(self))[start:stop]
+        form = self.form._replace(shape=(len(rows), *trailing))
+        return _Map(self.path, self.offset + (start * strides[0] if rows else 0), form)
+
+    def open(self) -> Array:
+        shape, dtype, strides = self.form
+        return np.ndarray(shape, dtype, np.memmap(self.path, mode="r"), self.offset, strides)
+
+    def sample(self) -> bytes | None:
+        try:
+            return _sample(self.open())
+        except (OSError, TypeError, ValueError):
+            return None
+
+
+class _Form(NamedTuple):
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    strides: tuple[int, ...]
+
+
+def _sample(array: Array) -> bytes:
+    """Return entries from all over an array, to tell its file from another of the same name."""
+    return array.flat[:: max(array.size // 256, 1)].tobytes()

@@ -1,0 +1,122 @@
+"""Quantities of astropy and pint."""
+
+import pickle
+import subprocess
+import sys
+
+import astropy.table
+import astropy.units
+import astropy.utils.masked
+import dask.array as da
+import numpy as np
+import pint
+import pytest
+import xarray as xr
+
+import lagrange_tp
+from lagrange_tp import LagrangePolynomial, factor, fit, lstsq, polyfit
+
+K = np.arange(10)
+B = 2 * K + 1
+Pint = pint.UnitRegistry().Quantity
+Astropy = astropy.units.Quantity
+either = pytest.mark.parametrize("quantity", [Astropy, Pint], ids=["astropy", "pint"])
+
+
+@either
+def test_a_polynomial_converts_its_arguments(quantity):
+    t = quantity(K, "m")
+    for made in (fit(t, B, 1), LagrangePolynomial(t[:2], B[:2]), fit(t, K**2 + K, 2).deriv()):
+        for p in (made, pickle.loads(pickle.dumps(made))):
+            assert p(quantity(200, "cm")) == p(quantity(2, "m")) == p(2) == 5
+            assert p.integrate(quantity(100, "cm"), quantity(2000, "mm")) == p.integrate(1, 2) == 4
+            assert {type(p(t)), type(p.nodes), type(p.roots())} == {np.ndarray}
+            with pytest.raises(TypeError, match=r"t is in s.*cannot be converted to m"):
+                p(quantity(2, "s"))
+    noisy = fit(t, K**2, 1)
+    assert noisy.stderr(quantity(200, "cm")) == noisy.stderr(2)
+    assert "] m" in repr(noisy)
+
+
+@either
+def test_conversion_keeps_the_digits_of_a_far_point(quantity):
+    p = fit(quantity(1.7e9 + K, "s"), K, 1)
+    assert p(quantity(1.7e12 + 1, "ms")) == 0.001
+    assert fit(quantity(1e6 + K, "h"), K, 1)(quantity(3.6e9 + 1, "s")) == 1 / 3600
+
+
+@either
+def test_nodes_are_converted_to_the_unit_of_t(quantity):
+    t, x = quantity(K, "m"), quantity([0, 200], "cm")
+    assert lstsq(x, t, B).tolist() == lstsq([0, 2], t, B).tolist() == [1, 5]
+    np.testing.assert_allclose(factor(x, t).solve(B), [1, 5])
+    for call in (lagrange_tp.pinv, lagrange_tp.projection, lagrange_tp.collocation):
+        np.testing.assert_array_equal(call(x, t), call([0, 2], K))
+        with pytest.raises(TypeError, match="cannot be converted"):
+            call(quantity([0, 2], "s"), t)
+
+
+@either
+def test_lists_values_and_weights(quantity):
+    mixed = [quantity(0, "m"), quantity(100, "cm"), quantity(0.002, "km")]
+    p = fit(mixed, [quantity(1, "s"), quantity(3000, "ms"), quantity(5, "s")], 1)
+    assert p([[quantity(200, "cm")], [quantity(3, "m")]]).tolist() == [[5], [7]]
+    np.testing.assert_array_equal(p([quantity(200, "cm"), None]), [5, np.nan])
+    assert polyfit(K, quantity(B, "kg"), 1, w=quantity(K + 1, "1/kg")).tolist() == [2, 1]
+    assert polyfit([0, 1], [0, 1], 0, w=[quantity(1, "m"), quantity(200, "cm")]) == 0.8
+    with pytest.raises(TypeError, match="cannot be converted"):
+        fit([quantity(0, "m"), quantity(1, "s")], [1, 2], 1)
+
+
+@either
+def test_a_polynomial_without_a_unit_takes_only_pure_numbers(quantity):
+    p = fit(K, B, 1)
+    assert p(quantity(200, "cm/m")) == 5
+    with pytest.raises(TypeError, match="no unit"):
+        p(quantity(200, "cm"))
+    with pytest.raises(TypeError, match="durations"):
+        fit(K.astype("m8[s]"), B, 1)(quantity(2, "s"))
+
+
+def test_offset_and_logarithmic_units():
+    p = fit(Pint(K, "degC"), B, 1)
+    assert p(Pint(50, "degF")) == 21
+    assert p(Pint(275, "K")) == 4.7
+    assert fit(Pint(K, "mW"), B, 1)(Pint(10.0, "dBm")) == pytest.approx(21)
+    celsius = fit(Astropy(K, "deg_C"), B, 1)
+    with pytest.raises(TypeError, match="cannot be converted"):
+        celsius(Astropy(275, "K"))
+    with astropy.units.set_enabled_equivalencies(astropy.units.temperature()):
+        assert celsius(Astropy(275, "K")) == 4.7
+    dex = astropy.units.dex(astropy.units.m)
+    assert fit(K * dex, B, 1)(Astropy(1, "km")) == pytest.approx(7)
+    assert fit(Astropy(K, "m"), B, 1)(1 * dex) == pytest.approx(21)
+
+
+def test_other_registries_libraries_and_wrappers():
+    assert fit(Pint(K, "m"), B, 1)(pint.Quantity(200, "cm")) == 5
+    with pytest.raises(TypeError, match=r"astropy.*pint"):
+        fit(Pint(K, "m"), B, 1)(Astropy(200, "cm"))
+    assert fit(K * astropy.units.imperial.mi, B, 1)(Astropy(1609344, "mm")) == 3
+    spoilt = np.where(K == 3, 99, K)
+    for t in (
+        astropy.table.Column(K, unit="m"),
+        astropy.table.MaskedColumn(spoilt, mask=K == 3, unit="m"),
+        astropy.utils.masked.Masked(Astropy(spoilt, "m"), mask=K == 3),
+        da.from_array(Astropy(K, "m"), 3, asarray=False),
+    ):
+        assert fit(t, B, 1)(Astropy(200, "cm")) == lstsq(Astropy([200, 0], "cm"), t, B)[0] == 5
+    lazy = Pint(da.from_array(K, 3), "m")
+    for t in (lazy, xr.DataArray(lazy), xr.DataArray(Pint(K, "m"))):
+        b = Pint(da.from_array(B, 4), "s")
+        assert fit(t, b, 1)(Pint(200, "cm")) == lstsq(Pint([200, 0], "cm"), t, b)[0] == 5
+
+
+def test_a_pickle_needs_neither_library():
+    code = (
+        "import pickle, sys; fits = pickle.load(sys.stdin.buffer); "
+        "print([float(p(2)) for p in fits], {'astropy', 'pint'} & set(sys.modules))"
+    )
+    fits = pickle.dumps([fit(quantity(K, "m"), B, 1) for quantity in (Astropy, Pint)])
+    output = subprocess.check_output([sys.executable, "-c", code], input=fits)
+    assert output.strip() == b"[5.0, 5.0] set()"
