@@ -74,6 +74,12 @@ def test_arrays_that_dask_has_shuffled_apart_give_a_warning(mixing):
     assert polyfit(both[:, 0], both[:, 1], 1).tolist() == [2, 1]
 
 
+def test_the_index_is_read_together_with_the_columns():
+    frame = dd.from_pandas(TABLE, 7).shuffle("key")
+    assert polyfit(frame.index, frame.b, 1).tolist() == [2, 1]
+    assert lstsq([0, 1], frame.index, frame.b).tolist() == [1, 3]
+
+
 def test_frames_that_are_cut_differently():
     frame = dd.from_pandas(TABLE, 7)
     shuffled = frame.shuffle("key")
@@ -160,12 +166,12 @@ def peak_memory(call):
     return result, peak
 
 
-@pytest.mark.parametrize("chunks", [(10_000, 40), (200_000, 1)])
+@pytest.mark.parametrize("chunks", [(10_000, 40), (110_000, 1)])
 def test_memory_follows_the_chunks_however_they_are_cut(chunks):
-    t, b = da.arange(200_000.0, chunks=-1), da.ones((200_000, 40), chunks=chunks) * 2
+    t, b = da.arange(110_000.0, chunks=-1), da.ones((110_000, 40), chunks=chunks) * 2
     p, peak = peak_memory(lambda: fit(t, b, 1))
     assert peak < b.nbytes / 3
-    assert (p(5).tolist(), p.dof) == ([2] * 40, 199_998)
+    assert (p(5).tolist(), p.dof) == ([2] * 40, 109_998)
 
 
 @pytest.mark.parametrize("unit", [1, 1j])

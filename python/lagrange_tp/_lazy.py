@@ -95,6 +95,10 @@ def partitions(*frames: Any) -> list[list[Any]]:
             _pack, *frames[1:], meta=frames[0]._meta, enforce_metadata=False, clear_divisions=True
         )
         blocks = packed.to_delayed()
+        # Even so the optimiser may give the index a shuffle of its own.
+        if len(_shuffles(blocks[0])) > 1:
+            as_written = packed.to_delayed(optimize_graph=False)
+            blocks = min(blocks, as_written, key=lambda each: len(_shuffles(each[0])))
         return [[block[i] for block in blocks] for i in range(len(frames))]
     return [frame.to_delayed(optimize_graph=len(frames) == 1) for frame in frames]
 
