@@ -25,7 +25,8 @@
 //! depends on the data comes inside an [`Estimate`]. Any call that allocates can fail with
 //! [`Error::OutOfMemory`], and none panics.
 //!
-//! Large calls use a thread per core, or `LAGRANGE_TP_NUM_THREADS` of them, with the same results.
+//! Large calls use `LAGRANGE_TP_NUM_THREADS` threads, or else `OMP_NUM_THREADS`, or else one per
+//! core, with the same results.
 //!
 //! The method starts from A. Marco, J.-J. Martínez and R. Viaña, *Total positivity and least
 //! squares problems in the Lagrange basis*, and from P. Koev's algorithms for bidiagonal

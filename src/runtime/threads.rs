@@ -10,9 +10,12 @@ use std::thread;
 use super::{interrupt, memory};
 use crate::error::{Error, Result};
 
-/// `LAGRANGE_TP_NUM_THREADS` if that is a positive number, and otherwise one thread per core.
+/// `LAGRANGE_TP_NUM_THREADS` if that is a positive number, or else `OMP_NUM_THREADS`, by which
+/// joblib and Dask share the cores among their workers, or else one thread per core.
 pub(crate) static COUNT: LazyLock<usize> = LazyLock::new(|| {
-    let wanted = std::env::var("LAGRANGE_TP_NUM_THREADS").ok().and_then(|text| text.parse().ok());
+    // OpenMP takes a list, whose first entry is for the outermost loops.
+    let setting = |name| std::env::var(name).ok()?.split(',').next()?.trim().parse().ok();
+    let wanted = setting("LAGRANGE_TP_NUM_THREADS").or_else(|| setting("OMP_NUM_THREADS"));
     wanted.or_else(|| thread::available_parallelism().ok()).map_or(1, usize::from)
 });
 
