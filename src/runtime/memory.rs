@@ -3,11 +3,20 @@
 //! Every buffer that grows with the number of points, of columns or with N² comes from here.
 //! Buffers of O(N) bytes use the ordinary allocator, and live in the headroom checked below.
 
+mod budget;
+mod system;
+#[cfg(test)]
+mod tests;
+
+use std::mem::MaybeUninit;
+use std::path::PathBuf;
+
 use ndarray::{Array1, Array2, ArrayView1};
 
+use self::budget::{Budget, Grant};
 use crate::error::{Error, Result};
 
-/// After a request of this size, check that small allocations will still succeed.
+/// A request of this size counts against a container's limit, and must leave the headroom free.
 const NOTABLE_BYTES: usize = 1 << 16;
 const HEADROOM_BYTES: usize = 12 << 20;
 /// glibc reserves 64 MiB of addresses for each thread's heap.
@@ -15,12 +24,15 @@ const THREAD_BYTES: usize = (64 << 20) + HEADROOM_BYTES;
 /// A system that overcommits may grant a request that it can never back: check those above this.
 const HUGE_BYTES: u128 = 1 << 30;
 
+static BUDGET: Budget = Budget::new();
+
 /// An empty vector with room for `rows · columns` entries.
 pub(crate) fn reserved<T>(rows: usize, columns: usize) -> Result<Vec<T>> {
-    allocate(rows, columns, |length| {
-        let mut vector = Vec::new();
-        vector.try_reserve_exact(length).ok().map(|()| vector)
-    })
+    let (mut vector, grant) = allocate(rows, columns, with_capacity)?;
+    if let Some(grant) = grant {
+        grant.occupy(vector.spare_capacity_mut(), MaybeUninit::zeroed)?;
+    }
+    Ok(vector)
 }
 
 /// `rows · columns` copies of a value. Inlined, so that a known zero becomes a `memset`.
@@ -52,9 +64,14 @@ pub(crate) fn matrix<T: Clone>(rows: usize, columns: usize, value: T) -> Result<
     shaped(rows, columns, filled(rows, columns, value)?)
 }
 
-/// `rows · columns` zeros, whose pages are not touched until they are used.
+/// `rows · columns` zeros, whose pages are not touched until they are used, if memory is ample.
 pub(crate) fn zeroed(rows: usize, columns: usize) -> Result<Vec<f64>> {
-    allocate(rows, columns, |length| bytemuck::try_zeroed_vec(length).ok())
+    let (mut vector, grant) =
+        allocate(rows, columns, |length| bytemuck::try_zeroed_vec(length).ok())?;
+    if let Some(grant) = grant {
+        grant.occupy(&mut vector, || 0.0)?;
+    }
+    Ok(vector)
 }
 
 /// A row-major matrix of zeros.
@@ -68,25 +85,45 @@ pub(crate) fn shaped<T>(rows: usize, columns: usize, entries: Vec<T>) -> Result<
         .map_err(|error| Error::Invalid(format!("no {rows} × {columns} array exists: {error}")))
 }
 
+fn with_capacity<T>(length: usize) -> Option<Vec<T>> {
+    let mut vector = Vec::new();
+    vector.try_reserve_exact(length).ok().map(|()| vector)
+}
+
+/// The vector that `request` makes, and its grant unless it is too small to need one.
 fn allocate<T>(
     rows: usize,
     columns: usize,
     request: impl FnOnce(usize) -> Option<Vec<T>>,
-) -> Result<Vec<T>> {
+) -> Result<(Vec<T>, Option<Grant<'static>>)> {
     let bytes = (rows as u128 * columns as u128).saturating_mul(size_of::<T>() as u128);
-    let backed = bytes < HUGE_BYTES || installed_bytes().is_none_or(|installed| bytes <= installed);
+    let refusal = || Error::OutOfMemory { bytes };
+    let backed = bytes < HUGE_BYTES
+        || system::installed_bytes(&root()).is_none_or(|installed| bytes <= installed.into());
     let length = rows.checked_mul(columns).filter(|_| backed);
-    let mut vector = length.and_then(request).ok_or(Error::OutOfMemory { bytes })?;
-    if bytes >= NOTABLE_BYTES as u128 {
-        require_headroom()?;
-        prefer_huge_pages(&mut vector);
+    let mut vector = length.and_then(request).ok_or_else(refusal)?;
+    if bytes < NOTABLE_BYTES as u128 {
+        return Ok((vector, None));
     }
-    Ok(vector)
+    require_headroom()?;
+    let grant = BUDGET.grant(bytes as u64, || system::room_in_control_groups(&root()));
+    let grant = grant.ok_or_else(refusal)?;
+    prefer_huge_pages(&mut vector);
+    Ok((vector, Some(grant)))
+}
+
+/// Where the system's own files are.
+fn root() -> PathBuf {
+    #[cfg(test)]
+    if let Some(root) = tests::MOCK_ROOT.with_borrow(Clone::clone) {
+        return root;
+    }
+    "/".into()
 }
 
 /// Fails unless a matrix of doubles of this shape could be allocated now.
 pub(crate) fn require_room(rows: usize, columns: usize) -> Result<()> {
-    reserved::<f64>(rows, columns).map(drop)
+    allocate(rows, columns, with_capacity::<f64>).map(drop)
 }
 
 /// Fails unless there is room for the small allocations that cannot report failure.
@@ -101,16 +138,6 @@ fn require_headroom() -> Result<()> {
 /// and what is free in this thread's heap is of no use to it: so ask the system itself.
 pub(crate) fn has_room_for_threads(count: usize) -> bool {
     memmap2::MmapMut::map_anon(count.saturating_mul(THREAD_BYTES)).is_ok()
-}
-
-/// Memory plus swap, where the system tells.
-fn installed_bytes() -> Option<u128> {
-    let report = std::fs::read_to_string("/proc/meminfo").ok()?;
-    let kibibytes = |field: &str| -> Option<u128> {
-        let line = report.lines().find_map(|line| line.strip_prefix(field))?;
-        line.split_whitespace().next()?.parse().ok()
-    };
-    Some(1024 * (kibibytes("MemTotal:")? + kibibytes("SwapTotal:")?))
 }
 
 /// Asks for 2 MiB pages, as NumPy does. Faulting in 4 KiB pages costs about 1.5 ms per MB in a

@@ -1,0 +1,147 @@
+//! What Linux tells of the memory of the machine, and of the control groups that hold this process.
+//!
+//! Files are looked for under `root`, which is `/` except in tests. One that is absent or makes no
+//! sense sets no limit.
+
+use std::fs::read_to_string;
+use std::path::{Component, Path, PathBuf};
+
+/// Version 1 writes "no limit" as a number just below 2⁶³, where version 2 writes `max`.
+const NO_LIMIT: u64 = 1 << 62;
+
+/// Memory plus swap.
+pub(super) fn installed_bytes(root: &Path) -> Option<u64> {
+    let report = read_to_string(root.join("proc/meminfo")).ok()?;
+    Some(1024 * (field(&report, "MemTotal:")? + field(&report, "SwapTotal:")?))
+}
+
+/// How many more bytes the process can use before it is killed, if a control group limits it.
+pub(super) fn room_in_control_groups(root: &Path) -> Option<u64> {
+    let groups = groups(root)?;
+    let memory = groups.iter().filter_map(Group::memory_room).min()?;
+    let report = read_to_string(root.join("proc/meminfo")).unwrap_or_default();
+    let free_swap = 1024 * field(&report, "SwapFree:").unwrap_or(0);
+    if free_swap == 0 {
+        return Some(memory);
+    }
+    let swap = groups.iter().filter_map(Group::swap_room).fold(free_swap, u64::min);
+    Some(groups.iter().filter_map(Group::combined_room).fold(memory + swap, u64::min))
+}
+
+#[derive(Clone, Copy)]
+enum Version {
+    One,
+    Two,
+}
+
+struct Group {
+    version: Version,
+    folder: PathBuf,
+}
+
+impl Group {
+    fn memory_room(&self) -> Option<u64> {
+        let (limit, usage) = match self.version {
+            // This is the least limit of the group and its ancestors, which a container hides.
+            Version::One => {
+                let inherited = field(&self.statistics(), "hierarchical_memory_limit");
+                let limit = self.number("memory.limit_in_bytes").into_iter().chain(inherited).min();
+                (limit.filter(|&limit| limit < NO_LIMIT), "memory.usage_in_bytes")
+            }
+            Version::Two => (self.number("memory.max"), "memory.current"),
+        };
+        Some(limit?.saturating_sub(self.held(usage)))
+    }
+
+    /// Only version 2 limits swap by itself.
+    fn swap_room(&self) -> Option<u64> {
+        let limit = self.number("memory.swap.max")?;
+        Some(limit.saturating_sub(self.number("memory.swap.current").unwrap_or(0)))
+    }
+
+    /// Only version 1 limits the sum of memory and swap.
+    fn combined_room(&self) -> Option<u64> {
+        let limit = self.number("memory.memsw.limit_in_bytes")?;
+        Some(limit.saturating_sub(self.held("memory.memsw.usage_in_bytes")))
+    }
+
+    /// The usage in the named file, less the caches that the kernel drops before it kills.
+    /// Shared memory counts as cache but cannot be dropped, and is in none of these fields.
+    fn held(&self, usage: &str) -> u64 {
+        let caches: &[&str] = match self.version {
+            Version::One => &["total_active_file", "total_inactive_file"],
+            Version::Two => &["active_file", "inactive_file", "slab_reclaimable"],
+        };
+        let statistics = self.statistics();
+        let sizes = caches.iter().filter_map(|cache| field(&statistics, cache));
+        sizes.fold(self.number(usage).unwrap_or(0), u64::saturating_sub)
+    }
+
+    fn statistics(&self) -> String {
+        read_to_string(self.folder.join("memory.stat")).unwrap_or_default()
+    }
+
+    fn number(&self, file: &str) -> Option<u64> {
+        let text = read_to_string(self.folder.join(file)).ok()?;
+        text.trim().parse().ok().filter(|&number| number < NO_LIMIT)
+    }
+}
+
+/// The process's own group and its visible ancestors, in each hierarchy that can limit memory.
+fn groups(root: &Path) -> Option<Vec<Group>> {
+    let memberships = read_to_string(root.join("proc/self/cgroup")).ok()?;
+    // The name of some other mount need not be UTF-8.
+    let mounts = std::fs::read(root.join("proc/self/mountinfo")).ok()?;
+    let mut groups = Vec::new();
+    for mount in String::from_utf8_lossy(&mounts).lines().filter_map(Mount::parse) {
+        let top = root.join(mount.point.trim_start_matches('/'));
+        for path in mount.path_to_own_group(&memberships).into_iter().flat_map(Path::ancestors) {
+            groups.push(Group { version: mount.version, folder: top.join(path) });
+        }
+    }
+    Some(groups)
+}
+
+/// A place where a hierarchy of groups is shown, from the group `top` down.
+struct Mount {
+    version: Version,
+    top: String,
+    point: String,
+}
+
+impl Mount {
+    /// Reads `id parent device top point options… - type source options`.
+    fn parse(line: &str) -> Option<Self> {
+        let (place, filesystem) = line.split_once(" - ")?;
+        let version = match filesystem.split_once(' ')? {
+            ("cgroup2", _) => Version::Two,
+            ("cgroup", options) if names_memory(options) => Version::One,
+            _ => return None,
+        };
+        let unescaped = |path: &str| path.replace(r"\040", " ").replace(r"\134", r"\");
+        let mut paths = place.split(' ').skip(3).map(unescaped);
+        Some(Self { version, top: paths.next()?, point: paths.next()? })
+    }
+
+    /// Reads lines of `id:controllers:path`. Gives `None` if the group lies outside this mount.
+    fn path_to_own_group<'a>(&self, memberships: &'a str) -> Option<&'a Path> {
+        let mut entries =
+            memberships.lines().filter_map(|line| line.split_once(':')?.1.split_once(':'));
+        let (_, path) = entries.find(|(controllers, _)| match self.version {
+            Version::One => names_memory(controllers),
+            Version::Two => controllers.is_empty(),
+        })?;
+        let path = Path::new(path).strip_prefix(&self.top).ok()?;
+        path.components().all(|part| part != Component::ParentDir).then_some(path)
+    }
+}
+
+fn names_memory(list: &str) -> bool {
+    list.split([' ', ',']).any(|name| name == "memory")
+}
+
+/// The number after `name`, in a report with one name on each line.
+fn field(report: &str, name: &str) -> Option<u64> {
+    let rest = report.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' '))?;
+    rest.split_whitespace().next()?.parse().ok()
+}
