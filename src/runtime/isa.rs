@@ -32,3 +32,11 @@ pub(crate) fn selected() -> Arch {
     }
     CHOICE.1
 }
+
+/// Without this, a run that is meant for NEON could pass on the portable code alone.
+#[cfg(all(test, target_arch = "aarch64"))]
+#[test]
+fn neon_is_chosen_on_arm() {
+    let declined = std::env::var("LAGRANGE_TP_ISA").is_ok_and(|name| name == "portable");
+    assert_eq!(matches!(selected(), Arch::Neon(_)), !declined);
+}
