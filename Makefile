@@ -6,7 +6,7 @@ SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
 # Cargo would look for the job server of `make -j`, which these recipes do not get.
 unexport MAKEFLAGS MFLAGS
 
-.PHONY: demo test test-rust test-python test-arm lint bench figures check-install lock
+.PHONY: demo test test-rust test-python test-arm sweep lint bench figures check-install lock
 
 demo: .venv/built ## The paper's tables, beside NumPy and an exact reference
 	PYTHONPATH=tests $(BIN)/python examples/paper_tables.py
@@ -21,6 +21,9 @@ test-python: .venv/built
 
 test-arm: ## The Rust tests on aarch64 under QEMU; needs Debian 12. ARM_DIR holds its tools
 	bash .ci/test-arm
+
+sweep: .venv/built ## The accuracy promise on many more cases than the tests take
+	$(BIN)/python tests/test_promise.py 5000
 
 lint: export PYO3_PYTHON = $(abspath $(BIN)/python)
 lint: .venv/installed ## Formatting, lints, types and rustdoc

@@ -15,8 +15,9 @@ pub(crate) const TRUSTED_ERROR: f64 = 1e-8;
 pub struct Estimate<T> {
     /// The result.
     pub value: T,
-    /// The largest error of an entry over the largest entry, in the worst column.
-    /// It errs on the high side, and leaves out the final rounding to doubles.
+    /// The largest relative error of an entry, unless the call promises accuracy only in norm. An
+    /// entry that has cancelled counts as accurate if its error is negligible where it is used:
+    /// see `docs/accuracy.md`. It errs on the high side, and leaves out the final rounding to doubles.
     pub relative_error: f64,
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use ndarray::{Array, Array1, Array3, ArrayView, ArrayView1, Axis, Ix1};
+use ndarray::{Array, Array1, Array2, Array3, ArrayView, ArrayView1, Axis, Ix1, aview1};
 
 use crate::abscissae::AbscissaeView;
 use crate::check;
@@ -14,9 +14,15 @@ use crate::estimate::{Estimate, largest, relative};
 use crate::interpolant::Interpolant;
 use crate::number::{Float, Wide};
 use crate::passes::Rows;
-use crate::polynomial::{Frame, LagrangePolynomial};
+use crate::polynomial::{Frame, LagrangePolynomial, Series, SeriesKind, Target};
 use crate::refine::{self, Refined};
 use crate::runtime::{float_mode, interrupt, memory};
+use crate::uncertain::{Effort, Uncertain};
+
+/// The change to powers may cost a covariance this much, which is less than G⁻¹ does.
+const HARMLESS_CANCELLATION: f64 = 1e-15;
+/// Up to this many unknowns, a change that costs more is made in exact arithmetic, in seconds.
+const MOST_EXACT_ORDER: usize = 64;
 
 /// A least-squares polynomial, or one for each column of b. It dereferences to the
 /// [`LagrangePolynomial`], whose nodes are data points, and it does not keep the data.
@@ -94,20 +100,54 @@ fn unknowns(degree: usize) -> Result<usize> {
 impl<D: Columns> Fit<D> {
     pub(crate) fn to_rows(rows: &impl Rows, degree: usize, frame: Frame) -> Result<Estimate<Self>> {
         let _mode = float_mode::standard();
-        let Refined { polynomials, corrector, rss, rows, .. } =
-            refine::solve(rows, unknowns(degree)?)?;
-        let relative_error = polynomials.relative_error();
+        let mut refined = refine::solve(rows, unknowns(degree)?)?;
+        refined.settle(rows, Refined::effort, |_, _| Ok(()))?;
+        Self::of_refined(refined, frame)
+    }
+
+    /// The fit, and its coefficients of powers while the data are at hand to settle every doubt.
+    #[cfg_attr(not(feature = "python"), expect(dead_code))]
+    pub(crate) fn with_powers(
+        rows: &impl Rows,
+        degree: usize,
+        frame: Frame,
+    ) -> Result<(Estimate<Self>, Estimate<Series<D>>)> {
+        let _mode = float_mode::standard();
+        let mut refined = refine::solve(rows, unknowns(degree)?)?;
+        let target = Target::new(&refined.polynomials, SeriesKind::Power, frame);
+        let mut powers = target.rough(&refined.polynomials)?;
+        let efforts = memory::collected(powers.outer_iter().enumerate().map(|(column, row)| {
+            target.effort(&refined.polynomials, column, &row.to_vec()).max(refined.effort(column))
+        }))?;
+        refined.settle(
+            rows,
+            |_, column| efforts[column],
+            |column, polynomial| {
+                powers.row_mut(column).assign(&aview1(&target.exactly(polynomial, degree + 1)?));
+                Ok(())
+            },
+        )?;
+        let powers = target.finish(&refined.polynomials, powers)?;
+        Ok((Self::of_refined(refined, frame)?, powers))
+    }
+
+    fn of_refined(refined: Refined, frame: Frame) -> Result<Estimate<Self>> {
+        let relative_error =
+            (0..refined.rss.len()).map(|column| refined.doubt(column)).fold(0.0, f64::max);
+        let Refined { polynomials, corrector, rss, rows, .. } = refined;
+        let (rss, dof) = (
+            memory::collected(rss.iter().map(|rss| rss.value.hi))?,
+            rows - polynomials.basis.len(),
+        );
         let polynomial = LagrangePolynomial::from_parts(polynomials, frame);
-        Ok(Estimate {
-            value: Self { polynomial, corrector, rss, dof: rows - degree - 1 },
-            relative_error,
-        })
+        Ok(Estimate { value: Self { polynomial, corrector, rss, dof }, relative_error })
     }
 
     /// The minimum of Σ (wᵢ·(p(tᵢ) − bᵢ))² for each column, in O(1) each.
     ///
-    /// It is good to a few ulp, or to about 1e-10 if the residuals are mere rounding errors of b.
-    /// Weighted residuals below about 1e-30 of the largest weighted datum may count as zero.
+    /// It is good to a few ulp, or to about 1e-10 if the residuals are as small as the rounding of b.
+    /// Beyond 10,000 points or degree 20, residuals below the rounding of the least weighted value
+    /// may count as zero.
     ///
     /// # Errors
     /// [`Error::Overflow`].
@@ -151,8 +191,9 @@ impl<D: Columns> Fit<D> {
     }
 
     /// The covariance matrices of the coefficients of 1, t, t², …, with the columns of b along the
-    /// first axis. `scaled` and the accuracy are as for [`Self::stderr`], and the estimate tells
-    /// what the change to powers loses beyond that. Costs O(N³).
+    /// first axis. `scaled` is as for [`Self::stderr`], and so is the accuracy, as a part of the
+    /// product of two standard deviations. The estimate tells what the change to powers loses
+    /// beyond that. Costs O(N³).
     ///
     /// # Errors
     /// [`Error::Invalid`] if `scaled` and dof is zero; [`Error::Overflow`].
@@ -171,12 +212,24 @@ impl<D: Columns> Fit<D> {
         let orthonormal = Interpolant::from_fn(self.interpolant.basis.clone(), order, |k, j| {
             ((Wide::from(root[[j, k]]) / scales[j]).into(), Wide::ZERO)
         })?;
-        let powers = self.frame.powers(&orthonormal)?;
-        let cancellation = powers.columns().into_iter().map(|coefficients| {
-            let error = largest(coefficients.iter().map(|c| c.error));
-            relative(error, largest(coefficients.iter().map(|c| c.value.hi)))
-        });
-        let relative_error = cancellation.fold(0.0, f64::max);
+        let target = Target::new(&orthonormal, SeriesKind::Power, self.frame);
+        let mut powers = target.rough(&orthonormal)?;
+        // Each power's coefficients are used together, as a vector.
+        let cancellation = |powers: &Array2<Uncertain>| {
+            let of_power = |coefficients: ArrayView1<Uncertain>| {
+                let error = largest(coefficients.iter().map(|c| c.error));
+                relative(error, largest(coefficients.iter().map(|c| c.value.hi)))
+            };
+            powers.columns().into_iter().map(of_power).fold(0.0, f64::max)
+        };
+        if cancellation(&powers) > HARMLESS_CANCELLATION && order <= MOST_EXACT_ORDER {
+            for (k, mut row) in powers.outer_iter_mut().enumerate() {
+                let mut series = row.to_vec();
+                target.improve(&orthonormal, k, &mut series, Effort::Full)?;
+                row.assign(&aview1(&series));
+            }
+        }
+        let relative_error = cancellation(&powers);
         for index in 0..order * order {
             interrupt::check_round(index)?;
             let (first, second) = (powers.column(index / order), powers.column(index % order));

@@ -28,8 +28,9 @@ pub enum Method {
 /// Σ (wᵢ·(p(tᵢ) − bᵢ))². So c<sub>j</sub> = p(x<sub>j</sub>).
 ///
 /// With [`Method::Refined`], each coefficient is within 2 ulp of the exact answer for the given
-/// doubles, unless it is nearly zero through cancellation: `docs/accuracy.md` has the bound then.
-/// The costs are those of the [`Method`].
+/// doubles. Beyond 21 nodes or 10,000 points, one that cancels may have only the bound of
+/// `docs/accuracy.md`. The costs are those of the [`Method`], and a few microseconds for each point
+/// if a coefficient cancels, since it is then found in exact arithmetic.
 ///
 /// # Errors
 /// As for [`Factorization::new`] and [`Factorization::solve`].
@@ -62,7 +63,7 @@ pub(crate) fn lstsq_of(
     let _mode = float_mode::standard();
     check::nodes("x", x)?;
     match method {
-        Method::Refined => refine::solve(&data, x.len())?.polynomials.coefficients(x),
+        Method::Refined => refine::solve(&data, x.len())?.values_at(&data, x),
         Method::Tn => Factorization::solve_once(x, data),
     }
 }

@@ -42,6 +42,7 @@ mod data;
 mod dense;
 mod error;
 mod estimate;
+mod exact;
 mod factor;
 mod fit;
 mod interpolant;
@@ -63,6 +64,7 @@ mod tasks;
 #[cfg(test)]
 mod testing;
 mod tnqr;
+mod uncertain;
 #[cfg(feature = "python")]
 mod vandermonde;
 

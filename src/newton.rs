@@ -2,34 +2,14 @@
 
 use std::ops::Range;
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayView1};
 
 use crate::basis::least;
 use crate::error::Result;
 use crate::interpolant::Interpolant;
-use crate::number::{Float, Precise, Wide};
+use crate::number::{Float, Precise};
 use crate::runtime::{interrupt, memory};
-
-/// A number and an estimate of its absolute error.
-#[derive(Clone, Copy)]
-pub(crate) struct Uncertain {
-    pub(crate) value: Precise,
-    pub(crate) error: Wide,
-}
-
-impl Uncertain {
-    pub(crate) const ZERO: Self = Self { value: Precise::ZERO, error: Wide::ZERO };
-
-    /// Adds `other` times an exact factor.
-    pub(crate) fn add_multiple(&mut self, other: Self, factor: Precise) {
-        self.value = self.value + other.value * factor;
-        self.error = self.error + other.error * factor.hi.abs();
-    }
-
-    pub(crate) fn may_be_zero(self) -> bool {
-        self.value.hi.abs() <= self.error
-    }
-}
+use crate::uncertain::Uncertain;
 
 /// The values less the least of them, which keeps constants exact. Their errors allow for the
 /// rounding of a sum over the nodes.
@@ -47,9 +27,6 @@ pub(crate) fn rises(p: &Interpolant, polynomials: Range<usize>) -> Result<Array2
 }
 
 /// The c_k of the given polynomials, a row each, in O(N²).
-///
-/// Leading coefficients that cannot be told from zero are made zero. Otherwise data that lie
-/// exactly on a polynomial of lower degree would gain huge roots and powers from rounding alone.
 pub(crate) fn coefficients(
     p: &Interpolant,
     polynomials: Range<usize>,
@@ -71,8 +48,10 @@ pub(crate) fn coefficients(
             (0..=k).for_each(|j| coefficient.add_multiple(rises[j], weights[j]));
         }
     }
-    for mut row in coefficients.outer_iter_mut() {
-        row.iter_mut().rev().take_while(|c| c.may_be_zero()).for_each(|c| c.value = Precise::ZERO);
-    }
     Ok(coefficients)
+}
+
+/// How many coefficients there are, without the leading ones that cannot be told from zero.
+pub(crate) fn apparent_count(coefficients: ArrayView1<Uncertain>) -> usize {
+    coefficients.iter().rposition(|c| !c.may_be_zero()).map_or(0, |last| last + 1)
 }

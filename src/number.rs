@@ -5,13 +5,16 @@
 //! | `f64`, and `Pack` for vectors of it | 53 bits | that of a double |
 //! | [`Wide`] | 53 bits | unbounded |
 //! | [`Dd<T>`] | 106 bits | that of `T` |
+//! | [`Big`] | exact | unbounded |
 
+mod big;
 mod dd;
 mod lanes;
 mod wide;
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
+pub(crate) use big::Big;
 pub(crate) use dd::Dd;
 pub(crate) use lanes::{Kernel, Lanes, Scalar, in_range};
 pub(crate) use wide::Wide;

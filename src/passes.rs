@@ -1,11 +1,13 @@
 //! Passes over the rows. Each is a sum, so it splits across lanes, threads and machines.
 
+mod exact_sums;
 mod gram;
 mod residual;
 mod survey;
 
 use std::ops::Add;
 
+pub(crate) use exact_sums::ExactSums;
 pub(crate) use gram::{DirectGram, Moments};
 pub(crate) use residual::Residual;
 pub(crate) use survey::{Scaling, Survey, Surveyed};

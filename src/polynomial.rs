@@ -1,6 +1,10 @@
 //! A polynomial that can be evaluated, differentiated, integrated, solved and converted.
 
 mod derivative;
+mod evaluate;
+mod gauge;
+mod lift;
+mod rational;
 mod roots;
 mod series;
 
@@ -9,6 +13,10 @@ use std::marker::PhantomData;
 use ndarray::{Array, Array1, Array2, ArrayView, ArrayView1, Ix1};
 use num_complex::Complex64;
 
+pub(crate) use evaluate::Errors;
+pub(crate) use gauge::Gauge;
+pub(crate) use rational::Rational;
+pub(crate) use series::Target;
 pub use series::{Series, SeriesKind};
 
 use crate::abscissae::{AbscissaeView, Point};
@@ -23,7 +31,7 @@ use crate::runtime::{float_mode, memory};
 
 /// The caller's variable, (origin + t)·unit. It lets dates and large integers be held as small,
 /// exact offsets t, while calculus and conversion speak of the numbers that the caller knows.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Frame {
     pub(crate) origin: Precise,
     pub(crate) unit: Precise,
@@ -39,9 +47,10 @@ impl Frame {
 
 /// The polynomial through given points, or one for each column of values.
 ///
-/// It works in double-double, with an unbounded exponent where that is needed. So results are
-/// within 2 ulp unless they cancel to below about 1e-12 of their terms, and each comes with an
-/// [`Estimate`] that tells.
+/// It works in double-double, with an unbounded exponent where that is needed. A result that cancels
+/// is found again in exact arithmetic, which takes milliseconds at degree 20. So results are within
+/// 2 ulp unless the stored values, or hundreds of nodes, forbid it. Each comes with an [`Estimate`]
+/// that tells.
 ///
 /// ```
 /// use lagrange_tp::{LagrangePolynomial, SeriesKind};
@@ -85,7 +94,7 @@ impl<D: Columns> LagrangePolynomial<D> {
         let interpolant = Interpolant::from_fn(basis, values.ncols(), |column, j| {
             (values[[positions[j], column]].into(), Wide::ZERO)
         })?;
-        Ok(Self::from_parts(interpolant, frame))
+        Ok(Self::from_parts(Interpolant { is_given: true, ..interpolant }, frame))
     }
 
     pub(crate) fn from_parts(interpolant: Interpolant, frame: Frame) -> Self {
@@ -126,8 +135,8 @@ impl<D: Columns> LagrangePolynomial<D> {
 
     /// The values at t, by the first barycentric form, in O(N) each. They are exact at the nodes.
     ///
-    /// The estimate measures each error against its value or the largest value at a node,
-    /// whichever is larger.
+    /// The estimate is also large where rounding the given values could leave no digit between the
+    /// nodes.
     ///
     /// # Errors
     /// [`NotFinite`](crate::Error::NotFinite); [`Overflow`](crate::Error::Overflow).
@@ -155,8 +164,8 @@ impl<D: Columns> LagrangePolynomial<D> {
         ))
     }
 
-    /// The integral from a to b of each column, in O(N²). The estimate measures the error against
-    /// the result, or |b − a| times the largest value at a node if that is larger.
+    /// The integral from a to b of each column, in O(N²). Its accuracy and its estimate are those
+    /// of [`Self::evaluate`].
     ///
     /// # Errors
     /// [`NotFinite`](crate::Error::NotFinite); [`Overflow`](crate::Error::Overflow).
@@ -172,14 +181,14 @@ impl<D: Columns> LagrangePolynomial<D> {
     }
 
     /// The N coefficients in another basis, lowest degree first, in O(N²).
-    /// Those that cannot be told from zero are zero.
     ///
     /// # Errors
     /// [`Overflow`](crate::Error::Overflow) if a coefficient is too large for a double, or too
     /// small for one although its term matters.
     pub fn convert(&self, kind: SeriesKind) -> Result<Estimate<Series<D>>> {
         let _mode = float_mode::standard();
-        series::convert(&self.interpolant, kind, self.frame)
+        let target = Target::new(&self.interpolant, kind, self.frame);
+        target.finish(&self.interpolant, target.rough(&self.interpolant)?)
     }
 
     /// The roots of one column, or of a complex polynomial whose parts are two adjacent columns.
@@ -197,9 +206,8 @@ impl LagrangePolynomial<Ix1> {
     /// The roots, sorted by real and then imaginary part, by the Ehrlich–Aberth iteration, which
     /// takes some tens of O(N²) rounds.
     ///
-    /// A simple root is good to the last digit unless its condition number passes 1e12, and a root
-    /// of multiplicity k to about 28/k digits. Leading coefficients that cannot be told from zero
-    /// give no root. The estimate measures each error against its root or the span of the nodes.
+    /// Each is good to the last digit if the values are exact. In a fit, a root of multiplicity k
+    /// has 21/k digits or more, and leading coefficients that cannot be told from zero give no root.
     ///
     /// # Errors
     /// [`Overflow`](crate::Error::Overflow); [`NoConvergence`](crate::Error::NoConvergence).

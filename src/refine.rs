@@ -14,11 +14,12 @@ use ndarray::{ArrayView1, ArrayViewMut1};
 use crate::corrector::Corrector;
 use crate::error::{Error, Result};
 use crate::estimate::{largest, relative};
-use crate::interpolant::{Interpolant, NEGLIGIBLE};
+use crate::interpolant::Interpolant;
 use crate::number::{Float, Precise, Wide, two_to};
 use crate::passes::{Moments, Residual, Rows, Sums, Survey, Surveyed};
 use crate::projector::Projector;
 use crate::runtime::{interrupt, memory};
+use crate::uncertain::Uncertain;
 
 /// A corrector that gains less than this in a round has stalled.
 const SLOWEST_CONTRACTION: f64 = 1e-3;
@@ -38,6 +39,8 @@ const RESOLUTION: f64 = two_to(-104);
 const OF_LARGEST: f64 = two_to(-70);
 const OF_EACH: f64 = two_to(-60);
 const OF_RESIDUAL: f64 = two_to(-62);
+/// A value within its error of zero is tried as zero, if it is below this part of the largest datum.
+const OF_DATUM: f64 = two_to(-90);
 
 /// Where G⁻¹ comes from.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -54,9 +57,11 @@ pub(crate) struct Refined {
     pub(crate) polynomials: Interpolant,
     pub(crate) corrector: Corrector,
     /// The weighted sum of squared residuals of each column.
-    pub(crate) rss: Vec<Wide>,
+    pub(crate) rss: Vec<Uncertain>,
     /// The number of rows of positive weight.
     pub(crate) rows: usize,
+    /// The least of those weights.
+    pub(crate) least_weight: f64,
     #[cfg(test)]
     source: Source,
 }
@@ -117,6 +122,7 @@ fn solve_from(
             corrector,
             rss: memory::collected(progress.iter().map(|column| column.rss))?,
             rows: surveyed.rows,
+            least_weight: surveyed.least_weight,
             #[cfg(test)]
             source,
         };
@@ -144,7 +150,7 @@ enum State {
 struct Progress {
     state: State,
     last_step: Wide,
-    rss: Wide,
+    rss: Uncertain,
 }
 
 /// The refinement loop.
@@ -167,7 +173,7 @@ fn iterate(
     let mut progress = memory::collected(steps.iter().map(|&last_step| Progress {
         state: State::Running,
         last_step,
-        rss: Wide::ZERO,
+        rss: Uncertain::ZERO,
     }))?;
     let judge = Judge {
         surveyed,
@@ -239,14 +245,16 @@ impl Judge<'_> {
         let contraction = relative(step.norm, progress.last_step).max(self.contraction);
         let remaining = step.norm * contraction.min(1.0).into();
         let rss = step.squares - step.norm * step.norm;
-        let resolved = rss > step.noise * step.noise + Wide::from(4.0) * remaining * step.norm;
-        (progress.last_step, progress.rss) = (step.norm, if resolved { rss } else { Wide::ZERO });
+        let error = step.noise * (step.noise + Wide::from(2.0) * step.squares.sqrt())
+            + Wide::from(4.0) * remaining * step.norm;
+        let rss = Uncertain { value: if rss > error { rss.into() } else { Precise::ZERO }, error };
+        (progress.last_step, progress.rss) = (step.norm, rss);
 
         for (j, value) in values.iter_mut().enumerate() {
             *value = *value + step.correction[j].into();
             // Dropping what is only error lets exact answers be met exactly, and then confirmed.
             let unresolved = (self.sensitivities[j] * (remaining + step.noise))
-                .min(step.datum * NEGLIGIBLE.into());
+                .min(step.datum * OF_DATUM.into());
             if value.hi.abs() <= unresolved {
                 *value = Precise::ZERO;
             } else if value.lo.abs() <= unresolved.min(self.sensitivities[j] * remaining) {
@@ -258,7 +266,7 @@ impl Judge<'_> {
         }
 
         let size = largest(values.iter().map(|value| value.hi));
-        let typical_residual = (progress.rss / (self.surveyed.rows as f64).into()).sqrt();
+        let typical_residual = (rss.value.hi / (self.surveyed.rows as f64).into()).sqrt();
         let may_stop_short = remaining <= typical_residual * OF_RESIDUAL.into();
         let is_settled = |(value, &sensitivity): (&Precise, &Wide)| {
             let (value, error) = (value.hi.abs(), sensitivity * remaining);

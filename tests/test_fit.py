@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lagrange_tp import AccuracyWarning, fit, leverage, polyfit
+from lagrange_tp import fit, leverage, polyfit
 from oracle import Oracle, ulps
 from problems import FAMILIES, draw
 
@@ -82,8 +82,7 @@ def test_exact_data_stay_exact():
     assert p.convert().coef.tolist() == [-4, 0, 1] + [0] * 10
     assert p.roots().tolist() == [-2, 2]
     assert p(200) == 39996
-    with pytest.warns(AccuracyWarning, match=r"p\(t\)"):
-        assert p(1e6) == 1e12 - 4
+    assert p(1e6) == 1e12 - 4
 
 
 def test_leverage_on_a_million_points():

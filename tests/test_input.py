@@ -459,5 +459,6 @@ def test_weights_too_uneven_for_their_squares():
     with pytest.warns(lagrange_tp.AccuracyWarning, match="pseudoinverse"):
         inverse = lagrange_tp.pinv([0, 1], [3, 5, 5], weights=[1e-80, 1e80, 1e80])
     np.testing.assert_allclose(inverse, [[2.5, -0.75, -0.75], [2, -0.5, -0.5]])
-    with pytest.warns(lagrange_tp.AccuracyWarning, match="cov"):
-        polyfit([-1e9, -1e-2, -1e-4, -1e-9], [1] * 4, 3, w=[1e-50, 1, 1e100, 1e100], cov="unscaled")
+    x, w = [-1e9, -1e-2, -1e-4, -1e-9], [1e-50, 1, 1e100, 1e100]
+    covariance = polyfit(x, [1] * 4, 3, w=w, cov="unscaled")[1][::-1, ::-1]
+    np.testing.assert_allclose(covariance, Oracle(x, 4, w).covariance(), rtol=1e-12)

@@ -1,35 +1,25 @@
 """LagrangePolynomial: evaluation, calculus, roots and conversion."""
 
-from fractions import Fraction
-
-import flint
 import numpy as np
 import pytest
 from numpy.polynomial import Chebyshev, Hermite, Legendre, Polynomial
 
 import oracle
-from lagrange_tp import AccuracyWarning, LagrangePolynomial, fit
+import rational_oracle
+from lagrange_tp import LagrangePolynomial, fit
 from oracle import ulps
 from problems import draw
+from rational_oracle import double, fraction
 from tn_oracle import rational
 
 FAMILIES = ["uniform", "log_spaced", "two_clusters", "unix_seconds", "far_outlier"]
 
 
-def fraction(value):
-    return flint.fmpq(*Fraction(float(value)).as_integer_ratio())
-
-
-def double(value):
-    return float(Fraction(int(value.p), int(value.q)))
-
-
 def pair(family, unknowns=10):
     """Return a polynomial with random values, and the same in rational arithmetic."""
     _, nodes, values, _ = draw(family, unknowns, 1)
-    powers = flint.fmpq_mat([[fraction(node) ** j for j in range(unknowns)] for node in nodes])
-    exact = powers.solve(flint.fmpq_mat(unknowns, 1, [fraction(value) for value in values]))
-    return LagrangePolynomial(nodes, values), flint.fmpq_poly(exact.entries())
+    exact = rational_oracle.ExactFit(nodes, values, unknowns).polynomial
+    return LagrangePolynomial(nodes, values), exact
 
 
 @pytest.mark.parametrize("family", [*FAMILIES, "tiny_scale", "huge_scale"])
@@ -101,13 +91,7 @@ def test_orthogonal_series(kind, family):
     p, exact = pair(family)
     series = p.convert(kind)
     assert series.domain.tolist() == [p.nodes.min(), p.nodes.max()]
-    left, right = map(fraction, series.domain)
-    rest = exact(flint.fmpq_poly([(left + right) / 2, (right - left) / 2]))
-    basis = flint.fmpz_poly.chebyshev_t if kind is Chebyshev else flint.fmpq_poly.legendre_p
-    for n in reversed(range(10)):
-        coefficient = rest[n] / basis(n)[n]
-        assert ulps(series.coef[n], double(coefficient)) <= 1
-        rest -= coefficient * flint.fmpq_poly(basis(n))
+    assert ulps(series.coef, rational_oracle.series(exact, 10, kind.__name__, series.domain)) <= 1
 
 
 def test_conversion_at_high_degree():
@@ -128,9 +112,7 @@ def test_conversion_refuses_what_it_cannot_give():
 @pytest.mark.parametrize("unknowns", [2, 9, 16])
 def test_roots(family, unknowns):
     p, exact = pair(family, unknowns)
-    with flint.ctx.workprec(200):
-        truth = np.sort_complex([complex(root.mid()) for root, _ in exact.complex_roots()])
-    roots = p.roots()
+    roots, truth = p.roots(), rational_oracle.roots(exact)
     assert np.isrealobj(roots) == np.isreal(truth).all()
     assert (np.abs(roots - truth) <= 2 * np.spacing(np.abs(truth))).all()
 
@@ -141,13 +123,8 @@ def test_special_roots():
     assert LagrangePolynomial(k, 0 * k + 3).roots().size == 0
     assert LagrangePolynomial(k, k**3 + k).roots().tolist() == [-1j, 0, 1j]
     assert LagrangePolynomial(k, (k - 2j) * (k + 1)).roots().tolist() == [-1, 2j]
-    double_root = LagrangePolynomial(k, (k - 1.5) ** 2).roots()
-    assert np.isrealobj(double_root)
-    np.testing.assert_allclose(double_root, [1.5, 1.5], rtol=1e-14)
-    with pytest.warns(AccuracyWarning, match="roots"):
-        np.testing.assert_allclose(
-            LagrangePolynomial(k, (k - 1.5) ** 5).roots(), [1.5] * 5, rtol=1e-4
-        )
+    for times in (2, 5):
+        assert LagrangePolynomial(k, (k - 1.5) ** times).roots().tolist() == [1.5] * times
 
 
 def test_roots_at_high_degree():

@@ -60,20 +60,20 @@ class Chunked:
         self.arguments, self.sample, self.cut = arguments, samples[0], cut
         self.layout, self.omit, self.names = Layout.of(names.b, samples[1][0]), omit, names
 
-    def fit(self, degree: int) -> Solution:
+    def fit(self, degree: int, powers: bool) -> Solution:
         t, b, *weights = self.arguments
         fits: list[tuple[Group, _core.Polynomial, float, _Tally]] = []
         axis = None
         for sides, band in bands(b):
             cut = self.cut([t, band, *weights], self.names)
             axis = axis or self._choose_axis(cut)
-            fits += self._fit_band(cut, axis, sides, degree)
+            fits += self._fit_band(cut, axis, sides, degree, powers)
         parts: Parts = [(group, polynomial) for group, polynomial, _, _ in fits]
         worst, idle = max(error for _, _, error, _ in fits), [tally.idle for *_, tally in fits]
         return _settled(axis or NUMBERS, parts), self.layout, parts, worst, fits[0][3].rows, idle
 
     def _fit_band(
-        self, cut: Cut, axis: Axis, sides: list[int] | None, degree: int
+        self, cut: Cut, axis: Axis, sides: list[int] | None, degree: int, powers: bool
     ) -> Iterator[tuple[Group, _core.Polynomial, float, "_Tally"]]:
         """Fit these right-hand sides together, unless the first pass finds gaps in some."""
         layout, width = self.layout, self.layout.width
@@ -86,7 +86,7 @@ class Chunked:
             may_part = group is None and self.layout.size > 1
             reader = _Reader(axis, layout, group, may_part, self.omit, self.names)
             try:
-                yield columns, *_fit_group(cut, reader, degree)
+                yield columns, *_fit_group(cut, reader, degree, powers)
             except _GapsError as gaps:
                 pending += [part or list(range(width)) for part in groups(layout, gaps.args[0])]
             except EntryError as fault:
@@ -146,7 +146,9 @@ def _add(name: str, first: _Tally, second: _Tally) -> _Tally:
     return _Tally(sums, first.rows + second.rows, first.idle + second.idle, incomplete)
 
 
-def _fit_group(cut: Cut, reader: _Reader, degree: int) -> tuple[_core.Polynomial, float, _Tally]:
+def _fit_group(
+    cut: Cut, reader: _Reader, degree: int, powers: bool
+) -> tuple[_core.Polynomial, float, _Tally]:
     tallies: list[_Tally] = []
 
     def run(name: str, request: bytes) -> bytes:
@@ -163,7 +165,7 @@ def _fit_group(cut: Cut, reader: _Reader, degree: int) -> tuple[_core.Polynomial
         tallies.append(tally._replace(sums=b""))
         return tally.sums
 
-    return *_core.fit_chunks(run, degree, reader.axis.frame), tallies[0]
+    return *_core.fit_chunks(run, degree, reader.axis.frame, powers), tallies[0]
 
 
 def _scout(omit: bool, names: Names, _: int, t: Any, b: Any, weights: Any = None) -> list[Any]:

@@ -24,10 +24,15 @@ def projection(x: _Points, t: _Points, weights: _Floats | None) -> _Estimate: ..
 def collocation(x: _Points, t: _Points) -> _Floats: ...
 def leverage(t: _Points, degree: int, weights: _Floats | None) -> _Floats: ...
 def fit(
-    t: _Points, b: _Floats, weights: _Floats | None, degree: int, frame: _Frame
+    t: _Points,
+    b: _Floats,
+    weights: _Floats | None,
+    degree: int,
+    frame: _Frame,
+    powers: bool = False,
 ) -> tuple[Polynomial, float]: ...
 def fit_chunks(
-    run: Callable[[str, bytes], bytes], degree: int, frame: _Frame
+    run: Callable[[str, bytes], bytes], degree: int, frame: _Frame, powers: bool = False
 ) -> tuple[Polynomial, float]: ...
 def sum_chunk(
     name: str, request: bytes, t: _Points, b: _Floats, weights: _Floats | None, first_row: int

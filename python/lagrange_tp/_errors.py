@@ -22,7 +22,7 @@ def checked(estimate: tuple[T, float], what: str, remedy: str = "") -> T:
     """Return the result of a (result, error) pair, and warn if the error is large."""
     result, error = estimate
     if not error <= _core.TRUSTED_ERROR:
-        remedy = remedy or "the answer cancels beyond even double-double precision"
+        remedy = remedy or "it cancels, or rests on digits that the given or stored values lack"
         warn(f"the estimated relative error of {what} is {error:.1e}; {remedy}")
     return result
 

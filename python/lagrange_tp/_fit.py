@@ -33,9 +33,10 @@ class Fit(LagrangePolynomial):
     def rss(self) -> Any:
         """The minimum of ``sum(abs(weights * (p(t) - b))**2)``, for each column.
 
-        It is good to a few ulp, or to about 1e-10 if the residuals are mere rounding
-        errors of b. Weighted residuals below about 1e-30 of the largest weighted datum may
-        count as zero. If it is too large for a double, reading it raises `OverflowError`.
+        It is good to a few ulp, or to about 1e-10 if the residuals are as small as the
+        rounding of b. Beyond 10,000 points or degree 20, residuals below the rounding of the
+        least weighted value may count as zero. If it is too large for a double, reading it
+        raises `OverflowError`.
         """
         return self._by_side(self._each(_core.Polynomial.rss)).sum(axis=-1)[()]
 
@@ -142,7 +143,13 @@ def fit(
 
 
 def solve(
-    t: object, b: object, deg: object, weights: object, nan_policy: str, names: Names
+    t: object,
+    b: object,
+    deg: object,
+    weights: object,
+    nan_policy: str,
+    names: Names,
+    powers: bool = False,
 ) -> _chunks.Solution:
     """Fit data of any kind, for `fit` and `polyfit`."""
     degree, omit = count("deg", deg), nan_policy == "omit"
@@ -151,13 +158,13 @@ def solve(
     if type(t) is not np.ndarray or type(b) is not np.ndarray or weights is not None:
         source = _chunks.source(t, b, weights, omit, names)
         if source is not None:
-            return source.fit(degree)
+            return source.fit(degree, powers)
     axis, _, points, layout, systems = read_problem(NO_NODES, t, b, weights, omit, names)
     frame = PLAIN_FRAME if axis is NUMBERS else axis.frame
     parts, worst, idle = [], 0.0, []
     for group, columns, scales, idle_rows in systems:
         try:
-            polynomial, error = _core.fit(points, columns, scales, degree, frame)
+            polynomial, error = _core.fit(points, columns, scales, degree, frame, powers)
         except EntryError as fault:
             raise reworded(fault, layout, group, names) from None
         parts.append((group, polynomial))

@@ -42,8 +42,9 @@ def lstsq(
     weights : (m,) array_like, optional
         Factors of the unsquared residuals, 1/σ. A zero drops its point.
     method : {"refined", "tn"}
-        ``"refined"`` gives each coefficient within 2 ulp of the exact answer, unless it
-        is nearly zero through cancellation, usually in O(mN + N³). ``"tn"`` is the
+        ``"refined"`` gives each coefficient within 2 ulp of the exact answer, usually in
+        O(mN + N³). Beyond 21 nodes or 10,000 points, one that cancels may have only an
+        absolute bound. ``"tn"`` is the
         paper's algorithm, in O(mN²), whose error is about u·‖L†‖·‖b‖.
 
     Returns

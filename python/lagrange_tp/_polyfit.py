@@ -65,7 +65,8 @@ def polyfit(
 ) -> Array | tuple[Array, Floats] | Full:
     """Return what `numpy.polyfit` does: the coefficients of the powers of x, highest first.
 
-    Each is within 2 ulp of the exact answer, unless it is nearly zero through cancellation.
+    Each is within 2 ulp of the exact answer. One that cancels is found in exact arithmetic, at
+    a few microseconds a point; beyond degree 20 or 10,000 points, only if its error matters.
     The input, the cost, the errors and the warning are those of `fit`, whose t, b and weights
     are x, y and w here. A coefficient outside the range of a double raises `OverflowError`.
 
@@ -95,7 +96,7 @@ def polyfit(
         raise ValueError(f'cov is {cov!r}; it must be True, False or "unscaled"')
     try:
         # The conversion's estimate includes the fit's.
-        axis, layout, parts, _, rows, idle = solve(x, y, deg, w, nan_policy, _NAMES)
+        axis, layout, parts, _, rows, idle = solve(x, y, deg, w, nan_policy, _NAMES, powers=True)
     except np.linalg.LinAlgError as error:
         raise np.linalg.LinAlgError(str(error).replace("but t has", "but x has")) from None
     powers = []

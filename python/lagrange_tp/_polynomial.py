@@ -24,8 +24,10 @@ P = TypeVar("P", bound="LagrangePolynomial")
 class LagrangePolynomial(Stored):
     """The polynomial that takes the given values at the given nodes. It is immutable.
 
-    It works in double-double, so a result is within 2 ulp unless it cancels to below
-    about 1e-12 of its terms. Every method gives `AccuracyWarning` if its estimated error
+    It works in double-double, and in exact arithmetic where that cancels, so a result is
+    within 2 ulp unless the stored values or hundreds of nodes forbid it. Evaluating and
+    integrating warn where rounding the given values could leave no digit between the nodes.
+    Every method gives `AccuracyWarning` if its estimated error
     is above 1e-8, and raises `OverflowError` for a result outside the range of a double.
 
     For dates, the variable of `deriv`, `integrate`, `roots` and `convert` is seconds since
@@ -136,8 +138,8 @@ class LagrangePolynomial(Stored):
         """Return the roots, sorted, and as real numbers if all are real.
 
         It takes some tens of O(N²) rounds, and raises `numpy.linalg.LinAlgError` if they
-        do not converge. A root of multiplicity k is good to about 28/k digits. Leading
-        coefficients that cannot be told from zero give no root. Several polynomials give
+        do not converge. In a fit, a root of multiplicity k has 21/k digits or more, and
+        leading coefficients that cannot be told from zero give no root. Several polynomials give
         an object array of arrays.
 
         Examples

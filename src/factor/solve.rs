@@ -11,10 +11,9 @@ use crate::columns::Columns;
 use crate::data::Data;
 use crate::error::{Error, Result};
 use crate::estimate::{Estimate, largest, relative};
-use crate::interpolant::Interpolant;
 use crate::number::Wide;
 use crate::passes::{Survey, Surveyed};
-use crate::refine::{self, LazyProjector};
+use crate::refine::{self, LazyProjector, Refined};
 use crate::runtime::{float_mode, threads};
 use crate::{check, dense};
 
@@ -39,7 +38,7 @@ impl Factorization {
         let data = Data::new(self.t.view(), D::as_matrix(b), self.weights())?;
         let refined = || {
             refined_fit(data, &self.surveyed, &|| Ok(self.projector.as_ref()))?
-                .coefficients(self.x.view())
+                .values_at(&data, self.x.view())
         };
         let overlaps = OVERLAPPED_TERMS.contains(&data.b.len().saturating_mul(self.x.high.len()));
         let both = overlaps.then(|| threads::side_by_side(refined, || self.unrefined(&data)));
@@ -65,8 +64,9 @@ impl Factorization {
             return factor()?.solve(data.b);
         }
         let unrefined = || factor()?.unrefined(&data);
-        let refined =
-            || refined_fit(data, &surveyed, &|| Ok(factor()?.projector.as_ref()))?.coefficients(x);
+        let refined = || {
+            refined_fit(data, &surveyed, &|| Ok(factor()?.projector.as_ref()))?.values_at(&data, x)
+        };
         let (unrefined, refined) =
             threads::side_by_side(unrefined, refined).unwrap_or_else(|| (unrefined(), refined()));
         checked(unrefined, refined?)
@@ -83,7 +83,7 @@ impl Factorization {
         let _mode = float_mode::standard();
         let data = Data::new(self.t.view(), D::as_matrix(b), self.weights())?;
         let fit = refined_fit(data, &self.surveyed, &|| Ok(self.projector.as_ref()))?;
-        Ok(data.at_every_point(self.surveyed.basis.nodes[0], |t| fit.evaluate(t))?.shaped())
+        Ok(data.at_every_point(self.surveyed.basis.nodes[0], |t| fit.project(&data, t))?.shaped())
     }
 
     /// The paper's solution, if the rotations can give one.
@@ -100,8 +100,8 @@ impl Factorization {
     }
 }
 
-fn refined_fit(data: Data, design: &Surveyed, projector: LazyProjector) -> Result<Interpolant> {
-    Ok(refine::solve_surveyed(&data, &design.with_columns_of(&data)?, Some(projector))?.polynomials)
+fn refined_fit(data: Data, design: &Surveyed, projector: LazyProjector) -> Result<Refined> {
+    refine::solve_surveyed(&data, &design.with_columns_of(&data)?, Some(projector))
 }
 
 /// Puts the unrefined columns in place of the refined ones, and adds their distance to the estimate.

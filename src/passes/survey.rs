@@ -153,7 +153,7 @@ pub(crate) struct Surveyed {
     /// The number of rows of positive weight.
     pub(crate) rows: usize,
     /// The least of those weights.
-    pub(super) least_weight: f64,
+    pub(crate) least_weight: f64,
     pub(crate) scaling: Scaling,
 }
 

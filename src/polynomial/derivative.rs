@@ -5,12 +5,18 @@
 
 use std::borrow::Cow;
 
+use super::gauge::Gauge;
+use super::lift::Lifted;
 use crate::basis::Basis;
 use crate::error::Result;
 use crate::interpolant::Interpolant;
-use crate::newton::{self, Uncertain};
-use crate::number::{Float, Precise, Wide};
+use crate::newton;
+use crate::number::{Float, Precise, Wide, two_to};
 use crate::runtime::{interrupt, memory};
+use crate::uncertain::{self, Effort, Uncertain};
+
+/// A derivative is a polynomial whose own results may cancel, so it wants more than the last digit.
+const WANTED_ERROR: f64 = two_to(-80);
 
 /// The derivative with respect to t·unit.
 pub(super) fn of_order(p: &Interpolant, order: usize, unit: Precise) -> Result<Interpolant> {
@@ -23,7 +29,57 @@ pub(super) fn of_order(p: &Interpolant, order: usize, unit: Precise) -> Result<I
     for _ in 0..order {
         derivative = Cow::Owned(first(&derivative, unit)?);
     }
-    Ok(derivative.into_owned())
+    let mut derivative = derivative.into_owned();
+    for column in (0..p.count()).filter(|_| order > 0) {
+        interrupt::check_round(column)?;
+        mend(p, column, &mut derivative, order, unit)?;
+    }
+    Ok(derivative)
+}
+
+/// Settles the slopes that cancelled, in exact arithmetic where that helps.
+fn mend(
+    p: &Interpolant,
+    column: usize,
+    derivative: &mut Interpolant,
+    order: usize,
+    unit: Precise,
+) -> Result<()> {
+    let mut slopes: Vec<Uncertain> =
+        (0..derivative.basis.len()).map(|j| derivative.at_node(column, j)).collect();
+    // Slopes that look like doubles probably are, and knowing it keeps later results exact.
+    let could_gain = p.is_exact(column)
+        && !derivative.is_exact(column)
+        && (slopes.iter().any(|slope| slope.relative_error() > WANTED_ERROR)
+            || slopes.iter().all(|slope| slope.value.lo.abs() <= slope.error));
+    if !could_gain && slopes.iter().all(|slope| slope.has_last_digit()) {
+        return Ok(());
+    }
+    let effort = uncertain::effort(&slopes, &Gauge::new(derivative, column).at_nodes());
+    if let Some(lifted) = Lifted::new(p, column, p.basis.len(), effort.max(Effort::Light))? {
+        lifted.improve(&mut slopes, |p| {
+            let derived = (0..order).fold(p.clone(), |p, _| p.derivative(&unit.into()));
+            derivative.basis.nodes.iter().map(|&node| derived.at(node)).collect()
+        })?;
+        derivative.set(column, &slopes);
+    }
+    if slopes.iter().all(|slope| slope.may_be_zero()) {
+        // A derivative that may vanish is measured against the least slope that would have shown.
+        let span = p.basis.nodes[1].minus(p.basis.nodes[0]).hi.abs() * unit.hi;
+        let per_span: Wide = (0..order).map(|_| Wide::ONE / span).product();
+        let least = Gauge::new(p, column).at_nodes().into_iter().reduce(Float::min);
+        let scale = least.unwrap_or(Wide::ZERO) * per_span;
+        derivative.sizes[column] = scale;
+        if slopes.iter().all(|slope| slope.settled(scale) == Precise::ZERO) {
+            derivative.values.row_mut(column).fill(Precise::ZERO);
+        }
+    }
+    let scales = Gauge::new(derivative, column).at_nodes();
+    for (slope, scale) in slopes.iter_mut().zip(scales) {
+        slope.value = slope.settled(scale);
+    }
+    derivative.set(column, &slopes);
+    Ok(())
 }
 
 fn first(p: &Interpolant, unit: Precise) -> Result<Interpolant> {
@@ -54,16 +110,7 @@ fn first(p: &Interpolant, unit: Precise) -> Result<Interpolant> {
             }
         }
     }
-    let mut derivative = Interpolant::from_fn(basis, p.count(), |column, j| {
-        let slope = slopes[[column, j]];
-        (if slope.may_be_zero() { Precise::ZERO } else { slope.value }, slope.error)
-    })?;
-    // A derivative that vanishes is measured against the slope that the polynomial could have had.
-    let span = nodes[1].minus(nodes[0]).hi.abs() * unit.hi;
-    for (size, &before) in
-        derivative.sizes.iter_mut().zip(&p.sizes).filter(|(size, _)| size.is_zero())
-    {
-        *size = before / span;
-    }
-    Ok(derivative)
+    Interpolant::from_fn(basis, p.count(), |column, j| {
+        (slopes[[column, j]].value, slopes[[column, j]].error)
+    })
 }

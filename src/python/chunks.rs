@@ -9,7 +9,9 @@ use pyo3::types::PyBytes;
 use super::polynomial::{FrameParts, Polynomial, fit_rows};
 use super::{Matrix, Points, Vector, detached, optional};
 use crate::data::Data;
-use crate::passes::{DirectGram, Merge, Moments, Pass, Portable, Residual, Rows, SumsOf, Survey};
+use crate::passes::{
+    DirectGram, ExactSums, Merge, Moments, Pass, Portable, Residual, Rows, SumsOf, Survey,
+};
 use crate::runtime::memory;
 use crate::{Error, Result};
 
@@ -21,6 +23,7 @@ macro_rules! with_pass {
             Moments::NAME => $function::<Moments>($($argument),*),
             DirectGram::NAME => $function::<DirectGram>($($argument),*),
             Residual::NAME => $function::<Residual>($($argument),*),
+            ExactSums::NAME => $function::<ExactSums>($($argument),*),
             other => Err(Error::Invalid(format!("there is no pass named {other}"))),
         }
     };
@@ -68,14 +71,16 @@ impl Rows for Chunks {
 }
 
 #[pyfunction]
+#[pyo3(signature = (run, degree, frame, powers = false))]
 pub(super) fn fit_chunks(
     py: Python<'_>,
     run: Py<PyAny>,
     degree: usize,
     frame: FrameParts,
+    powers: bool,
 ) -> PyResult<(Polynomial, f64)> {
     let chunks = Chunks(run);
-    detached(py, || fit_rows(&chunks, degree, frame))
+    detached(py, || fit_rows(&chunks, degree, frame, powers))
 }
 
 #[pyfunction]

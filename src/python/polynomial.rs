@@ -13,7 +13,7 @@ use crate::data::Data;
 use crate::number::Precise;
 use crate::passes::Rows;
 use crate::polynomial::Frame;
-use crate::{Error, Estimate, Fit, LagrangePolynomial, Result, SeriesKind};
+use crate::{Error, Estimate, Fit, LagrangePolynomial, Result, Series, SeriesKind};
 
 /// The origin and the unit, each as the sum of two doubles.
 pub(super) type FrameParts = [[f64; 2]; 2];
@@ -23,8 +23,9 @@ fn frame(parts: FrameParts) -> Frame {
     Frame { origin, unit }
 }
 
+/// A fit that was made for its coefficients of powers keeps them, since it knew the data.
 #[pyclass(frozen, module = "lagrange_tp._core")]
-pub(super) struct Polynomial(Held);
+pub(super) struct Polynomial(Held, Option<Estimate<Series<Ix2>>>);
 
 pub(super) enum Held {
     Plain(LagrangePolynomial<Ix2>),
@@ -32,6 +33,7 @@ pub(super) enum Held {
 }
 
 #[pyfunction]
+#[pyo3(signature = (t, b, weights, degree, frame, powers = false))]
 pub(super) fn fit(
     py: Python<'_>,
     t: Points,
@@ -39,18 +41,25 @@ pub(super) fn fit(
     weights: Option<Vector>,
     degree: usize,
     frame: FrameParts,
+    powers: bool,
 ) -> PyResult<(Polynomial, f64)> {
     let data = Data::new(t.view(), b.as_array(), optional(&weights))?;
-    detached(py, || fit_rows(&data, degree, frame))
+    detached(py, || fit_rows(&data, degree, frame, powers))
 }
 
 pub(super) fn fit_rows(
     rows: &impl Rows,
     degree: usize,
     parts: FrameParts,
+    powers: bool,
 ) -> Result<(Polynomial, f64)> {
-    let Estimate { value, relative_error } = Fit::to_rows(rows, degree, frame(parts))?;
-    Ok((Polynomial(Held::Fitted(value)), relative_error))
+    let (Estimate { value, relative_error }, powers) = match powers {
+        true => {
+            Fit::with_powers(rows, degree, frame(parts)).map(|(fit, powers)| (fit, Some(powers)))?
+        }
+        false => (Fit::to_rows(rows, degree, frame(parts))?, None),
+    };
+    Ok((Polynomial(Held::Fitted(value), powers), relative_error))
 }
 
 impl Polynomial {
@@ -75,12 +84,12 @@ impl Polynomial {
     fn new(py: Python<'_>, nodes: Points, values: Matrix, parts: FrameParts) -> PyResult<Self> {
         let (nodes, values) = (nodes.view(), values.as_array());
         let polynomial = detached(py, || LagrangePolynomial::through(nodes, values, frame(parts)))?;
-        Ok(Self(Held::Plain(polynomial)))
+        Ok(Self(Held::Plain(polynomial), None))
     }
 
     #[staticmethod]
     fn load(py: Python<'_>, bytes: &[u8], parts: FrameParts) -> PyResult<Self> {
-        detached(py, || state::load_polynomial(bytes, frame(parts)).map(Self))
+        detached(py, || state::load_polynomial(bytes, frame(parts)).map(|held| Self(held, None)))
     }
 
     fn dump<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
@@ -111,7 +120,7 @@ impl Polynomial {
     fn deriv(&self, py: Python<'_>, order: usize) -> PyResult<(Self, f64)> {
         let derivative = detached(py, || self.plain().deriv(order))?;
         let relative_error = derivative.interpolant.relative_error();
-        Ok((Self(Held::Plain(derivative)), relative_error))
+        Ok((Self(Held::Plain(derivative), None), relative_error))
     }
 
     fn integrate(&self, py: Python<'_>, a: [f64; 2], b: [f64; 2]) -> PyResult<(NumPyArray, f64)> {
@@ -129,7 +138,10 @@ impl Polynomial {
             "Legendre" => SeriesKind::Legendre,
             _ => SeriesKind::Power,
         };
-        let Estimate { value, relative_error } = detached(py, || self.plain().convert(kind))?;
+        let Estimate { value, relative_error } = match (&self.1, kind) {
+            (Some(powers), SeriesKind::Power) => powers.clone(),
+            _ => detached(py, || self.plain().convert(kind))?,
+        };
         Ok((value.coefficients.into_pyarray(py).into_any().unbind(), relative_error, value.domain))
     }
 

@@ -82,7 +82,7 @@ pub(super) fn dump_polynomial(
     polynomial: &LagrangePolynomial<Ix2>,
     fit: Option<&Fit<Ix2>>,
 ) -> Result<Vec<f64>> {
-    let Interpolant { basis, values, errors, sizes } = &polynomial.interpolant;
+    let Interpolant { basis, values, errors, sizes, .. } = &polynomial.interpolant;
     let (order, nodes) = (callers_order(basis), basis.len());
     let mut numbers = memory::reserved(nodes + 1, 6 * sizes.len() + 4 + fit.map_or(0, |_| nodes))?;
     let Abscissae { high, low } = Abscissae::collect(polynomial.exact_nodes().into_iter())?;
@@ -125,6 +125,9 @@ pub(super) fn load_polynomial(bytes: &[u8], frame: Frame) -> Result<Held> {
             interpolant.errors[[column, j]] = reader.wide()?;
         }
     }
+    // Only an interpolant, or an exact derivative of one, has no errors and no statistics.
+    interpolant.is_given =
+        reader.0.is_empty() && (0..columns).all(|column| interpolant.is_exact(column));
     let polynomial = LagrangePolynomial::from_parts(interpolant, frame);
     if reader.0.is_empty() {
         return Ok(Held::Plain(polynomial));

@@ -1,0 +1,293 @@
+//! Values by the first barycentric form in double-double, and exactly where that cancels.
+
+use ndarray::{Array2, ArrayViewMut2, Axis};
+
+use super::gauge::Gauge;
+use super::lift::Lifted;
+use crate::abscissae::AbscissaeView;
+use crate::basis::{Expansion, Tile, least};
+use crate::error::{Error, Result};
+use crate::estimate::{Estimate, TRUSTED_ERROR, largest, relative};
+use crate::interpolant::Interpolant;
+use crate::newton;
+use crate::number::{Dd, Float, Kernel, Lanes, Scalar, Wide, in_range, normaliser};
+use crate::runtime::{interrupt, memory, threads};
+use crate::tasks::TaskShape;
+use crate::uncertain::{Effort, FAINT_DOUBT, LAST_DIGIT, Uncertain};
+
+const RESULT: &str = "a value of the polynomial";
+
+/// The worst errors in a column of values.
+#[derive(Clone, Copy)]
+pub(crate) struct Errors {
+    absolute: Wide,
+    /// Against the values themselves.
+    relative: f64,
+    /// As [`Uncertain::doubt`] reports them.
+    doubt: f64,
+}
+
+impl Errors {
+    pub(crate) const NONE: Self = Self { absolute: Wide::ZERO, relative: 0.0, doubt: 0.0 };
+
+    fn include(&mut self, other: Self) {
+        self.absolute = self.absolute.max(other.absolute);
+        (self.relative, self.doubt) =
+            (self.relative.max(other.relative), self.doubt.max(other.doubt));
+    }
+
+    /// What it would be worth to find the polynomial itself exactly.
+    pub(crate) fn effort(&self) -> Effort {
+        match self {
+            Self { relative: ..=LAST_DIGIT, .. } => Effort::None,
+            Self { doubt: ..=FAINT_DOUBT, .. } => Effort::Light,
+            _ => Effort::Full,
+        }
+    }
+
+    pub(crate) fn estimate<T>(errors: &[Self], value: T) -> Estimate<T> {
+        Estimate {
+            value,
+            relative_error: errors.iter().map(|errors| errors.doubt).fold(0.0, f64::max),
+        }
+    }
+}
+
+impl Interpolant {
+    /// The values at finite points, a column for each polynomial, in O(mN) each.
+    pub(crate) fn evaluate(&self, t: AbscissaeView) -> Result<Estimate<Array2<f64>>> {
+        let (value, errors) = self.evaluate_with_errors(t)?;
+        Ok(Errors::estimate(&errors, value))
+    }
+
+    /// As [`Self::evaluate`], for a matrix whose errors count against its largest entry.
+    pub(crate) fn matrix(&self, t: AbscissaeView) -> Result<Estimate<Array2<f64>>> {
+        let (value, errors) = self.evaluate_with_errors(t)?;
+        let error = largest(errors.iter().map(|errors| errors.absolute));
+        let relative_error = relative(error, largest(value.iter().map(|&entry| entry.into())));
+        Ok(Estimate { value, relative_error })
+    }
+
+    pub(crate) fn evaluate_with_errors(
+        &self,
+        t: AbscissaeView,
+    ) -> Result<(Array2<f64>, Vec<Errors>)> {
+        let mut result = memory::zeros(t.len(), self.count())?;
+        let mut errors = memory::filled(self.count(), 1, Errors::NONE)?;
+        let shape = TaskShape::for_nodes(self.basis.len());
+        let mut tasks =
+            memory::reserved(t.len().div_ceil(shape.rows), self.count().div_ceil(shape.columns))?;
+        let mut rest = result.view_mut();
+        for first in (0..self.count()).step_by(shape.columns) {
+            let mut group;
+            (group, rest) = rest.split_at(Axis(1), shape.columns.min(self.count() - first));
+            for row in (0..t.len()).step_by(shape.rows) {
+                let t = t.part(row..row + shape.rows);
+                let block;
+                (block, group) = group.split_at(Axis(0), t.len());
+                tasks.push(Task { polynomials: self, first, t, result: block });
+            }
+        }
+        threads::map_in_order(
+            tasks.into_iter(),
+            |task| Ok((task.first, task.complete()?)),
+            |(first, found)| {
+                errors[first..]
+                    .iter_mut()
+                    .zip(found)
+                    .for_each(|(errors, found)| errors.include(found));
+                Ok(())
+            },
+        )?;
+        Ok((result, errors))
+    }
+
+    /// The best guess far from the nodes, where leading coefficients that are only error would
+    /// swamp the rest. The bounds stand, since the lower degree is not proved.
+    fn of_apparent_degree(&self, column: usize) -> Result<Option<Lifted>> {
+        let count = newton::apparent_count(newton::coefficients(self, column..column + 1)?.row(0));
+        if count == self.basis.len() {
+            Ok(None)
+        } else {
+            Lifted::new(self, column, count.max(1), Effort::Full)
+        }
+    }
+
+    /// Whether the stored errors outweigh those of a sum, so that more precision would gain nothing.
+    fn is_limited_by_its_errors(&self, column: usize) -> bool {
+        let (values, shift) = (self.values.row(column), least(self.values.row(column)));
+        let rounding = values.iter().map(|&value| (value - shift).hi.abs() * self.basis.noise());
+        rounding.zip(self.errors.row(column)).all(|(rounding, &error)| rounding <= error)
+    }
+}
+
+/// Some points and some adjacent polynomials.
+struct Task<'a, 't, 'r> {
+    polynomials: &'a Interpolant,
+    first: usize,
+    t: AbscissaeView<'t>,
+    result: ArrayViewMut2<'r, f64>,
+}
+
+/// What the kernel found for one polynomial.
+struct Summed {
+    /// Of the values that have their last digit.
+    errors: Errors,
+    /// The rows of the others, and what is known of them.
+    cancelled: Vec<(usize, Uncertain)>,
+}
+
+impl Task<'_, '_, '_> {
+    fn complete(mut self) -> Result<Vec<Errors>> {
+        let mut found = Vec::with_capacity(self.result.ncols());
+        for (j, Summed { mut errors, cancelled }) in
+            in_range::<2, _>(&mut self)?.into_iter().enumerate()
+        {
+            if !cancelled.is_empty() {
+                errors.include(self.mend(j, &cancelled)?);
+            }
+            found.push(errors);
+        }
+        let is_finite = self.result.fold(true, |finite, value| finite & value.is_finite());
+        if is_finite { Ok(found) } else { Err(Error::Overflow(RESULT)) }
+    }
+
+    /// Settles the values that cancelled, in exact arithmetic where that helps.
+    fn mend(&mut self, j: usize, cancelled: &[(usize, Uncertain)]) -> Result<Errors> {
+        let (p, column) = (self.polynomials, self.first + j);
+        let (gauge, can_improve) = (Gauge::new(p, column), !p.is_limited_by_its_errors(column));
+        // Each effort has its own lifting, so that a value does not depend on the other points.
+        let (mut lifted, mut lower, mut errors) = ([None, None], None, Errors::NONE);
+        for (round, &(row, mut value)) in cancelled.iter().enumerate() {
+            interrupt::check_round(round)?;
+            let t = self.t.at(row);
+            let scale = gauge.near(t);
+            if can_improve {
+                let effort = value.effort(scale);
+                let lifted = &mut lifted[usize::from(effort == Effort::Full)];
+                if lifted.is_none() && effort != Effort::None {
+                    *lifted = Some(Lifted::new(p, column, p.basis.len(), effort)?);
+                }
+                if let Some(Some(lifted)) = lifted {
+                    let rounding = lifted.rounding(value.error);
+                    value = lifted.polynomial.at(t)?;
+                    value.error = value.error + rounding + gauge.inherited(|z| t.minus(z).hi.abs());
+                }
+            }
+            self.result[[row, j]] = value.settled(scale).hi.to_f64();
+            if value.doubt(scale) > TRUSTED_ERROR {
+                if lower.is_none() {
+                    lower = Some(p.of_apparent_degree(column)?);
+                }
+                if let Some(Some(lower)) = &lower {
+                    let guess = Uncertain { error: value.error, ..lower.polynomial.at(t)? };
+                    self.result[[row, j]] = guess.settled(scale).hi.to_f64();
+                }
+            }
+            let doubt = value.doubt(scale).max(gauge.risk_of_rounding(t, value.value.hi));
+            errors.include(Errors {
+                absolute: value.error,
+                relative: value.relative_error(),
+                doubt,
+            });
+        }
+        Ok(errors)
+    }
+}
+
+/// One polynomial scaled to a size near 1, and the worst errors so far on that scale.
+struct Column<L: Lanes> {
+    expansion: Expansion<L::Element>,
+    unscale: f64,
+    absolute: L,
+    relative: L,
+    cancelled: Vec<(usize, Uncertain)>,
+}
+
+impl Kernel for &mut Task<'_, '_, '_> {
+    type Output = Vec<Summed>;
+
+    #[inline(always)]
+    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Vec<Summed>>> {
+        let Interpolant { basis, values, errors, sizes, is_given } = self.polynomials;
+        let Some(mut tile) = Tile::<L, Dd<L>>::new(isa, basis, self.t.low.is_some())? else {
+            return Ok(None);
+        };
+        let (zero, last_digit) = (L::constant(isa, 0.0), L::constant(isa, LAST_DIGIT));
+        let mut columns = Vec::with_capacity(self.result.ncols());
+        for (j, &size) in sizes.iter().enumerate().skip(self.first).take(self.result.ncols()) {
+            let (values, scale) = (values.row(j), normaliser(size));
+            // These make the bound large wherever the rounding of given values could matter.
+            let pretended = (*is_given && values.iter().any(|value| *value != values[0]))
+                .then(|| values.map(|value| value.hi.abs() * basis.noise()));
+            let errors = pretended.as_ref().map_or(errors.row(j), |errors| errors.view());
+            let Some(expansion) = Expansion::new(basis, values, Some(errors), scale.into())? else {
+                return Ok(None);
+            };
+            let (unscale, cancelled) = (scale.recip(), Vec::new());
+            columns.push(Column { expansion, unscale, absolute: zero, relative: zero, cancelled });
+        }
+
+        let points = self.t.to_owned()?;
+        let mut rounded = vec![0.0; L::COUNT];
+        let mut poison = zero;
+        for first in (0..self.t.len()).step_by(L::COUNT) {
+            interrupt::check_round(first / L::COUNT)?;
+            if !tile.move_to(points.as_slices().load(isa, first)) {
+                return Ok(None);
+            }
+            let count = L::COUNT.min(self.t.len() - first);
+            for (j, column) in columns.iter_mut().enumerate() {
+                let (value, mut error) = column.expansion.at(&tile);
+                let value = value.hi + value.lo;
+                poison = poison + (value * zero + error * zero);
+                let mut relative = error.if_equal(zero, zero, error / value.abs());
+                if relative.if_greater(last_digit, last_digit, zero).largest() > L::Element::ZERO {
+                    column.note_cancelled(first..first + count, value, error, relative)?;
+                    error = relative.if_greater(last_digit, zero, error);
+                    relative = relative.if_greater(last_digit, zero, relative);
+                }
+                (column.absolute, column.relative) =
+                    (error.max(column.absolute), relative.max(column.relative));
+                (value * L::constant(isa, column.unscale)).store_f64(&mut rounded);
+                for (i, &value) in rounded[..count].iter().enumerate() {
+                    self.result[[first + i, j]] = value;
+                }
+            }
+        }
+        if !poison.total().is_finite() {
+            return Ok(None);
+        }
+        let mut summed = Vec::with_capacity(columns.len());
+        for Column { unscale, absolute, relative, cancelled, .. } in columns {
+            let (absolute, relative) =
+                (absolute.largest().widen() * unscale.into(), relative.largest().to_f64());
+            summed
+                .push(Summed { errors: Errors { absolute, relative, doubt: relative }, cancelled });
+        }
+        Ok(Some(summed))
+    }
+}
+
+impl<L: Lanes> Column<L> {
+    #[inline(always)]
+    fn note_cancelled(
+        &mut self,
+        rows: std::ops::Range<usize>,
+        value: L,
+        error: L,
+        relative: L,
+    ) -> Result<()> {
+        let bytes = (2 * self.cancelled.len() * size_of::<Uncertain>()) as u128;
+        self.cancelled.try_reserve(L::COUNT).map_err(|_| Error::OutOfMemory { bytes })?;
+        let unscale = Wide::from(self.unscale);
+        for (lane, row) in rows.enumerate() {
+            if relative.lane(lane) > LAST_DIGIT.into() {
+                let (value, error) =
+                    (value.lane(lane).widen() * unscale, error.lane(lane).widen() * unscale);
+                self.cancelled.push((row, Uncertain { value: value.into(), error }));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,101 @@
+//! Numbers with error bounds, and the one rule for those that cancel.
+//!
+//! A result is judged by its own size. One that has cancelled is also given a *scale*: the size of
+//! what it is used beside. Its error is negligible if it is below the rounding of that scale. A
+//! number within its error of zero is reported as zero only if that error is negligible, and an
+//! error is kept out of the estimate only as far as it is.
+
+use crate::estimate::{TRUSTED_ERROR, relative};
+use crate::number::{Big, Float, Precise, ROUNDOFF, Wide, two_to};
+
+/// With a relative error of at most this, a number rounds to within an ulp.
+pub(crate) const LAST_DIGIT: f64 = ROUNDOFF / 2.0;
+/// An error below this part of the scale is no larger than those that a fit may leave.
+const FAINT: f64 = two_to(-70);
+/// The same as a [`Uncertain::doubt`].
+pub(crate) const FAINT_DOUBT: f64 = FAINT * TRUSTED_ERROR / ROUNDOFF;
+
+/// A number and a bound on its absolute error.
+#[derive(Clone, Copy)]
+pub(crate) struct Uncertain {
+    pub(crate) value: Precise,
+    pub(crate) error: Wide,
+}
+
+/// How much time exact arithmetic may take over a result.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Effort {
+    /// The result is as good as it can be.
+    None,
+    /// It lacks only digits that are far below its scale: milliseconds.
+    Light,
+    /// It lacks digits that matter: seconds.
+    Full,
+}
+
+impl Uncertain {
+    pub(crate) const ZERO: Self = Self { value: Precise::ZERO, error: Wide::ZERO };
+
+    /// The quotient, which has no error if a double-double holds it.
+    pub(crate) fn ratio(numerator: &Big, denominator: &Big) -> Self {
+        let (quotient, is_exact) = numerator.quotient(denominator, 110);
+        let hi = quotient.to_wide();
+        let rest = quotient - &hi.into();
+        let lo = rest.to_wide();
+        let is_exact = is_exact && (rest - &lo.into()).is_zero();
+        let error = if is_exact { Wide::ZERO } else { hi.abs() * (ROUNDOFF * ROUNDOFF).into() };
+        Self { value: Precise { hi, lo }, error: error + error }
+    }
+
+    /// Adds `other` times an exact factor.
+    pub(crate) fn add_multiple(&mut self, other: Self, factor: Precise) {
+        self.value = self.value + other.value * factor;
+        self.error = self.error + other.error * factor.hi.abs();
+    }
+
+    pub(crate) fn may_be_zero(self) -> bool {
+        self.value.hi.abs() <= self.error
+    }
+
+    /// The least that the true magnitude can be.
+    pub(crate) fn least_magnitude(self) -> Wide {
+        (self.value.hi.abs() - self.error).max(Wide::ZERO)
+    }
+
+    /// The error over the magnitude.
+    pub(crate) fn relative_error(self) -> f64 {
+        relative(self.error, self.value.hi.abs())
+    }
+
+    pub(crate) fn has_last_digit(self) -> bool {
+        self.error <= self.value.hi.abs() * LAST_DIGIT.into()
+    }
+
+    /// What its missing digits are worth.
+    pub(crate) fn effort(self, scale: Wide) -> Effort {
+        match self {
+            _ if self.has_last_digit() => Effort::None,
+            _ if self.error <= scale * FAINT.into() => Effort::Light,
+            _ => Effort::Full,
+        }
+    }
+
+    /// The error to report, which is above [`TRUSTED_ERROR`] unless the number has eight digits or
+    /// its error is negligible.
+    pub(crate) fn doubt(self, scale: Wide) -> f64 {
+        relative(self.error, self.value.hi.abs().max(scale * (ROUNDOFF / TRUSTED_ERROR).into()))
+    }
+
+    /// The number to report. Errors alone never make an overflow.
+    pub(crate) fn settled(self, scale: Wide) -> Precise {
+        let is_negligible = self.error <= scale * ROUNDOFF.into();
+        let is_zero = self.may_be_zero() && (is_negligible || self.value.hi.to_f64().is_infinite());
+        if is_zero { Precise::ZERO } else { self.value }
+    }
+}
+
+/// The most that any of these results, with their scales, is worth.
+pub(crate) fn effort(results: &[Uncertain], scales: &[Wide]) -> Effort {
+    let efforts = results.iter().zip(scales).map(|(result, &scale)| result.effort(scale));
+    efforts.max().unwrap_or(Effort::None)
+}

@@ -1,0 +1,92 @@
+"""Least squares, and all that follows from it, in FLINT's rational arithmetic."""
+
+from fractions import Fraction
+
+import flint
+import numpy as np
+
+
+def fraction(value):
+    return flint.fmpq(*float(value).as_integer_ratio())
+
+
+def double(value):
+    """The nearest double, which may be infinite."""
+    try:
+        return float(Fraction(int(value.p), int(value.q)))
+    except OverflowError:
+        return np.inf if value > 0 else -np.inf
+
+
+def doubles(values):
+    return np.array([double(value) for value in values])
+
+
+def values_at(polynomial, points):
+    return doubles(polynomial(fraction(point)) for point in points)
+
+
+def integral(polynomial, a, b):
+    primitive = polynomial.integral()
+    return double(primitive(fraction(b)) - primitive(fraction(a)))
+
+
+def series(polynomial, count, kind="Polynomial", domain=(-1, 1)):
+    """The coefficients in one of NumPy's bases, with the domain mapped onto [-1, 1]."""
+    left, right = map(fraction, domain)
+    rest = polynomial(flint.fmpq_poly([(left + right) / 2, (right - left) / 2]))
+    basis = {
+        "Polynomial": lambda n: flint.fmpq_poly([0] * n + [1]),
+        "Chebyshev": lambda n: flint.fmpq_poly(flint.fmpz_poly.chebyshev_t(n)),
+        "Legendre": flint.fmpq_poly.legendre_p,
+    }[kind]
+    coefficients = []
+    for n in reversed(range(count)):
+        coefficients.append(rest[n] / basis(n)[n])
+        rest -= coefficients[-1] * basis(n)
+    return doubles(coefficients[::-1])
+
+
+def roots(polynomial):
+    """Each root as often as it counts."""
+    if polynomial.degree() < 1:
+        return np.array([], complex)
+    with flint.ctx.workprec(200):
+        found = polynomial.complex_roots()
+        return np.sort_complex([complex(root.mid()) for root, times in found for _ in range(times)])
+
+
+class ExactFit:
+    """The solution of the normal equations in powers of t."""
+
+    def __init__(self, t, b, unknowns, weights=None):
+        weights = np.ones(len(t)) if weights is None else weights
+        self.unknowns, self.weights = unknowns, [fraction(weight) for weight in weights]
+        self.rows = self._powers(t, self.weights)
+        data = flint.fmpq_mat([[w * fraction(v)] for w, v in zip(self.weights, b, strict=True)])
+        self.gram = self.rows.transpose() * self.rows
+        solution = self.gram.solve(self.rows.transpose() * data)
+        self.polynomial = flint.fmpq_poly(solution.entries())
+        self.rss = double(sum(r * r for r in (self.rows * solution - data).entries()))
+
+    def _powers(self, points, factors):
+        pairs = zip(map(fraction, points), factors, strict=True)
+        return flint.fmpq_mat([[w * t**k for k in range(self.unknowns)] for t, w in pairs])
+
+    def covariance(self):
+        return doubles(self.gram.inv().entries()).reshape(self.unknowns, -1)
+
+    def variances(self, points):
+        rows = self._powers(points, [1] * len(points))
+        products = rows * self.gram.solve(rows.transpose())
+        return doubles(products[i, i] for i in range(len(points)))
+
+    def response(self, points):
+        """The matrix that takes b to the fit at the points."""
+        rows = self._powers(points, [1] * len(points)) * self.gram.solve(self.rows.transpose())
+        return np.array(
+            [
+                doubles(v * w for v, w in zip(row, self.weights, strict=True))
+                for row in rows.tolist()
+            ]
+        )
