@@ -2,14 +2,14 @@
 
 pub(crate) mod elementary;
 mod families;
-pub(crate) mod lagrange;
+pub(crate) mod lagrange_vandermonde;
 mod product;
 mod solve;
 
 use ndarray::{Array2, ArrayView1, ArrayView2};
 
-use crate::check;
 use crate::error::{Error, Result, require};
+use crate::input::check;
 use crate::number::Wide;
 use crate::runtime::{float_mode, interrupt, memory};
 
@@ -88,7 +88,7 @@ impl TnMatrix {
     /// < t₁; [`Error::TooFewPoints`] if m < N.
     pub fn lagrange_vandermonde(x: ArrayView1<f64>, t: ArrayView1<f64>) -> Result<Self> {
         let _mode = float_mode::standard();
-        lagrange::decompose(x, t)
+        lagrange_vandermonde::decompose(x, t)
     }
 
     /// The numbers of rows and columns.

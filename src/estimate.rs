@@ -1,8 +1,10 @@
 //! A result that says how far it can be trusted.
 
+pub(crate) mod uncertain;
+
 use ndarray::{Array, Array2};
 
-use crate::columns::Columns;
+use crate::input::rhs_shape::Columns;
 use crate::number::{Float, Wide};
 
 /// Above this relative error, a result deserves a warning.

@@ -1,23 +1,25 @@
 //! The least-squares polynomial of a given degree, with its statistics.
 
+pub(crate) mod singular_values;
+
 use std::ops::Deref;
 
 use ndarray::{Array, Array1, Array2, Array3, ArrayView, ArrayView1, Axis, Ix1, aview1};
 
-use crate::abscissae::AbscissaeView;
-use crate::check;
-use crate::columns::Columns;
-use crate::corrector::Corrector;
-use crate::data::Data;
 use crate::error::{Error, Result, require};
+use crate::estimate::uncertain::{Effort, Uncertain};
 use crate::estimate::{Estimate, largest, relative};
-use crate::interpolant::Interpolant;
+use crate::input::abscissae::AbscissaeView;
+use crate::input::check;
+use crate::input::observations::Observations;
+use crate::input::rhs_shape::Columns;
 use crate::number::{Float, Wide};
-use crate::passes::Rows;
+use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::{Frame, LagrangePolynomial, Series, SeriesKind, Target};
-use crate::refine::{self, Refined};
 use crate::runtime::{float_mode, interrupt, memory};
-use crate::uncertain::{Effort, Uncertain};
+use crate::solver::gram_inverse::GramInverse;
+use crate::solver::passes::Rows;
+use crate::solver::refinement::{self, Refined};
 
 /// The change to powers may cost a covariance this much, which is less than G⁻¹ does.
 const HARMLESS_CANCELLATION: f64 = 1e-15;
@@ -29,7 +31,7 @@ const MOST_EXACT_ORDER: usize = 64;
 #[derive(Clone, Debug)]
 pub struct Fit<D: Columns = Ix1> {
     pub(crate) polynomial: LagrangePolynomial<D>,
-    pub(crate) corrector: Corrector,
+    pub(crate) gram_inverse: GramInverse,
     pub(crate) rss: Vec<Wide>,
     pub(crate) dof: usize,
 }
@@ -61,7 +63,7 @@ pub fn fit<D: Columns>(
     degree: usize,
     weights: Option<ArrayView1<f64>>,
 ) -> Result<Estimate<Fit<D>>> {
-    Fit::to_rows(&Data::new(t.into(), D::as_matrix(b), weights)?, degree, Frame::PLAIN)
+    Fit::to_rows(&Observations::new(t.into(), D::as_matrix(b), weights)?, degree, Frame::PLAIN)
 }
 
 /// The diagonal of the projection H for a fit of the given degree: the share that each datum has
@@ -77,16 +79,16 @@ pub fn leverage(
     degree: usize,
     weights: Option<ArrayView1<f64>>,
 ) -> Result<Array1<f64>> {
-    leverage_of(Data::design(t.into(), weights)?, degree)
+    leverage_of(Observations::design(t.into(), weights)?, degree)
 }
 
-pub(crate) fn leverage_of(data: Data, degree: usize) -> Result<Array1<f64>> {
+pub(crate) fn leverage_of(data: Observations, degree: usize) -> Result<Array1<f64>> {
     let _mode = float_mode::standard();
     memory::require_room(data.t.len(), 1)?;
-    let Refined { polynomials: Interpolant { basis, .. }, corrector, .. } =
-        refine::solve(&data, unknowns(degree)?)?;
+    let Refined { polynomials: NodalForm { basis, .. }, gram_inverse, .. } =
+        refinement::solve(&data, unknowns(degree)?)?;
     let kept = data.kept_points(basis.nodes[0])?;
-    let leverages = corrector.map_deviations(&basis, kept.view(), 1, |i, _, deviation| {
+    let leverages = gram_inverse.map_deviations(&basis, kept.view(), 1, |i, _, deviation| {
         Ok((deviation * data.weight(i).into()).to_f64().powi(2).min(1.0))
     })?;
     Ok(leverages.remove_axis(Axis(1)))
@@ -100,20 +102,19 @@ fn unknowns(degree: usize) -> Result<usize> {
 impl<D: Columns> Fit<D> {
     pub(crate) fn to_rows(rows: &impl Rows, degree: usize, frame: Frame) -> Result<Estimate<Self>> {
         let _mode = float_mode::standard();
-        let mut refined = refine::solve(rows, unknowns(degree)?)?;
+        let mut refined = refinement::solve(rows, unknowns(degree)?)?;
         refined.settle(rows, Refined::effort, |_, _| Ok(()))?;
         Self::of_refined(refined, frame)
     }
 
     /// The fit, and its coefficients of powers while the data are at hand to settle every doubt.
-    #[cfg_attr(not(feature = "python"), expect(dead_code))]
     pub(crate) fn with_powers(
         rows: &impl Rows,
         degree: usize,
         frame: Frame,
     ) -> Result<(Estimate<Self>, Estimate<Series<D>>)> {
         let _mode = float_mode::standard();
-        let mut refined = refine::solve(rows, unknowns(degree)?)?;
+        let mut refined = refinement::solve(rows, unknowns(degree)?)?;
         let target = Target::new(&refined.polynomials, SeriesKind::Power, frame);
         let mut powers = target.rough(&refined.polynomials)?;
         let efforts = memory::collected(powers.outer_iter().enumerate().map(|(column, row)| {
@@ -134,13 +135,13 @@ impl<D: Columns> Fit<D> {
     fn of_refined(refined: Refined, frame: Frame) -> Result<Estimate<Self>> {
         let relative_error =
             (0..refined.rss.len()).map(|column| refined.doubt(column)).fold(0.0, f64::max);
-        let Refined { polynomials, corrector, rss, rows, .. } = refined;
+        let Refined { polynomials, gram_inverse, rss, rows, .. } = refined;
         let (rss, dof) = (
             memory::collected(rss.iter().map(|rss| rss.value.hi))?,
             rows - polynomials.basis.len(),
         );
         let polynomial = LagrangePolynomial::from_parts(polynomials, frame);
-        Ok(Estimate { value: Self { polynomial, corrector, rss, dof }, relative_error })
+        Ok(Estimate { value: Self { polynomial, gram_inverse, rss, dof }, relative_error })
     }
 
     /// The minimum of Σ (wᵢ·(p(tᵢ) − bᵢ))² for each column, in O(1) each.
@@ -181,8 +182,8 @@ impl<D: Columns> Fit<D> {
         check::finite("t", t.high)?;
         let levels =
             memory::collected(self.variances(scaled.then_some(self.dof))?.map(Float::sqrt))?;
-        let errors = self.corrector.map_deviations(
-            &self.interpolant.basis,
+        let errors = self.gram_inverse.map_deviations(
+            &self.nodal.basis,
             t,
             levels.len(),
             |_, j, deviation| (deviation * levels[j]).to_finite("a standard error"),
@@ -207,9 +208,9 @@ impl<D: Columns> Fit<D> {
         let (order, columns) = (self.degree() + 1, self.rss.len());
         let variances = memory::collected(self.variances(dof)?)?;
         let mut covariance = memory::zeros(columns, order * order)?;
-        let Corrector { root, scales, .. } = &self.corrector;
+        let GramInverse { root, scales, .. } = &self.gram_inverse;
         // The columns of S are the values of orthonormal polynomials.
-        let orthonormal = Interpolant::from_fn(self.interpolant.basis.clone(), order, |k, j| {
+        let orthonormal = NodalForm::from_fn(self.nodal.basis.clone(), order, |k, j| {
             ((Wide::from(root[[j, k]]) / scales[j]).into(), Wide::ZERO)
         })?;
         let target = Target::new(&orthonormal, SeriesKind::Power, self.frame);

@@ -32,49 +32,34 @@
 //! squares problems in the Lagrange basis*, and from P. Koev's algorithms for bidiagonal
 //! decompositions.
 
-mod abscissae;
-mod basis;
+// Some of the core is reached only through the bindings, and dead code shows in that build.
+#![cfg_attr(not(feature = "python"), allow(dead_code))]
+
 mod bd;
-mod check;
-mod columns;
-mod corrector;
-mod data;
 mod dense;
 mod error;
 mod estimate;
-mod exact;
-mod factor;
 mod fit;
-mod interpolant;
-mod lagrange;
-mod leja;
-mod newton;
+mod input;
+mod nodes;
 mod number;
-mod passes;
-mod points;
 mod polynomial;
-mod projector;
 #[cfg(feature = "python")]
 mod python;
-mod refine;
-mod response;
 mod runtime;
+mod solver;
 mod spectra;
-mod tasks;
 #[cfg(test)]
 mod testing;
 mod tnqr;
-mod uncertain;
-#[cfg(feature = "python")]
-mod vandermonde;
 
 pub use bd::TnMatrix;
-pub use check::MAX_NODES;
-pub use columns::Columns;
 pub use error::{Error, Result};
 pub use estimate::Estimate;
-pub use factor::Factorization;
 pub use fit::{Fit, fit, leverage};
-pub use lagrange::{Method, collocation, lstsq, pinv, projection};
+pub use input::check::MAX_NODES;
+pub use input::rhs_shape::Columns;
+pub use nodes::factorization::Factorization;
+pub use nodes::{Method, collocation, lstsq, pinv, projection};
 pub use polynomial::{LagrangePolynomial, Series, SeriesKind};
 pub use {ndarray, num_complex};

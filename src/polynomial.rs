@@ -1,9 +1,13 @@
 //! A polynomial that can be evaluated, differentiated, integrated, solved and converted.
 
+pub(crate) mod barycentric;
 mod derivative;
+pub(crate) mod divided_differences;
 mod evaluate;
 mod gauge;
+pub(crate) mod leja;
 mod lift;
+pub(crate) mod nodal_form;
 mod rational;
 mod roots;
 mod series;
@@ -19,14 +23,14 @@ pub(crate) use rational::Rational;
 pub(crate) use series::Target;
 pub use series::{Series, SeriesKind};
 
-use crate::abscissae::{AbscissaeView, Point};
-use crate::basis::Basis;
-use crate::check;
-use crate::columns::Columns;
 use crate::error::Result;
 use crate::estimate::Estimate;
-use crate::interpolant::Interpolant;
+use crate::input::abscissae::{AbscissaeView, Point};
+use crate::input::check;
+use crate::input::rhs_shape::Columns;
 use crate::number::{Precise, Wide};
+use crate::polynomial::barycentric::Basis;
+use crate::polynomial::nodal_form::NodalForm;
 use crate::runtime::{float_mode, memory};
 
 /// The caller's variable, (origin + t)·unit. It lets dates and large integers be held as small,
@@ -64,7 +68,7 @@ impl Frame {
 /// ```
 #[derive(Clone, Debug)]
 pub struct LagrangePolynomial<D: Columns = Ix1> {
-    pub(crate) interpolant: Interpolant,
+    pub(crate) nodal: NodalForm,
     pub(crate) frame: Frame,
     shape: PhantomData<D>,
 }
@@ -91,19 +95,19 @@ impl<D: Columns> LagrangePolynomial<D> {
         check::same_rows("values", values.nrows(), "nodes", nodes.len())?;
         let basis = Basis::new(&nodes.iter().collect::<Vec<_>>())?;
         let positions = basis.positions.clone();
-        let interpolant = Interpolant::from_fn(basis, values.ncols(), |column, j| {
+        let nodal = NodalForm::from_fn(basis, values.ncols(), |column, j| {
             (values[[positions[j], column]].into(), Wide::ZERO)
         })?;
-        Ok(Self::from_parts(Interpolant { is_given: true, ..interpolant }, frame))
+        Ok(Self::from_parts(NodalForm { is_given: true, ..nodal }, frame))
     }
 
-    pub(crate) fn from_parts(interpolant: Interpolant, frame: Frame) -> Self {
-        Self { interpolant, frame, shape: PhantomData }
+    pub(crate) fn from_parts(nodal: NodalForm, frame: Frame) -> Self {
+        Self { nodal, frame, shape: PhantomData }
     }
 
     /// The number of nodes less one. The leading coefficient may be zero.
     pub fn degree(&self) -> usize {
-        self.interpolant.basis.len() - 1
+        self.nodal.basis.len() - 1
     }
 
     /// The nodes, in the order given. Those of a fit increase.
@@ -112,7 +116,7 @@ impl<D: Columns> LagrangePolynomial<D> {
     }
 
     pub(crate) fn exact_nodes(&self) -> Vec<Point> {
-        let Basis { nodes, positions, .. } = &self.interpolant.basis;
+        let Basis { nodes, positions, .. } = &self.nodal.basis;
         let mut ordered = nodes.clone();
         positions.iter().zip(nodes).for_each(|(&position, &node)| ordered[position] = node);
         ordered
@@ -124,7 +128,7 @@ impl<D: Columns> LagrangePolynomial<D> {
     /// [`Overflow`](crate::Error::Overflow).
     pub fn values(&self) -> Result<Array<f64, D>> {
         let _mode = float_mode::standard();
-        let Interpolant { basis, values, .. } = &self.interpolant;
+        let NodalForm { basis, values, .. } = &self.nodal;
         let mut ordered: Array2<f64> = memory::zeros(basis.len(), values.nrows())?;
         for ((column, j), value) in values.indexed_iter() {
             ordered[[basis.positions[j], column]] =
@@ -146,9 +150,9 @@ impl<D: Columns> LagrangePolynomial<D> {
 
     pub(crate) fn at(&self, t: AbscissaeView) -> Result<Estimate<Array<f64, D>>> {
         let _mode = float_mode::standard();
-        memory::require_room(t.len(), self.interpolant.count())?;
+        memory::require_room(t.len(), self.nodal.count())?;
         check::finite("t", t.high)?;
-        Ok(self.interpolant.evaluate(t)?.shaped())
+        Ok(self.nodal.evaluate(t)?.shaped())
     }
 
     /// The derivative of the given order, on as many fewer nodes, in O(N²) for each order.
@@ -158,10 +162,7 @@ impl<D: Columns> LagrangePolynomial<D> {
     /// [`OutOfMemory`](crate::Error::OutOfMemory).
     pub fn deriv(&self, order: usize) -> Result<Self> {
         let _mode = float_mode::standard();
-        Ok(Self::from_parts(
-            derivative::of_order(&self.interpolant, order, self.frame.unit)?,
-            self.frame,
-        ))
+        Ok(Self::from_parts(derivative::of_order(&self.nodal, order, self.frame.unit)?, self.frame))
     }
 
     /// The integral from a to b of each column, in O(N²). Its accuracy and its estimate are those
@@ -177,7 +178,7 @@ impl<D: Columns> LagrangePolynomial<D> {
         let _mode = float_mode::standard();
         check::finite("a", ndarray::aview0(&a.hi))?;
         check::finite("b", ndarray::aview0(&b.hi))?;
-        series::integrate(&self.interpolant, a, b, self.frame.unit)
+        series::integrate(&self.nodal, a, b, self.frame.unit)
     }
 
     /// The N coefficients in another basis, lowest degree first, in O(N²).
@@ -187,8 +188,8 @@ impl<D: Columns> LagrangePolynomial<D> {
     /// small for one although its term matters.
     pub fn convert(&self, kind: SeriesKind) -> Result<Estimate<Series<D>>> {
         let _mode = float_mode::standard();
-        let target = Target::new(&self.interpolant, kind, self.frame);
-        target.finish(&self.interpolant, target.rough(&self.interpolant)?)
+        let target = Target::new(&self.nodal, kind, self.frame);
+        target.finish(&self.nodal, target.rough(&self.nodal)?)
     }
 
     /// The roots of one column, or of a complex polynomial whose parts are two adjacent columns.
@@ -198,7 +199,7 @@ impl<D: Columns> LagrangePolynomial<D> {
         complex: bool,
     ) -> Result<Estimate<Array1<Complex64>>> {
         let _mode = float_mode::standard();
-        roots::find(&self.interpolant, column, complex, self.frame)
+        roots::find(&self.nodal, column, complex, self.frame)
     }
 }
 

@@ -3,7 +3,7 @@
 //! The Python layer hands over native, aligned float64 arrays, with right-hand sides as columns.
 
 mod chunks;
-mod lagrange;
+mod nodes;
 mod polynomial;
 mod state;
 mod tn;
@@ -14,9 +14,11 @@ use pyo3::exceptions::{PyMemoryError, PyOverflowError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
-use crate::abscissae::{Abscissae, AbscissaeView, Point};
+use crate::error::{Error, Result};
+use crate::estimate::Estimate;
+use crate::input::abscissae::{Abscissae, AbscissaeView, Point};
+use crate::input::check;
 use crate::runtime::{float_mode, interrupt, isa, memory, threads};
-use crate::{Error, Estimate, Result, check};
 
 type NumPyArray = Py<PyAny>;
 /// The high and the low parts of points.
@@ -143,7 +145,7 @@ mod _core {
     #[pymodule_export]
     use super::chunks::{add_sums, fit_chunks, sum_chunk};
     #[pymodule_export]
-    use super::lagrange::{Factorization, collocation, leverage, lstsq, pinv, projection};
+    use super::nodes::{Factorization, collocation, leverage, lstsq, pinv, projection};
     #[pymodule_export]
     use super::polynomial::{Polynomial, fit};
     #[pymodule_export]

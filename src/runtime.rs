@@ -4,4 +4,5 @@ pub(crate) mod float_mode;
 pub(crate) mod interrupt;
 pub(crate) mod isa;
 pub(crate) mod memory;
+pub(crate) mod task_shape;
 pub(crate) mod threads;

@@ -13,7 +13,7 @@ use super::{Dd, Scalar, Wide};
 /// A sum is as long as its terms lie apart, and the allocator aborts if that does not fit. So
 /// callers bound the lengths first, with [`Big::span`].
 #[derive(Clone, Debug)]
-#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Big {
     mantissa: IBig,
     exponent: i64,

@@ -9,7 +9,7 @@ use super::{Float, Lanes, Precise, Scalar, Wide};
 /// The operators normalise, so that `hi` is the sum rounded, and err by a few u², relatively.
 /// The `lazy_` methods do not: in a chain of n of them `lo` may grow to n ulp of `hi`.
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Dd<T> {
     pub(crate) hi: T,
     pub(crate) lo: T,

@@ -21,7 +21,7 @@ const NOT_FINITE_STEPS: i64 = i64::MAX / 4;
 ///
 /// Every operation rounds exactly as `f64` would if its exponent had no bounds.
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Wide {
     mantissa: f64,
     steps: i64,

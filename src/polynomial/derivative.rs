@@ -7,21 +7,21 @@ use std::borrow::Cow;
 
 use super::gauge::Gauge;
 use super::lift::Lifted;
-use crate::basis::Basis;
 use crate::error::Result;
-use crate::interpolant::Interpolant;
-use crate::newton;
+use crate::estimate::uncertain::{self, Effort, Uncertain};
 use crate::number::{Float, Precise, Wide, two_to};
+use crate::polynomial::barycentric::Basis;
+use crate::polynomial::divided_differences;
+use crate::polynomial::nodal_form::NodalForm;
 use crate::runtime::{interrupt, memory};
-use crate::uncertain::{self, Effort, Uncertain};
 
 /// A derivative is a polynomial whose own results may cancel, so it wants more than the last digit.
 const WANTED_ERROR: f64 = two_to(-80);
 
 /// The derivative with respect to t·unit.
-pub(super) fn of_order(p: &Interpolant, order: usize, unit: Precise) -> Result<Interpolant> {
+pub(super) fn of_order(p: &NodalForm, order: usize, unit: Precise) -> Result<NodalForm> {
     if order >= p.basis.len() {
-        return Interpolant::from_fn(Basis::new(&p.basis.nodes[..1])?, p.count(), |_, _| {
+        return NodalForm::from_fn(Basis::new(&p.basis.nodes[..1])?, p.count(), |_, _| {
             (Precise::ZERO, Wide::ZERO)
         });
     }
@@ -39,9 +39,9 @@ pub(super) fn of_order(p: &Interpolant, order: usize, unit: Precise) -> Result<I
 
 /// Settles the slopes that cancelled, in exact arithmetic where that helps.
 fn mend(
-    p: &Interpolant,
+    p: &NodalForm,
     column: usize,
-    derivative: &mut Interpolant,
+    derivative: &mut NodalForm,
     order: usize,
     unit: Precise,
 ) -> Result<()> {
@@ -82,7 +82,7 @@ fn mend(
     Ok(())
 }
 
-fn first(p: &Interpolant, unit: Precise) -> Result<Interpolant> {
+fn first(p: &NodalForm, unit: Precise) -> Result<NodalForm> {
     let Basis { nodes, positions, scales, weights, .. } = &p.basis;
     // Without the last Leja point, the others are still well spread.
     let mut kept: Vec<usize> = (0..nodes.len() - 1).collect();
@@ -94,7 +94,7 @@ fn first(p: &Interpolant, unit: Precise) -> Result<Interpolant> {
         .map(|(weight, &scale)| weight.shifted(Wide::ONE / scale))
         .collect();
 
-    let rises = newton::rises(p, 0..p.count())?;
+    let rises = divided_differences::rises(p, 0..p.count())?;
     let mut slopes = memory::matrix(p.count(), basis.len(), Uncertain::ZERO)?;
     for (new, &position) in basis.positions.iter().enumerate() {
         let i = kept[position];
@@ -110,7 +110,7 @@ fn first(p: &Interpolant, unit: Precise) -> Result<Interpolant> {
             }
         }
     }
-    Interpolant::from_fn(basis, p.count(), |column, j| {
+    NodalForm::from_fn(basis, p.count(), |column, j| {
         (slopes[[column, j]].value, slopes[[column, j]].error)
     })
 }

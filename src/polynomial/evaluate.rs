@@ -4,16 +4,16 @@ use ndarray::{Array2, ArrayViewMut2, Axis};
 
 use super::gauge::Gauge;
 use super::lift::Lifted;
-use crate::abscissae::AbscissaeView;
-use crate::basis::{Expansion, Tile, least};
 use crate::error::{Error, Result};
+use crate::estimate::uncertain::{Effort, FAINT_DOUBT, LAST_DIGIT, Uncertain};
 use crate::estimate::{Estimate, TRUSTED_ERROR, largest, relative};
-use crate::interpolant::Interpolant;
-use crate::newton;
+use crate::input::abscissae::AbscissaeView;
 use crate::number::{Dd, Float, Kernel, Lanes, Scalar, Wide, in_range, normaliser};
+use crate::polynomial::barycentric::{Expansion, Tile, least};
+use crate::polynomial::divided_differences;
+use crate::polynomial::nodal_form::NodalForm;
+use crate::runtime::task_shape::TaskShape;
 use crate::runtime::{interrupt, memory, threads};
-use crate::tasks::TaskShape;
-use crate::uncertain::{Effort, FAINT_DOUBT, LAST_DIGIT, Uncertain};
 
 const RESULT: &str = "a value of the polynomial";
 
@@ -53,7 +53,7 @@ impl Errors {
     }
 }
 
-impl Interpolant {
+impl NodalForm {
     /// The values at finite points, a column for each polynomial, in O(mN) each.
     pub(crate) fn evaluate(&self, t: AbscissaeView) -> Result<Estimate<Array2<f64>>> {
         let (value, errors) = self.evaluate_with_errors(t)?;
@@ -105,7 +105,9 @@ impl Interpolant {
     /// The best guess far from the nodes, where leading coefficients that are only error would
     /// swamp the rest. The bounds stand, since the lower degree is not proved.
     fn of_apparent_degree(&self, column: usize) -> Result<Option<Lifted>> {
-        let count = newton::apparent_count(newton::coefficients(self, column..column + 1)?.row(0));
+        let count = divided_differences::apparent_count(
+            divided_differences::coefficients(self, column..column + 1)?.row(0),
+        );
         if count == self.basis.len() {
             Ok(None)
         } else {
@@ -123,7 +125,7 @@ impl Interpolant {
 
 /// Some points and some adjacent polynomials.
 struct Task<'a, 't, 'r> {
-    polynomials: &'a Interpolant,
+    polynomials: &'a NodalForm,
     first: usize,
     t: AbscissaeView<'t>,
     result: ArrayViewMut2<'r, f64>,
@@ -209,7 +211,7 @@ impl Kernel for &mut Task<'_, '_, '_> {
 
     #[inline(always)]
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Vec<Summed>>> {
-        let Interpolant { basis, values, errors, sizes, is_given } = self.polynomials;
+        let NodalForm { basis, values, errors, sizes, is_given } = self.polynomials;
         let Some(mut tile) = Tile::<L, Dd<L>>::new(isa, basis, self.t.low.is_some())? else {
             return Ok(None);
         };

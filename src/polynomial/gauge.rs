@@ -2,18 +2,18 @@
 //!
 //! Its largest value will not do. One far node can make that 1e36 where the others have 1.
 
-use crate::abscissae::Point;
+use crate::estimate::uncertain::Uncertain;
 use crate::estimate::{TRUSTED_ERROR, largest, relative};
-use crate::interpolant::Interpolant;
+use crate::input::abscissae::Point;
 use crate::number::{Float, Precise, ROUNDOFF, Wide};
-use crate::uncertain::Uncertain;
+use crate::polynomial::nodal_form::NodalForm;
 
 /// A value has no digit left if its error can be this part of it.
 const NO_DIGIT: f64 = 0.1;
 
 /// Magnitudes for one polynomial, each in O(N) operations of 53 bits.
 pub(crate) struct Gauge<'a> {
-    p: &'a Interpolant,
+    p: &'a NodalForm,
     column: usize,
     /// 1 / ∏_{k≠j}(z_j − z_k).
     weights: Vec<Wide>,
@@ -23,7 +23,7 @@ pub(crate) struct Gauge<'a> {
 }
 
 impl<'a> Gauge<'a> {
-    pub(crate) fn new(p: &'a Interpolant, column: usize) -> Self {
+    pub(crate) fn new(p: &'a NodalForm, column: usize) -> Self {
         let nodes = &p.basis.nodes;
         let proportional = |j: usize| p.basis.weights[j].hi / p.basis.scales[j];
         let first: Wide = nodes[1..].iter().map(|&node| nodes[0].minus(node).hi).product();
@@ -127,7 +127,7 @@ impl<'a> Gauge<'a> {
     }
 }
 
-impl Interpolant {
+impl NodalForm {
     /// The worst doubt about a value at a node, in one polynomial.
     pub(crate) fn doubt(&self, column: usize) -> f64 {
         let values = (0..self.basis.len()).map(|j| self.at_node(column, j));

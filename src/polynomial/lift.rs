@@ -1,12 +1,12 @@
 //! Lifts a stored polynomial to exact arithmetic, so that only its stored errors limit a result.
 
 use super::rational::{Rational, divide};
-use crate::basis::least;
 use crate::error::Result;
-use crate::interpolant::Interpolant;
+use crate::estimate::uncertain::{Effort, Uncertain};
 use crate::number::{Big, Float, Wide};
+use crate::polynomial::barycentric::least;
+use crate::polynomial::nodal_form::NodalForm;
 use crate::runtime::{interrupt, memory};
-use crate::uncertain::{Effort, Uncertain};
 
 /// The products of 64-bit words, at about a nanosecond each, that each effort allows.
 const LIGHT_WORK: f64 = 4e6;
@@ -22,7 +22,7 @@ const MOST_SHARP_NODES: usize = 64;
 /// A bound that leaves a result this many digits is not worth sharpening.
 const BLUNT_ENOUGH: f64 = 1e-10;
 
-/// One polynomial of an [`Interpolant`], in powers of t.
+/// One polynomial of an [`NodalForm`], in powers of t.
 pub(super) struct Lifted {
     pub(super) polynomial: Rational,
     /// Whether this is exactly the polynomial that the stored one stands for.
@@ -38,7 +38,7 @@ pub(super) struct Lifted {
 impl Lifted {
     /// The polynomial through the first `count` nodes, unless it is not worth the work.
     pub(super) fn new(
-        p: &Interpolant,
+        p: &NodalForm,
         column: usize,
         count: usize,
         effort: Effort,

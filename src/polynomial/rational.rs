@@ -1,9 +1,9 @@
 //! Polynomials with rational coefficients, in exact arithmetic.
 
 use crate::error::Result;
+use crate::estimate::uncertain::Uncertain;
 use crate::number::Big;
 use crate::runtime::interrupt;
-use crate::uncertain::Uncertain;
 
 /// Σ `numerators[k]`·tᵏ / `denominator`. The last numerator is not zero.
 #[derive(Clone)]

@@ -10,14 +10,14 @@ use super::Frame;
 use super::gauge::Gauge;
 use super::lift::Lifted;
 use super::rational::Rational;
-use crate::abscissae::Point;
 use crate::error::{Error, Result};
 use crate::estimate::Estimate;
-use crate::interpolant::Interpolant;
-use crate::newton;
+use crate::estimate::uncertain::{Effort, Uncertain};
+use crate::input::abscissae::Point;
 use crate::number::{Big, Float, Precise, Wide, two_to};
+use crate::polynomial::divided_differences;
+use crate::polynomial::nodal_form::NodalForm;
 use crate::runtime::interrupt;
-use crate::uncertain::{Effort, Uncertain};
 
 /// Multiple and distant roots converge linearly, by a few bits in ten rounds at worst.
 const MOST_ROUNDS: usize = 1000;
@@ -49,14 +49,14 @@ struct Sample {
 
 /// A real polynomial, or the two parts of a complex one.
 struct Problem<'a> {
-    p: &'a Interpolant,
+    p: &'a NodalForm,
     columns: Range<usize>,
     frame: Frame,
     gauges: Vec<Gauge<'a>>,
 }
 
 pub(super) fn find(
-    p: &Interpolant,
+    p: &NodalForm,
     column: usize,
     complex: bool,
     frame: Frame,
@@ -89,9 +89,9 @@ pub(super) fn find(
 
 impl Problem<'_> {
     fn roots(&self) -> Result<Option<Vec<Root>>> {
-        let parts = newton::coefficients(self.p, self.columns.clone())?;
+        let parts = divided_differences::coefficients(self.p, self.columns.clone())?;
         // A leading coefficient that is only error would give a huge root that is only error.
-        let count = parts.outer_iter().map(newton::apparent_count).max().unwrap_or(0);
+        let count = parts.outer_iter().map(divided_differences::apparent_count).max().unwrap_or(0);
         let coefficients: Vec<(Complex<Precise>, Wide)> = (parts.columns().into_iter().enumerate())
             .map(|(k, parts)| {
                 let (re, im) = (parts[0], parts.get(1).copied().unwrap_or(Uncertain::ZERO));

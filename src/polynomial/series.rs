@@ -6,15 +6,15 @@ use super::Frame;
 use super::gauge::Gauge;
 use super::lift::Lifted;
 use super::rational::Rational;
-use crate::abscissae::Point;
-use crate::columns::Columns;
 use crate::error::{Error, Result};
+use crate::estimate::uncertain::{self, Effort, Uncertain};
 use crate::estimate::{Estimate, largest};
-use crate::interpolant::Interpolant;
-use crate::newton;
+use crate::input::abscissae::Point;
+use crate::input::rhs_shape::Columns;
 use crate::number::{Big, Float, Precise, ROUNDOFF, Wide};
+use crate::polynomial::divided_differences;
+use crate::polynomial::nodal_form::NodalForm;
 use crate::runtime::{interrupt, memory};
-use crate::uncertain::{self, Effort, Uncertain};
 
 /// The relative error that one step of Horner's rule gives each of its terms.
 const STEP_ERROR: f64 = 32.0 * ROUNDOFF * ROUNDOFF;
@@ -64,7 +64,7 @@ pub(crate) struct Target {
 
 impl Target {
     /// The basis that [`SeriesKind`] describes.
-    pub(crate) fn new(p: &Interpolant, kind: SeriesKind, frame: Frame) -> Self {
+    pub(crate) fn new(p: &NodalForm, kind: SeriesKind, frame: Frame) -> Self {
         let nodes = p.basis.nodes.iter().map(|node| frame.variable(node.widen()).hi.to_f64());
         let (left, right) =
             (nodes.clone().fold(f64::MAX, f64::min), nodes.fold(f64::MIN, f64::max));
@@ -78,7 +78,7 @@ impl Target {
 
     /// The coefficients in double-double, a row for each polynomial, by Horner's rule on the Newton
     /// form.
-    pub(crate) fn rough(&self, p: &Interpolant) -> Result<Array2<Uncertain>> {
+    pub(crate) fn rough(&self, p: &NodalForm) -> Result<Array2<Uncertain>> {
         let (order, Self { kind, frame, domain: [left, right] }) = (p.basis.len(), *self);
         // t = centre + radius·ξ.
         let middle = (left.widen() + right.widen()).shifted(0.5.into()) / frame.unit;
@@ -94,7 +94,7 @@ impl Target {
         let norms =
             (kind != SeriesKind::Power).then(|| newton_norms(&offsets, &recurrence)).transpose()?;
 
-        let mut series = newton::coefficients(p, 0..p.count())?;
+        let mut series = divided_differences::coefficients(p, 0..p.count())?;
         let mut sum = vec![Uncertain::ZERO; order + 1];
         for mut row in series.outer_iter_mut() {
             sum.fill(Uncertain::ZERO);
@@ -158,7 +158,7 @@ impl Target {
 
     /// What each coefficient is used beside. A term of a power series stands beside the polynomial's
     /// value, at whichever node it counts most. An orthogonal one stands beside the largest.
-    pub(crate) fn scales(&self, p: &Interpolant, column: usize, series: &[Uncertain]) -> Vec<Wide> {
+    pub(crate) fn scales(&self, p: &NodalForm, column: usize, series: &[Uncertain]) -> Vec<Wide> {
         if self.kind != SeriesKind::Power {
             let size = largest(series.iter().map(|c| c.least_magnitude()));
             let is_zero = p.values.row(column).iter().all(|value| value.hi.is_zero());
@@ -181,7 +181,7 @@ impl Target {
     }
 
     /// What exact arithmetic would be worth for these coefficients.
-    pub(crate) fn effort(&self, p: &Interpolant, column: usize, series: &[Uncertain]) -> Effort {
+    pub(crate) fn effort(&self, p: &NodalForm, column: usize, series: &[Uncertain]) -> Effort {
         match series.iter().all(|c| c.has_last_digit()) {
             true => Effort::None,
             false => uncertain::effort(series, &self.scales(p, column, series)),
@@ -191,7 +191,7 @@ impl Target {
     /// Finds the coefficients of one polynomial anew in exact arithmetic, if that is worth it.
     pub(crate) fn improve(
         &self,
-        p: &Interpolant,
+        p: &NodalForm,
         column: usize,
         series: &mut [Uncertain],
         effort: Effort,
@@ -204,7 +204,7 @@ impl Target {
     /// Improves, settles and rounds the coefficients, which come a row for each polynomial.
     pub(crate) fn finish<D: Columns>(
         &self,
-        p: &Interpolant,
+        p: &NodalForm,
         series: Array2<Uncertain>,
     ) -> Result<Estimate<Series<D>>> {
         const RESULT: &str = "a coefficient";
@@ -284,7 +284,7 @@ fn newton_norms(offsets: &[Precise], recurrence: &[[Precise; 2]]) -> Result<Vec<
 
 /// The integral with respect to t·unit: the length times the first Legendre coefficient on [a, b].
 pub(super) fn integrate(
-    p: &Interpolant,
+    p: &NodalForm,
     a: Point,
     b: Point,
     unit: Precise,

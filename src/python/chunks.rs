@@ -8,12 +8,12 @@ use pyo3::types::PyBytes;
 
 use super::polynomial::{FrameParts, Polynomial, fit_rows};
 use super::{Matrix, Points, Vector, detached, optional};
-use crate::data::Data;
-use crate::passes::{
+use crate::error::{Error, Result};
+use crate::input::observations::Observations;
+use crate::runtime::memory;
+use crate::solver::passes::{
     DirectGram, ExactSums, Merge, Moments, Pass, Portable, Residual, Rows, SumsOf, Survey,
 };
-use crate::runtime::memory;
-use crate::{Error, Result};
 
 /// Calls a function that is generic over the pass with the pass of the given name.
 macro_rules! with_pass {
@@ -65,7 +65,7 @@ impl Rows for Chunks {
         })
     }
 
-    fn sortable(&self) -> Option<Data<'_>> {
+    fn sortable(&self) -> Option<Observations<'_>> {
         None
     }
 }
@@ -93,10 +93,13 @@ pub(super) fn sum_chunk(
     weights: Option<Vector>,
     first_row: usize,
 ) -> PyResult<Vec<u8>> {
-    fn sum<P: Pass>(request: &[u8], data: Data) -> Result<Vec<u8>> {
+    fn sum<P: Pass>(request: &[u8], data: Observations) -> Result<Vec<u8>> {
         encode(&data.sum(&decode::<P>(request)?)?)
     }
-    let data = Data { first_row, ..Data::new(t.view(), b.as_array(), optional(&weights))? };
+    let data = Observations {
+        first_row,
+        ..Observations::new(t.view(), b.as_array(), optional(&weights))?
+    };
     detached(py, || with_pass!(name, sum(request, data)))
 }
 

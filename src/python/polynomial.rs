@@ -8,12 +8,14 @@ use pyo3::types::PyBytes;
 use super::{
     Matrix, NumPyArray, Parts, Points, Vector, array, detached, estimate, optional, state,
 };
-use crate::abscissae::Point;
-use crate::data::Data;
+use crate::error::{Error, Result};
+use crate::estimate::Estimate;
+use crate::fit::Fit;
+use crate::input::abscissae::Point;
+use crate::input::observations::Observations;
 use crate::number::Precise;
-use crate::passes::Rows;
-use crate::polynomial::Frame;
-use crate::{Error, Estimate, Fit, LagrangePolynomial, Result, Series, SeriesKind};
+use crate::polynomial::{Frame, LagrangePolynomial, Series, SeriesKind};
+use crate::solver::passes::Rows;
 
 /// The origin and the unit, each as the sum of two doubles.
 pub(super) type FrameParts = [[f64; 2]; 2];
@@ -43,7 +45,7 @@ pub(super) fn fit(
     frame: FrameParts,
     powers: bool,
 ) -> PyResult<(Polynomial, f64)> {
-    let data = Data::new(t.view(), b.as_array(), optional(&weights))?;
+    let data = Observations::new(t.view(), b.as_array(), optional(&weights))?;
     detached(py, || fit_rows(&data, degree, frame, powers))
 }
 
@@ -119,7 +121,7 @@ impl Polynomial {
 
     fn deriv(&self, py: Python<'_>, order: usize) -> PyResult<(Self, f64)> {
         let derivative = detached(py, || self.plain().deriv(order))?;
-        let relative_error = derivative.interpolant.relative_error();
+        let relative_error = derivative.nodal.relative_error();
         Ok((Self(Held::Plain(derivative), None), relative_error))
     }
 

@@ -16,15 +16,17 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use super::polynomial::Held;
-use crate::abscissae::Abscissae;
-use crate::basis::Basis;
-use crate::corrector::Corrector;
-use crate::error::require;
-use crate::interpolant::Interpolant;
+use crate::bd::TnMatrix;
+use crate::error::{Error, Result, require};
+use crate::fit::Fit;
+use crate::input::abscissae::Abscissae;
+use crate::input::check;
 use crate::number::{Precise, Wide};
-use crate::polynomial::Frame;
+use crate::polynomial::barycentric::Basis;
+use crate::polynomial::nodal_form::NodalForm;
+use crate::polynomial::{Frame, LagrangePolynomial};
 use crate::runtime::memory;
-use crate::{Error, Fit, LagrangePolynomial, Result, TnMatrix, check};
+use crate::solver::gram_inverse::GramInverse;
 
 const DAMAGED: &str = "the pickle is damaged";
 /// Far beyond any exponent that arises, and far below any that could overflow an `i64`.
@@ -82,7 +84,7 @@ pub(super) fn dump_polynomial(
     polynomial: &LagrangePolynomial<Ix2>,
     fit: Option<&Fit<Ix2>>,
 ) -> Result<Vec<f64>> {
-    let Interpolant { basis, values, errors, sizes, .. } = &polynomial.interpolant;
+    let NodalForm { basis, values, errors, sizes, .. } = &polynomial.nodal;
     let (order, nodes) = (callers_order(basis), basis.len());
     let mut numbers = memory::reserved(nodes + 1, 6 * sizes.len() + 4 + fit.map_or(0, |_| nodes))?;
     let Abscissae { high, low } = Abscissae::collect(polynomial.exact_nodes().into_iter())?;
@@ -95,12 +97,12 @@ pub(super) fn dump_polynomial(
             numbers.extend([hi, lo, errors[[column, j]]].into_iter().flat_map(parts));
         }
     }
-    if let Some(Fit { corrector, rss, dof, .. }) = fit {
+    if let Some(Fit { gram_inverse, rss, dof, .. }) = fit {
         numbers.push(*dof as f64);
         numbers.extend(rss.iter().copied().flat_map(parts));
         for &j in &order {
-            numbers.extend(parts(corrector.scales[j]));
-            numbers.extend(corrector.root.row(j));
+            numbers.extend(parts(gram_inverse.scales[j]));
+            numbers.extend(gram_inverse.root.row(j));
         }
     }
     Ok(numbers)
@@ -115,20 +117,19 @@ pub(super) fn load_polynomial(bytes: &[u8], frame: Frame) -> Result<Held> {
     let nodes = Abscissae { high: part()?, low: (signed_count < 0.0).then(part).transpose()? };
     check::nodes("nodes", nodes.view())?;
     let nodes: Vec<_> = nodes.view().iter().collect();
-    let mut interpolant =
-        Interpolant::from_fn(Basis::new(&nodes)?, columns, |_, _| (Precise::ZERO, Wide::ZERO))?;
-    let order = callers_order(&interpolant.basis);
+    let mut nodal =
+        NodalForm::from_fn(Basis::new(&nodes)?, columns, |_, _| (Precise::ZERO, Wide::ZERO))?;
+    let order = callers_order(&nodal.basis);
     for column in 0..columns {
-        interpolant.sizes[column] = reader.wide()?;
+        nodal.sizes[column] = reader.wide()?;
         for &j in &order {
-            interpolant.values[[column, j]] = Precise { hi: reader.wide()?, lo: reader.wide()? };
-            interpolant.errors[[column, j]] = reader.wide()?;
+            nodal.values[[column, j]] = Precise { hi: reader.wide()?, lo: reader.wide()? };
+            nodal.errors[[column, j]] = reader.wide()?;
         }
     }
     // Only an interpolant, or an exact derivative of one, has no errors and no statistics.
-    interpolant.is_given =
-        reader.0.is_empty() && (0..columns).all(|column| interpolant.is_exact(column));
-    let polynomial = LagrangePolynomial::from_parts(interpolant, frame);
+    nodal.is_given = reader.0.is_empty() && (0..columns).all(|column| nodal.is_exact(column));
+    let polynomial = LagrangePolynomial::from_parts(nodal, frame);
     if reader.0.is_empty() {
         return Ok(Held::Plain(polynomial));
     }
@@ -137,18 +138,18 @@ pub(super) fn load_polynomial(bytes: &[u8], frame: Frame) -> Result<Held> {
         rss.push(reader.wide()?);
     }
     // Only refinement needs the contraction.
-    let mut corrector = Corrector {
+    let mut gram_inverse = GramInverse {
         root: memory::zeros(count, count)?,
         scales: vec![Wide::ONE; count],
         contraction: 0.0,
     };
     for &j in &order {
-        corrector.scales[j] = reader.wide()?;
-        for entry in corrector.root.row_mut(j) {
+        gram_inverse.scales[j] = reader.wide()?;
+        for entry in gram_inverse.root.row_mut(j) {
             *entry = reader.number()?;
         }
     }
-    Ok(Held::Fitted(Fit { polynomial, corrector, rss, dof }))
+    Ok(Held::Fitted(Fit { polynomial, gram_inverse, rss, dof }))
 }
 
 pub(super) fn dump_matrix(matrix: &TnMatrix) -> Result<Vec<f64>> {

@@ -5,12 +5,15 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use super::{Matrix, NumPyArray, Vector, array, detached, estimate, state};
-use crate::TnMatrix as Core;
+use crate::bd::TnMatrix as Core;
 
 #[pyclass(frozen, module = "lagrange_tp._core")]
 pub(super) struct TnMatrix(Core);
 
-fn matrix(py: Python<'_>, work: impl FnOnce() -> crate::Result<Core> + Send) -> PyResult<TnMatrix> {
+fn matrix(
+    py: Python<'_>,
+    work: impl FnOnce() -> crate::error::Result<Core> + Send,
+) -> PyResult<TnMatrix> {
     detached(py, work).map(TnMatrix)
 }
 

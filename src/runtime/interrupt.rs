@@ -19,7 +19,6 @@ thread_local! {
 }
 
 /// Runs `work`, which fails with [`Error::Interrupted`] soon after `should_stop` gives true.
-#[cfg(feature = "python")]
 pub(crate) fn watched<T>(should_stop: fn() -> bool, work: impl FnOnce() -> T) -> T {
     let outer = WATCH.replace(Some(Watch { should_stop, asked: Instant::now() }));
     let outcome = work();

@@ -6,7 +6,7 @@ use num_traits::ToPrimitive;
 use proptest::prelude::*;
 
 use super::*;
-use crate::bd::lagrange::Collocation;
+use crate::bd::lagrange_vandermonde::Collocation;
 use crate::testing::{
     Exact, exact, exact_product, expand, neville, on_every_isa, roundoffs, seeded,
 };

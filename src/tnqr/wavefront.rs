@@ -10,7 +10,7 @@ use ndarray::ArrayView2;
 
 use super::rotations::Rotations;
 use super::sweeps::{Extremes, Sweeps};
-use crate::bd::lagrange::{Collocation, Multipliers};
+use crate::bd::lagrange_vandermonde::{Collocation, Multipliers};
 use crate::error::{Error, Result};
 use crate::number::{Kernel, Lanes, Scalar, Wide};
 use crate::runtime::{interrupt, memory, threads};

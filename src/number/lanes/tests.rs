@@ -126,7 +126,7 @@ fn a_far_point_does_not_hide_a_cluster() {
     let t = array![0.0, 1e-200, 2e-200, 3e-200, 4e-200, 5e-200, 1e200];
     let b = array![3.0, -1.0, 4.0, 1.0, -5.0, 9.0, 2.0];
     on_every_isa(|name| {
-        let interpolant = crate::fit(t.view(), b.view(), 6, None).unwrap().value;
-        assert_eq!(interpolant.evaluate(t.view()).unwrap().value, b, "{name}");
+        let nodal = crate::fit(t.view(), b.view(), 6, None).unwrap().value;
+        assert_eq!(nodal.evaluate(t.view()).unwrap().value, b, "{name}");
     });
 }

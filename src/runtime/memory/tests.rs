@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use super::budget::Budget;
 use super::system::room_in_control_groups;
-use crate::Error;
+use crate::error::Error;
 
 const MB: u64 = 1 << 20;
 const VERSION_2: &str = "30 23 0:26 / /sys/fs/cgroup rw,nosuid shared:4 - cgroup2 cgroup2 rw\n";

@@ -1,0 +1,58 @@
+//! The matrices that take b to the fit's values, from the anchors' basis alone.
+//!
+//! That basis is well conditioned, so the normal equations are safe in it. They need no sort, their
+//! error does not grow with m, and unlike rotations they keep each row accurate on the scale of its
+//! own weight.
+
+use ndarray::Array2;
+
+use crate::error::{Error, Result};
+use crate::estimate::{Estimate, largest};
+use crate::input::abscissae::AbscissaeView;
+use crate::input::observations::Observations;
+use crate::number::Wide;
+use crate::runtime::memory;
+use crate::solver::gram_inverse::GramInverse;
+use crate::solver::passes::Surveyed;
+use crate::solver::refinement;
+
+/// If the anchors' weights are more uneven than this, entries of G⁻¹ that matter underflow.
+const LEAST_WEIGHT_RATIO: f64 = 1e-140;
+
+/// The matrix that takes b to the fit at the given finite points, in O(mN) for each of them.
+/// At the nodes it is the pseudoinverse.
+pub(crate) fn at(
+    points: AbscissaeView,
+    data: Observations,
+    surveyed: &Surveyed,
+    result: &'static str,
+) -> Result<Estimate<Array2<f64>>> {
+    let (basis, rows) = (&surveyed.basis, data.t.len());
+    if surveyed.scaling.weight_ratio < LEAST_WEIGHT_RATIO {
+        let mut identity = memory::zeros(rows, rows)?;
+        identity.diag_mut().fill(1.0);
+        let fits = refinement::solve(
+            &Observations::new(data.t, identity.view(), data.weights)?,
+            basis.len(),
+        )?;
+        return fits.polynomials.matrix(points);
+    }
+    let gram_inverse =
+        GramInverse::from_direct_sum(&data, surveyed)?.ok_or(Error::NoConvergence("the fit"))?;
+    let heaviest = largest(surveyed.weights.iter().copied());
+    let mut left = gram_inverse.whitened_basis(basis, points)?.times(gram_inverse.root.t())?;
+    left.scales.iter_mut().for_each(|scale| *scale = *scale * heaviest);
+    let mut right =
+        basis.scaled_collocation(data.kept_points(basis.nodes[0])?.view(), &gram_inverse.scales)?;
+    for (row, scale) in right.scales.iter_mut().enumerate() {
+        let weight = Wide::from(data.weight(row));
+        *scale = *scale * weight * weight / heaviest;
+    }
+    let value = left.times_into_array(right.into_array(result)?.t(), result)?;
+    Ok(Estimate { value, relative_error: gram_inverse.contraction })
+}
+
+/// H, in O(m²N). The row of a dropped point whose t is not finite is NaN.
+pub(crate) fn projection(data: Observations, surveyed: &Surveyed) -> Result<Estimate<Array2<f64>>> {
+    data.at_every_point(surveyed.basis.nodes[0], |t| at(t, data, surveyed, "the projection"))
+}

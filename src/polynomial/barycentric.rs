@@ -1,0 +1,117 @@
+//! The Lagrange basis on given nodes, in the first barycentric form.
+//!
+//! l_j(t) = λ_j·∏_{k≠j} s_k·(t − z_k). The nodes stand in Leja order, and each s_k is a power of
+//! two that keeps the partial products near 1, so thousands of nodes at any scale fit in doubles.
+
+mod collocation;
+mod expansion;
+mod tile;
+
+pub(crate) use expansion::{Expansion, least};
+pub(crate) use tile::Tile;
+
+use crate::error::Result;
+use crate::input::abscissae::{Abscissae, Point};
+use crate::number::{Dd, Kernel, Lanes, Precise, ROUNDOFF, Scalar, Wide, in_range, two_to};
+use crate::polynomial::leja;
+use crate::runtime::interrupt;
+
+/// In doubles, the partial products that make λ must stay within this factor of 1.
+const SAFE_RANGE: f64 = two_to(250);
+
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Basis {
+    pub(crate) nodes: Vec<Point>,
+    /// Where each node stood in the caller's list.
+    pub(crate) positions: Vec<usize>,
+    /// The s_k.
+    pub(crate) scales: Vec<Wide>,
+    /// The λ_j that go with the products of a [`Tile`].
+    pub(crate) weights: Vec<Precise>,
+    fits_doubles: bool,
+}
+
+impl Basis {
+    /// The basis on distinct, finite nodes, in O(N²).
+    pub(crate) fn new(nodes: &[Point]) -> Result<Self> {
+        let picks = leja::order(
+            Abscissae::collect(nodes.iter().copied())?.as_slices(),
+            &vec![1.0; nodes.len()],
+            nodes.len(),
+        )?;
+        let mut scales: Vec<Wide> = picks
+            .windows(2)
+            .map(|pair| Wide::two_to(pair[0].score.exponent() - pair[1].score.exponent()))
+            .collect();
+        let lone_scale = Wide::two_to(-Wide::from(nodes[0].hi).exponent());
+        scales.push(scales.last().copied().unwrap_or(lone_scale));
+        let positions: Vec<usize> = picks.iter().map(|pick| pick.index).collect();
+        let nodes: Vec<Point> = positions.iter().map(|&position| nodes[position]).collect();
+        let (weights, fits_doubles) = in_range::<1, _>(Weights { nodes: &nodes, scales: &scales })?;
+        Ok(Self { nodes, positions, scales, weights, fits_doubles })
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// Whether some node is not a double.
+    pub(crate) fn has_low_parts(&self) -> bool {
+        self.nodes.iter().any(|node| node.lo != 0.0)
+    }
+
+    /// The relative error of one term of a barycentric sum in double-double.
+    pub(crate) fn noise(&self) -> Wide {
+        (ROUNDOFF * ROUNDOFF * (8 + 2 * self.len()) as f64).into()
+    }
+}
+
+/// Finds the λ_j, and whether doubles had the range for them.
+struct Weights<'a> {
+    nodes: &'a [Point],
+    scales: &'a [Wide],
+}
+
+impl Kernel for Weights<'_> {
+    type Output = (Vec<Precise>, bool);
+
+    #[inline(always)]
+    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Self::Output>> {
+        let exact = |value: Wide| L::Element::narrow(value).widen() == value;
+        if !self
+            .nodes
+            .iter()
+            .zip(self.scales)
+            .all(|(&node, &scale)| exact(scale) && exact(scale * node.hi.into()))
+        {
+            return Ok(None);
+        }
+        let factors = tile::factors::<L::Element>(self.nodes, self.scales);
+        let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
+        let mut weights = Vec::with_capacity(self.nodes.len());
+        let points = Abscissae::collect(self.nodes.iter().copied())?;
+        for nodes in self.nodes.chunks(L::COUNT) {
+            interrupt::check_round(weights.len() / L::COUNT)?;
+            let t = points.as_slices().load::<L>(isa, weights.len());
+            let (mut product, mut least, mut most) = (Dd { hi: one, lo: zero }, one, one);
+            for factor in &factors {
+                let mut gap: Dd<L> = factor.at(isa, t, points.low.is_some());
+                gap.hi = t.mismatch(Dd::splat(isa, factor.node)).if_equal(zero, one, gap.hi);
+                product = product.lazy_mul(gap);
+                (least, most) = (product.hi.abs().min(least), product.hi.abs().max(most));
+            }
+            let in_range = least.smallest() >= SAFE_RANGE.recip().into()
+                && most.largest() <= SAFE_RANGE.into();
+            if L::Element::BOUNDED && !(in_range && product.hi.total().is_finite()) {
+                return Ok(None);
+            }
+            let unbias = Dd { hi: L::constant(isa, (tile::BIAS * tile::BIAS).recip()), lo: zero };
+            let reciprocals = unbias / product.normalised();
+            for lane in 0..nodes.len() {
+                weights.push(reciprocals.lane(lane).widen());
+            }
+        }
+        Ok(Some((weights, L::Element::BOUNDED)))
+    }
+}

@@ -1,0 +1,65 @@
+//! Polynomials held as their values at shared nodes, in double-double.
+
+use ndarray::Array2;
+
+use crate::error::Result;
+use crate::estimate::largest;
+use crate::estimate::uncertain::Uncertain;
+use crate::number::{Precise, Wide};
+use crate::polynomial::barycentric::Basis;
+use crate::runtime::memory;
+
+#[derive(Clone, Debug)]
+pub(crate) struct NodalForm {
+    pub(crate) basis: Basis,
+    /// A row for each polynomial, in the order of the basis.
+    pub(crate) values: Array2<Precise>,
+    /// Estimates of the values' absolute errors.
+    pub(crate) errors: Array2<Wide>,
+    /// Each polynomial's largest value. For one that is zero, the size of what it came from.
+    pub(crate) sizes: Vec<Wide>,
+    /// Whether the values are the caller's own, and so may have been rounded.
+    pub(crate) is_given: bool,
+}
+
+impl NodalForm {
+    /// `count` polynomials, whose values and errors at the nodes are `entry(polynomial, node)`.
+    pub(crate) fn from_fn(
+        basis: Basis,
+        count: usize,
+        entry: impl Fn(usize, usize) -> (Precise, Wide),
+    ) -> Result<Self> {
+        let mut values = memory::matrix(count, basis.len(), Precise::ZERO)?;
+        let mut errors = memory::matrix(count, basis.len(), Wide::ZERO)?;
+        for (((i, j), value), error) in values.indexed_iter_mut().zip(&mut errors) {
+            (*value, *error) = entry(i, j);
+        }
+        let sizes = memory::collected(
+            values.outer_iter().map(|row| largest(row.iter().map(|value| value.hi))),
+        )?;
+        Ok(Self { basis, values, errors, sizes, is_given: false })
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.values.nrows()
+    }
+
+    pub(crate) fn at_node(&self, column: usize, j: usize) -> Uncertain {
+        Uncertain { value: self.values[[column, j]], error: self.errors[[column, j]] }
+    }
+
+    pub(crate) fn is_exact(&self, column: usize) -> bool {
+        self.errors.row(column).iter().all(|error| error.is_zero())
+    }
+
+    /// Replaces one polynomial. If it becomes zero it keeps its size.
+    pub(crate) fn set(&mut self, column: usize, values: &[Uncertain]) {
+        for (j, &Uncertain { value, error }) in values.iter().enumerate() {
+            (self.values[[column, j]], self.errors[[column, j]]) = (value, error);
+        }
+        let size = largest(values.iter().map(|value| value.value.hi));
+        if !size.is_zero() {
+            self.sizes[column] = size;
+        }
+    }
+}

@@ -1,0 +1,291 @@
+//! Iterative refinement of the fit's values v at the anchors, to the last digit.
+//!
+//! Each round takes g = LᵀW²(b − L·v) in double-double and adds G⁻¹g to v. The fixed point is set
+//! by g alone, so G⁻¹ affects only the speed. Errors are tracked in the norm ‖W·L·δv‖, which
+//! bounds the error of v_j once it is multiplied by ‖S_j‖.
+
+#[cfg(test)]
+mod tests;
+
+use std::borrow::Cow;
+
+use ndarray::{ArrayView1, ArrayViewMut1};
+
+use crate::error::{Error, Result};
+use crate::estimate::uncertain::Uncertain;
+use crate::estimate::{largest, relative};
+use crate::number::{Float, Precise, Wide, two_to};
+use crate::polynomial::nodal_form::NodalForm;
+use crate::runtime::{interrupt, memory};
+use crate::solver::gram_inverse::GramInverse;
+use crate::solver::orthonormal_basis::OrthonormalBasis;
+use crate::solver::passes::{Moments, Residual, Rows, Sums, Survey, Surveyed};
+
+/// A corrector that gains less than this in a round has stalled.
+const SLOWEST_CONTRACTION: f64 = 1e-3;
+/// One or two rounds are usual. Weights that span 1e600 can need one for every 1e10.
+const MOST_ROUNDS: usize = 80;
+/// The error of G⁻¹ shows in standard errors and leverages, though not in the fit.
+const DISPLACEMENT_TOLERANCE: f64 = 1e-9;
+/// With more nodes than this, even ordinary data can cost the displacement equation 1e-8. A fit
+/// then accepts more, to stay O(mN), and prefers the direct sum, ten times as fast, to TN QR.
+const MANY_NODES: usize = 64;
+const MANY_NODES_TOLERANCE: f64 = 1e-6;
+/// The relative spacing of double-doubles.
+const RESOLUTION: f64 = two_to(-104);
+/// Refinement stops short of that once the error is below all these parts of the largest
+/// value, of each value, and of a typical residual. The last protects whatever is made of noise,
+/// such as the high coefficients of a smooth fit.
+const OF_LARGEST: f64 = two_to(-70);
+const OF_EACH: f64 = two_to(-60);
+const OF_RESIDUAL: f64 = two_to(-62);
+/// A value within its error of zero is tried as zero, if it is below this part of the largest datum.
+const OF_DATUM: f64 = two_to(-90);
+
+/// Where G⁻¹ comes from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Source {
+    Displacement,
+    TnQr,
+    DirectSum,
+}
+
+/// Lends a TN QR of the rows, and may wait for it. Most fits never ask.
+pub(crate) type LazyOrthonormalBasis<'call, 'qr> =
+    &'call dyn Fn() -> Result<Option<&'qr OrthonormalBasis>>;
+
+pub(crate) struct Refined {
+    pub(crate) polynomials: NodalForm,
+    pub(crate) gram_inverse: GramInverse,
+    /// The weighted sum of squared residuals of each column.
+    pub(crate) rss: Vec<Uncertain>,
+    /// The number of rows of positive weight.
+    pub(crate) rows: usize,
+    /// The least of those weights.
+    pub(crate) least_weight: f64,
+    #[cfg(test)]
+    source: Source,
+}
+
+/// The least-squares polynomials with `nodes` unknowns.
+pub(crate) fn solve(rows: &impl Rows, nodes: usize) -> Result<Refined> {
+    solve_surveyed(rows, &Survey::run(rows, nodes)?, None)
+}
+
+/// The same for rows that have been surveyed. A TN QR of them is reused.
+pub(crate) fn solve_surveyed(
+    rows: &impl Rows,
+    surveyed: &Surveyed,
+    orthonormal: Option<LazyOrthonormalBasis<'_, '_>>,
+) -> Result<Refined> {
+    let sources: &[Source] = if rows.sortable().is_none() {
+        &[Source::Displacement, Source::DirectSum]
+    } else if surveyed.is_small() {
+        &[Source::TnQr, Source::DirectSum]
+    } else if surveyed.basis.len() > MANY_NODES {
+        &[Source::Displacement, Source::DirectSum, Source::TnQr]
+    } else {
+        // The direct sum comes last, for weights so uneven that rotations underflow.
+        &[Source::Displacement, Source::TnQr, Source::DirectSum]
+    };
+    solve_from(rows, surveyed, sources, orthonormal)
+}
+
+/// Tries the sources in turn until one does not stall. Failing that, gives the best attempt.
+fn solve_from(
+    rows: &impl Rows,
+    surveyed: &Surveyed,
+    sources: &[Source],
+    orthonormal: Option<LazyOrthonormalBasis<'_, '_>>,
+) -> Result<Refined> {
+    let Surveyed { basis, scaling, .. } = surveyed;
+    let Sums { shared: moments, entries: right_sides } =
+        rows.sum(&Moments { basis: Cow::Borrowed(basis), scaling: Cow::Borrowed(scaling) })?;
+    let is_large_fit = basis.len() > MANY_NODES && !right_sides.is_empty();
+    let tolerance = if is_large_fit { MANY_NODES_TOLERANCE } else { DISPLACEMENT_TOLERANCE };
+    let mut best: Option<Refined> = None;
+    for &source in sources {
+        let gram_inverse = match (source, rows.sortable()) {
+            (Source::Displacement, _) => {
+                GramInverse::from_displacement(basis, &moments, tolerance)?
+            }
+            (Source::TnQr, Some(data)) => {
+                let orthonormal = match orthonormal.map_or(Ok(None), |lend| lend())? {
+                    Some(lent) => Cow::Borrowed(lent),
+                    None => Cow::Owned(OrthonormalBasis::new(data, basis.len())?),
+                };
+                Some(GramInverse::from_qr(
+                    basis,
+                    &orthonormal.points,
+                    orthonormal.q.thin()?.view(),
+                )?)
+            }
+            _ => GramInverse::from_direct_sum(rows, surveyed)?,
+        };
+        let Some(gram_inverse) = gram_inverse else { continue };
+        let (polynomials, progress) = iterate(rows, surveyed, &gram_inverse, &right_sides)?;
+        let refined = Refined {
+            polynomials,
+            gram_inverse,
+            rss: memory::collected(progress.iter().map(|column| column.rss))?,
+            rows: surveyed.rows,
+            least_weight: surveyed.least_weight,
+            #[cfg(test)]
+            source,
+        };
+        if progress.iter().all(|column| column.state == State::Settled) {
+            return Ok(refined);
+        }
+        best = best
+            .filter(|best| {
+                best.polynomials.relative_error() <= refined.polynomials.relative_error()
+            })
+            .or(Some(refined));
+    }
+    best.ok_or(Error::NoConvergence("the fit"))
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Running,
+    Settled,
+    Stalled,
+}
+
+/// How far one column has come.
+#[derive(Clone, Copy)]
+struct Progress {
+    state: State,
+    last_step: Wide,
+    rss: Uncertain,
+}
+
+/// The refinement loop.
+fn iterate(
+    rows: &impl Rows,
+    surveyed: &Surveyed,
+    gram_inverse: &GramInverse,
+    right_sides: &[Wide],
+) -> Result<(NodalForm, Vec<Progress>)> {
+    let Surveyed { basis, scaling, .. } = surveyed;
+    let (columns, nodes) = (scaling.extents.len(), basis.len());
+    let (start, steps) = gram_inverse.correct(memory::shaped(
+        columns,
+        nodes,
+        memory::collected(right_sides.iter().copied())?,
+    )?)?;
+    let mut fit = NodalForm::from_fn(basis.clone(), columns, |column, j| {
+        (Precise::sum(scaling.extents[column].centre().into(), start[[column, j]]), Wide::ZERO)
+    })?;
+    let mut progress = memory::collected(steps.iter().map(|&last_step| Progress {
+        state: State::Running,
+        last_step,
+        rss: Uncertain::ZERO,
+    }))?;
+    let judge = Judge {
+        surveyed,
+        contraction: gram_inverse.contraction,
+        sensitivities: gram_inverse.sensitivities(),
+    };
+
+    for round in 0..MOST_ROUNDS {
+        if progress.iter().all(|column| column.state != State::Running) {
+            break;
+        }
+        let sums = Residual::run(rows, surveyed, &fit.values)?;
+        let mut gradients = memory::matrix(columns, nodes, Wide::ZERO)?;
+        for ((column, j), gradient) in gradients.indexed_iter_mut() {
+            *gradient = sums[[column, j]].hi * basis.weights[j].hi;
+        }
+        let (corrections, steps) = gram_inverse.correct(gradients)?;
+        for (column, progress) in
+            progress.iter_mut().enumerate().filter(|(_, column)| column.state == State::Running)
+        {
+            interrupt::check_round(column)?;
+            let squares = sums[[column, nodes]].hi;
+            if round == 0 {
+                // The first solve errs in proportion to the data, however small its answer.
+                progress.last_step = progress.last_step.max(squares.sqrt());
+            }
+            let step = Step {
+                correction: corrections.row(column),
+                norm: steps[column],
+                squares,
+                noise: sums[[column, nodes + 1]].hi.sqrt() + basis.noise() * squares.sqrt(),
+                datum: scaling.extents[column].magnitude().into(),
+            };
+            fit.sizes[column] =
+                judge.take(&step, fit.values.row_mut(column), fit.errors.row_mut(column), progress);
+        }
+    }
+    Ok((fit, progress))
+}
+
+/// One round's findings for one column.
+struct Step<'a> {
+    correction: ArrayView1<'a, Wide>,
+    norm: Wide,
+    /// The weighted sum of squared residuals before the correction.
+    squares: Wide,
+    /// The norm of the rounding errors in the residuals.
+    noise: Wide,
+    /// The largest |b|.
+    datum: Wide,
+}
+
+/// Applies corrections and decides when to stop.
+struct Judge<'a> {
+    surveyed: &'a Surveyed,
+    contraction: f64,
+    sensitivities: Vec<Wide>,
+}
+
+impl Judge<'_> {
+    /// Updates a column's values, errors and progress, and returns its size.
+    fn take(
+        &self,
+        step: &Step,
+        mut values: ArrayViewMut1<Precise>,
+        mut errors: ArrayViewMut1<Wide>,
+        progress: &mut Progress,
+    ) -> Wide {
+        let contraction = relative(step.norm, progress.last_step).max(self.contraction);
+        let remaining = step.norm * contraction.min(1.0).into();
+        let rss = step.squares - step.norm * step.norm;
+        let error = step.noise * (step.noise + Wide::from(2.0) * step.squares.sqrt())
+            + Wide::from(4.0) * remaining * step.norm;
+        let rss = Uncertain { value: if rss > error { rss.into() } else { Precise::ZERO }, error };
+        (progress.last_step, progress.rss) = (step.norm, rss);
+
+        for (j, value) in values.iter_mut().enumerate() {
+            *value = *value + step.correction[j].into();
+            // Dropping what is only error lets exact answers be met exactly, and then confirmed.
+            let unresolved = (self.sensitivities[j] * (remaining + step.noise))
+                .min(step.datum * OF_DATUM.into());
+            if value.hi.abs() <= unresolved {
+                *value = Precise::ZERO;
+            } else if value.lo.abs() <= unresolved.min(self.sensitivities[j] * remaining) {
+                value.lo = Wide::ZERO;
+            }
+            let spacing =
+                if step.norm.is_zero() { Wide::ZERO } else { value.hi.abs() * RESOLUTION.into() };
+            errors[j] = self.sensitivities[j] * (remaining + remaining + step.noise) + spacing;
+        }
+
+        let size = largest(values.iter().map(|value| value.hi));
+        let typical_residual = (rss.value.hi / (self.surveyed.rows as f64).into()).sqrt();
+        let may_stop_short = remaining <= typical_residual * OF_RESIDUAL.into();
+        let is_settled = |(value, &sensitivity): (&Precise, &Wide)| {
+            let (value, error) = (value.hi.abs(), sensitivity * remaining);
+            error <= value * RESOLUTION.into()
+                || (may_stop_short
+                    && error <= (size * OF_LARGEST.into()).min(value * OF_EACH.into()))
+        };
+        if remaining <= step.noise || values.iter().zip(&self.sensitivities).all(is_settled) {
+            progress.state = State::Settled;
+        } else if contraction > SLOWEST_CONTRACTION {
+            progress.state = State::Stalled;
+        }
+        if size.is_zero() { step.datum } else { size }
+    }
+}
