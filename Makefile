@@ -26,7 +26,8 @@ sweep: .venv/built ## The accuracy promise on many more cases than the tests tak
 	$(BIN)/python tests/test_promise.py 5000
 
 lint: export PYO3_PYTHON = $(abspath $(BIN)/python)
-lint: .venv/installed ## Formatting, lints, types and rustdoc
+lint: .venv/installed ## Layers, formatting, lints, types and rustdoc
+	$(BIN)/python .ci/layers.py
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
 	cargo clippy --locked --features python -- -D warnings

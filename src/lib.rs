@@ -35,6 +35,24 @@
 // Some of the core is reached only through the bindings, and dead code shows in that build.
 #![cfg_attr(not(feature = "python"), allow(dead_code))]
 
+// The folders are layers, and each uses only those above it here. `make lint` reads this table.
+//
+// | `error` | the one error type |
+// | `runtime` | threads, memory, instruction sets, interrupts |
+// | `number` | lanes, double-doubles, wide exponents, big numbers |
+// | `input` | checks, and the caller's points, rows and columns |
+// | `estimate` | error bounds, and the rule for results that cancel |
+// | `dense` | small ordinary matrices |
+// | `bd` | the bidiagonal decomposition: constructors, products, TNSolve, TNInverseExpand |
+// | `tnqr` | TNQR and its implicit Q |
+// | `spectra` | singular values and eigenvalues |
+// | `polynomial` | stored polynomials: values, calculus, roots, conversion |
+// | `solver` | anchors, passes over the rows, refinement, exact least squares |
+// | `fit` | public calls for a given degree |
+// | `nodes` | public calls for given nodes: the paper's problems |
+// | `stack` | public calls for many series |
+// | `portable` | fits that are stored, or spread over machines |
+// | `python` | bindings: conversion only |
 mod bd;
 mod dense;
 mod error;

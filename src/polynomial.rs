@@ -1,9 +1,14 @@
 //! A polynomial that can be evaluated, differentiated, integrated, solved and converted.
+//!
+//! It is stored in the [`nodal_form`], summed in the [`barycentric`] basis, and changed to others
+//! through its [`divided_differences`]. A result that cancels is judged by a [`gauge`] and found
+//! again by a [`lift`] to [`rational`] arithmetic. Nothing here knows of least squares.
 
 pub(crate) mod barycentric;
 mod derivative;
 pub(crate) mod divided_differences;
 mod evaluate;
+mod frame;
 mod gauge;
 pub(crate) mod leja;
 mod lift;
@@ -18,6 +23,7 @@ use ndarray::{Array, Array1, Array2, ArrayView, ArrayView1, Ix1};
 use num_complex::Complex64;
 
 pub(crate) use evaluate::Errors;
+pub(crate) use frame::Frame;
 pub(crate) use gauge::Gauge;
 pub(crate) use rational::Rational;
 pub(crate) use series::Target;
@@ -28,26 +34,10 @@ use crate::estimate::Estimate;
 use crate::input::abscissae::{AbscissaeView, Point};
 use crate::input::check;
 use crate::input::rhs_shape::Columns;
-use crate::number::{Precise, Wide};
+use crate::number::Wide;
 use crate::polynomial::barycentric::Basis;
 use crate::polynomial::nodal_form::NodalForm;
 use crate::runtime::{float_mode, memory};
-
-/// The caller's variable, (origin + t)·unit. It lets dates and large integers be held as small,
-/// exact offsets t, while calculus and conversion speak of the numbers that the caller knows.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Frame {
-    pub(crate) origin: Precise,
-    pub(crate) unit: Precise,
-}
-
-impl Frame {
-    pub(crate) const PLAIN: Self = Self { origin: Precise::ZERO, unit: Precise::ONE };
-
-    fn variable(&self, t: Precise) -> Precise {
-        (self.origin + t) * self.unit
-    }
-}
 
 /// The polynomial through given points, or one for each column of values.
 ///

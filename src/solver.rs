@@ -7,3 +7,4 @@ pub(crate) mod orthonormal_basis;
 pub(crate) mod passes;
 pub(crate) mod refinement;
 pub(crate) mod sorted_points;
+pub(crate) mod tournament;

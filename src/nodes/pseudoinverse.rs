@@ -8,7 +8,7 @@ use ndarray::Array2;
 
 use crate::error::{Error, Result};
 use crate::estimate::{Estimate, largest};
-use crate::input::abscissae::AbscissaeView;
+use crate::input::abscissae::{Abscissae, AbscissaeView, Point};
 use crate::input::observations::Observations;
 use crate::number::Wide;
 use crate::runtime::memory;
@@ -54,5 +54,20 @@ pub(crate) fn at(
 
 /// H, in O(m²N). The row of a dropped point whose t is not finite is NaN.
 pub(crate) fn projection(data: Observations, surveyed: &Surveyed) -> Result<Estimate<Array2<f64>>> {
-    data.at_every_point(surveyed.basis.nodes[0], |t| at(t, data, surveyed, "the projection"))
+    at_every_point(&data, surveyed.basis.nodes[0], |t| at(t, data, surveyed, "the projection"))
+}
+
+/// A row of results for each point, dropped ones too. Where t is not finite, the row is NaN.
+pub(super) fn at_every_point(
+    data: &Observations,
+    stand_in: Point,
+    rows_at: impl FnOnce(AbscissaeView) -> Result<Estimate<Array2<f64>>>,
+) -> Result<Estimate<Array2<f64>>> {
+    let finite =
+        Abscissae::collect(data.t.iter().map(|t| if t.hi.is_finite() { t } else { stand_in }))?;
+    let mut rows = rows_at(finite.view())?;
+    for (row, _) in data.t.high.iter().enumerate().filter(|(_, t)| !t.is_finite()) {
+        rows.value.row_mut(row).fill(f64::NAN);
+    }
+    Ok(rows)
 }

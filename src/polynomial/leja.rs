@@ -25,61 +25,11 @@ pub(crate) fn order(t: Abscissae<&[f64]>, weights: &[f64], count: usize) -> Resu
     in_range::<4, _>(Leja { t, weights, count })
 }
 
-/// Weighted points that may become anchors.
-#[derive(Clone, Default)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Candidates {
-    pub(crate) t: Vec<Point>,
-    pub(crate) weights: Vec<f64>,
-    /// How many heats they won. Winners of different heats may be equal.
-    heats: usize,
-}
-
-impl Candidates {
-    /// How many points compete at a time: few enough for the cache, yet many more than win.
-    pub(crate) fn heat_size(count: usize) -> usize {
-        (8 * count).max(2048) + 32
-    }
-
-    /// Adds the Leja points of one heat.
-    pub(crate) fn add_winners(
-        &mut self,
-        t: Abscissae<&[f64]>,
-        weights: &[f64],
-        count: usize,
-    ) -> Result<()> {
-        for Pick { index, .. } in order(t, weights, count)? {
-            self.t.push(t.view().at(index));
-            self.weights.push(weights[index]);
-        }
-        self.heats += 1;
-        Ok(())
-    }
-
-    pub(crate) fn join(&mut self, other: Self) {
-        self.t.extend(other.t);
-        self.weights.extend(other.weights);
-        self.heats += other.heats;
-    }
-
-    /// Plays a tournament until the winners of one heat are left. Its heats need only their own rows, so
-    /// threads and machines can play them apart, and no point goes unseen as in a sample.
-    pub(crate) fn narrow_to(&mut self, count: usize) -> Result<()> {
-        let size = Self::heat_size(count);
-        while self.heats > 1 {
-            let field = std::mem::take(self);
-            for (t, weights) in field.t.chunks(size).zip(field.weights.chunks(size)) {
-                self.add_winners(
-                    Abscissae::collect(t.iter().copied())?.as_slices(),
-                    weights,
-                    count,
-                )?;
-            }
-        }
-        Ok(())
-    }
-}
-
+/// Keeps each point's score, and multiplies it by the distance from each new pick.
+///
+/// Scores soon leave the range of doubles. They are rescaled at each pick, and if the best still
+/// strays, or another underflows so that its point could never win, the search runs again on
+/// [`Wide`].
 struct Leja<'a> {
     t: Abscissae<&'a [f64]>,
     weights: &'a [f64],

@@ -4,25 +4,23 @@
 //! by g alone, so G⁻¹ affects only the speed. Errors are tracked in the norm ‖W·L·δv‖, which
 //! bounds the error of v_j once it is multiplied by ‖S_j‖.
 
+mod stopping;
 #[cfg(test)]
 mod tests;
 
 use std::borrow::Cow;
 
-use ndarray::{ArrayView1, ArrayViewMut1};
+use stopping::{Progress, State, Step, StoppingRule};
 
 use crate::error::{Error, Result};
 use crate::estimate::uncertain::Uncertain;
-use crate::estimate::{largest, relative};
-use crate::number::{Float, Precise, Wide, two_to};
+use crate::number::{Float, Precise, Wide};
 use crate::polynomial::nodal_form::NodalForm;
 use crate::runtime::{interrupt, memory};
 use crate::solver::gram_inverse::GramInverse;
 use crate::solver::orthonormal_basis::OrthonormalBasis;
 use crate::solver::passes::{Moments, Residual, Rows, Sums, Survey, Surveyed};
 
-/// A corrector that gains less than this in a round has stalled.
-const SLOWEST_CONTRACTION: f64 = 1e-3;
 /// One or two rounds are usual. Weights that span 1e600 can need one for every 1e10.
 const MOST_ROUNDS: usize = 80;
 /// The error of G⁻¹ shows in standard errors and leverages, though not in the fit.
@@ -31,16 +29,6 @@ const DISPLACEMENT_TOLERANCE: f64 = 1e-9;
 /// then accepts more, to stay O(mN), and prefers the direct sum, ten times as fast, to TN QR.
 const MANY_NODES: usize = 64;
 const MANY_NODES_TOLERANCE: f64 = 1e-6;
-/// The relative spacing of double-doubles.
-const RESOLUTION: f64 = two_to(-104);
-/// Refinement stops short of that once the error is below all these parts of the largest
-/// value, of each value, and of a typical residual. The last protects whatever is made of noise,
-/// such as the high coefficients of a smooth fit.
-const OF_LARGEST: f64 = two_to(-70);
-const OF_EACH: f64 = two_to(-60);
-const OF_RESIDUAL: f64 = two_to(-62);
-/// A value within its error of zero is tried as zero, if it is below this part of the largest datum.
-const OF_DATUM: f64 = two_to(-90);
 
 /// Where G⁻¹ comes from.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -133,7 +121,7 @@ fn solve_from(
             #[cfg(test)]
             source,
         };
-        if progress.iter().all(|column| column.state == State::Settled) {
+        if progress.iter().all(Progress::has_converged) {
             return Ok(refined);
         }
         best = best
@@ -143,21 +131,6 @@ fn solve_from(
             .or(Some(refined));
     }
     best.ok_or(Error::NoConvergence("the fit"))
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum State {
-    Running,
-    Settled,
-    Stalled,
-}
-
-/// How far one column has come.
-#[derive(Clone, Copy)]
-struct Progress {
-    state: State,
-    last_step: Wide,
-    rss: Uncertain,
 }
 
 /// The refinement loop.
@@ -182,8 +155,8 @@ fn iterate(
         last_step,
         rss: Uncertain::ZERO,
     }))?;
-    let judge = Judge {
-        surveyed,
+    let rule = StoppingRule {
+        rows: surveyed.rows,
         contraction: gram_inverse.contraction,
         sensitivities: gram_inverse.sensitivities(),
     };
@@ -215,77 +188,8 @@ fn iterate(
                 datum: scaling.extents[column].magnitude().into(),
             };
             fit.sizes[column] =
-                judge.take(&step, fit.values.row_mut(column), fit.errors.row_mut(column), progress);
+                rule.take(&step, fit.values.row_mut(column), fit.errors.row_mut(column), progress);
         }
     }
     Ok((fit, progress))
-}
-
-/// One round's findings for one column.
-struct Step<'a> {
-    correction: ArrayView1<'a, Wide>,
-    norm: Wide,
-    /// The weighted sum of squared residuals before the correction.
-    squares: Wide,
-    /// The norm of the rounding errors in the residuals.
-    noise: Wide,
-    /// The largest |b|.
-    datum: Wide,
-}
-
-/// Applies corrections and decides when to stop.
-struct Judge<'a> {
-    surveyed: &'a Surveyed,
-    contraction: f64,
-    sensitivities: Vec<Wide>,
-}
-
-impl Judge<'_> {
-    /// Updates a column's values, errors and progress, and returns its size.
-    fn take(
-        &self,
-        step: &Step,
-        mut values: ArrayViewMut1<Precise>,
-        mut errors: ArrayViewMut1<Wide>,
-        progress: &mut Progress,
-    ) -> Wide {
-        let contraction = relative(step.norm, progress.last_step).max(self.contraction);
-        let remaining = step.norm * contraction.min(1.0).into();
-        let rss = step.squares - step.norm * step.norm;
-        let error = step.noise * (step.noise + Wide::from(2.0) * step.squares.sqrt())
-            + Wide::from(4.0) * remaining * step.norm;
-        let rss = Uncertain { value: if rss > error { rss.into() } else { Precise::ZERO }, error };
-        (progress.last_step, progress.rss) = (step.norm, rss);
-
-        for (j, value) in values.iter_mut().enumerate() {
-            *value = *value + step.correction[j].into();
-            // Dropping what is only error lets exact answers be met exactly, and then confirmed.
-            let unresolved = (self.sensitivities[j] * (remaining + step.noise))
-                .min(step.datum * OF_DATUM.into());
-            if value.hi.abs() <= unresolved {
-                *value = Precise::ZERO;
-            } else if value.lo.abs() <= unresolved.min(self.sensitivities[j] * remaining) {
-                value.lo = Wide::ZERO;
-            }
-            let spacing =
-                if step.norm.is_zero() { Wide::ZERO } else { value.hi.abs() * RESOLUTION.into() };
-            errors[j] = self.sensitivities[j] * (remaining + remaining + step.noise) + spacing;
-        }
-
-        let size = largest(values.iter().map(|value| value.hi));
-        let typical_residual = (rss.value.hi / (self.surveyed.rows as f64).into()).sqrt();
-        let may_stop_short = remaining <= typical_residual * OF_RESIDUAL.into();
-        let is_settled = |(value, &sensitivity): (&Precise, &Wide)| {
-            let (value, error) = (value.hi.abs(), sensitivity * remaining);
-            error <= value * RESOLUTION.into()
-                || (may_stop_short
-                    && error <= (size * OF_LARGEST.into()).min(value * OF_EACH.into()))
-        };
-        if remaining <= step.noise || values.iter().zip(&self.sensitivities).all(is_settled) {
-            progress.state = State::Settled;
-        } else if contraction > SLOWEST_CONTRACTION {
-            progress.state = State::Stalled;
-        }
-        if size.is_zero() { step.datum } else { size }
-    }
 }

@@ -13,6 +13,7 @@ use crate::input::abscissae::AbscissaeView;
 use crate::input::check;
 use crate::input::observations::Observations;
 use crate::input::rhs_shape::Columns;
+use crate::nodes::pseudoinverse::at_every_point;
 use crate::number::Wide;
 use crate::runtime::{float_mode, threads};
 use crate::solver::passes::{Survey, Surveyed};
@@ -89,7 +90,7 @@ impl Factorization {
         let _mode = float_mode::standard();
         let data = Observations::new(self.t.view(), D::as_matrix(b), self.weights())?;
         let fit = refined_fit(data, &self.surveyed, &|| Ok(self.orthonormal.as_ref()))?;
-        Ok(data.at_every_point(self.surveyed.basis.nodes[0], |t| fit.project(&data, t))?.shaped())
+        Ok(at_every_point(&data, self.surveyed.basis.nodes[0], |t| fit.project(&data, t))?.shaped())
     }
 
     /// The paper's solution, if the rotations can give one.

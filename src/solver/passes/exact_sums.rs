@@ -2,7 +2,8 @@
 
 use super::{BLOCK_ROWS, Merge, Pass, Sums, SumsOf};
 use crate::error::Result;
-use crate::input::observations::{Blocks, Observations};
+use crate::input::blocks::Blocks;
+use crate::input::observations::Observations;
 use crate::number::Big;
 use crate::runtime::task_shape::TaskShape;
 use crate::runtime::{interrupt, memory};

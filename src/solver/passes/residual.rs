@@ -6,7 +6,8 @@ use ndarray::Array2;
 
 use super::{BLOCK_ROWS, Pass, Rows, Scaling, Sums, SumsOf, Surveyed, run_kernel};
 use crate::error::Result;
-use crate::input::observations::{Blocks, Observations};
+use crate::input::blocks::Blocks;
+use crate::input::observations::Observations;
 use crate::number::{Dd, Float, Kernel, Lanes, Precise, Scalar, Wide, two_to};
 use crate::polynomial::barycentric::{Basis, Expansion, Tile};
 use crate::runtime::task_shape::TaskShape;

@@ -2,12 +2,13 @@
 
 use super::{Merge, Pass, Rows, Sums, SumsOf};
 use crate::error::{Error, Result};
-use crate::input::observations::{Blocks, Observations};
+use crate::input::blocks::Blocks;
+use crate::input::observations::Observations;
 use crate::number::{Kernel, Lanes, Scalar, Wide, in_range, normaliser, two_to};
 use crate::polynomial::barycentric::Basis;
-use crate::polynomial::leja::Candidates;
 use crate::runtime::memory;
 use crate::runtime::task_shape::TaskShape;
+use crate::solver::tournament::Candidates;
 
 /// Doubles can hold the weighted sums if no anchor is lighter than this part of the heaviest.
 const LEAST_WEIGHT: f64 = two_to(-200);
@@ -87,11 +88,7 @@ impl Merge for Field {
     fn merge(&mut self, other: Self) -> Result<()> {
         self.rows += other.rows;
         self.least_weight = self.least_weight.min(other.least_weight);
-        self.candidates.join(other.candidates);
-        if self.candidates.t.len() > 2 * Candidates::heat_size(self.nodes) {
-            self.candidates.narrow_to(self.nodes)?;
-        }
-        Ok(())
+        self.candidates.join(other.candidates, self.nodes)
     }
 }
 

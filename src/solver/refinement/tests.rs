@@ -1,9 +1,10 @@
-//! Every corrector, and the fall from one to the next, against the exact normal equations.
+//! Every source of G⁻¹, and the fall from one to the next, against the exact normal equations.
 
 use ndarray::{Array1, Array2, Axis, s};
 
 use super::*;
 use crate::input::observations::Observations;
+use crate::number::two_to;
 use crate::testing::{Exact, exact, exact_product, on_every_isa, roundoffs};
 
 const NODES: usize = 9;
@@ -62,7 +63,7 @@ fn assert_solved_by(
 }
 
 #[test]
-fn each_corrector_reaches_the_last_digit() {
+fn each_source_reaches_the_last_digit() {
     for source in [Source::Displacement, Source::TnQr, Source::DirectSum] {
         assert_solved_by(&scattered(70), NODES, source, |data| {
             solve_from(&data, &Survey::run(&data, NODES).unwrap(), &[source], None).unwrap()
@@ -71,7 +72,7 @@ fn each_corrector_reaches_the_last_digit() {
 }
 
 #[test]
-fn size_chooses_the_corrector() {
+fn size_chooses_the_source() {
     assert_solved_by(&scattered(31), NODES, Source::TnQr, |data| solve(&data, NODES).unwrap());
     assert_solved_by(&scattered(300), NODES, Source::Displacement, |data| {
         solve(&data, NODES).unwrap()
@@ -94,7 +95,7 @@ fn high_degrees_on_ordinary_data_stay_linear() {
 }
 
 #[test]
-fn a_bad_corrector_is_seen_to_stall() {
+fn a_bad_inverse_is_seen_to_stall() {
     let (t, b) = (scattered(300), scattered(600).slice_move(s![..;2]).insert_axis(Axis(1)));
     let data = Observations::new(t.view().into(), b.view(), None).unwrap();
     let surveyed = Survey::run(&data, NODES).unwrap();

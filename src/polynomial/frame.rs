@@ -1,0 +1,19 @@
+//! The caller's variable, where it is not the t that the core sees.
+
+use crate::number::Precise;
+
+/// The caller's variable, (origin + t)·unit. It lets dates and large integers be held as small,
+/// exact offsets t, while calculus and conversion speak of the numbers that the caller knows.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Frame {
+    pub(crate) origin: Precise,
+    pub(crate) unit: Precise,
+}
+
+impl Frame {
+    pub(crate) const PLAIN: Self = Self { origin: Precise::ZERO, unit: Precise::ONE };
+
+    pub(crate) fn variable(&self, t: Precise) -> Precise {
+        (self.origin + t) * self.unit
+    }
+}
