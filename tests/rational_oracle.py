@@ -67,7 +67,8 @@ class ExactFit:
         self.gram = self.rows.transpose() * self.rows
         solution = self.gram.solve(self.rows.transpose() * data)
         self.polynomial = flint.fmpq_poly(solution.entries())
-        self.rss = double(sum(r * r for r in (self.rows * solution - data).entries()))
+        self.squares = sum(r * r for r in (self.rows * solution - data).entries())
+        self.rss, self.dof = double(self.squares), len(t) - unknowns
 
     def _powers(self, points, factors):
         pairs = zip(map(fraction, points), factors, strict=True)
@@ -76,10 +77,14 @@ class ExactFit:
     def covariance(self):
         return doubles(self.gram.inv().entries()).reshape(self.unknowns, -1)
 
-    def variances(self, points):
+    def deviations(self, points, scaled=False):
+        """The standard errors of the fit at the points."""
         rows = self._powers(points, [1] * len(points))
         products = rows * self.gram.solve(rows.transpose())
-        return doubles(products[i, i] for i in range(len(points)))
+        noise = self.squares / self.dof if scaled else 1
+        return np.array(
+            [float(flint.arb(products[i, i] * noise).sqrt()) for i in range(len(points))]
+        )
 
     def response(self, points):
         """The matrix that takes b to the fit at the points."""

@@ -116,11 +116,11 @@ def methods(p, truth, points, is_exact):
     for order in range(1, min(count, 3)):
         derived = derived.derivative()
 
-        def is_right(result, derived=derived):
+        def is_right(result, derived=derived, order=order):
             slopes, kept = result
-            return is_trusted(
-                slopes, exact.values_at(derived, points), size_near(derived, kept, points)
-            )
+            vanishing = size_near(truth, nodes, nodes).min() / np.ptp(nodes) ** order
+            scale = size_near(derived, kept, points) if slopes.any() else vanishing
+            return is_trusted(slopes, exact.values_at(derived, points), scale)
 
         yield (
             "deriv",
@@ -174,13 +174,8 @@ def results(t, b, degree, w, points):
         lambda: lagrange_tp.factor(nodes, t, weights=w).project(b)[some],
         lambda x: is_trusted(x, fitted, scales),
     )
-    variances = truth.variances(np.r_[t[:3], points])
-    yield (
-        "stderr",
-        lambda: p.stderr(points) ** 2,
-        each(truth.rss and variances[3:] * (truth.rss / p.dof), 1e-9),
-    )
-    leverages = variances[:3] * (1 if w is None else w[:3] ** 2)
+    yield "stderr", lambda: p.stderr(points), each(truth.deviations(points, scaled=True), 1e-9)
+    leverages = (truth.deviations(t[:3]) * (1 if w is None else w[:3])) ** 2
     yield "leverage", lambda: lagrange_tp.leverage(t, degree, weights=w)[:3], each(leverages, 1e-9)
     covariance = truth.covariance()
     deviations = np.sqrt(np.diag(covariance))
