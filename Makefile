@@ -6,7 +6,7 @@ SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
 # Cargo would look for the job server of `make -j`, which these recipes do not get.
 unexport MAKEFLAGS MFLAGS
 
-.PHONY: demo test test-rust test-python test-arm sweep lint bench figures check-install lock
+.PHONY: demo test test-rust test-python test-arm sweep sweep-tn lint bench figures check-install lock
 
 demo: .venv/built ## The paper's tables, beside NumPy and an exact reference
 	PYTHONPATH=tests $(BIN)/python examples/paper_tables.py
@@ -35,6 +35,9 @@ lint: .venv/installed ## Layers, formatting, lints, types and rustdoc
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
+
+sweep-tn: .venv/built ## The checks of lagrange_tp.tn that take minutes
+	$(BIN)/python tests/tn_sweep.py
 
 bench: .venv/built ## Times and errors beside the peers; PARTS="speed tn" runs some only
 	PYTHONPATH=tests $(BIN)/python -m benches $(PARTS)

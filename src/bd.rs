@@ -1,17 +1,27 @@
 //! The bidiagonal decomposition of a totally nonnegative matrix.
 
+pub(crate) mod arithmetic;
+mod derived;
 pub(crate) mod elementary;
+mod exact;
 mod families;
 pub(crate) mod lagrange_vandermonde;
+mod limit;
 mod product;
+mod rational;
 mod solve;
 
 use ndarray::{Array2, ArrayView1, ArrayView2};
+
+pub use rational::Rational;
 
 use crate::error::{Error, Result, require};
 use crate::input::check;
 use crate::number::Wide;
 use crate::runtime::{float_mode, interrupt, memory};
+
+/// Repeated squaring could exhaust even an `i64` exponent.
+const LARGEST_EXPONENT: i64 = 1 << 40;
 
 /// A totally nonnegative (TN) matrix of full rank, held as its bidiagonal decomposition.
 ///
@@ -74,6 +84,14 @@ impl TnMatrix {
                      below the diagonal and along its row above it"
                 );
             }
+        }
+        Ok(self)
+    }
+
+    /// Fails for a result whose exponents leave no room for further operations.
+    fn within_range(self, name: &'static str) -> Result<Self> {
+        if self.entries.iter().any(|entry| entry.exponent().abs() > LARGEST_EXPONENT) {
+            return Err(Error::Overflow(name));
         }
         Ok(self)
     }

@@ -47,6 +47,9 @@ pub enum Error {
         /// The pivot's position on the diagonal.
         index: usize,
     },
+    /// A matrix, or a leading block of it, is not of full rank. The text says where.
+    #[error("{0}")]
+    Singular(String),
     /// An iteration for roots, eigenvalues or singular values did not settle.
     #[error("the iteration for {0} did not converge")]
     NoConvergence(&'static str),

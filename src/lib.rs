@@ -71,7 +71,7 @@ mod spectra;
 mod testing;
 mod tnqr;
 
-pub use bd::TnMatrix;
+pub use bd::{Rational, TnMatrix};
 pub use error::{Error, Result};
 pub use estimate::Estimate;
 pub use fit::{Fit, fit, leverage};

@@ -97,6 +97,7 @@ impl From<Error> for PyErr {
             Error::TooFewPoints { .. } | Error::ZeroPivot { .. } | Error::NoConvergence(_) => {
                 LinAlgError::new_err(text)
             }
+            Error::Singular(_) => LinAlgError::new_err(text),
             Error::Overflow(_) => PyOverflowError::new_err(text),
             Error::OutOfMemory { .. } => PyMemoryError::new_err(text),
             // Whoever stopped the call left its exception with the interpreter.

@@ -1,18 +1,27 @@
 //! Singular values, eigenvalues and what follows from them, to high relative accuracy.
 //!
 //! A [`reduction`] brings the decomposition to bidiagonal or tridiagonal form, whose factors then
-//! go to [`dqds`].
+//! go to [`dqds`]. The [`vectors`] take the same way back, in more precision.
 
 mod dqds;
+mod long;
 mod reduction;
+mod tridiagonal;
+mod vectors;
 
-use ndarray::Array1;
+use ndarray::{Array1, Array2, ArrayView2};
 
 use crate::bd::TnMatrix;
 use crate::error::Result;
+use crate::estimate::Estimate;
 use crate::number::{Float, Wide};
 use crate::runtime::float_mode;
 use reduction::{Form, reduce};
+use tridiagonal::{Eigenvalue, Tridiagonal};
+use vectors::{Vectors, vectors};
+
+/// U, the singular values and Vᵀ.
+type Svd = (Array2<f64>, Array1<f64>, Array2<f64>);
 
 impl TnMatrix {
     /// The singular values in decreasing order, each within a few n·u, in O(mN·min(m, N)).
@@ -21,10 +30,30 @@ impl TnMatrix {
     /// [`Overflow`](crate::Error::Overflow) if one is too large or too small for a double.
     pub fn svdvals(&self) -> Result<Array1<f64>> {
         let _mode = float_mode::standard();
-        self.squared_singular_values()?
-            .into_iter()
-            .map(|square| square.sqrt().to_representable("a singular value"))
-            .collect()
+        singular_values(&spectrum(self.tall(), Form::Bidiagonal)?)
+    }
+
+    /// The thin singular value decomposition (U, s, Vᵀ), where s is [`Self::svdvals`].
+    ///
+    /// Each vector is within a few u of that of the stored decomposition, in norm, unless values
+    /// agree to 12 digits: then the decomposition is first perturbed by u. U and V are orthonormal
+    /// in either case. The estimate is u over the least relative gap, which is how far rounding the
+    /// decomposition moves a vector. Up to 100 rows and columns, tiny entries have the right
+    /// signs too.
+    ///
+    /// Costs O(mN·min(m, N)) operations in double-double or more, as the matrix demands.
+    ///
+    /// # Errors
+    /// Those of [`Self::svdvals`].
+    pub fn svd(&self) -> Result<Estimate<Svd>> {
+        let _mode = float_mode::standard();
+        let squares = spectrum(self.tall(), Form::Bidiagonal)?;
+        let values = singular_values(&squares)?;
+        let is_wide = self.entries.nrows() < self.entries.ncols();
+        Ok(vectors(self.tall(), Form::Bidiagonal, &squares)?.map(|Vectors { left, right }| {
+            let (u, v) = if is_wide { (right, left) } else { (left, right) };
+            (u, values, v.reversed_axes())
+        }))
     }
 
     /// The eigenvalues of a square matrix in decreasing order, each within a few n·u, in O(n³).
@@ -41,14 +70,32 @@ impl TnMatrix {
     /// ```
     pub fn eigvals(&self) -> Result<Array1<f64>> {
         let _mode = float_mode::standard();
-        let order = self.order("eigvals")?;
-        let bd = reduce(self.entries.view(), Form::Tridiagonal)?;
-        let couplings =
-            (1..order).map(|i| bd[[i, i - 1]] * bd[[i - 1, i - 1]] * bd[[i - 1, i]]).collect();
-        dqds::eigenvalues(bd.diag().to_vec(), couplings)?
-            .into_iter()
-            .map(|value| value.to_representable("an eigenvalue"))
-            .collect()
+        self.order("eigvals")?;
+        eigenvalues(&spectrum(self.entries.view(), Form::Tridiagonal)?)
+    }
+
+    /// The values of [`Self::eigvals`], and unit eigenvectors as columns, each with a positive
+    /// first nonzero entry.
+    ///
+    /// Their accuracy and cost are as for [`Self::svd`]. The estimate also covers a vector that is
+    /// more sensitive to rounding than its gap suggests, and is near 1 for a defective matrix.
+    ///
+    /// # Errors
+    /// Those of [`Self::eigvals`].
+    ///
+    /// ```
+    /// let eig = lagrange_tp::TnMatrix::hilbert(20)?.eig()?;
+    /// assert!(eig.is_accurate());
+    /// let (_, vectors) = eig.value;
+    /// assert!(vectors.column(19).windows(2).into_iter().all(|pair| pair[0] * pair[1] < 0.0));
+    /// # Ok::<(), lagrange_tp::Error>(())
+    /// ```
+    pub fn eig(&self) -> Result<Estimate<(Array1<f64>, Array2<f64>)>> {
+        let _mode = float_mode::standard();
+        self.order("eig")?;
+        let found = spectrum(self.entries.view(), Form::Tridiagonal)?;
+        let values = eigenvalues(&found)?;
+        Ok(vectors(self.entries.view(), Form::Tridiagonal, &found)?.map(|v| (values, v.right)))
     }
 
     /// The 2-norm condition number, with the accuracy and cost of [`Self::svdvals`].
@@ -57,8 +104,10 @@ impl TnMatrix {
     /// [`Overflow`](crate::Error::Overflow).
     pub fn cond(&self) -> Result<f64> {
         let _mode = float_mode::standard();
-        let squares = self.squared_singular_values()?;
-        (squares[0] / squares[squares.len() - 1]).sqrt().to_finite("the condition number")
+        let squares = spectrum(self.tall(), Form::Bidiagonal)?;
+        (squares[0].value / squares[squares.len() - 1].value)
+            .sqrt()
+            .to_finite("the condition number")
     }
 
     /// The determinant, which is the product of the pivots: within n·u, in O(n).
@@ -72,15 +121,22 @@ impl TnMatrix {
         self.entries.diag().iter().copied().product::<Wide>().to_representable("the determinant")
     }
 
-    fn squared_singular_values(&self) -> Result<Vec<Wide>> {
-        let (rows, columns) = self.shape();
-        let bd = reduce(
-            if rows < columns { self.entries.t() } else { self.entries.view() },
-            Form::Bidiagonal,
-        )?;
-        let square = |entry: Wide| entry * entry;
-        let couplings =
-            (1..bd.ncols()).map(|i| square(bd[[i - 1, i - 1]] * bd[[i - 1, i]])).collect();
-        dqds::eigenvalues(bd.diag().iter().copied().map(square).collect(), couplings)
+    /// The decomposition of A or of Aᵀ, whichever has no fewer rows than columns.
+    fn tall(&self) -> ArrayView2<'_, Wide> {
+        let bd = self.entries.view();
+        if bd.nrows() < bd.ncols() { bd.reversed_axes() } else { bd }
     }
+}
+
+/// The eigenvalues of A, or of AᵀA for the bidiagonal form.
+fn spectrum(bd: ArrayView2<Wide>, form: Form) -> Result<Vec<Eigenvalue>> {
+    Tridiagonal::new(reduce(bd, form)?.view(), form).eigenvalues()
+}
+
+fn singular_values(squares: &[Eigenvalue]) -> Result<Array1<f64>> {
+    squares.iter().map(|square| square.value.sqrt().to_representable("a singular value")).collect()
+}
+
+fn eigenvalues(spectrum: &[Eigenvalue]) -> Result<Array1<f64>> {
+    spectrum.iter().map(|found| found.value.to_representable("an eigenvalue")).collect()
 }

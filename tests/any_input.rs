@@ -159,6 +159,9 @@ proptest! {
             TnMatrix::cauchy(t.view(), x.view()),
             TnMatrix::cauchy(u.view(), v.view()),
             TnMatrix::bernstein((&u / (&u + 1.0)).view(), count),
+            TnMatrix::from_dense(bd.view()),
+            TnMatrix::new(bd.abs().view()).and_then(|a| TnMatrix::from_dense(a.to_dense()?.view())),
+            TnMatrix::from_rationals(bd.mapv(|x| x.abs().try_into().unwrap_or(0.into())).view()),
             TnMatrix::hilbert(count),
             TnMatrix::pascal(count),
         ];
@@ -170,6 +173,16 @@ proptest! {
             finite(estimated(a.lstsq(b.view())));
             finite(a.svdvals());
             finite(a.eigvals());
+            let chosen = |of: &Array1<f64>| (0..of.len()).filter(|&i| of[i] > 0.0).collect::<Vec<_>>();
+            let part = a.submatrix(&chosen(&t), &chosen(&x));
+            for derived in [part, a.schur(count / 2), a.converse(), a.abs_inv()] {
+                finite(derived.and_then(|derived| derived.to_dense()));
+            }
+            // Thousands of bits are slow in a debug build.
+            if a.shape().0 <= 3 {
+                finite(estimated(a.svd()).map(|(u, _, vt)| u.dot(&vt)));
+                finite(estimated(a.eig()).map(|(_, vectors)| vectors));
+            }
             finite(a.transposed().and_then(|transpose| transpose.dot(&a)?.to_dense()));
             assert!(outcome(a.det()).is_none_or(|det| det > 0.0 && det.is_finite()));
             assert!(outcome(a.cond()).is_none_or(|cond| cond >= 1.0 && cond.is_finite()));

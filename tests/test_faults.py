@@ -159,6 +159,9 @@ def test_a_forked_child_works():
         "lt.LagrangePolynomial(t[:1500], b[:1500]).roots()",
         "lt.tn.pascal(1500).svdvals()",
         "lt.tn.pascal(2500).inv()",
+        "lt.tn.pascal(1500).converse()",
+        "lt.tn.pascal(200).eig()",
+        "lt.tn.TNMatrix.from_dense([[k**j for j in range(300)] for k in range(1, 301)])",
     ],
 )
 def test_ctrl_c_stops_a_long_call(call):
@@ -291,6 +294,8 @@ def test_any_input_gives_a_result_or_a_documented_error(data, m, n):
         u, v = (np.unique(np.abs(a)) if a.dtype == float else a for a in (t, x))
         builders = [
             (tn.TNMatrix, bd),
+            (tn.TNMatrix.from_dense, bd),
+            (tn.TNMatrix.from_dense, bd.tolist()),
             (tn.vandermonde, u, n),
             (tn.cauchy, u, v),
             (tn.bernstein, u, n),
@@ -301,6 +306,11 @@ def test_any_input_gives_a_result_or_a_documented_error(data, m, n):
         for a in filter(None, (attempt(*builder) for builder in builders)):
             for method in (a.to_dense, a.qr, a.inv, a.pinv, a.det, a.svdvals, a.eigvals, a.cond):
                 attempt(method)
+            for method in (a.svd, a.eig):
+                assert all(np.isfinite(part).all() for part in attempt(method) or ())
+            derived = [(a.converse,), (a.abs_inv,), (a.schur, 1), (a.__getitem__, np.s_[::2, 1:])]
+            for matrix in filter(None, (attempt(*call) for call in derived)):
+                attempt(matrix.to_dense)
             attempt(a.solve, b)
             attempt(a.lstsq, b)
             attempt(a.T.__matmul__, a)

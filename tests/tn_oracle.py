@@ -1,8 +1,10 @@
 """Totally nonnegative matrices in rational arithmetic, and their spectra in multi-precision."""
 
+import itertools
 import math
 
 import flint
+import mpmath
 import numpy as np
 from gmpy2 import mpfr, mpq
 
@@ -105,3 +107,79 @@ def solve(matrix, b):
         return (a.transpose() * a).solve(a.transpose() * rhs, nonstop=True).entries()
 
     return _settled(compute).reshape(matrix.shape[1], *np.shape(b)[1:])
+
+
+def patterns(rows, columns):
+    """Yield a mask of the nonzero entries for every zero pattern of a decomposition."""
+    sides = []
+    for m, n in [(rows, columns), (columns, rows)]:
+        ends = itertools.product(*(range(k, m) if k < m else [k] for k in range(n)))
+        sides.append([np.arange(m)[:, None] <= np.array(end) for end in ends])
+    for lower, upper in itertools.product(*sides):
+        yield lower & upper.T
+
+
+def decomposition(matrix):
+    """Return `neville` of a matrix, or None if a leading block is singular."""
+    try:
+        bd = neville(matrix)
+    except ZeroDivisionError:
+        assert not all(rank(matrix[:k, :k]) == k for k in range(min(matrix.shape) + 1))
+        return None
+    return bd if bd.diagonal().all() else None
+
+
+def rank(matrix):
+    entries = [flint.fmpq(*map(int, e.as_integer_ratio())) for e in matrix.flat]
+    return flint.fmpq_mat(*matrix.shape, entries).rank()
+
+
+def schur(matrix, k):
+    for _ in range(k):
+        matrix = matrix[1:, 1:] - np.outer(matrix[1:, 0], matrix[0, 1:]) / matrix[0, 0]
+    return matrix
+
+
+def inverse(matrix):
+    n = len(matrix)
+    identity = rational(np.eye(n))
+    return -schur(np.block([[matrix, identity], [identity, 0 * identity]]), n)
+
+
+def _unit_columns(values, vectors):
+    """Sort by decreasing value, and make each first nonzero entry positive."""
+    columns = []
+    for _, column in sorted(zip(values, vectors, strict=True), key=lambda pair: -pair[0]):
+        scale = next(e for e in column if e)
+        column = [(e / scale).real for e in column]
+        norm = sum(e * e for e in column) ** 0.5
+        columns.append([float(e / norm) for e in column])
+    return np.array(columns).T
+
+
+def _mpmath_matrix(matrix):
+    return mpmath.matrix(
+        [[mpmath.fdiv(*map(int, e.as_integer_ratio())) for e in row] for row in matrix]
+    )
+
+
+def mpmath_eigenvectors(matrix, bits):
+    with mpmath.workprec(bits):
+        values, vectors = mpmath.eig(_mpmath_matrix(matrix))
+        return _unit_columns([value.real for value in values], vectors.T.tolist())
+
+
+def mpmath_singular_vectors(matrix, bits):
+    """Return U and V, each column with a positive first entry."""
+    with mpmath.workprec(bits):
+        u, values, vt = mpmath.svd_r(_mpmath_matrix(matrix))
+        return _unit_columns(values, u.T.tolist()), _unit_columns(values, vt.tolist())
+
+
+def eigenvectors(matrix, bits):
+    """Do as `mpmath_eigenvectors`, much faster."""
+    with flint.ctx.workprec(bits), mpmath.workprec(bits):
+        values, vectors = flint.acb_mat(_balls(matrix)).eig(right=True, algorithm="approx")
+        values = [mpmath.mpf(value.real.mid()) for value in values]
+        columns = [[mpmath.mpc(e.mid()) for e in row] for row in vectors.transpose().tolist()]
+        return _unit_columns(values, columns)

@@ -4,15 +4,19 @@ From a decomposition, products, inverses, singular values and eigenvalues follow
 relative accuracy, whatever the condition number. The algorithms are Koev's.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, TypeAlias
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._arrays import Array, Floats, columns, count, reals
 from ._axis import read_pair
 from ._errors import Explained, checked
+from ._exact import encoded, exact_array
 from ._stored import Stored
 
 __all__ = [
@@ -24,6 +28,8 @@ __all__ = [
     "pascal",
     "vandermonde",
 ]
+
+_Index: TypeAlias = slice | Sequence[int] | Array
 
 
 class TNMatrix(Stored):
@@ -57,10 +63,46 @@ class TNMatrix(Stored):
     _matrix: _core.TnMatrix
     # Makes `array @ TNMatrix` a TypeError, instead of an attempt on an array of objects.
     __array_ufunc__ = None
+    # Indexing gives matrices, so it must not pass for a way to iterate.
+    __iter__ = None
 
     def __init__(self, bd: ArrayLike) -> None:
         with Explained():
             self._set(_matrix=_core.TnMatrix(reals("bd", bd, 2)))
+
+    @staticmethod
+    def from_dense(a: ArrayLike | Sequence[Sequence[Fraction | Decimal | float]]) -> "TNMatrix":
+        """Return the correctly rounded decomposition of a matrix, by exact arithmetic.
+
+        It takes O(mn²) operations on integers that grow to n times the length of the entries.
+        Ctrl-C stops it.
+
+        Parameters
+        ----------
+        a : (m, n) array_like
+            Floats, integers of any size, `Fraction` or `Decimal`, each taken as the exact
+            number that it is. Rounding the entries can destroy total nonnegativity, so
+            compute them as fractions.
+
+        Raises
+        ------
+        ValueError
+            If the matrix is not totally nonnegative, or would take over about 20 minutes.
+        numpy.linalg.LinAlgError
+            If it is not of full rank, or is rectangular and has no decomposition.
+
+        Examples
+        --------
+        >>> from fractions import Fraction
+        >>> a = [[Fraction(1, i + j + 1) for j in range(20)] for i in range(20)]
+        >>> print(f"{lagrange_tp.tn.TNMatrix.from_dense(a).eigvals()[-1]:.10e}")
+        7.7773773969e-29
+        """
+        with _core.StandardArithmetic():
+            array = exact_array("a", a)
+            if array.dtype == np.float64:
+                return _built(_core.TnMatrix.from_dense, array)
+            return _built(_core.TnMatrix.from_rationals, *array.shape, encoded("a", array))
 
     @property
     def bd(self) -> Floats:
@@ -116,6 +158,43 @@ class TNMatrix(Stored):
             return NotImplemented
         return _built(self._matrix.dot, other._matrix)
 
+    def __getitem__(self, key: _Index | tuple[_Index, _Index]) -> "TNMatrix":
+        """Return ``A[rows, cols]``, accurate in each entry of its decomposition.
+
+        Each index is a slice, an increasing list or a mask, and two lists give their cross
+        product. The cost is at most cubic in the longer side. It raises
+        `numpy.linalg.LinAlgError` if a leading square block of the result is singular.
+
+        Examples
+        --------
+        >>> lagrange_tp.tn.pascal(4)[[1, 3], :2].to_dense()
+        array([[1., 2.],
+               [1., 4.]])
+        """
+        keys = key if isinstance(key, tuple) else (key, slice(None))
+        if len(keys) != 2:
+            raise IndexError(f"a TNMatrix takes rows and columns, but {len(keys)} indices came")
+        return _built(self._matrix.submatrix, *map(_indices, ("rows", "columns"), keys, self.shape))
+
+    def schur(self, k: int) -> "TNMatrix":
+        """Return the Schur complement of the leading k × k block, in O(mn²).
+
+        Each entry of its decomposition is accurate. k must be below both sides.
+        """
+        return _built(self._matrix.schur, count("k", k))
+
+    def converse(self) -> "TNMatrix":
+        """Return the matrix with rows and columns reversed, in O(mn²).
+
+        Each entry of its decomposition is accurate. It raises `numpy.linalg.LinAlgError` for
+        a rectangular matrix with a singular trailing square block.
+        """
+        return _built(self._matrix.converse)
+
+    def abs_inv(self) -> "TNMatrix":
+        """Return the inverse without its signs, accurate in each entry, in O(n³)."""
+        return _built(self._matrix.abs_inv)
+
     def det(self) -> float:
         """Return the determinant, within n·u, in O(n). Underflow is an `OverflowError` too."""
         return self._matrix.det()
@@ -127,6 +206,27 @@ class TNMatrix(Stored):
     def eigvals(self) -> Floats:
         """Return the eigenvalues, decreasing and each within a few n·u, in O(n³)."""
         return self._matrix.eigvals()
+
+    def svd(self) -> tuple[Floats, Floats, Floats]:
+        """Return the thin U, `svdvals` and Vᵀ, in O(mn²) operations of extended precision.
+
+        Each vector is within a few u over the relative gap of its value, in norm, and
+        `AccuracyWarning` tells if that is above 1e-8. U and V are orthonormal even then.
+        """
+        reason = "singular values are too close to tell their vectors apart"
+        u, s, vt = checked(self._matrix.svd(), "a singular vector", reason)
+        return u, s, vt
+
+    def eig(self) -> tuple[Floats, Floats]:
+        """Return `eigvals` and unit eigenvectors as columns, in O(n³) of extended precision.
+
+        Each vector is within a few u over the relative gap of its value, in norm, and has a
+        positive first nonzero entry. `AccuracyWarning` tells if rounding the decomposition
+        could move one by over 1e-8, as for a defective matrix.
+        """
+        reason = "eigenvalues are close or repeated, or a vector's largest entry has cancelled"
+        values, vectors = checked(self._matrix.eig(), "an eigenvector", reason)
+        return values, vectors
 
     def cond(self) -> float:
         """Return the 2-norm condition number, within a few n·u, in O(mn²)."""
@@ -147,6 +247,17 @@ def _built(build: Callable[..., _core.TnMatrix], *arguments: object) -> TNMatrix
     with Explained():
         matrix._set(_matrix=build(*arguments))
     return matrix
+
+
+def _indices(name: str, index: Any, length: int) -> NDArray[np.uintp]:
+    if not isinstance(index, slice) and index is not Ellipsis:
+        index = np.asarray(index)
+        if index.ndim != 1 or (index.size and index.dtype.kind not in "biu"):
+            raise TypeError(
+                f"{name} must be a slice or a list of integers; for a single one, write [i]"
+            )
+        index = index if index.size else slice(0)
+    return np.array(np.arange(length)[index], np.uintp)
 
 
 def _solved(method: Callable[[Floats], tuple[Floats, float]], b: object, reason: str) -> Array:

@@ -4,20 +4,18 @@ use ndarray::s;
 
 use super::TnMatrix;
 use super::elementary::{append_lower, premultiply};
-use crate::error::{Error, Result, require};
+use crate::error::{Result, require};
 use crate::number::Wide;
 use crate::runtime::{float_mode, interrupt};
-
-/// Repeated squaring could exhaust even an `i64` exponent.
-const LARGEST_EXPONENT: i64 = 1 << 40;
 
 impl TnMatrix {
     /// The product A·B, in decomposed form and without a subtraction, so that every entry of its
     /// decomposition has high relative accuracy. Costs O(n³) for n × n matrices.
     ///
     /// # Errors
-    /// [`Error::Invalid`] if the inner sizes differ, or if they are below both outer sizes, since
-    /// the product then lacks full rank; [`Error::Overflow`] for entries beyond 2^(2⁴⁰).
+    /// [`Invalid`](crate::Error::Invalid) if the inner sizes differ, or if they are below both outer sizes, since
+    /// the product then lacks full rank; [`Overflow`](crate::Error::Overflow) for
+    /// entries beyond 2^(2⁴⁰).
     pub fn dot(&self, other: &Self) -> Result<Self> {
         let _mode = float_mode::standard();
         let ((rows, inner), (other_rows, columns)) = (self.shape(), other.shape());
@@ -65,9 +63,6 @@ impl TnMatrix {
         for k in 0..rows.min(columns) {
             product.entries.slice_mut(s![k + 1.., k]).assign(&lower.slice(s![k + 1.., k]));
         }
-        if product.entries.iter().any(|entry| entry.exponent().abs() > LARGEST_EXPONENT) {
-            return Err(Error::Overflow("the product"));
-        }
-        Ok(product)
+        product.within_range("the product")
     }
 }

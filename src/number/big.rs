@@ -3,8 +3,8 @@
 use std::iter::{Product, Sum};
 use std::ops::{Add, AddAssign, Mul, Neg, Sub};
 
-use dashu_int::IBig;
-use dashu_int::ops::{BitTest, DivRem};
+use dashu_int::ops::{BitTest, DivRem, SquareRoot, UnsignedAbs};
+use dashu_int::{IBig, UBig};
 
 use super::{Dd, Scalar, Wide};
 
@@ -67,6 +67,35 @@ impl Big {
         let mantissa = (whole << 1) + rest.signum() * divisor.mantissa.signum();
         let exponent = self.exponent - divisor.exponent - shift as i64 - 1;
         (Self { mantissa, exponent }, rest.is_zero())
+    }
+
+    /// The square root of a number that is not negative, to at least `bits` bits.
+    pub(crate) fn sqrt(&self, bits: usize) -> Self {
+        let shift = (2 * bits).saturating_sub(self.bits());
+        let shift = shift + ((self.exponent - shift as i64) & 1) as usize;
+        let root = ((&self.mantissa).unsigned_abs() << shift).sqrt();
+        Self { mantissa: root.into(), exponent: (self.exponent - shift as i64) / 2 }
+    }
+
+    /// The leading `bits` bits, rounded down.
+    pub(crate) fn truncated(self, bits: usize) -> Self {
+        let dropped = self.bits().saturating_sub(bits);
+        Self { mantissa: self.mantissa >> dropped, exponent: self.exponent + dropped as i64 }
+    }
+
+    /// The exponent of the least power of two above the magnitude, which is not zero.
+    pub(crate) fn ceiling(&self) -> i64 {
+        self.exponent + self.bits() as i64
+    }
+
+    /// A numerator, and a power of two as the denominator.
+    pub(crate) fn into_fraction(self) -> (IBig, UBig) {
+        let (up, down) = (self.exponent.max(0) as usize, -self.exponent.min(0) as usize);
+        if self.is_zero() {
+            (IBig::ZERO, UBig::ONE)
+        } else {
+            (self.mantissa << up, UBig::ONE << down)
+        }
     }
 
     /// The nearest [`Wide`].

@@ -1,11 +1,17 @@
 //! Bindings for totally nonnegative matrices.
 
-use numpy::IntoPyArray;
+use dashu_int::{IBig, UBig};
+use ndarray::{Array, Dimension};
+use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use super::{Matrix, NumPyArray, Vector, array, detached, estimate, state};
-use crate::bd::TnMatrix as Core;
+use crate::bd::{Rational, TnMatrix as Core};
+use crate::estimate::Estimate;
+use crate::runtime::memory;
+
+type Indices<'py> = PyReadonlyArray1<'py, usize>;
 
 #[pyclass(frozen, module = "lagrange_tp._core")]
 pub(super) struct TnMatrix(Core);
@@ -17,12 +23,42 @@ fn matrix(
     detached(py, work).map(TnMatrix)
 }
 
+fn to_numpy<D: Dimension>(py: Python<'_>, array: Array<f64, D>) -> NumPyArray {
+    array.into_pyarray(py).into_any().unbind()
+}
+
 #[pymethods]
 impl TnMatrix {
     #[new]
     fn new(py: Python<'_>, bd: Matrix) -> PyResult<Self> {
         let bd = bd.as_array();
         matrix(py, || Core::new(bd))
+    }
+
+    #[staticmethod]
+    fn from_dense(py: Python<'_>, a: Matrix) -> PyResult<Self> {
+        let a = a.as_array();
+        matrix(py, || Core::from_dense(a))
+    }
+
+    /// Takes the entries row by row, each as the little-endian bytes of a signed numerator and an
+    /// unsigned denominator.
+    #[staticmethod]
+    fn from_rationals(
+        py: Python<'_>,
+        rows: usize,
+        columns: usize,
+        entries: &Bound<'_, PyAny>,
+    ) -> PyResult<Self> {
+        let mut fractions = memory::reserved(rows, columns)?;
+        for entry in entries.try_iter()?.take(rows * columns) {
+            let (numerator, denominator): (Bound<PyBytes>, Bound<PyBytes>) = entry?.extract()?;
+            let (numerator, denominator) = (numerator.as_bytes(), denominator.as_bytes());
+            memory::require_room(1, (numerator.len() + denominator.len()) / 8)?;
+            let numerator = IBig::from_le_bytes(numerator);
+            fractions.push(Rational::of(numerator, UBig::from_le_bytes(denominator))?);
+        }
+        matrix(py, || Core::from_rationals(memory::shaped(rows, columns, fractions)?.view()))
     }
 
     #[staticmethod]
@@ -87,7 +123,7 @@ impl TnMatrix {
 
     fn qr(&self, py: Python<'_>) -> PyResult<(NumPyArray, Self)> {
         let (q, r) = detached(py, || self.0.qr())?;
-        Ok((q.into_pyarray(py).into_any().unbind(), Self(r)))
+        Ok((to_numpy(py, q), Self(r)))
     }
 
     fn solve(&self, py: Python<'_>, b: Matrix) -> PyResult<(NumPyArray, f64)> {
@@ -110,6 +146,33 @@ impl TnMatrix {
 
     fn dot(&self, py: Python<'_>, other: &Self) -> PyResult<Self> {
         matrix(py, || self.0.dot(&other.0))
+    }
+
+    fn submatrix(&self, py: Python<'_>, rows: Indices, columns: Indices) -> PyResult<Self> {
+        let (rows, columns) = (rows.as_slice()?, columns.as_slice()?);
+        matrix(py, || self.0.submatrix(rows, columns))
+    }
+
+    fn schur(&self, py: Python<'_>, k: usize) -> PyResult<Self> {
+        matrix(py, || self.0.schur(k))
+    }
+
+    fn converse(&self, py: Python<'_>) -> PyResult<Self> {
+        matrix(py, || self.0.converse())
+    }
+
+    fn abs_inv(&self, py: Python<'_>) -> PyResult<Self> {
+        matrix(py, || self.0.abs_inv())
+    }
+
+    fn svd(&self, py: Python<'_>) -> PyResult<([NumPyArray; 3], f64)> {
+        let Estimate { value: (u, s, vt), relative_error } = detached(py, || self.0.svd())?;
+        Ok(([to_numpy(py, u), to_numpy(py, s), to_numpy(py, vt)], relative_error))
+    }
+
+    fn eig(&self, py: Python<'_>) -> PyResult<([NumPyArray; 2], f64)> {
+        let Estimate { value: (values, vectors), relative_error } = detached(py, || self.0.eig())?;
+        Ok(([to_numpy(py, values), to_numpy(py, vectors)], relative_error))
     }
 
     fn det(&self, py: Python<'_>) -> PyResult<f64> {
