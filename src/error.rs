@@ -20,11 +20,13 @@ pub enum Error {
         value: f64,
     },
     /// A weight is below zero.
-    #[error("weights[{index}] is {value}; give its magnitude, or zero to drop the point")]
+    #[error("weights{position:?} is {value}; give its magnitude, or zero to drop the point")]
     #[non_exhaustive]
     NegativeWeight {
-        /// The weight's position.
+        /// The weight's row.
         index: usize,
+        /// Its position in the weights, which have more than one axis if each series has its own.
+        position: Vec<usize>,
         /// The weight.
         value: f64,
     },
@@ -38,6 +40,20 @@ pub enum Error {
         /// The number of distinct points of positive weight.
         points: usize,
         /// The number of nodes, which is the degree plus one.
+        unknowns: usize,
+    },
+    /// The data of one series in a stack do not determine its polynomial.
+    #[error(
+        "{unknowns} unknowns need {unknowns} distinct points of positive weight, but series \
+         {series} has {points}; lower the degree, add data, or ask for TooFew::Nan"
+    )]
+    #[non_exhaustive]
+    ShortSeries {
+        /// The series' number.
+        series: usize,
+        /// Its distinct points of positive weight.
+        points: usize,
+        /// The degree plus one.
         unknowns: usize,
     },
     /// A bidiagonal decomposition has a zero pivot.

@@ -67,6 +67,7 @@ mod python;
 mod runtime;
 mod solver;
 mod spectra;
+pub mod stack;
 #[cfg(test)]
 mod testing;
 mod tnqr;

@@ -16,7 +16,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 pub(crate) use big::Big;
 pub(crate) use dd::Dd;
-pub(crate) use lanes::{Kernel, Lanes, Scalar, in_range};
+pub(crate) use lanes::{InDoubles, Kernel, Lanes, Scalar, in_doubles, in_range};
 pub(crate) use wide::Wide;
 
 /// 106 bits and an unbounded exponent: what a polynomial's values are held in.

@@ -83,7 +83,11 @@ impl<'a> Observations<'a> {
             let (row, weight) = (self.first_row + i, self.weight(i));
             finite("weights", weight, &[row])?;
             if weight < 0.0 {
-                return Err(Error::NegativeWeight { index: row, value: weight });
+                return Err(Error::NegativeWeight {
+                    index: row,
+                    position: vec![row],
+                    value: weight,
+                });
             }
             finite("t", self.t.high[i], &[row])?;
             for (j, &value) in self.b.row(i).iter().enumerate() {

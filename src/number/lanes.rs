@@ -150,6 +150,35 @@ pub(crate) fn in_range<const VECTORS: usize, K: Kernel>(mut kernel: K) -> Result
     }
 }
 
+/// A computation that runs on doubles alone, and watches their range itself.
+pub(crate) trait InDoubles {
+    type Output;
+
+    fn run<L: Lanes<Element = f64>>(self, isa: L::Isa) -> Self::Output;
+}
+
+/// Runs a computation on packs of `VECTORS` vectors.
+pub(crate) fn in_doubles<const VECTORS: usize, W: InDoubles>(work: W) -> W::Output {
+    struct Vectorised<W, const VECTORS: usize>(W);
+
+    impl<W: InDoubles, const VECTORS: usize> pulp::WithSimd for Vectorised<W, VECTORS> {
+        type Output = W::Output;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> W::Output {
+            if const { S::F64_LANES >= 8 } {
+                self.0.run::<Pack<S, Aligned64, VECTORS>>(simd)
+            } else if const { S::F64_LANES == 4 } {
+                self.0.run::<Pack<S, Aligned32, VECTORS>>(simd)
+            } else {
+                self.0.run::<Pack<S, (), VECTORS>>(simd)
+            }
+        }
+    }
+
+    isa::selected().dispatch(Vectorised::<W, VECTORS>(work))
+}
+
 /// `VECTORS` machine vectors. More than one hides the latency of a chain of dependent operations.
 #[derive(Clone, Copy)]
 struct Pack<S: Simd, Alignment, const VECTORS: usize> {

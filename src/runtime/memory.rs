@@ -50,6 +50,18 @@ pub(crate) fn collected<T>(items: impl ExactSizeIterator<Item = T>) -> Result<Ve
     Ok(vector)
 }
 
+/// Adds the items to a vector whose final length is not known.
+pub(crate) fn append<T>(
+    list: &mut Vec<T>,
+    more: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator>,
+) -> Result<()> {
+    let more = more.into_iter();
+    let bytes = 2 * ((list.len() + more.len()) * size_of::<T>()) as u128;
+    list.try_reserve(more.len()).map_err(|_| Error::OutOfMemory { bytes })?;
+    list.extend(more);
+    Ok(())
+}
+
 /// An owned copy of a vector.
 pub(crate) fn copied(vector: ArrayView1<f64>) -> Result<Array1<f64>> {
     let copy = match vector.as_slice() {

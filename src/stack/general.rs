@@ -1,0 +1,279 @@
+//! The series that the kernel leaves go to the general solver: together if they share their rows.
+
+use ndarray::{Array1, ArrayView1, ArrayView2, Axis, CowArray, Ix1, Ix2};
+
+use super::input::{NanPolicy, Stack, TooFew};
+use super::kernel::MOST_UNKNOWNS;
+use super::ledger::{Findings, Request, Tables, Void};
+use super::panel::SHORT;
+use super::source::{RowSet, Source};
+use super::{Assessed, long, short};
+use crate::error::{Error, Result};
+use crate::estimate::Estimate;
+use crate::input::abscissae::Abscissae;
+use crate::input::observations::Observations;
+use crate::runtime::{interrupt, memory, threads};
+use crate::solver::passes::Rows;
+
+/// Series that are solved together hold about this many entries, but are at least so many.
+const BATCH_ENTRIES: usize = 1 << 20;
+const LEAST_BATCH: usize = 48;
+/// Lone series with fewer rows than this are solved side by side, so many in a task.
+const SERIAL_ROWS: usize = 1 << 15;
+const TASK_SERIES: usize = 8;
+
+/// What the general solver makes of some rows, with a column for each series.
+pub(crate) trait Solver: Sync {
+    type Output: Send;
+
+    fn solve(&self, rows: &impl Rows) -> Result<Estimate<Self::Output>>;
+}
+
+/// Many series, wherever they are.
+pub(crate) trait Collection: Sync {
+    fn count(&self) -> usize;
+    /// Whether every series has the same t and weights, but for what b lacks.
+    fn shares_points(&self) -> bool;
+    /// Solves what the kernel can. There are no tables if it is not tried.
+    fn try_kernel(&self, request: &Request) -> Result<(Option<Tables>, Findings)>;
+    /// Whether a series' b has a masked entry, or NaN where that is no error.
+    fn has_holes(&self, series: usize, policy: NanPolicy) -> bool;
+    /// The most series to be solved together.
+    fn batch_size(&self) -> usize;
+    /// Whether lone series are worth solving on several threads.
+    fn is_parallel(&self) -> bool;
+    /// Solves one series, or several that share their points and have no holes.
+    fn solve<S: Solver>(
+        &self,
+        series: &[usize],
+        policy: NanPolicy,
+        solver: &S,
+    ) -> Result<Estimate<S::Output>>;
+}
+
+/// Solves the rest of the series and hands over the answers, or adds them to the voids.
+pub(super) fn solve<S: Solver>(
+    collection: &impl Collection,
+    request: &Request,
+    findings: &mut Findings,
+    solver: &S,
+    mut take: impl FnMut(Vec<usize>, S::Output) -> Result<()> + Send,
+) -> Result<Assessed<()>> {
+    let mut assessed = Assessed::sure(());
+    if findings.rest.is_empty() {
+        return Ok(assessed);
+    }
+    let (policy, mut alone, mut together) =
+        (request.options.nan_policy, std::mem::take(&mut findings.rest), Vec::new());
+    alone.sort_unstable();
+    if collection.shares_points() && collection.count() > 1 {
+        together = memory::reserved(alone.len(), 1)?;
+        alone.retain(|&series| {
+            let has_holes = collection.has_holes(series, policy);
+            together.extend((!has_holes).then_some(series));
+            has_holes
+        });
+        findings.has_holes |= !alone.is_empty();
+    }
+
+    let attempt = |series: &[usize]| -> Result<Answer<S::Output>> {
+        interrupt::check()?;
+        match collection.solve(series, policy, solver) {
+            Ok(estimate) => Ok(Answer::Solved(estimate)),
+            Err(Error::TooFewPoints { points, unknowns }) => match request.options.too_few {
+                TooFew::Nan => Ok(Answer::Void(points)),
+                TooFew::Raise => Err(Error::ShortSeries { series: series[0], points, unknowns }),
+            },
+            Err(Error::NotFinite { value, .. })
+                if value.is_nan() && policy == NanPolicy::Propagate =>
+            {
+                Ok(Answer::Void(0))
+            }
+            Err(error) => Err(error),
+        }
+    };
+    let mut accept = |series: &[usize], answer: Answer<S::Output>| match answer {
+        Answer::Solved(Estimate { value, relative_error }) => {
+            assessed.note_joint(relative_error, series, |some| {
+                Ok(collection.solve(&series[some], policy, solver)?.relative_error)
+            })?;
+            take(memory::collected(series.iter().copied())?, value)
+        }
+        Answer::Void(points) => memory::append(
+            &mut findings.voids,
+            series.iter().map(|&series| Void { series, points }),
+        ),
+    };
+    for series in together.chunks(collection.batch_size()) {
+        accept(series, attempt(series)?)?;
+    }
+    if collection.is_parallel() {
+        threads::map_in_order(
+            alone.chunks(TASK_SERIES),
+            |task| {
+                task.chunks(1)
+                    .map(|series| Ok((series, attempt(series)?)))
+                    .collect::<Result<Vec<_>>>()
+            },
+            |answers| answers.into_iter().try_for_each(|(series, answer)| accept(series, answer)),
+        )?;
+    } else {
+        alone.chunks(1).try_for_each(|series| accept(series, attempt(series)?))?;
+    }
+    Ok(assessed)
+}
+
+enum Answer<T> {
+    Solved(Estimate<T>),
+    /// No result, and this many points.
+    Void(usize),
+}
+
+impl Collection for Stack<'_> {
+    fn count(&self) -> usize {
+        self.count()
+    }
+
+    fn shares_points(&self) -> bool {
+        self.shares_points()
+    }
+
+    fn try_kernel(&self, request: &Request) -> Result<(Option<Tables>, Findings)> {
+        if request.unknowns > MOST_UNKNOWNS || self.count() == 0 {
+            return Ok((
+                None,
+                Findings { rest: memory::collected(0..self.count())?, ..Findings::default() },
+            ));
+        }
+        let mut tables = Tables::new(request, self.count(), short::has_designs(self, request))?;
+        let mut findings = Findings::default();
+        if self.groups.is_some() || self.rows() <= SHORT {
+            findings = short::solve(self, request, &mut tables)?;
+        }
+        if self.groups.map_or(self.rows(), |groups| groups.largest()) > SHORT {
+            findings.join(long::solve(self, request, &mut tables)?)?;
+        }
+        Ok((Some(tables), findings))
+    }
+
+    fn has_holes(&self, series: usize, policy: NanPolicy) -> bool {
+        let (rows, column) = self.locate(series);
+        let any = |source: &Source, is_hole: fn(&f64) -> bool| {
+            let mut block = [0.0; 256];
+            (0..rows.len()).step_by(block.len()).any(|first| {
+                let rows = rows.part(first..rows.len().min(first + block.len()));
+                source.read(&rows, column, &mut block);
+                block[..rows.len()].iter().any(is_hole)
+            })
+        };
+        self.mask.as_ref().is_some_and(|mask| any(mask, |&masked| masked != 0.0))
+            || (policy != NanPolicy::Raise && any(&self.b, |b| b.is_nan()))
+    }
+
+    fn batch_size(&self) -> usize {
+        (BATCH_ENTRIES / self.rows().max(64)).max(LEAST_BATCH)
+    }
+
+    fn is_parallel(&self) -> bool {
+        self.groups.is_some() || self.rows() < SERIAL_ROWS
+    }
+
+    fn solve<S: Solver>(
+        &self,
+        series: &[usize],
+        policy: NanPolicy,
+        solver: &S,
+    ) -> Result<Estimate<S::Output>> {
+        self.with_rows(series, policy, |data| solver.solve(&data))
+    }
+}
+
+/// Some rows of a column as doubles, copied only if they must be.
+pub(super) fn column<'a>(
+    source: &'a Source,
+    rows: &RowSet,
+    column: usize,
+) -> Result<CowArray<'a, f64, Ix1>> {
+    if let Some(in_place) = source.column(rows, column) {
+        return Ok(in_place.into());
+    }
+    let mut copy = memory::zeroed(rows.len(), 1)?;
+    source.read(rows, column, &mut copy);
+    Ok(Array1::from(copy).into())
+}
+
+impl Stack<'_> {
+    /// Lends the rows of one series, or of several that share their points and have no holes. What
+    /// is left out has weight zero, and an error names the entry as the caller knows it.
+    pub(crate) fn with_rows<T>(
+        &self,
+        series: &[usize],
+        policy: NanPolicy,
+        work: impl FnOnce(Observations) -> Result<T>,
+    ) -> Result<T> {
+        let (rows, first) = self.locate(series[0]);
+        let optional =
+            |source| Option::map(source, |source| column(source, &rows, first)).transpose();
+        let (t, low) = (column(&self.t, &rows, first)?, optional(self.t_low.as_ref())?);
+        let (b, mut weights) =
+            (self.columns_of_b(series, &rows, first)?, optional(self.weights.as_ref())?);
+        let mask = optional(self.mask.as_ref())?;
+        let is_left_out = |row: usize, weights: Option<ArrayView1<f64>>| {
+            let weight = weights.map_or(1.0, |weights| weights[row]);
+            mask.as_ref().is_some_and(|mask| mask[row] != 0.0)
+                || (policy == NanPolicy::Omit
+                    && [t[row], b[[row, 0]], weight].iter().any(|entry| entry.is_nan()))
+        };
+        let given = weights.as_ref().map(|weights| weights.view());
+        if (mask.is_some() || policy == NanPolicy::Omit)
+            && (0..rows.len()).any(|row| is_left_out(row, given))
+        {
+            let kept = |row| {
+                if is_left_out(row, given) { 0.0 } else { given.map_or(1.0, |given| given[row]) }
+            };
+            weights = Some(Array1::from(memory::collected((0..rows.len()).map(kept))?).into());
+        }
+
+        // Other series may be all that need the low parts.
+        let low = low.as_ref().filter(|low| low.iter().any(|&low| low != 0.0));
+        let t = Abscissae { high: t.view(), low: low.map(|low| low.view()) };
+        let outcome =
+            work(Observations::new(t, b.view(), weights.as_ref().map(|weights| weights.view()))?);
+        outcome.map_err(|error| match error {
+            Error::NotFinite { argument, index, value } => {
+                let column = index.get(1).map_or(first, |&j| self.locate(series[j]).1);
+                Error::NotFinite {
+                    argument,
+                    index: self.position(argument, rows.get(index[0]), column),
+                    value,
+                }
+            }
+            Error::NegativeWeight { index, value, .. } => {
+                let position = self.position("weights", rows.get(index), first);
+                Error::NegativeWeight { index: self.first_row + rows.get(index), position, value }
+            }
+            other => other,
+        })
+    }
+
+    fn columns_of_b(
+        &self,
+        series: &[usize],
+        rows: &RowSet,
+        first: usize,
+    ) -> Result<CowArray<'_, f64, Ix2>> {
+        if series.len() == 1 {
+            return Ok(column(&self.b, rows, first)?.insert_axis(Axis(1)));
+        }
+        let is_run = series[series.len() - 1] - first + 1 == series.len();
+        let in_place: Option<ArrayView2<f64>> = self.b.columns(first..first + series.len());
+        if let Some(in_place) = in_place.filter(|_| is_run) {
+            return Ok(in_place.into());
+        }
+        let mut copy = memory::zeroed(series.len(), rows.len())?;
+        for (target, &series) in copy.chunks_exact_mut(rows.len().max(1)).zip(series) {
+            self.b.read(rows, series, target);
+        }
+        Ok(memory::shaped(series.len(), rows.len(), copy)?.reversed_axes().into())
+    }
+}

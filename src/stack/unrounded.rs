@@ -1,0 +1,46 @@
+//! The values of a polynomial in the general form, before they are rounded to doubles.
+
+use crate::error::Result;
+use crate::input::abscissae::{Abscissae, Point};
+use crate::number::{Dd, Kernel, Lanes, Precise, Scalar, Wide, in_range, normaliser};
+use crate::polynomial::barycentric::{Expansion, Tile};
+use crate::polynomial::nodal_form::NodalForm;
+
+/// The first polynomial at a few thousand finite points at most, with bounds on the errors.
+pub(super) fn values(polynomial: &NodalForm, t: &[Point]) -> Result<Vec<(Precise, Wide)>> {
+    in_range::<1, _>(Unrounded { polynomial, t: Abscissae::collect(t.iter().copied())? })
+}
+
+struct Unrounded<'a> {
+    polynomial: &'a NodalForm,
+    t: Abscissae<Vec<f64>>,
+}
+
+impl Kernel for Unrounded<'_> {
+    type Output = Vec<(Precise, Wide)>;
+
+    #[inline(always)]
+    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Self::Output>> {
+        let (NodalForm { basis, values, errors, sizes, .. }, t) =
+            (self.polynomial, self.t.as_slices());
+        let scale = Wide::from(normaliser(sizes[0]));
+        let tile = Tile::<L, Dd<L>>::new(isa, basis, t.low.is_some())?;
+        let expansion = Expansion::new(basis, values.row(0), Some(errors.row(0)), scale)?;
+        let (Some(mut tile), Some(expansion)) = (tile, expansion) else { return Ok(None) };
+        let mut found = Vec::with_capacity(t.len());
+        for first in (0..t.len()).step_by(L::COUNT) {
+            if !tile.move_to(t.load(isa, first)) {
+                return Ok(None);
+            }
+            let (value, error) = expansion.at(&tile);
+            if !(value.hi + value.lo + error).total().is_finite() {
+                return Ok(None);
+            }
+            for lane in 0..L::COUNT.min(t.len() - first) {
+                let value = value.lane(lane).normalised().widen().shifted(Wide::ONE / scale);
+                found.push((value, error.lane(lane).widen() / scale));
+            }
+        }
+        Ok(Some(found))
+    }
+}
