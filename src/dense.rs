@@ -38,10 +38,6 @@ pub(crate) fn multiply_add(
 }
 
 pub(crate) fn product(a: ArrayView2<f64>, b: ArrayView2<f64>) -> Result<Array2<f64>> {
-    // One row does not repay the packing of b.
-    if a.nrows() == 1 && b.nrows().max(b.ncols()) <= shallow::DEEPEST {
-        return Ok(a.row(0).dot(&b).insert_axis(Axis(0)));
-    }
     if a.ncols() <= shallow::DEEPEST && !b.is_empty() {
         return shallow::product(a, b);
     }

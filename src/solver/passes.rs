@@ -24,7 +24,8 @@ const BLOCK_ROWS: usize = 512 + 32;
 /// Rows with so few terms are bound by latency, and gain from twice the vectors.
 const FEW_TERMS: usize = 12;
 
-/// Runs a kernel that has this many terms, nodes times columns, in each row.
+/// Runs a kernel that has this many nodes. The columns have no say, since the lanes set the order
+/// of the sums, and a column must get the same bits beside others as alone.
 fn run_kernel<K: Kernel>(kernel: K, terms: usize) -> Result<K::Output> {
     if terms <= FEW_TERMS { in_range::<4, _>(kernel) } else { in_range::<2, _>(kernel) }
 }

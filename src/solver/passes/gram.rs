@@ -34,7 +34,7 @@ impl Pass for Moments<'_> {
     }
 
     fn over(&self, part: Observations) -> Result<SumsOf<Self>> {
-        run_kernel((self, part), self.basis.len() * part.b.ncols())
+        run_kernel((self, part), self.basis.len())
     }
 }
 

@@ -67,7 +67,7 @@ impl Pass for Residual<'_> {
     }
 
     fn over(&self, part: Observations) -> Result<SumsOf<Self>> {
-        run_kernel((self, part), self.basis.len() * part.b.ncols())
+        run_kernel((self, part), self.basis.len())
     }
 }
 
