@@ -1,4 +1,7 @@
-"""Prints Markdown tables: `python -m benches [speed] [peers] [loops] [growth] [tn] [accuracy]`."""
+"""Prints Markdown tables.
+
+Usage: python -m benches [speed] [stacks] [peers] [loops] [growth] [tn] [accuracy]
+"""
 
 import os
 import platform
@@ -27,10 +30,11 @@ def describe_machine():
 
 
 def main():
-    from . import accuracy, growth, loops, peers, spectra, speed
+    from . import accuracy, growth, loops, peers, spectra, speed, stacks
 
     parts = {
         "speed": speed,
+        "stacks": stacks,
         "peers": peers,
         "loops": loops,
         "growth": growth,

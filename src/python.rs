@@ -5,6 +5,7 @@
 mod chunks;
 mod nodes;
 mod polynomial;
+mod stack;
 mod state;
 mod tn;
 
@@ -82,6 +83,7 @@ impl StandardArithmetic {
 
 pyo3::import_exception!(numpy.linalg, LinAlgError);
 pyo3::import_exception!(lagrange_tp._errors, EntryError);
+pyo3::import_exception!(lagrange_tp._errors, ShortSeriesError);
 
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
@@ -91,8 +93,11 @@ impl From<Error> for PyErr {
             Error::NotFinite { argument, index, value } => {
                 EntryError::new_err((argument, index, value))
             }
-            Error::NegativeWeight { index, value } => {
-                EntryError::new_err(("weights", [index], value))
+            Error::NegativeWeight { position, value, .. } => {
+                EntryError::new_err(("weights", position, value))
+            }
+            Error::ShortSeries { series, points, unknowns } => {
+                ShortSeriesError::new_err((series, points, unknowns))
             }
             Error::TooFewPoints { .. } | Error::ZeroPivot { .. } | Error::NoConvergence(_) => {
                 LinAlgError::new_err(text)
@@ -144,11 +149,13 @@ mod _core {
     #[pymodule_export]
     use super::StandardArithmetic;
     #[pymodule_export]
-    use super::chunks::{add_sums, fit_chunks, sum_chunk};
+    use super::chunks::{add_sums, solve_chunks, sum_chunk};
     #[pymodule_export]
     use super::nodes::{Factorization, collocation, leverage, lstsq, pinv, projection};
     #[pymodule_export]
-    use super::polynomial::{Polynomial, fit};
+    use super::polynomial::Polynomial;
+    #[pymodule_export]
+    use super::stack::{Groups, residuals, solve};
     #[pymodule_export]
     use super::tn::TnMatrix;
 

@@ -7,7 +7,7 @@ import numpy as np
 
 
 def fraction(value):
-    return flint.fmpq(*float(value).as_integer_ratio())
+    return flint.fmpq(*(value if type(value) is int else float(value)).as_integer_ratio())
 
 
 def double(value):

@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 
-from lagrange_tp import AccuracyWarning, fit, lstsq, polyfit
+from lagrange_tp import AccuracyWarning, detrend, fit, lstsq, polyfit
 from oracle import Oracle, ulps
 from problems import FAMILIES, draw
 
@@ -135,6 +135,23 @@ def test_on_a_cluster(client, family):
     _, t, b, weights = draw(family, 1000, 12)
     p = fit(client.persist(lazy(t)), lazy(b), 11, weights=lazy(weights))
     assert ulps(p(t), fit(t, b, 11, weights=weights)(t)) <= 2
+
+
+@pytest.mark.usefixtures("client")
+def test_blocks_of_series_on_a_cluster():
+    t, b = np.arange(20), np.random.default_rng(0).standard_normal((20, 30, 9)).astype("f4")
+    b[b > 1], b[:, 7, 7], b[:, 3] = np.nan, np.nan, 1e-30 * t[:, None] ** 9
+    options = {"nan_policy": "omit", "too_few": "nan"}
+    blocks = da.from_array(b, (20, 16, 4))
+    p, reference = fit(t, blocks, 2, **options), fit(t, b, 2, **options)
+    np.testing.assert_equal(
+        [p(t), p.stderr(t), p.dof], [reference(t), reference.stderr(t), reference.dof]
+    )
+    for call in (polyfit, detrend):
+        result, expected = (call(t, values, 2, groups=t % 2, **options) for values in (blocks, b))
+        np.testing.assert_array_equal(result, expected)
+    with pytest.raises(np.linalg.LinAlgError, match=r"series \[7, 7\] has 0"):
+        fit(t, blocks, 2, nan_policy="omit")
 
 
 @pytest.mark.usefixtures("client")

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import lagrange_tp
-from lagrange_tp import LagrangePolynomial, _core, _cuts, factor, fit, lstsq, polyfit
+from lagrange_tp import LagrangePolynomial, _blocks, _core, _cuts, factor, fit, lstsq, polyfit
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -96,14 +96,14 @@ def test_frames_that_are_cut_differently():
 @pytest.fixture
 def passes(monkeypatch):
     """The names of the passes that the core asks for."""
-    names, fit_chunks = [], _core.fit_chunks
+    names, solve_chunks = [], _core.solve_chunks
 
     def watched(run, *arguments):
-        return fit_chunks(
+        return solve_chunks(
             lambda name, request: names.append(name) or run(name, request), *arguments
         )
 
-    monkeypatch.setattr(_core, "fit_chunks", watched)
+    monkeypatch.setattr(_core, "solve_chunks", watched)
     return names
 
 
@@ -119,7 +119,7 @@ POINTS = {
 
 @pytest.mark.parametrize("kind", POINTS)
 @pytest.mark.parametrize("columns", ["b", ["b", "w"]])
-def test_a_frame_is_read_once_in_each_pass(passes, kind, columns):
+def test_a_frame_is_read_twice(kind, columns):
     table = TABLE.assign(t=POINTS[kind], b=np.cos(K))
     reads = collections.Counter()
     frame = dd.from_pandas(table, 4).map_partitions(
@@ -127,25 +127,36 @@ def test_a_frame_is_read_once_in_each_pass(passes, kind, columns):
     )
     for w in (frame.w, table.w):
         reads.clear()
-        passes.clear()
         result = polyfit(frame.t, frame[columns], 2, w=w, cov=True)
-        assert list(reads.values()) == [len(passes)] * 4
-        assert len(passes) <= 3
+        assert list(reads.values()) == [2] * 4
         reference = polyfit(table.t, table[columns], 2, w=table.w, cov=True)
         np.testing.assert_allclose(result[0], reference[0], rtol=4e-16)
 
 
 @pytest.mark.parametrize("dtype", ["f8", "i8", "M8[s]"])
 @pytest.mark.parametrize("is_known", [True, False])
-def test_an_array_is_read_once_in_each_pass(passes, dtype, is_known):
+def test_an_array_is_read_twice(dtype, is_known):
     reads = collections.Counter()
     k = da.from_array(K, 250).map_blocks(
         lambda block: reads.update([block[0]]) or block, meta=K[:0]
     )
-    t, b = k.astype(dtype), da.stack([da.cos(k), da.sin(k)], axis=1)
+    t, b = k.astype(dtype), da.stack([da.cos(k), da.sin(k)], axis=1).rechunk({1: -1})
     fit(*((t, b) if is_known else (t[k > 5], b[k > 5])), 2)
-    assert list(reads.values()) == [len(passes)] * 4
-    assert len(passes) <= 3
+    assert list(reads.values()) == [2] * 4
+
+
+@pytest.mark.parametrize(
+    "t", [np.linspace(0, 1, 5000), np.arange(5000.0), 1.7e9 + np.arange(5000) / 10]
+)
+@pytest.mark.parametrize("degree", [1, 3])
+def test_close_and_exact_fits_need_no_third_pass(passes, t, degree):
+    b = np.c_[2 * t + 1, 0.1 * t + 0.3, t * 0 + 0.1, t * 0, np.where(K.repeat(5) % 9, t, np.nan)]
+    p, reference = (
+        fit(t, values, degree, nan_policy="omit") for values in (da.from_array(b, (900, 5)), b)
+    )
+    assert len(passes) == 2
+    np.testing.assert_allclose(p(t), reference(t), rtol=4e-16)
+    np.testing.assert_allclose(p.rss, reference.rss, rtol=1e-10)
 
 
 def test_gaps_in_nullable_columns():
@@ -176,7 +187,8 @@ def test_memory_follows_the_chunks_however_they_are_cut(chunks):
 
 @pytest.mark.parametrize("unit", [1, 1j])
 def test_columns_that_are_read_apart_keep_their_places(monkeypatch, unit):
-    monkeypatch.setattr(_cuts, "_JOINED_ENTRIES", 10)
+    monkeypatch.setattr(_cuts, "JOINED_ENTRIES", 10)
+    monkeypatch.setattr(_blocks, "applies", lambda *_: False)
     b = unit * np.cos(np.arange(120.0)).reshape(20, 2, 3)
     b[4, 1, 2] = b[7, 0, 1] = np.nan
     lazy = da.from_array(b, (10, 1, 2))

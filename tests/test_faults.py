@@ -115,7 +115,7 @@ def test_pickles_that_cannot_be_read_say_so():
     state = fit([0, 1, 2], [1, 3, 4], 1).__getstate__()
     for change, text in [
         ({"version": 3}, "upgrade"),
-        ({"parts": [(None, state["parts"][0][1][:-9])]}, "damaged"),
+        ({"stack": state["stack"][:-9]}, "damaged"),
     ]:
         with pytest.raises(ValueError, match=text):
             object.__new__(lagrange_tp.Fit).__setstate__(state | change)

@@ -388,7 +388,7 @@ def with_nan(shape, index):
         (lambda: lstsq([0], K, K, method="qr"), "method"),
         (lambda: fit(K, K, 1, nan_policy="drop"), "nan_policy"),
         (lambda: fit(K, K, -1), "deg is -1"),
-        (lambda: fit(K[:, None], K, 1), r"t must be 1-dimensional"),
+        (lambda: fit(np.c_[K, K], K, 1), r"t must be 1-dimensional"),
         (lambda: fit(K, 1, 1), "b must have one row"),
         (lambda: fit([0, 1], [[1], [1, 2]], 1), "b is not a rectangular"),
         (lambda: fit(K, K, 1, weights=[1]), "weights has length 1"),

@@ -1,13 +1,14 @@
 """Polynomial least squares that stays accurate however ill-conditioned the problem.
 
-Given a degree, use `fit`, `polyfit` and `leverage`. Given the nodes of a Lagrange
-basis, use `lstsq`, `pinv`, `projection`, `collocation` and `factor`. The module `tn`
-works with totally nonnegative matrices.
+Given a degree, use `fit`, `polyfit`, `detrend` and `leverage`. Given the nodes of a
+Lagrange basis, use `lstsq`, `pinv`, `projection`, `collocation` and `factor`. The module
+`tn` works with totally nonnegative matrices.
 
 Throughout, m is the number of points, N the number of nodes, and u = 2**-53.
 """
 
 from . import _core, tn
+from ._detrend import detrend
 from ._errors import AccuracyWarning
 from ._factor import Factorization, factor
 from ._fit import Fit, fit, leverage
@@ -23,6 +24,7 @@ __all__ = [
     "Fit",
     "LagrangePolynomial",
     "collocation",
+    "detrend",
     "factor",
     "fit",
     "leverage",

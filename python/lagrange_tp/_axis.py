@@ -73,9 +73,9 @@ class Axis(NamedTuple):
     @property
     def frame(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """The origin, and the tick in seconds, each as the sum of two doubles."""
-        return PLAIN_FRAME if self._is_plain() else self._frame()
+        return PLAIN_FRAME if self.is_plain() else self._frame()
 
-    def _is_plain(self) -> bool:
+    def is_plain(self) -> bool:
         return not self.origin and not self.dtype.startswith(_TIMES)
 
     @standard_arithmetic
@@ -91,7 +91,7 @@ class Axis(NamedTuple):
         if array.ndim != 1:
             array, mask = array.reshape(-1), mask if mask is None else mask.reshape(-1)
         is_short = array.dtype.kind not in _KINDS and not is_wide(array)
-        if is_short and measure is None and (self is NUMBERS or self._is_plain()):
+        if is_short and measure is None and (self is NUMBERS or self.is_plain()):
             return floats(name, array, mask)
         return self._converted(name, (array, mask, measure), nodes)
 
@@ -139,6 +139,8 @@ class Axis(NamedTuple):
             return high
         if self.dtype == "longdouble":
             return high.astype(np.longdouble) + low
+        if np.isnan(high).any():
+            return np.full(len(high), "NaT", self.dtype) if self.dtype.startswith(_TIMES) else high
         exact = [self.origin + offset for offset in _sums(offsets)]
         if self.dtype == "object":
             return np.array([_simplest_number(number) for number in exact], object)

@@ -21,7 +21,7 @@ T = TypeVar("T")
 _CHUNK_ENTRIES = 2**19
 _LEAST_ROWS = 2**10
 # Dask's blocks that lie side by side are joined up to this many entries.
-_JOINED_ENTRIES = 2**22
+JOINED_ENTRIES = 2**22
 # Dask warns of a graph above 10 MB.
 _MESSAGE_BYTES = 2**22
 
@@ -155,18 +155,17 @@ class DaskCut(Cut):
         return list(zip(starts, *map(pieces, range(len(self.arguments))), strict=True))
 
 
-def bands(b: Any) -> Iterator[tuple[list[int] | None, Any]]:
-    """Split b where its blocks are too tall to be joined. Give each band's right-hand sides too."""
-    is_cut = _lazy.is_lazy(b) and not _lazy.is_frame(b) and math.prod(b.numblocks[1:]) > 1
-    if not (is_cut and max(b.chunks[0]) * math.prod(b.shape[1:]) > _JOINED_ENTRIES):
-        yield None, b
+def bands(b: Any) -> Iterator[tuple[tuple[slice, ...], Any]]:
+    """Split b where its blocks are too tall to be joined. Give each band's place too."""
+    is_cut = _lazy.is_array(b) and math.prod(b.numblocks[1:]) > 1
+    if not (is_cut and max(b.chunks[0]) * math.prod(b.shape[1:]) > JOINED_ENTRIES):
+        yield (slice(None),) * (b.ndim - 1), b
         return
-    sides = np.arange(math.prod(b.shape[1:])).reshape(b.shape[1:])
     spans = (itertools.pairwise([0, *itertools.accumulate(sizes)]) for sizes in b.chunks[1:])
     for corners in itertools.product(*spans):
-        index = tuple(itertools.starmap(slice, corners))
-        if sides[index].size:
-            yield sides[index].ravel().tolist(), b[(slice(None), *index)]
+        if all(start < stop for start, stop in corners):
+            index = tuple(itertools.starmap(slice, corners))
+            yield index, b[(slice(None), *index)]
 
 
 class _UnpairedError(ValueError):

@@ -63,6 +63,10 @@ class EntryError(ValueError):
     """
 
 
+class ShortSeriesError(ValueError):
+    """What the core raises for too few points. It holds the real column and both counts."""
+
+
 class Explained:
     """Rewords an `EntryError` in terms of the caller's own names and shapes."""
 

@@ -1,20 +1,19 @@
 """Least squares for a given degree."""
 
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _chunks, _core, _lazy
-from ._arrays import NO_NODES, Array, Floats, count
-from ._axis import NUMBERS, PLAIN_FRAME
-from ._data import Design, read_problem, reworded, share_rows
-from ._errors import USUAL_NAMES, EntryError, Explained, Names, checked
+from . import _core, _lazy
+from ._arrays import Array, Floats, count
+from ._data import Design
+from ._errors import USUAL_NAMES, Explained
 from ._mode import standard_arithmetic
 from ._pairs import Points
-from ._polynomial import LagrangePolynomial
-
-NanPolicy: TypeAlias = Literal["raise", "omit"]
+from ._polynomial import LagrangePolynomial, read_only
+from ._problem import NanPolicy, TooFew, solve, task
+from ._wording import judged
 
 
 class Fit(LagrangePolynomial):
@@ -38,22 +37,33 @@ class Fit(LagrangePolynomial):
         least weighted value may count as zero. If it is too large for a double, reading it
         raises `OverflowError`.
         """
-        return self._by_side(self._each(_core.Polynomial.rss)).sum(axis=-1)[()]
+        return self._by_side(self._core.rss()).sum(axis=-1)[()]
 
     @property
     def dof(self) -> Any:
-        """The number of points used, less the unknowns: an array if columns lost different rows."""
-        if share_rows(self._parts):
-            return self._parts[0][1].dof
-        return self._objects(lambda p: lambda _: p.dof).astype(int)
+        """The number of points used, less the unknowns. It is negative if there is no fit.
+
+        It is an int if all series have the same rows, and otherwise an array.
+        """
+        each = self._core.dof()
+        if len(each) and (
+            self._core.shares_rows or (self._layout.size == 1 and self.groups is None)
+        ):
+            return int(each[0])
+        return self._by_side(each)[..., 0].copy()
+
+    @property
+    def groups(self) -> Array | None:
+        """The sorted labels along the first axis of the stack, read-only, if it has groups."""
+        return None if self._labels is None else read_only(self._labels.view())
 
     def stderr(self, t: ArrayLike, *, scaled: bool = True) -> Any:
         """Return the standard error of the fitted value at points of any shape, in O(N²) each.
 
         If `scaled`, the noise level is estimated from ``rss / dof``, and ``dof == 0`` raises
-        `ValueError`. If not, the weights are taken to be exactly 1/σ. The accuracy is that
-        of `leverage` up to degree 63, and 1e-6 at worst above. The points are read as
-        for ``p(t)``, so NaN and NaT give NaN.
+        `ValueError`, or gives NaN if the fit had ``too_few="nan"``. If not, the weights are taken
+        to be exactly 1/σ. The accuracy is that of `leverage` up to degree 63, and 1e-6 at worst
+        above. The points are read as for ``p(t)``, so NaN and NaT give NaN.
 
         Examples
         --------
@@ -63,14 +73,14 @@ class Fit(LagrangePolynomial):
 
         @standard_arithmetic
         def errors(points: Points) -> Array:
-            parts = self._by_side(self._each(lambda p: p.stderr(points, bool(scaled))))
+            parts = self._by_side(self._core.stderr(points, bool(scaled)))
             if scaled and self._layout.is_complex:
                 return np.asarray(np.hypot(parts[..., 0], parts[..., 1]))
             return parts[..., 0]
 
         return self._at(t, errors)
 
-    def _by_side(self, real_columns: Floats) -> Floats:
+    def _by_side(self, real_columns: Array) -> Array:
         """Give the last axis b's trailing shape, and then an axis for real and imaginary parts."""
         layout = self._layout
         return real_columns.reshape((*real_columns.shape[:-1], *layout.shape, layout.width))
@@ -93,6 +103,9 @@ def fit(
     *,
     weights: ArrayLike | None = None,
     nan_policy: NanPolicy = "raise",
+    axis: int = 0,
+    groups: ArrayLike | None = None,
+    too_few: TooFew = "raise",
 ) -> Fit:
     """Return the polynomial p that minimises ``sum((weights * (p(t) - b))**2)``.
 
@@ -100,21 +113,32 @@ def fit(
     nearly zero through cancellation. It takes O(mN + N³) time and O(N²) memory, with
     N = deg + 1. Tight clusters beside spread data take O(mN²) and O(mN).
 
-    Memory maps are read in place, and Dask arrays and Series chunk by chunk where they are.
+    Each series of a stack gets the answer that it would get alone. Arrays of floats and integers
+    are read in place, in any layout. So are memory maps, and Dask arrays and Series are read
+    chunk by chunk where they are.
 
     Parameters
     ----------
-    t : (m,) array_like
+    t : array_like
         Numbers, dates or durations, in any order. They may repeat. Integers, dates and long
         doubles are taken exactly. The fit remembers the unit of an astropy or pint quantity.
-    b : (m, ...) array_like
-        Real or complex values, which are rounded to doubles. Each column gets its own polynomial.
+        The shape is (m,) for points that all series share, or else it broadcasts to b's.
+    b : array_like
+        Real or complex values, which are rounded to doubles. Each series gets its own polynomial.
     deg : int
         The degree, at most 8191.
-    weights : (m,) array_like, optional
-        Factors of the unsquared residuals, 1/σ. A zero drops its point.
-    nan_policy : {"raise", "omit"}
-        ``"omit"`` leaves out NaN, NaT and None, column by column. Masked entries always are.
+    weights : array_like, optional
+        Factors of the unsquared residuals, 1/σ. A zero drops its point. The shape is as for t.
+    nan_policy : {"raise", "omit", "propagate"}
+        ``"omit"`` leaves NaN, NaT and None out of their own series, as masked entries always are.
+        ``"propagate"`` makes that series' results NaN.
+    axis : int
+        The axis of b that each series runs along. The others are the shape of the stack.
+    groups : (m,) array_like, optional
+        Labels in any order. The rows of each are a series, and the sorted labels, `Fit.groups`,
+        are the first axis of the stack. Unless `nan_policy` raises, a row without one is left out.
+    too_few : {"raise", "nan"}
+        With ``"nan"``, a series with fewer than deg + 1 distinct points has NaN for its results.
 
     Returns
     -------
@@ -125,60 +149,34 @@ def fit(
     ValueError, TypeError
         For bad input.
     numpy.linalg.LinAlgError
-        If fewer than deg + 1 distinct points have positive weight.
+        If a series has fewer than deg + 1 distinct points of positive weight.
 
     Warns
     -----
     AccuracyWarning
-        If the estimated relative error is above 1e-8.
+        If the estimated relative error is above 1e-8. It names the worst series.
 
     Examples
     --------
     >>> k = np.arange(10.0)
     >>> lagrange_tp.fit(1.7e9 + k, k**3, 3)([1.7e9 + 20])
     array([8000.])
+    >>> p = lagrange_tp.fit([0, 0, 1, 1], [1, 5, 3, 4], 1, groups=["b", "a", "b", "a"])
+    >>> p.groups.tolist(), p(2).tolist()
+    (['a', 'b'], [3.0, 5.0])
     """
-    axis, layout, parts, error, _, _ = solve(t, b, deg, weights, nan_policy, USUAL_NAMES)
-    return checked((Fit._from_parts(axis, layout, parts), error), "the fit")
-
-
-def solve(
-    t: object,
-    b: object,
-    deg: object,
-    weights: object,
-    nan_policy: str,
-    names: Names,
-    powers: bool = False,
-) -> _chunks.Solution:
-    """Fit data of any kind, for `fit` and `polyfit`."""
-    degree, omit = count("deg", deg), nan_policy == "omit"
-    if not omit and nan_policy != "raise":
-        raise ValueError(f'nan_policy is {nan_policy!r}; it must be "raise" or "omit"')
-    if type(t) is not np.ndarray or type(b) is not np.ndarray or weights is not None:
-        source = _chunks.source(t, b, weights, omit, names)
-        if source is not None:
-            return source.fit(degree, powers)
-    axis, _, points, layout, systems = read_problem(NO_NODES, t, b, weights, omit, names)
-    frame = PLAIN_FRAME if axis is NUMBERS else axis.frame
-    parts, worst, idle = [], 0.0, []
-    for group, columns, scales, idle_rows in systems:
-        try:
-            polynomial, error = _core.fit(points, columns, scales, degree, frame, powers)
-        except EntryError as fault:
-            raise reworded(fault, layout, group, names) from None
-        parts.append((group, polynomial))
-        idle.append(idle_rows)
-        if not error <= worst:
-            worst = error
-    return axis, layout, parts, worst, len(columns), idle
+    wanted = task(deg, nan_policy, too_few, False, True)
+    t_axis, layout, _, core, doubt, _, _, labels = solve(
+        t, b, weights, axis, groups, wanted, USUAL_NAMES
+    )
+    return judged(Fit._from_core(t_axis, layout, core, labels), doubt, "the fit", layout, labels)
 
 
 def leverage(t: ArrayLike, deg: int, *, weights: ArrayLike | None = None) -> Floats:
     """Return the diagonal of H: the share that each datum has in its own fitted value.
 
     The relative error is usually near 1e-14, and estimated to be below 1e-9. It takes
-    O(mN²) time, and memory as `fit` does. The arguments and the errors are those of `fit`.
+    O(mN²) time, and memory as `fit` does. The errors are those of `fit`, for one series.
 
     Examples
     --------

@@ -73,7 +73,7 @@ def lstsq(
     if method not in ("refined", "tn"):
         raise ValueError(f'method is {method!r}; it must be "refined" or "tn"')
     refined = method == "refined"
-    _, nodes, points, layout, systems = read_problem(x, t, b, weights, False)
+    nodes, points, layout, systems = read_problem(x, t, b, weights)
     estimate = solve_each(
         layout,
         systems,

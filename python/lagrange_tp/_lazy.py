@@ -32,11 +32,15 @@ def unwrap(name: str, value: Any) -> tuple[Any, _units.Measure | None]:
 
 def is_lazy(value: object) -> bool:
     """Tell whether this is a bare Dask array, or a part of a Dask DataFrame."""
-    return is_frame(value) or hasattr(type(value), "compute_chunk_sizes")
+    return type(value) not in _EAGER and (is_frame(value) or is_array(value))
+
+
+def is_array(value: object) -> bool:
+    return type(value) not in _EAGER and hasattr(type(value), "compute_chunk_sizes")
 
 
 def is_frame(value: object) -> bool:
-    return hasattr(type(value), "to_dask_array")
+    return type(value) not in _EAGER and hasattr(type(value), "to_dask_array")
 
 
 def may_be_lazy(value: object) -> bool:

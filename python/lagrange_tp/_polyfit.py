@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, Floats
-from ._data import gather, share_rows
-from ._errors import Names, checked
-from ._fit import Fit, NanPolicy, solve
+from ._errors import Names
+from ._fit import Fit
 from ._mode import standard_arithmetic
+from ._problem import NanPolicy, TooFew, solve, task
+from ._wording import judged
 
 Full: TypeAlias = tuple[Array, Floats, int, Floats, float]
 
@@ -27,6 +28,9 @@ def polyfit(
     cov: Literal[False] = False,
     *,
     nan_policy: NanPolicy = "raise",
+    axis: int = 0,
+    groups: ArrayLike | None = None,
+    too_few: TooFew = "raise",
 ) -> Array: ...
 @overload
 def polyfit(
@@ -39,6 +43,9 @@ def polyfit(
     *,
     cov: Literal[True, "unscaled"],
     nan_policy: NanPolicy = "raise",
+    axis: int = 0,
+    groups: ArrayLike | None = None,
+    too_few: TooFew = "raise",
 ) -> tuple[Array, Floats]: ...
 @overload
 def polyfit(
@@ -51,6 +58,9 @@ def polyfit(
     cov: bool | Literal["unscaled"] = False,
     *,
     nan_policy: NanPolicy = "raise",
+    axis: int = 0,
+    groups: ArrayLike | None = None,
+    too_few: TooFew = "raise",
 ) -> Any: ...
 def polyfit(
     x: ArrayLike,
@@ -62,6 +72,9 @@ def polyfit(
     cov: bool | Literal["unscaled"] = False,
     *,
     nan_policy: NanPolicy = "raise",
+    axis: int = 0,
+    groups: ArrayLike | None = None,
+    too_few: TooFew = "raise",
 ) -> Array | tuple[Array, Floats] | Full:
     """Return what `numpy.polyfit` does: the coefficients of the powers of x, highest first.
 
@@ -84,8 +97,9 @@ def polyfit(
         Return the coefficients' covariance matrix too, scaled by ``rss / (len(x) - deg - 1)``.
         With ``"unscaled"`` the weights are taken to be exactly 1/σ. It is as accurate as
         `Fit.stderr`, and costs O(N³).
-    nan_policy : {"raise", "omit"}
-        As in `fit`. What is left out does not count in ``len(x)`` for `cov`.
+    nan_policy, axis, groups, too_few
+        As in `fit`. What is left out does not count in ``len(x)`` for `cov`. The coefficients are
+        along the first axis of the result, and the others are the shape of the stack.
 
     Examples
     --------
@@ -94,20 +108,18 @@ def polyfit(
     """
     if cov and isinstance(cov, str) and cov != "unscaled":
         raise ValueError(f'cov is {cov!r}; it must be True, False or "unscaled"')
-    try:
-        # The conversion's estimate includes the fit's.
-        axis, layout, parts, _, rows, idle = solve(x, y, deg, w, nan_policy, _NAMES, powers=True)
-    except np.linalg.LinAlgError as error:
-        raise np.linalg.LinAlgError(str(error).replace("but t has", "but x has")) from None
-    powers = []
-    for group, p in parts:
-        powers.append((group, checked(p.convert("Polynomial")[:2], "the coefficients")))
-    coefficients: Array = layout.restore(gather(powers)[::-1].copy())
-    if not (full or cov):
+    wanted = task(deg, nan_policy, too_few, True, bool(full or cov))
+    is_scaled = bool(cov) and not full and cov != "unscaled"
+    x_axis, layout, powers, core, doubt, rows, idle, labels = solve(
+        x, y, w, axis, groups, wanted, _NAMES, is_scaled
+    )
+    coefficients: Array = judged(layout.restore(powers), doubt, "the coefficients", layout, labels)
+    if core is None:
         return coefficients
-    fitted = Fit._from_parts(axis, layout, parts)
+    fitted = Fit._from_core(x_axis, layout, core, labels)
     if not full:
-        return coefficients, _covariance(fitted, idle, scaled=cov != "unscaled")
+        # NumPy counts points of zero weight among the degrees of freedom.
+        return coefficients, _covariance(fitted, core.dof() + idle if is_scaled else None, too_few)
     rank = fitted.degree + 1
     residuals = np.atleast_1d(fitted.rss) if rows > rank else np.empty(0)
     rcond = _default_rcond(x, rows) if rcond is None else rcond
@@ -115,32 +127,32 @@ def polyfit(
 
 
 @standard_arithmetic
-def _covariance(fitted: Fit, idle: list[int], scaled: bool) -> Floats:
-    each = []
-    for (group, p), idle_rows in zip(fitted._parts, idle, strict=True):
-        # NumPy counts points of zero weight among the degrees of freedom.
-        dof = p.dof + idle_rows
-        if scaled and not dof:
-            raise ValueError(
-                "x has no more points than there are unknowns, so the residuals say nothing of "
-                'the noise; add data, or use cov="unscaled"'
-            )
-        each.append((group, checked(p.covariance(dof if scaled else None), "cov").T))
-    matrices = fitted._by_side(gather(each))[::-1, ::-1]
-    if scaled:
-        total: Floats = matrices.sum(axis=-1)
-        return total
+def _covariance(fitted: Fit, dof: Array | None, too_few: TooFew) -> Floats:
+    core, layout = fitted._core, fitted._layout
+    if dof is not None and too_few == "raise" and ((dof == 0) & (core.dof() == 0)).any():
+        raise ValueError(
+            "x has no more points than there are unknowns, so the residuals say nothing of "
+            'the noise; add data, or use cov="unscaled"'
+        )
     # NumPy gives columns that share their points one unscaled matrix between them.
-    shared = share_rows(fitted._parts) and len(fitted._layout.shape) == 1
-    return (matrices[:, :, :1, 0] if shared else matrices[..., 0]).copy()
+    if dof is None and core.shares_rows and len(layout.shape) == 1 and layout.size:
+        first = fitted[:1]
+        core, layout = first._core, first._layout
+    matrices = judged(*core.covariance(dof), "cov", layout, fitted._labels).T[::-1, ::-1]
+    matrices = matrices.reshape((*matrices.shape[:2], *layout.shape, layout.width))
+    total: Floats = (
+        matrices.sum(axis=-1) if layout.is_complex and dof is not None else matrices[..., 0].copy()
+    )
+    return total
 
 
 def _singular_values(fitted: Fit) -> Floats:
-    """Return one set if the columns share their rows, as in NumPy, and else one for each."""
-    if share_rows(fitted._parts):
-        return fitted._parts[0][1].singular_values()
-    each = [(g, p.singular_values()[:, None].repeat(len(g or ()), 1)) for g, p in fitted._parts]
-    return fitted._by_side(gather(each))[..., 0].copy()
+    """Return one set if the series share their rows, as in NumPy, and else one for each."""
+    core = fitted._core
+    if core.count and (core.shares_rows or not fitted._layout.shape):
+        values: Floats = core.singular_values(1)[0]
+        return values
+    return fitted._by_side(core.singular_values(core.count).T)[..., 0].copy()
 
 
 @standard_arithmetic

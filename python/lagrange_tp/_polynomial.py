@@ -1,24 +1,26 @@
 """The polynomial through given points."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Legendre, Polynomial
 from numpy.typing import ArrayLike
 
-from . import _core, _pairs
-from ._arrays import Array, Floats, Layout, columns, count, read
+from . import _pairs
+from ._arrays import Array, Layout, columns, count, read
 from ._axis import Axis, read_points
-from ._data import Parts, gather
-from ._errors import EntryError, Explained, checked
+from ._core import Polynomial as Core
+from ._errors import EntryError, Explained
 from ._lazy import together
 from ._mode import standard_arithmetic
 from ._pairs import Points
 from ._stored import Stored
 from ._units import Unit
+from ._wording import judged
 
 P = TypeVar("P", bound="LagrangePolynomial")
+T = TypeVar("T")
 
 
 class LagrangePolynomial(Stored):
@@ -55,47 +57,47 @@ class LagrangePolynomial(Stored):
     array([-4.,  0.,  1.])
     """
 
-    __slots__ = ("_axis", "_layout", "_parts")
+    __slots__ = ("_axis", "_core", "_labels", "_layout")
     _axis: Axis
     _layout: Layout
-    _parts: Parts
+    _core: Core
+    _labels: Array | None
 
     def __init__(self, nodes: ArrayLike, values: ArrayLike) -> None:
         nodes, values = together(nodes=nodes, values=values)
         axis, offsets = read_points("nodes", nodes)
         real_columns, layout = columns("values", values)
         with Explained(values=layout.locate):
-            core = _core.Polynomial(offsets, real_columns, axis.frame)
-        self._set(_axis=axis, _layout=layout, _parts=[(None, core)])
+            core = Core(offsets, real_columns, axis.frame)
+        self._set(_axis=axis, _layout=layout, _core=core, _labels=None)
 
     @classmethod
-    def _from_parts(cls: type[P], axis: Axis, layout: Layout, parts: Parts) -> P:
+    def _from_core(cls: type[P], axis: Axis, layout: Layout, core: Core, labels: Array | None) -> P:
         polynomial = object.__new__(cls)
         # `_set` would take a tenth of a small fit's time.
         _set_axis(polynomial, axis)
         _set_layout(polynomial, layout)
-        _set_parts(polynomial, parts)
+        _set_core(polynomial, core)
+        _set_labels(polynomial, labels)
         return polynomial
 
     @property
     def degree(self) -> int:
         """The number of nodes less one. The leading coefficient may be zero."""
-        return self._parts[0][1].degree
+        return self._core.degree
 
     @property
     def nodes(self) -> Array:
-        """The nodes, read-only. Those of a fit are data points, in increasing order."""
-        return _read_only(self._axis.points(self._parts[0][1].nodes()))
+        """The nodes, read-only. Those of a fit are data points of its first series, increasing."""
+        return read_only(self._axis.points(self._core.nodes()))
 
     @property
     def values(self) -> Array:
         """The values at the nodes, rounded to doubles and read-only."""
-        first = self._parts[0][1]
-        values = self._each(lambda p: p.values() if p is first else p.evaluate(first.nodes())[0])
-        return _read_only(self._layout.restore(values))
+        return read_only(self._layout.restore(self._core.values()))
 
     def __call__(self, t: ArrayLike) -> Any:
-        """Evaluate at points of any shape, in O(N) each, by the first barycentric form.
+        """Evaluate at points of any shape, in O(N) each.
 
         The result has shape ``t.shape + values.shape[1:]``, is masked where `t` is, and
         is exact at the nodes. NaN and NaT give NaN. Infinity raises `ValueError`, and a
@@ -103,7 +105,7 @@ class LagrangePolynomial(Stored):
         """
 
         def evaluate(points: Points) -> Any:
-            return self._layout.restore(self._estimate(lambda p: p.evaluate(points), "p(t)"))
+            return self._layout.restore(self._judged(*self._core.evaluate(points), "p(t)"))
 
         return self._at(t, evaluate)
 
@@ -115,9 +117,8 @@ class LagrangePolynomial(Stored):
         >>> lagrange_tp.LagrangePolynomial([0, 1, 3], [0, 1, 9]).deriv()([5])
         array([10.])
         """
-        order = count("order", order)
-        parts = [(group, checked(p.deriv(order), "the derivative")) for group, p in self._parts]
-        return LagrangePolynomial._from_parts(self._axis, self._layout, parts)
+        core = self._judged(*self._core.deriv(count("order", order)), "the derivative")
+        return LagrangePolynomial._from_core(self._axis, self._layout, core, self._labels)
 
     def integrate(self, a: ArrayLike, b: ArrayLike) -> Any:
         """Return the integral from the point `a` to the point `b`, in O(N²).
@@ -127,10 +128,10 @@ class LagrangePolynomial(Stored):
         >>> print(lagrange_tp.LagrangePolynomial([0, 1, 3], [0, 1, 9]).integrate(0, 3))
         9.0
         """
-        axis, nodes = self._axis, self._parts[0][1].nodes
+        axis, nodes = self._axis, self._core.nodes
         start, end = axis.read_point("a", a, nodes), axis.read_point("b", b, nodes)
         with Explained():
-            integrals = self._estimate(lambda p: p.integrate(start, end), "the integral")
+            integrals = self._judged(*self._core.integrate(start, end), "the integral")
         return self._layout.restore(integrals)
 
     @standard_arithmetic
@@ -148,14 +149,11 @@ class LagrangePolynomial(Stored):
         array([-2.,  2.])
         """
 
-        def find(p: _core.Polynomial) -> Callable[[int], Array]:
-            def of_column(column: int) -> Array:
-                roots = checked(p.roots(column, self._layout.is_complex), "the roots")
-                return roots if roots.imag.any() else roots.real.copy()
+        def find(column: int) -> tuple[Array, float]:
+            roots, error = self._core.roots(column, self._layout.is_complex)
+            return roots if roots.imag.any() else roots.real.copy(), error
 
-            return of_column
-
-        roots: Array = self._objects(find)
+        roots: Array = self._objects(find, "the roots")
         return roots
 
     def convert(self, kind: type[Polynomial | Chebyshev | Legendre] = Polynomial) -> Any:
@@ -168,13 +166,38 @@ class LagrangePolynomial(Stored):
         if not any(kind is known for known in (Polynomial, Chebyshev, Legendre)):
             raise TypeError(f"kind must be Polynomial, Chebyshev or Legendre, not {kind!r}")
 
-        def expand(p: _core.Polynomial) -> Callable[[int], object]:
-            real_columns, error, domain = p.convert(kind.__name__)
-            checked((None, error), "the coefficients")
-            one = Layout((), self._layout.is_complex)
-            return lambda j: kind(one.restore(real_columns[:, j : j + one.width]), domain)
+        one = Layout((), self._layout.is_complex)
 
-        return self._objects(expand)
+        def expand(column: int) -> tuple[object, float]:
+            real_columns, error, domain = self._core.convert(column, one.is_complex, kind.__name__)
+            return kind(one.restore(real_columns), domain), error
+
+        return self._objects(expand, "the coefficients")
+
+    def __getitem__(self: P, index: Any) -> P:
+        """Pick series out of a stack, as NumPy would index an array of the stack's shape.
+
+        Examples
+        --------
+        >>> print(lagrange_tp.fit([0, 1], [[0, 5], [1, 7]], 1)[1](2))
+        9.0
+        """
+        layout = self._layout
+        picks = _picks(layout.shape, index)
+        real_columns = np.add.outer(layout.width * picks.ravel(), np.arange(layout.width))
+        core = Core.assemble([self._core], real_columns.ravel().astype(np.uintp))
+        labels = None
+        if self._labels is not None and picks.ndim and picks.size:
+            groups = picks.reshape(len(picks), -1) // (layout.size // len(self._labels))
+            first = index[0] if isinstance(index, tuple) and index else index
+            if not isinstance(first, int | np.integer) and (groups == groups[:, :1]).all():
+                labels = self._labels[groups[:, 0]]
+        return self._from_core(self._axis, Layout(picks.shape, layout.is_complex), core, labels)
+
+    def __iter__(self: P) -> Iterator[P]:
+        if not self._layout.shape:
+            raise TypeError("a single polynomial cannot be iterated over")
+        return map(self.__getitem__, range(self._layout.shape[0]))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {', '.join(self._summary())}>"
@@ -186,29 +209,21 @@ class LagrangePolynomial(Stored):
         summary = [f"of degree {self.degree} on [{nodes[0]}, {nodes[-1]}]{unit}"]
         return [*summary, f"shape {self._layout.shape}"] if self._layout.shape else summary
 
-    def _each(self, method: Callable[[_core.Polynomial], Floats]) -> Floats:
-        """Join the parts' results, which have a real column for each of theirs."""
-        return gather([(group, method(p)) for group, p in self._parts])
+    def _judged(self, result: T, doubt: tuple[float, int | None], what: str) -> T:
+        return judged(result, doubt, what, self._layout, self._labels)
 
-    def _estimate(
-        self, method: Callable[[_core.Polynomial], tuple[Floats, float]], what: str
-    ) -> Floats:
-        return self._each(lambda p: checked(method(p), what))
-
-    def _objects(self, prepare: Callable[[_core.Polynomial], Callable[[int], object]]) -> Any:
-        """Return one object for each polynomial: ``prepare(part)(first real column)``."""
-        size, width = self._layout.size, self._layout.width
-        objects = np.empty(size, object)
-        for group, p in self._parts:
-            make = prepare(p)
-            for j, column in enumerate((group or range(size * width))[::width]):
-                objects[column // width] = make(j * width)
-        return objects.reshape(self._layout.shape)[()]
+    def _objects(self, make: Callable[[int], tuple[object, float]], what: str) -> Any:
+        """Return an object for each polynomial, made from its first real column."""
+        objects, worst = np.empty(self._layout.size, object), (0.0, 0)
+        for series, column in enumerate(range(0, self._core.count, self._layout.width)):
+            objects[series], error = make(column)
+            worst = worst if error <= worst[0] else (error, column)
+        return self._judged(objects.reshape(self._layout.shape)[()], worst, what)
 
     def _at(self, t: object, function: Callable[[Points], Array]) -> Any:
         """Flatten the points, compute, and restore their shape, their mask and their gaps."""
         array, mask, _ = given = read("t", t)
-        nodes = self._parts[0][1].nodes
+        nodes = self._core.nodes
         points = self._axis.offsets("t", given, nodes)
         try:
             result = function(points)
@@ -216,7 +231,8 @@ class LagrangePolynomial(Stored):
             # The core looks at every point before it starts, so a gap costs others nothing.
             gaps = np.isnan(_pairs.rounded(points))
             with Explained(t=lambda at: [int(i) for i in np.unravel_index(at[0], array.shape)]):
-                result = function(_pairs.replaced(points, gaps, *(part[0] for part in nodes())))
+                stand_in = (np.nan_to_num(part[0]) for part in nodes())
+                result = function(_pairs.replaced(points, gaps, *stand_in))
             result[gaps] = np.nan
         result = result.reshape(array.shape + self._layout.shape)
         if mask is None:
@@ -227,22 +243,43 @@ class LagrangePolynomial(Stored):
         return np.ma.MaskedArray(result, hidden.copy())
 
     def _dump(self) -> dict[str, Any]:
-        parts = [(group, p.dump()) for group, p in self._parts]
         dtype, origin, unit = self._axis
-        state = {"axis": (dtype, origin), "layout": tuple(self._layout), "parts": parts}
+        state: dict[str, Any] = {
+            "axis": (dtype, origin),
+            "layout": tuple(self._layout),
+            "stack": self._core.dump(),
+        }
+        if self._labels is not None:
+            state["groups"] = self._labels
         return state if unit is None else {**state, "unit": tuple(unit)}
 
     def _load(self, state: dict[str, Any]) -> None:
         axis = Axis(*state["axis"])._replace(unit=Unit(*state["unit"]) if "unit" in state else None)
-        parts = [(group, _core.Polynomial.load(data, axis.frame)) for group, data in state["parts"]]
-        self._set(_axis=axis, _layout=Layout(*state["layout"]), _parts=parts)
+        if state["version"] == 1:
+            core = Core.load_groups(state["parts"], axis.frame)
+        else:
+            core = Core.load(state["stack"], axis.frame)
+        self._set(
+            _axis=axis, _layout=Layout(*state["layout"]), _core=core, _labels=state.get("groups")
+        )
 
 
-_set_axis, _set_layout, _set_parts = (
-    vars(LagrangePolynomial)[slot].__set__ for slot in ("_axis", "_layout", "_parts")
+_set_axis, _set_core, _set_labels, _set_layout = (
+    vars(LagrangePolynomial)[slot].__set__ for slot in LagrangePolynomial.__slots__
 )
 
 
-def _read_only(array: Array) -> Array:
+def _picks(shape: tuple[int, ...], index: Any) -> Array:
+    """Do as `np.arange(size).reshape(shape)[index]`, in a time that follows the result's size."""
+    if type(index) is int and len(shape) == 1 and -shape[0] <= index < shape[0]:
+        return np.array(index % shape[0])
+    picks, stride = np.broadcast_to(np.intp(0), shape)[index], 1
+    for axis in reversed(range(len(shape))):
+        along = stride * np.arange(shape[axis]).reshape(-1, *[1] * (len(shape) - axis - 1))
+        picks, stride = picks + np.broadcast_to(along, shape)[index], stride * shape[axis]
+    return np.asarray(picks)
+
+
+def read_only(array: Array) -> Array:
     array.flags.writeable = False
     return array

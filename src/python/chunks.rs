@@ -1,19 +1,27 @@
 //! Fits to rows that Python holds in chunks, perhaps on other machines.
 //!
-//! The refinement runs here and asks Python for each pass. Python calls [`sum_chunk`] on every
+//! The solver runs here and asks Python for each pass. Python calls [`sum_chunk`] on every
 //! chunk and [`add_sums`] on the results. Passes and sums travel as bytes that are never stored.
+
+use std::sync::OnceLock;
 
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use super::polynomial::{FrameParts, Polynomial, fit_rows};
-use super::{Matrix, Points, Vector, detached, optional};
-use crate::error::{Error, Result};
+use super::detached;
+use super::polynomial::FrameParts;
+use super::stack::{Arrays, Solved, Task, nan_policy};
+use crate::error::{Error, Result, require};
+use crate::estimate::Estimate;
 use crate::input::observations::Observations;
 use crate::runtime::memory;
 use crate::solver::passes::{
     DirectGram, ExactSums, Merge, Moments, Pass, Portable, Residual, Rows, SumsOf, Survey,
 };
+use crate::stack::general::{Collection, Solver};
+use crate::stack::ledger::{Findings, Request, Tables};
+use crate::stack::long::{self, LongSeries, Plan, Surveyed, Totals};
+use crate::stack::{NanPolicy, Stack};
 
 /// Calls a function that is generic over the pass with the pass of the given name.
 macro_rules! with_pass {
@@ -35,7 +43,7 @@ fn unreadable(error: postcard::Error) -> Error {
     ))
 }
 
-fn encode(value: &impl Portable) -> Result<Vec<u8>> {
+fn encode(value: &impl serde::Serialize) -> Result<Vec<u8>> {
     let size = postcard::serialize_with_flavor(value, postcard::ser_flavors::Size::default())
         .map_err(unreadable)?;
     postcard::to_extend(value, memory::reserved(size, 1)?).map_err(unreadable)
@@ -47,14 +55,22 @@ fn decode<T: Portable>(bytes: &[u8]) -> Result<T> {
     postcard::from_bytes(bytes).map_err(unreadable)
 }
 
-/// Wraps `run(name, request) -> sums`.
-struct Chunks(Py<PyAny>);
+/// The names of the kernel's passes, which take in every series.
+const CENSUS: &str = "census";
+const POWER_SUMS: &str = "power sums";
 
-impl Rows for Chunks {
-    fn sum<P: Pass>(&self, pass: &P) -> Result<SumsOf<P>> {
-        let request = encode(pass)?;
+/// Wraps `run(name, request) -> sums`.
+struct Chunks {
+    run: Py<PyAny>,
+    count: usize,
+    /// For each series, once the kernel has been tried.
+    holes: OnceLock<Vec<bool>>,
+}
+
+impl Chunks {
+    fn ask<T: Portable>(&self, name: &str, request: &[u8]) -> Result<T> {
         Python::attach(|py| {
-            let reply = self.0.bind(py).call1((P::NAME, PyBytes::new(py, &request)));
+            let reply = self.run.bind(py).call1((name, PyBytes::new(py, request)));
             match reply.and_then(|reply| Ok(reply.cast_into::<PyBytes>()?)) {
                 Ok(reply) => decode(reply.as_bytes()),
                 Err(error) => {
@@ -64,6 +80,67 @@ impl Rows for Chunks {
             }
         })
     }
+}
+
+impl LongSeries for Chunks {
+    const IS_REMOTE: bool = true;
+
+    fn survey(&self, nodes: usize) -> Result<Vec<Surveyed>> {
+        self.ask(CENSUS, &encode(&nodes)?)
+    }
+
+    fn sum(&self, plans: &[Option<Plan>]) -> Result<Vec<Totals>> {
+        self.ask(POWER_SUMS, &encode(&plans)?)
+    }
+}
+
+impl Collection for Chunks {
+    fn count(&self) -> usize {
+        self.count
+    }
+
+    fn shares_points(&self) -> bool {
+        true
+    }
+
+    fn try_kernel(&self, request: &Request) -> Result<(Option<Tables>, Findings)> {
+        let (tables, findings, holes) = long::solve_remote(self, self.count, request)?;
+        self.holes.get_or_init(|| holes);
+        Ok((tables, findings))
+    }
+
+    fn has_holes(&self, series: usize, _: NanPolicy) -> bool {
+        self.holes.get().is_none_or(|holes| holes[series])
+    }
+
+    fn batch_size(&self) -> usize {
+        usize::MAX
+    }
+
+    fn is_parallel(&self) -> bool {
+        false
+    }
+
+    fn solve<S: Solver>(
+        &self,
+        series: &[usize],
+        _: NanPolicy,
+        solver: &S,
+    ) -> Result<Estimate<S::Output>> {
+        solver.solve(&Selection { chunks: self, series })
+    }
+}
+
+/// The rows of some series, for the general solver. Its requests begin with their numbers.
+struct Selection<'a> {
+    chunks: &'a Chunks,
+    series: &'a [usize],
+}
+
+impl Rows for Selection<'_> {
+    fn sum<P: Pass>(&self, pass: &P) -> Result<SumsOf<P>> {
+        self.chunks.ask(P::NAME, &encode(&(self.series, pass))?)
+    }
 
     fn sortable(&self) -> Option<Observations<'_>> {
         None
@@ -71,16 +148,14 @@ impl Rows for Chunks {
 }
 
 #[pyfunction]
-#[pyo3(signature = (run, degree, frame, powers = false))]
-pub(super) fn fit_chunks(
+pub(super) fn solve_chunks(
     py: Python<'_>,
     run: Py<PyAny>,
-    degree: usize,
+    count: usize,
+    task: Task,
     frame: FrameParts,
-    powers: bool,
-) -> PyResult<(Polynomial, f64)> {
-    let chunks = Chunks(run);
-    detached(py, || fit_rows(&chunks, degree, frame, powers))
+) -> PyResult<Solved> {
+    task.run(py, &Chunks { run, count, holes: OnceLock::new() }, frame)
 }
 
 #[pyfunction]
@@ -88,19 +163,22 @@ pub(super) fn sum_chunk(
     py: Python<'_>,
     name: &str,
     request: &[u8],
-    t: Points,
-    b: Matrix,
-    weights: Option<Vector>,
+    arrays: Arrays,
+    policy: u8,
     first_row: usize,
 ) -> PyResult<Vec<u8>> {
-    fn sum<P: Pass>(request: &[u8], data: Observations) -> Result<Vec<u8>> {
-        encode(&data.sum(&decode::<P>(request)?)?)
+    fn sum<P: Pass>(request: &[u8], stack: &Stack, policy: NanPolicy) -> Result<Vec<u8>> {
+        let (series, pass): (Vec<usize>, P) = decode(request)?;
+        let is_there = series.last().is_some_and(|&last| last < stack.count());
+        require!(is_there, "a chunk has only {} series", stack.count());
+        encode(&stack.with_rows(&series, policy, |data| data.sum(&pass))?)
     }
-    let data = Observations {
-        first_row,
-        ..Observations::new(t.view(), b.as_array(), optional(&weights))?
-    };
-    detached(py, || with_pass!(name, sum(request, data)))
+    let stack = Stack { first_row, ..arrays.stack()? };
+    detached(py, || match name {
+        CENSUS => encode(&stack.survey(decode(request)?)?),
+        POWER_SUMS => encode(&stack.sum(&decode::<Vec<_>>(request)?)?),
+        _ => with_pass!(name, sum(request, &stack, nan_policy(policy))),
+    })
 }
 
 #[pyfunction]
@@ -110,10 +188,17 @@ pub(super) fn add_sums(
     first: &[u8],
     second: &[u8],
 ) -> PyResult<Vec<u8>> {
-    fn add<P: Pass>(first: &[u8], second: &[u8]) -> Result<Vec<u8>> {
-        let mut sums = decode::<SumsOf<P>>(first)?;
+    fn merged<T: Merge>(first: &[u8], second: &[u8]) -> Result<Vec<u8>> {
+        let mut sums = decode::<T>(first)?;
         sums.merge(decode(second)?)?;
         encode(&sums)
     }
-    detached(py, || with_pass!(name, add(first, second)))
+    fn add<P: Pass>(first: &[u8], second: &[u8]) -> Result<Vec<u8>> {
+        merged::<SumsOf<P>>(first, second)
+    }
+    detached(py, || match name {
+        CENSUS => merged::<Vec<Surveyed>>(first, second),
+        POWER_SUMS => merged::<Vec<Totals>>(first, second),
+        _ => with_pass!(name, add(first, second)),
+    })
 }

@@ -1,82 +1,80 @@
-//! Bindings for polynomials and fits.
+//! Bindings for stacks of polynomials and fits.
 
-use ndarray::Ix2;
-use numpy::IntoPyArray;
+use ndarray::{Array, Array1, Array2, Dimension, Ix2};
+use num_complex::Complex64;
+use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
+use pyo3::types::{PyBytes, PyTuple};
 
-use super::{
-    Matrix, NumPyArray, Parts, Points, Vector, array, detached, estimate, optional, state,
-};
-use crate::error::{Error, Result};
-use crate::estimate::Estimate;
-use crate::fit::Fit;
+use super::state::stack::Kind;
+use super::{Matrix, NumPyArray, Parts, Points, array, detached, state};
+use crate::error::{Error, Result, require};
 use crate::input::abscissae::Point;
-use crate::input::observations::Observations;
+use crate::input::check;
 use crate::number::Precise;
-use crate::polynomial::{Frame, LagrangePolynomial, Series, SeriesKind};
-use crate::solver::passes::Rows;
+use crate::polynomial::{Frame, LagrangePolynomial, SeriesKind};
+use crate::runtime::memory;
+use crate::stack::polynomials::{Held, Part};
+use crate::stack::{Assessed, Fits, Polynomials};
 
 /// The origin and the unit, each as the sum of two doubles.
 pub(super) type FrameParts = [[f64; 2]; 2];
 
-fn frame(parts: FrameParts) -> Frame {
+pub(super) fn frame(parts: FrameParts) -> Frame {
     let [origin, unit] = parts.map(|[hi, lo]| Precise::sum(hi.into(), lo.into()));
     Frame { origin, unit }
 }
 
-/// A fit that was made for its coefficients of powers keeps them, since it knew the data.
-#[pyclass(frozen, module = "lagrange_tp._core")]
-pub(super) struct Polynomial(Held, Option<Estimate<Series<Ix2>>>);
+/// An estimated error, and its series if it is large.
+#[derive(Default, IntoPyObject)]
+pub(super) struct Doubt(f64, Option<usize>);
 
-pub(super) enum Held {
-    Plain(LagrangePolynomial<Ix2>),
-    Fitted(Fit<Ix2>),
+impl Doubt {
+    pub(super) fn of<T>(assessed: &Assessed<T>) -> Self {
+        Self(assessed.relative_error, assessed.worst)
+    }
 }
 
-#[pyfunction]
-#[pyo3(signature = (t, b, weights, degree, frame, powers = false))]
-pub(super) fn fit(
+/// [`detached`], for work that gives an array and its doubt.
+pub(super) fn assessed<D: Dimension, T: numpy::Element>(
     py: Python<'_>,
-    t: Points,
-    b: Matrix,
-    weights: Option<Vector>,
-    degree: usize,
-    frame: FrameParts,
-    powers: bool,
-) -> PyResult<(Polynomial, f64)> {
-    let data = Observations::new(t.view(), b.as_array(), optional(&weights))?;
-    detached(py, || fit_rows(&data, degree, frame, powers))
+    work: impl FnOnce() -> Result<Assessed<Array<T, D>>> + Send,
+) -> PyResult<(NumPyArray, Doubt)> {
+    let assessed = detached(py, work)?;
+    let doubt = Doubt::of(&assessed);
+    Ok((assessed.value.into_pyarray(py).into_any().unbind(), doubt))
 }
 
-pub(super) fn fit_rows(
-    rows: &impl Rows,
-    degree: usize,
-    parts: FrameParts,
-    powers: bool,
-) -> Result<(Polynomial, f64)> {
-    let (Estimate { value, relative_error }, powers) = match powers {
-        true => {
-            Fit::with_powers(rows, degree, frame(parts)).map(|(fit, powers)| (fit, Some(powers)))?
-        }
-        false => (Fit::to_rows(rows, degree, frame(parts))?, None),
-    };
-    Ok((Polynomial(Held::Fitted(value), powers), relative_error))
+#[pyclass(frozen, module = "lagrange_tp._core")]
+pub(super) struct Polynomial(Kind);
+
+impl From<Fits> for Polynomial {
+    fn from(fits: Fits) -> Self {
+        Self(Kind::Fitted(fits))
+    }
 }
 
 impl Polynomial {
-    fn plain(&self) -> &LagrangePolynomial<Ix2> {
+    pub(super) fn plain(&self) -> &Polynomials {
         match &self.0 {
-            Held::Plain(polynomial) => polynomial,
-            Held::Fitted(fit) => fit,
+            Kind::Plain(polynomials) => polynomials,
+            Kind::Fitted(fits) => fits,
         }
     }
 
-    fn fitted(&self) -> Result<&Fit<Ix2>> {
+    pub(super) fn fitted(&self) -> Result<&Fits> {
         match &self.0 {
-            Held::Plain(_) => Err(Error::Invalid("this polynomial is not a fit".into())),
-            Held::Fitted(fit) => Ok(fit),
+            Kind::Plain(_) => Err(Error::Invalid("this polynomial is not a fit".into())),
+            Kind::Fitted(fits) => Ok(fits),
         }
+    }
+
+    /// A series, or it and the next as the parts of a complex one, unless it has no fit.
+    fn one(&self, series: usize, complex: bool) -> Result<Option<LagrangePolynomial<Ix2>>> {
+        if complex {
+            return self.plain().pair([series, series + 1]);
+        }
+        Ok(self.plain().general(series)?.map(|held| held.plain().clone()))
     }
 }
 
@@ -84,21 +82,71 @@ impl Polynomial {
 impl Polynomial {
     #[new]
     fn new(py: Python<'_>, nodes: Points, values: Matrix, parts: FrameParts) -> PyResult<Self> {
-        let (nodes, values) = (nodes.view(), values.as_array());
-        let polynomial = detached(py, || LagrangePolynomial::through(nodes, values, frame(parts)))?;
-        Ok(Self(Held::Plain(polynomial), None))
+        let (nodes, values, frame) = (nodes.view(), values.as_array(), frame(parts));
+        detached(py, || {
+            let (polynomial, count) =
+                (LagrangePolynomial::through(nodes, values, frame)?, values.ncols());
+            let (degree, series) = (polynomial.degree(), memory::collected(0..count)?);
+            let parts = vec![Part { series, held: Held::Plain(polynomial) }];
+            Ok(Self(Kind::Plain(Polynomials::new(count, degree, frame, parts))))
+        })
     }
 
     #[staticmethod]
     fn load(py: Python<'_>, bytes: &[u8], parts: FrameParts) -> PyResult<Self> {
-        detached(py, || state::load_polynomial(bytes, frame(parts)).map(|held| Self(held, None)))
+        detached(py, || state::stack::load(bytes, frame(parts)).map(Self))
+    }
+
+    /// Format 1 held each group of columns apart. A lone group did not list them.
+    #[staticmethod]
+    fn load_groups(
+        py: Python<'_>,
+        groups: Vec<(Option<Vec<usize>>, Bound<'_, PyBytes>)>,
+        parts: FrameParts,
+    ) -> PyResult<Self> {
+        let groups: Vec<_> =
+            groups.iter().map(|(series, bytes)| (series.as_deref(), bytes.as_bytes())).collect();
+        detached(py, || state::stack::load_groups(&groups, frame(parts)).map(Self))
     }
 
     fn dump<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
         state::to_python(
             py,
-            &detached(py, || state::dump_polynomial(self.plain(), self.fitted().ok()))?,
+            &detached(py, || state::stack::dump(self.plain(), self.fitted().ok()))?,
         )
+    }
+
+    /// For travel between Dask's workers. What users keep is the state of the public class.
+    fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<Bound<'py, PyTuple>> {
+        let Frame { origin, unit } = this.get().plain().frame;
+        let parts = [origin, unit].map(|part| [part.hi.to_f64(), part.lo.to_f64()]);
+        (this.get_type().getattr("load")?, (this.get().dump(this.py())?, parts))
+            .into_pyobject(this.py())
+    }
+
+    /// Picks series from stacks that are numbered one after another.
+    #[staticmethod]
+    fn assemble(
+        py: Python<'_>,
+        stacks: Vec<Bound<'_, Self>>,
+        picks: PyReadonlyArray1<usize>,
+    ) -> PyResult<Self> {
+        let (stacks, picks): (Vec<&Self>, _) =
+            (stacks.iter().map(Bound::get).collect(), picks.as_slice()?);
+        detached(py, || {
+            match stacks.iter().map(|stack| stack.fitted()).collect::<Result<Vec<_>>>() {
+                Ok(fits) => Fits::assemble(&fits, picks).map(Self::from),
+                Err(_) => {
+                    let plain: Vec<_> = stacks.iter().map(|stack| stack.plain()).collect();
+                    Ok(Self(Kind::Plain(Polynomials::assemble(&plain, picks)?)))
+                }
+            }
+        })
+    }
+
+    #[getter]
+    fn count(&self) -> usize {
+        self.plain().count()
     }
 
     #[getter]
@@ -106,54 +154,76 @@ impl Polynomial {
         self.plain().degree()
     }
 
+    /// NaN if no series has a fit.
     fn nodes(&self, py: Python<'_>) -> PyResult<Parts> {
-        super::parts(py, self.plain().exact_nodes().into_iter())
+        let unknown = || vec![Point { hi: f64::NAN, lo: 0.0 }; self.degree() + 1];
+        super::parts(py, self.plain().nodes()?.unwrap_or_else(unknown).into_iter())
     }
 
     fn values(&self, py: Python<'_>) -> PyResult<NumPyArray> {
         array(py, || self.plain().values())
     }
 
-    fn evaluate(&self, py: Python<'_>, t: Points) -> PyResult<(NumPyArray, f64)> {
+    fn evaluate(&self, py: Python<'_>, t: Points) -> PyResult<(NumPyArray, Doubt)> {
         let t = t.view();
-        estimate(py, || self.plain().at(t))
+        assessed(py, || self.plain().at(t))
     }
 
-    fn deriv(&self, py: Python<'_>, order: usize) -> PyResult<(Self, f64)> {
+    fn deriv(&self, py: Python<'_>, order: usize) -> PyResult<(Self, Doubt)> {
         let derivative = detached(py, || self.plain().deriv(order))?;
-        let relative_error = derivative.nodal.relative_error();
-        Ok((Self(Held::Plain(derivative), None), relative_error))
+        let doubt = Doubt::of(&derivative);
+        Ok((Self(Kind::Plain(derivative.value)), doubt))
     }
 
-    fn integrate(&self, py: Python<'_>, a: [f64; 2], b: [f64; 2]) -> PyResult<(NumPyArray, f64)> {
+    fn integrate(&self, py: Python<'_>, a: [f64; 2], b: [f64; 2]) -> PyResult<(NumPyArray, Doubt)> {
         let [a, b] = [a, b].map(|[hi, lo]| Point { hi, lo });
-        estimate(py, || self.plain().integral(a, b))
+        assessed(py, || self.plain().integral(a, b))
     }
 
-    fn roots(&self, py: Python<'_>, column: usize, complex: bool) -> PyResult<(NumPyArray, f64)> {
-        estimate(py, || self.plain().roots_of(column, complex))
+    fn roots(&self, py: Python<'_>, series: usize, complex: bool) -> PyResult<(NumPyArray, f64)> {
+        let (roots, error) = detached(py, || match self.one(series, complex)? {
+            Some(one) => one.roots_of(0, complex).map(|roots| (roots.value, roots.relative_error)),
+            None => Ok((Array1::from_elem(self.degree(), Complex64::from(f64::NAN)), 0.0)),
+        })?;
+        Ok((roots.into_pyarray(py).into_any().unbind(), error))
     }
 
-    fn convert(&self, py: Python<'_>, kind: &str) -> PyResult<(NumPyArray, f64, [f64; 2])> {
+    fn convert(
+        &self,
+        py: Python<'_>,
+        series: usize,
+        complex: bool,
+        kind: &str,
+    ) -> PyResult<(NumPyArray, f64, [f64; 2])> {
         let kind = match kind {
             "Chebyshev" => SeriesKind::Chebyshev,
             "Legendre" => SeriesKind::Legendre,
             _ => SeriesKind::Power,
         };
-        let Estimate { value, relative_error } = match (&self.1, kind) {
-            (Some(powers), SeriesKind::Power) => powers.clone(),
-            _ => detached(py, || self.plain().convert(kind))?,
-        };
-        Ok((value.coefficients.into_pyarray(py).into_any().unbind(), relative_error, value.domain))
+        let (coefficients, error, domain) = detached(py, || match self.one(series, complex)? {
+            Some(one) => one
+                .convert(kind)
+                .map(|found| (found.value.coefficients, found.relative_error, found.value.domain)),
+            None => Ok((
+                Array2::from_elem((self.degree() + 1, 1 + usize::from(complex)), f64::NAN),
+                0.0,
+                [-1.0, 1.0],
+            )),
+        })?;
+        Ok((coefficients.into_pyarray(py).into_any().unbind(), error, domain))
     }
 
     fn rss(&self, py: Python<'_>) -> PyResult<NumPyArray> {
         array(py, || self.fitted()?.rss())
     }
 
+    fn dof(&self, py: Python<'_>) -> PyResult<NumPyArray> {
+        array(py, || self.fitted()?.dof())
+    }
+
     #[getter]
-    fn dof(&self) -> PyResult<usize> {
-        Ok(self.fitted()?.dof())
+    fn shares_rows(&self) -> PyResult<bool> {
+        Ok(self.fitted()?.has_one_dof)
     }
 
     fn stderr(&self, py: Python<'_>, t: Points, scaled: bool) -> PyResult<NumPyArray> {
@@ -161,11 +231,32 @@ impl Polynomial {
         array(py, || self.fitted()?.stderr_at(t, scaled))
     }
 
-    fn singular_values(&self, py: Python<'_>) -> PyResult<NumPyArray> {
-        array(py, || self.fitted()?.vandermonde_singular_values())
+    /// A row for each of the first series.
+    fn singular_values(&self, py: Python<'_>, count: usize) -> PyResult<NumPyArray> {
+        array(py, || {
+            require!(count <= self.count(), "there are not {count} series");
+            let mut values = memory::matrix(count, self.degree() + 1, f64::NAN)?;
+            for (series, mut row) in values.outer_iter_mut().enumerate() {
+                if let Some(held) = self.plain().general(series)? {
+                    row.assign(&held.fitted()?.vandermonde_singular_values()?);
+                }
+            }
+            Ok(values)
+        })
     }
 
-    fn covariance(&self, py: Python<'_>, dof: Option<usize>) -> PyResult<(NumPyArray, f64)> {
-        estimate(py, || self.fitted()?.covariance_over(dof))
+    fn covariance(
+        &self,
+        py: Python<'_>,
+        dof: Option<PyReadonlyArray1<i64>>,
+    ) -> PyResult<(NumPyArray, Doubt)> {
+        let dof = dof.as_ref().map(|dof| dof.as_array());
+        check::same_rows(
+            "dof",
+            dof.map_or(self.count(), |dof| dof.len()),
+            "the stack",
+            self.count(),
+        )?;
+        assessed(py, || self.fitted()?.covariance_over(dof))
     }
 }

@@ -11,11 +11,12 @@
 //! | fit | a polynomial; dof; k wide rss; for each node a wide scale and a row of N: S is the rows over the scales |
 //! | TN matrix | rows, columns; the wide entries of the decomposition, row by row |
 
+pub(super) mod stack;
+
 use ndarray::Ix2;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use super::polynomial::Held;
 use crate::bd::TnMatrix;
 use crate::error::{Error, Result, require};
 use crate::fit::Fit;
@@ -27,6 +28,7 @@ use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::{Frame, LagrangePolynomial};
 use crate::runtime::memory;
 use crate::solver::gram_inverse::GramInverse;
+use crate::stack::polynomials::Held;
 
 const DAMAGED: &str = "the pickle is damaged";
 /// Far beyond any exponent that arises, and far below any that could overflow an `i64`.
