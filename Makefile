@@ -14,7 +14,7 @@ demo: .venv/built ## The paper's tables, beside NumPy and an exact reference
 test: test-rust test-python
 
 test-rust:
-	cargo test --locked
+	cargo test --locked --features serde
 
 test-python: .venv/built
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal

@@ -16,6 +16,7 @@
 //! | given | use |
 //! | --- | --- |
 //! | data and a degree | [`fit()`], [`leverage`] |
+//! | many series | [`stack`] |
 //! | data and the nodes of a Lagrange basis | [`lstsq`], [`pinv`], [`projection`], [`collocation`], [`Factorization`] |
 //! | values at nodes | [`LagrangePolynomial`] |
 //! | a totally nonnegative matrix | [`TnMatrix`] |
@@ -24,6 +25,9 @@
 //! the unsquared residuals. Arguments are [`ndarray`] views of any stride. A result whose accuracy
 //! depends on the data comes inside an [`Estimate`]. Any call that allocates can fail with
 //! [`Error::OutOfMemory`], and none panics.
+//!
+//! With the `serde` feature, polynomials, fits and TN matrices can be stored, and the module `remote`
+//! fits rows that lie on other machines.
 //!
 //! Large calls use `LAGRANGE_TP_NUM_THREADS` threads, or else `OMP_NUM_THREADS`, or else one per
 //! core, with the same results.
@@ -62,6 +66,8 @@ mod input;
 mod nodes;
 mod number;
 mod polynomial;
+#[cfg(feature = "serde")]
+mod portable;
 #[cfg(feature = "python")]
 mod python;
 mod runtime;
@@ -81,4 +87,6 @@ pub use input::rhs_shape::Columns;
 pub use nodes::factorization::Factorization;
 pub use nodes::{Method, collocation, lstsq, pinv, projection};
 pub use polynomial::{LagrangePolynomial, Series, SeriesKind};
+#[cfg(feature = "serde")]
+pub use portable::remote;
 pub use {ndarray, num_complex};

@@ -6,20 +6,20 @@ mod chunks;
 mod nodes;
 mod polynomial;
 mod stack;
-mod state;
 mod tn;
 
 use ndarray::{Array, ArrayView1, Dimension};
 use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::{PyMemoryError, PyOverflowError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::PyTuple;
+use pyo3::types::{PyBytes, PyTuple};
 
 use crate::error::{Error, Result};
 use crate::estimate::Estimate;
 use crate::input::abscissae::{Abscissae, AbscissaeView, Point};
 use crate::input::check;
-use crate::runtime::{float_mode, interrupt, isa, memory, threads};
+use crate::portable::layout;
+use crate::runtime::{float_mode, interrupt, memory};
 
 type NumPyArray = Py<PyAny>;
 /// The high and the low parts of points.
@@ -138,6 +138,18 @@ fn estimate<D: Dimension, T: numpy::Element>(
     Ok((value.into_pyarray(py).into_any().unbind(), relative_error))
 }
 
+/// [`detached`], for work that gives the numbers of a stored result.
+fn stored<'py>(
+    py: Python<'py>,
+    work: impl FnOnce() -> Result<Vec<f64>> + Send,
+) -> PyResult<Bound<'py, PyBytes>> {
+    let numbers = detached(py, work)?;
+    PyBytes::new_with(py, size_of_val(&numbers[..]), |bytes| {
+        layout::to_bytes(&numbers, bytes);
+        Ok(())
+    })
+}
+
 fn optional<'a>(vector: &'a Option<Vector<'_>>) -> Option<ArrayView1<'a, f64>> {
     vector.as_ref().map(|vector| vector.as_array())
 }
@@ -147,24 +159,24 @@ mod _core {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use super::StandardArithmetic;
+    use crate::python::StandardArithmetic;
     #[pymodule_export]
-    use super::chunks::{add_sums, solve_chunks, sum_chunk};
+    use crate::python::chunks::{add_sums, solve_chunks, sum_chunk};
     #[pymodule_export]
-    use super::nodes::{Factorization, collocation, leverage, lstsq, pinv, projection};
+    use crate::python::nodes::{Factorization, collocation, leverage, lstsq, pinv, projection};
     #[pymodule_export]
-    use super::polynomial::Polynomial;
+    use crate::python::polynomial::Polynomial;
     #[pymodule_export]
-    use super::stack::{Groups, residuals, solve};
+    use crate::python::stack::{Groups, residuals, solve};
     #[pymodule_export]
-    use super::tn::TnMatrix;
+    use crate::python::tn::TnMatrix;
 
     /// Reads the environment now, under the GIL, while no Python thread can be changing it.
     #[pymodule_init]
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
         module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
         module.add("TRUSTED_ERROR", crate::estimate::TRUSTED_ERROR)?;
-        module.add("INSTRUCTION_SET", super::isa::CHOICE.0)?;
-        module.add("THREADS", *super::threads::COUNT)
+        module.add("INSTRUCTION_SET", crate::runtime::isa::CHOICE.0)?;
+        module.add("THREADS", *crate::runtime::threads::COUNT)
     }
 }

@@ -6,13 +6,13 @@ use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 
-use super::state::stack::Kind;
-use super::{Matrix, NumPyArray, Parts, Points, array, detached, state};
+use super::{Matrix, NumPyArray, Parts, Points, array, detached, stored};
 use crate::error::{Error, Result, require};
 use crate::input::abscissae::Point;
 use crate::input::check;
 use crate::number::Precise;
 use crate::polynomial::{Frame, LagrangePolynomial, SeriesKind};
+use crate::portable::layout::{self, stack::Kind};
 use crate::runtime::memory;
 use crate::stack::polynomials::{Held, Part};
 use crate::stack::{Assessed, Fits, Polynomials};
@@ -94,7 +94,7 @@ impl Polynomial {
 
     #[staticmethod]
     fn load(py: Python<'_>, bytes: &[u8], parts: FrameParts) -> PyResult<Self> {
-        detached(py, || state::stack::load(bytes, frame(parts)).map(Self))
+        detached(py, || layout::stack::load(bytes, frame(parts)).map(Self))
     }
 
     /// Format 1 held each group of columns apart. A lone group did not list them.
@@ -106,14 +106,11 @@ impl Polynomial {
     ) -> PyResult<Self> {
         let groups: Vec<_> =
             groups.iter().map(|(series, bytes)| (series.as_deref(), bytes.as_bytes())).collect();
-        detached(py, || state::stack::load_groups(&groups, frame(parts)).map(Self))
+        detached(py, || layout::stack::load_groups(&groups, frame(parts)).map(Self))
     }
 
     fn dump<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        state::to_python(
-            py,
-            &detached(py, || state::stack::dump(self.plain(), self.fitted().ok()))?,
-        )
+        stored(py, || layout::stack::dump(self.plain(), self.fitted().ok()))
     }
 
     /// For travel between Dask's workers. What users keep is the state of the public class.

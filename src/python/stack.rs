@@ -126,7 +126,7 @@ pub(super) fn nan_policy(number: u8) -> NanPolicy {
 }
 
 impl Task {
-    fn options(self) -> Options {
+    pub(super) fn options(self) -> Options {
         Options {
             nan_policy: nan_policy(self.1),
             too_few: if self.2 { TooFew::Nan } else { TooFew::Raise },

@@ -6,9 +6,10 @@ use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use super::{Matrix, NumPyArray, Vector, array, detached, estimate, state};
+use super::{Matrix, NumPyArray, Vector, array, detached, estimate, stored};
 use crate::bd::{Rational, TnMatrix as Core};
 use crate::estimate::Estimate;
+use crate::portable::layout;
 use crate::runtime::memory;
 
 type Indices<'py> = PyReadonlyArray1<'py, usize>;
@@ -97,11 +98,11 @@ impl TnMatrix {
 
     #[staticmethod]
     fn load(py: Python<'_>, bytes: &[u8]) -> PyResult<Self> {
-        matrix(py, || state::load_matrix(bytes))
+        matrix(py, || layout::load_matrix(bytes))
     }
 
     fn dump<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        state::to_python(py, &detached(py, || state::dump_matrix(&self.0))?)
+        stored(py, || layout::dump_matrix(&self.0))
     }
 
     #[getter]

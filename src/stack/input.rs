@@ -9,6 +9,7 @@ use crate::input::check;
 
 /// What a NaN in t, b or the weights does to its series. Under a zero weight it does nothing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum NanPolicy {
     /// The call fails with [`Error::NotFinite`].

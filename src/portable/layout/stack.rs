@@ -22,12 +22,12 @@ use crate::stack::polynomials::{Held, Part};
 use crate::stack::records::{Layout, Records};
 use crate::stack::{Fits, Polynomials, TooFew};
 
-pub(in crate::python) enum Kind {
+pub(crate) enum Kind {
     Plain(Polynomials),
     Fitted(Fits),
 }
 
-pub(in crate::python) fn dump(stack: &Polynomials, fits: Option<&Fits>) -> Result<Vec<f64>> {
+pub(crate) fn dump(stack: &Polynomials, fits: Option<&Fits>) -> Result<Vec<f64>> {
     let records = stack.records.as_deref();
     let size = records.map_or(0, |records| records.answers.len() + records.designs.len());
     let mut numbers = memory::reserved(size + 2 * stack.voids.len() + 64, 1)?;
@@ -96,7 +96,7 @@ impl<'a> Reader<'a> {
     }
 }
 
-pub(in crate::python) fn load(bytes: &[u8], frame: Frame) -> Result<Kind> {
+pub(crate) fn load(bytes: &[u8], frame: Frame) -> Result<Kind> {
     let mut reader = Reader(bytes);
     let (count, degree, order) = (reader.count()?, reader.count()?, reader.count()?);
     let [is_fit, has_one_dof, is_lenient] =
@@ -138,10 +138,7 @@ pub(in crate::python) fn load(bytes: &[u8], frame: Frame) -> Result<Kind> {
 }
 
 /// Format 1: groups of columns, each a polynomial or a fit. A lone group does not list its columns.
-pub(in crate::python) fn load_groups(
-    groups: &[(Option<&[usize]>, &[u8])],
-    frame: Frame,
-) -> Result<Kind> {
+pub(crate) fn load_groups(groups: &[(Option<&[usize]>, &[u8])], frame: Frame) -> Result<Kind> {
     let mut parts = memory::reserved(groups.len(), 1)?;
     for &(series, bytes) in groups {
         interrupt::check()?;

@@ -1,4 +1,4 @@
-//! The bytes inside a pickle, format versions 1 and 2. Users keep these: a change needs a new
+//! The bytes of a stored result, in a pickle too: format versions 1 and 2. Users keep these: a change needs a new
 //! version.
 //!
 //! All is little-endian doubles. A wide number is two: a mantissa and a power of 2. Nodes, and
@@ -11,17 +11,14 @@
 //! | fit | a polynomial; dof; k wide rss; for each node a wide scale and a row of N: S is the rows over the scales |
 //! | TN matrix | rows, columns; the wide entries of the decomposition, row by row |
 
-pub(super) mod stack;
-
-use ndarray::Ix2;
-use pyo3::prelude::*;
-use pyo3::types::PyBytes;
+pub(crate) mod stack;
 
 use crate::bd::TnMatrix;
 use crate::error::{Error, Result, require};
 use crate::fit::Fit;
 use crate::input::abscissae::Abscissae;
 use crate::input::check;
+use crate::input::rhs_shape::Columns;
 use crate::number::{Precise, Wide};
 use crate::polynomial::barycentric::Basis;
 use crate::polynomial::nodal_form::NodalForm;
@@ -30,17 +27,16 @@ use crate::runtime::memory;
 use crate::solver::gram_inverse::GramInverse;
 use crate::stack::polynomials::Held;
 
-const DAMAGED: &str = "the pickle is damaged";
+pub(super) const VERSION: u32 = 2;
+const DAMAGED: &str = "the stored bytes are damaged";
 /// Far beyond any exponent that arises, and far below any that could overflow an `i64`.
 const LARGEST_EXPONENT: f64 = 1e15;
 
-pub(super) fn to_python<'py>(py: Python<'py>, numbers: &[f64]) -> PyResult<Bound<'py, PyBytes>> {
-    PyBytes::new_with(py, size_of_val(numbers), |bytes| {
-        for (bytes, number) in bytes.chunks_exact_mut(8).zip(numbers) {
-            bytes.copy_from_slice(&number.to_le_bytes());
-        }
-        Ok(())
-    })
+/// Fills eight bytes for each number.
+pub(crate) fn to_bytes(numbers: &[f64], bytes: &mut [u8]) {
+    for (bytes, number) in bytes.chunks_exact_mut(8).zip(numbers) {
+        bytes.copy_from_slice(&number.to_le_bytes());
+    }
 }
 
 fn parts(number: Wide) -> [f64; 2] {
@@ -82,9 +78,9 @@ fn callers_order(basis: &Basis) -> Vec<usize> {
     order
 }
 
-pub(super) fn dump_polynomial(
-    polynomial: &LagrangePolynomial<Ix2>,
-    fit: Option<&Fit<Ix2>>,
+pub(crate) fn dump_polynomial<D: Columns>(
+    polynomial: &LagrangePolynomial<D>,
+    fit: Option<&Fit<D>>,
 ) -> Result<Vec<f64>> {
     let NodalForm { basis, values, errors, sizes, .. } = &polynomial.nodal;
     let (order, nodes) = (callers_order(basis), basis.len());
@@ -110,7 +106,7 @@ pub(super) fn dump_polynomial(
     Ok(numbers)
 }
 
-pub(super) fn load_polynomial(bytes: &[u8], frame: Frame) -> Result<Held> {
+pub(crate) fn load_polynomial(bytes: &[u8], frame: Frame) -> Result<Held> {
     let mut reader = Reader(bytes);
     let (signed_count, columns) = (reader.number()?, reader.count()?);
     let count = signed_count.abs() as usize;
@@ -154,14 +150,14 @@ pub(super) fn load_polynomial(bytes: &[u8], frame: Frame) -> Result<Held> {
     Ok(Held::Fitted(Fit { polynomial, gram_inverse, rss, dof }))
 }
 
-pub(super) fn dump_matrix(matrix: &TnMatrix) -> Result<Vec<f64>> {
+pub(crate) fn dump_matrix(matrix: &TnMatrix) -> Result<Vec<f64>> {
     let mut numbers = memory::reserved(matrix.entries.len() + 1, 2)?;
     numbers.extend([matrix.entries.nrows() as f64, matrix.entries.ncols() as f64]);
     numbers.extend(matrix.entries.iter().copied().flat_map(parts));
     Ok(numbers)
 }
 
-pub(super) fn load_matrix(bytes: &[u8]) -> Result<TnMatrix> {
+pub(crate) fn load_matrix(bytes: &[u8]) -> Result<TnMatrix> {
     let mut reader = Reader(bytes);
     let (rows, columns) = (reader.count()?, reader.count()?);
     reader.require_numbers(rows, columns)?;

@@ -1,0 +1,70 @@
+//! Stored results, and fits whose passes travel as bytes.
+
+use lagrange_tp::ndarray::{Array1, Axis, Ix2, array, s};
+use lagrange_tp::remote::{self, Request, Sums};
+use lagrange_tp::stack::{self, Fits, NanPolicy, Options, Polynomials, Stack};
+use lagrange_tp::{Fit, LagrangePolynomial, Result, TnMatrix};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+fn sent<T: DeserializeOwned>(value: &impl Serialize) -> Option<T> {
+    postcard::from_bytes(&postcard::to_stdvec(value).unwrap()).ok()
+}
+
+#[test]
+fn results_survive_storing() -> Result<()> {
+    let (t, b, at) = (array![1.0, 1.0, 2.0, 2.0], array![1.0, 3.0, 4.0, 6.0], array![10.0]);
+    let fit: Fit = sent(&lagrange_tp::fit(t.view(), b.view(), 1, None)?.value).unwrap();
+    assert_eq!((fit.evaluate(at.view())?.value[0], fit.rss()?[0], fit.dof()), (29.0, 4.0, 2));
+    let slope: LagrangePolynomial = sent(&fit.deriv(1)?).unwrap();
+    assert_eq!(slope.evaluate(at.view())?.value, array![3.0]);
+
+    let series = Stack::new(t.view(), b.view(), Axis(0))?;
+    let fits: Fits = sent(&stack::fit(&series, 1, Options::default())?.value).unwrap();
+    assert_eq!((fits.evaluate(at.view())?.value[[0, 0]], fits.rss()?[0]), (29.0, 4.0));
+    let slopes: Polynomials = sent(&fits.deriv(1)?.value).unwrap();
+    assert_eq!(slopes.evaluate(at.view())?.value, array![[3.0]]);
+
+    let pascal: TnMatrix = sent(&TnMatrix::pascal(3)?).unwrap();
+    assert_eq!(pascal.to_dense()?.row(2), array![1.0, 3.0, 6.0]);
+    Ok(())
+}
+
+#[test]
+fn what_is_not_the_type_asked_for_is_refused() -> Result<()> {
+    let pair = LagrangePolynomial::new(array![0.0].view(), array![[1.0, 2.0]].view())?;
+    assert!(sent::<LagrangePolynomial<Ix2>>(&pair).is_some());
+    assert!(sent::<LagrangePolynomial>(&pair).is_none() && sent::<Fit<Ix2>>(&pair).is_none());
+    let (version, bytes): (u32, Vec<u8>) = sent(&pair).unwrap();
+    for spoiled in [(version + 1, &bytes[..]), (version, &bytes[..bytes.len() - 9])] {
+        assert!(sent::<LagrangePolynomial<Ix2>>(&spoiled).is_none());
+    }
+    Ok(())
+}
+
+#[test]
+fn a_fit_split_across_machines() -> Result<()> {
+    let t = Array1::range(0.0, 300.0, 1.0) + 1.7e9;
+    let mut b = Array1::range(0.0, 300.0, 1.0).powi(3);
+    b[200] = f64::NAN;
+    let ask = |request: &Request| {
+        let request: Request = sent(request).unwrap();
+        let of = |start: usize| -> Result<Sums> {
+            let rows = s![start..start + 100];
+            let chunk = Stack::new(t.slice(rows), b.slice(rows), Axis(0))?;
+            Ok(sent(&request.sum(chunk, start)?).unwrap())
+        };
+        of(0)?.merged(&of(100)?)?.merged(&of(200)?)
+    };
+    let mut options = Options::default();
+    for degree in [3, 12] {
+        options.nan_policy = NanPolicy::Raise;
+        let refusal = remote::fit(1, degree, options, &ask).unwrap_err().to_string();
+        assert!(refusal.starts_with("b[200]"), "{refusal}");
+        options.nan_policy = NanPolicy::Omit;
+        let fits = remote::fit(1, degree, options, &ask)?.value;
+        assert_eq!(fits.evaluate(array![1.7e9 - 1000.0].view())?.value, array![[-1e9]]);
+        assert!(remote::fit(2, degree, options, &ask).is_err());
+    }
+    Ok(())
+}
