@@ -38,6 +38,8 @@ pub(crate) mod records;
 mod short;
 pub(crate) mod source;
 mod statistics;
+#[cfg(test)]
+mod tests;
 mod unrounded;
 
 use std::sync::Arc;

@@ -10,7 +10,7 @@ from ._axis import NUMBERS, PLAIN_FRAME
 from ._data import require_rows
 from ._errors import EntryError, Names, ShortSeriesError
 from ._groups import Grouping, read_groups
-from ._series import OMIT, PROPAGATE, RAISE, Reader, Solution, Task
+from ._series import OMIT, PROPAGATE, RAISE, Reader, Solution, Task, are_short_vectors
 from ._wording import Wording
 
 NanPolicy: TypeAlias = Literal["raise", "omit", "propagate"]
@@ -41,17 +41,15 @@ def solve(
     idle: bool = False,
 ) -> Solution:
     """Fit data of any kind. With `idle`, count the rows that NumPy would add to dof."""
-    if (
-        weights is None
-        and groups is None
-        and type(axis) is int
-        and not axis
-        and are_native_vectors(NO_NODES, t, b)
+    is_lone = groups is None and type(axis) is int and not axis
+    if is_lone and (
+        (weights is None and are_native_vectors(NO_NODES, t, b))
+        or (not idle and are_short_vectors(t, b, t if weights is None else weights))
     ):
         try:
-            powers, fit, doubt = _core.solve((t, None, b, None, None, None), task, PLAIN_FRAME)
+            powers, fit, doubt = _core.solve((t, None, b, weights, None, None), task, PLAIN_FRAME)
         except (EntryError, ShortSeriesError) as fault:
-            raise Problem(t, b, None, 0, None, task, names).wording.reworded(fault) from None
+            raise Problem(t, b, weights, 0, None, task, names).wording.reworded(fault) from None
         return tuple.__new__(Solution, (NUMBERS, ONE_COLUMN, powers, fit, doubt, len(t), 0, None))
     return Problem(t, b, weights, axis, groups, task, names, idle).solve()
 

@@ -198,6 +198,18 @@ def is_plain(array: Array) -> bool:
     return bool(is_known and array.dtype.isnative and array.flags.aligned and array.size)
 
 
+def are_short_vectors(t: Any, b: Any, weights: Any) -> bool:
+    """Tell whether reading can be skipped, where it would take longer than the fit."""
+    return (
+        type(t) is type(b) is type(weights) is np.ndarray
+        and t.shape == b.shape == weights.shape == (t.size,)
+        and t.size < 2**14
+        and _is_readable(t)
+        and _is_readable(b)
+        and (weights is t or _is_readable(weights))
+    )
+
+
 def _is_readable(array: Array) -> bool:
     return is_plain(array) and not is_wide(array)
 

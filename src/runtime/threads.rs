@@ -2,6 +2,7 @@
 //!
 //! Threads live for one loop. There is no pool, so a forked child inherits nothing that could hang.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::panic::resume_unwind;
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError, mpsc};
@@ -19,23 +20,30 @@ pub(crate) static COUNT: LazyLock<usize> = LazyLock::new(|| {
     wanted.or_else(|| thread::available_parallelism().ok()).map_or(1, usize::from)
 });
 
-/// Tasks recurse little, and a small stack leaves more of a memory cap to the data.
-const STACK_BYTES: usize = 1 << 19;
+/// Tasks recurse little, and a small stack leaves more of a memory cap to the data. Without
+/// optimisation, the frame of one kernel can be half a megabyte.
+const STACK_BYTES: usize = if cfg!(debug_assertions) { 1 << 23 } else { 1 << 19 };
 /// The fewest items that pay for a second thread, and how far their producer may run ahead.
 const LEAST_PIPELINE: usize = 6;
 const PIPELINE_DEPTH: usize = 32;
 
+thread_local! {
+    /// Whether this thread works for a loop that keeps every core busy.
+    static IS_CROWDED: Cell<bool> = const { Cell::new(false) };
+}
+
 /// Runs `work` on every task and gives the results to `gather`, in the tasks' order.
 ///
 /// Of several errors, the earliest task's is returned. A task should last between 0.1 ms, to pay
-/// for a thread, and 0.1 s, since interrupts are seen between tasks.
+/// for a thread, and 0.1 s, since interrupts are seen between tasks. A loop inside one that fills
+/// the cores starts no threads.
 pub(crate) fn map_in_order<Task: Send, T: Send>(
     mut tasks: impl ExactSizeIterator<Item = Task> + Send,
     work: impl Fn(Task) -> Result<T> + Sync,
     mut gather: impl FnMut(T) -> Result<()> + Send,
 ) -> Result<()> {
     let threads = tasks.len().min(*COUNT);
-    if threads <= 1 || !memory::has_room_for_threads(threads - 1) {
+    if threads <= 1 || IS_CROWDED.get() || !memory::has_room_for_threads(threads - 1) {
         return tasks.try_for_each(|task| {
             interrupt::check()?;
             gather(work(task)?)
@@ -44,6 +52,7 @@ pub(crate) fn map_in_order<Task: Send, T: Send>(
     let queue = Mutex::new(tasks.enumerate());
     let results = Mutex::new(Ordered { gather, next: 0, early: BTreeMap::new(), failure: None });
     let drain = || {
+        IS_CROWDED.set(threads == *COUNT);
         while locked(&results).failure.is_none() {
             let Some((index, task)) = locked(&queue).next() else { break };
             match interrupt::check().and_then(|()| work(task)) {
@@ -51,6 +60,7 @@ pub(crate) fn map_in_order<Task: Send, T: Send>(
                 result => locked(&results).accept(index, result),
             }
         }
+        IS_CROWDED.set(false);
     };
     thread::scope(|scope| {
         for _ in 1..threads {

@@ -16,9 +16,9 @@ use crate::runtime::{interrupt, memory, threads};
 use crate::solver::passes::Rows;
 
 /// Series that are solved together hold about this many entries, but are at least so many.
-const BATCH_ENTRIES: usize = 1 << 20;
-const LEAST_BATCH: usize = 48;
-/// Lone series with fewer rows than this are solved side by side, so many in a task.
+const BATCH_ENTRIES: usize = 1 << 15;
+const LEAST_BATCH: usize = 96;
+/// Series with fewer rows than this are solved side by side, with so many lone ones in a task.
 const SERIAL_ROWS: usize = 1 << 15;
 const TASK_SERIES: usize = 8;
 
@@ -40,7 +40,7 @@ pub(crate) trait Collection: Sync {
     fn has_holes(&self, series: usize, policy: NanPolicy) -> bool;
     /// The most series to be solved together.
     fn batch_size(&self) -> usize;
-    /// Whether lone series are worth solving on several threads.
+    /// Whether the series are worth solving on several threads.
     fn is_parallel(&self) -> bool;
     /// Solves one series, or several that share their points and have no holes.
     fn solve<S: Solver>(
@@ -104,21 +104,21 @@ pub(super) fn solve<S: Solver>(
             series.iter().map(|&series| Void { series, points }),
         ),
     };
-    for series in together.chunks(collection.batch_size()) {
-        accept(series, attempt(series)?)?;
-    }
+    let batches = together.chunks(collection.batch_size());
     if collection.is_parallel() {
+        let mut tasks = memory::collected(batches.map(|series| (series, series.len())))?;
+        memory::append(&mut tasks, alone.chunks(TASK_SERIES).map(|series| (series, 1)))?;
         threads::map_in_order(
-            alone.chunks(TASK_SERIES),
-            |task| {
-                task.chunks(1)
+            tasks.into_iter(),
+            |(task, size)| {
+                task.chunks(size)
                     .map(|series| Ok((series, attempt(series)?)))
                     .collect::<Result<Vec<_>>>()
             },
             |answers| answers.into_iter().try_for_each(|(series, answer)| accept(series, answer)),
         )?;
     } else {
-        alone.chunks(1).try_for_each(|series| accept(series, attempt(series)?))?;
+        batches.chain(alone.chunks(1)).try_for_each(|series| accept(series, attempt(series)?))?;
     }
     Ok(assessed)
 }

@@ -171,6 +171,7 @@ impl<'s> Panel<'s> {
     }
 
     /// The tile that begins at this series of the panel.
+    #[inline(always)]
     pub(crate) fn strips(&self, first: usize) -> Strips<'_> {
         let weights = if self.is_masked { &self.masked_weights } else { &self.weights };
         let in_place = |b: &'s [f64]| Strip { entries: &b[first..], stride: self.stack.columns };

@@ -14,7 +14,7 @@ use super::panel::{Panel, SHORT};
 use super::records::Layout;
 use crate::error::Result;
 use crate::number::{Dd, InDoubles, in_doubles};
-use crate::runtime::threads;
+use crate::runtime::{memory, threads};
 
 /// The entries in a task, a fraction of a millisecond of work, and the fewest series in one.
 const TASK_ENTRIES: usize = 1 << 18;
@@ -39,8 +39,12 @@ pub(crate) fn solve(stack: &Stack, request: &Request, tables: &mut Tables) -> Re
     let rows = stack.rows() / stack.groups.map_or(1, |groups| groups.labels().len().max(1));
     let size = (TASK_ENTRIES / (rows + 8)).max(LEAST_TASK).next_multiple_of(WHOLE_TILES);
     let mut findings = Findings::default();
+    // Threads that fault on the same huge page both clear it, so they work far apart.
+    let mut ledgers = memory::collected(tables.ledgers(size))?;
+    let stretch = ledgers.len().div_ceil(*threads::COUNT);
+    ledgers.sort_unstable_by_key(|ledger| (ledger.first / size % stretch, ledger.first));
     threads::map_in_order(
-        tables.ledgers(size),
+        ledgers.into_iter(),
         |ledger| match ledger.count {
             ..=ONE_VECTOR => in_doubles::<1, _>(Task { stack, request, ledger }),
             _ => in_doubles::<VECTORS, _>(Task { stack, request, ledger }),
@@ -77,7 +81,7 @@ impl InDoubles for Task<'_> {
                 let places =
                     Places { first: start + first, count: L::COUNT.min(count - first), only: None };
                 let shared = shared.as_deref().filter(|_| !panel.is_masked);
-                work.fit(stack, rows, panel.strips(first), shared, &mut ledger, places);
+                work.fit(stack, rows, &panel.strips(first), shared, &mut ledger, places);
             }
         }
         Ok(ledger.findings)
@@ -216,7 +220,7 @@ impl<'a, L: Doubles> Workspace<'a, L> {
     }
 
     /// Takes the sums that involve b. Gives false if some b is not finite.
-    fn sum_shared(&mut self, shared: &Shared<L>, b: Strip) -> bool {
+    fn sum_shared(&mut self, shared: &Shared<L>, b: &Strip) -> bool {
         let (isa, unknowns) = (self.isa, self.request.unknowns);
         let Sums { values, projections, level, .. } = &mut self.sums;
         step!(isa, {
@@ -263,16 +267,16 @@ impl<'a, L: Doubles> Workspace<'a, L> {
         &mut self,
         stack: &Stack,
         rows: usize,
-        strips: Strips,
+        strips: &Strips,
         shared: Option<&Shared<L>>,
         ledger: &mut Ledger,
         places: Places,
     ) {
         let (isa, request) = (self.isa, self.request);
         let shared =
-            shared.filter(|shared| !self.expects_gaps && self.sum_shared(shared, strips.b));
+            shared.filter(|shared| !self.expects_gaps && self.sum_shared(shared, &strips.b));
         if shared.is_none() {
-            self.sum_own(rows, strips, None);
+            self.sum_own(rows, *strips, None);
             let counts = self.own.census.count.as_slice();
             self.expects_gaps = counts.iter().any(|&count| count != counts[0]);
             ledger.write_design(isa, &self.own.factors, &self.own.nodes, places);
