@@ -34,3 +34,12 @@ def test_error_against_degree(tmp_path):
         worst = {line.get_label(): line.get_ydata().max() for line in axes.lines}
         assert worst["lagrange_tp.fit"] <= 3e-16
         assert worst["numpy.polyfit"] > 1e-3
+
+
+def test_trend_map(tmp_path):
+    example = load("trend_map")
+    example["draw"]().savefig(tmp_path / "picture.png")
+    years, images, truth = example["simulate"]()
+    slopes, errors = example["trends"](years, images)
+    assert (np.isnan(slopes) == (np.isfinite(images).sum(axis=0) < 2)).all()
+    assert 0.93 < np.mean((abs(slopes - truth) < 2 * errors)[np.isfinite(errors)]) < 0.96

@@ -11,7 +11,7 @@ from lagrange_tp import AccuracyWarning, detrend, fit, polyfit
 from oracle import ulps
 from rational_oracle import ExactFit, double, fraction, integral, series, values_at
 
-# `make test-long` draws many more.
+# `make sweep` draws many more.
 SEEDS = range(int(os.environ.get("LAGRANGE_TP_STACK_SEEDS", "1")))
 LENIENT = {"nan_policy": "omit", "too_few": "nan"}
 
@@ -97,7 +97,11 @@ def test_every_series_keeps_the_promise(seed, m, degree, count):
         assert ulps(powers[::-1, j], series(exact, degree + 1)) <= 2
         assert dof == len(x) - degree - 1
         assert rss == pytest.approx(truth.rss, rel=1e-10, abs=(1e-30 * size * weights.max()) ** 2)
-        assert_close(one(x[:40]), values_at(exact, x[:40]), size)
+        with warnings.catch_warnings():
+            # Within a tight cluster, a value far below the others may have only its absolute bound.
+            is_clustered = np.diff(np.unique(x)).min(initial=np.inf) < 1e-9 * np.ptp(x)
+            warnings.simplefilter("ignore" if is_clustered else "error", AccuracyWarning)
+            assert_close(one(x[:40]), values_at(exact, x[:40]), size)
         differences = [double(fraction(v) - exact(fraction(u))) for u, v in zip(x, y, strict=True)]
         assert_close(residuals[kept, j], np.array(differences), size)
         assert set(one.nodes) <= set(x)
