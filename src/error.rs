@@ -56,6 +56,23 @@ pub enum Error {
         /// The degree plus one.
         unknowns: usize,
     },
+    /// The data in one window do not determine its polynomial.
+    #[error(
+        "{unknowns} unknowns need {unknowns} distinct points of positive weight, but the window \
+         of row {row} in series {series} has {points}; widen the window, lower the degree, or ask \
+         for TooFew::Nan"
+    )]
+    #[non_exhaustive]
+    ShortWindow {
+        /// The series' number.
+        series: usize,
+        /// The row whose window it is.
+        row: usize,
+        /// Its distinct points of positive weight.
+        points: usize,
+        /// The degree plus one.
+        unknowns: usize,
+    },
     /// A bidiagonal decomposition has a zero pivot.
     #[error("the pivot bd[{index}, {index}] is zero; the matrix must have full rank")]
     #[non_exhaustive]

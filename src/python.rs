@@ -5,6 +5,7 @@
 mod chunks;
 mod nodes;
 mod polynomial;
+mod smooth;
 mod stack;
 mod tn;
 
@@ -99,6 +100,9 @@ impl From<Error> for PyErr {
             Error::ShortSeries { series, points, unknowns } => {
                 ShortSeriesError::new_err((series, points, unknowns))
             }
+            Error::ShortWindow { series, row, points, unknowns } => {
+                ShortSeriesError::new_err((series, points, unknowns, row))
+            }
             Error::TooFewPoints { .. } | Error::ZeroPivot { .. } | Error::NoConvergence(_) => {
                 LinAlgError::new_err(text)
             }
@@ -166,6 +170,8 @@ mod _core {
     use crate::python::nodes::{Factorization, collocation, leverage, lstsq, pinv, projection};
     #[pymodule_export]
     use crate::python::polynomial::Polynomial;
+    #[pymodule_export]
+    use crate::python::smooth::{check_window, smooth};
     #[pymodule_export]
     use crate::python::stack::{Groups, residuals, solve};
     #[pymodule_export]

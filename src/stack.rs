@@ -36,6 +36,7 @@ mod panel;
 pub(crate) mod polynomials;
 pub(crate) mod records;
 mod short;
+pub(crate) mod smooth;
 pub(crate) mod source;
 mod statistics;
 #[cfg(test)]
@@ -49,6 +50,7 @@ use ndarray::{Array2, ArrayD, Ix2};
 pub use groups::Groups;
 pub use input::{NanPolicy, Options, Stack, TooFew};
 pub use polynomials::Polynomials;
+pub use smooth::{Smoothing, Window, smooth};
 pub use source::Element;
 pub use statistics::Fits;
 

@@ -1,6 +1,6 @@
 """Polynomial least squares that stays accurate however ill-conditioned the problem.
 
-Given a degree, use `fit`, `polyfit`, `detrend` and `leverage`. Given the nodes of a
+Given a degree, use `fit`, `polyfit`, `detrend`, `smooth` and `leverage`. Given the nodes of a
 Lagrange basis, use `lstsq`, `pinv`, `projection`, `collocation` and `factor`. The module
 `tn` works with totally nonnegative matrices.
 
@@ -15,6 +15,7 @@ from ._fit import Fit, fit, leverage
 from ._lagrange import collocation, lstsq, pinv, projection
 from ._polyfit import polyfit
 from ._polynomial import LagrangePolynomial
+from ._smooth import smooth
 
 __version__: str = _core.VERSION
 
@@ -32,6 +33,7 @@ __all__ = [
     "pinv",
     "polyfit",
     "projection",
+    "smooth",
     "tn",
 ]
 

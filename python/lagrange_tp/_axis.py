@@ -131,6 +131,21 @@ class Axis(NamedTuple):
         point: Any = self.offsets(name, given, nodes)
         return (point[0][0], point[1][0]) if isinstance(point, tuple) else (point[0], 0.0)
 
+    def length(self, name: str, given: Given) -> Fraction:
+        """Return one distance along this axis, in ticks, exactly."""
+        (array, mask, measure), is_time = given, self.dtype.startswith(_TIMES)
+        if array.dtype.kind not in ("m" if is_time else "iufO"):
+            wanted = "a duration, such as np.timedelta64(7, 'D')" if is_time else "a real number"
+            raise TypeError(f"{name} must be {wanted}, not {array.dtype}")
+        if mask is not None or not (np.isfinite(array) if is_time else abs(array) < math.inf):
+            raise ValueError(f"{name} is {array}; give a finite value")
+        if is_time:
+            return int(array.astype(np.int64)) * _tick(array.dtype) / _tick(np.dtype(self.dtype))
+        linear = (Fraction(1), 0) if measure is None else measure.linear_map(name, self.unit)
+        if linear is None:
+            raise TypeError(f"{name} is in a unit that is not proportional to t's; convert it")
+        return _fraction(array.item()) * linear[0]
+
     @standard_arithmetic
     def points(self, offsets: Pair) -> Array:
         """Undo `offsets`, for points that came from the data."""

@@ -38,7 +38,7 @@ impl Rational {
     }
 
     /// The derivative with respect to t·unit.
-    pub(super) fn derivative(&self, unit: &Big) -> Self {
+    pub(crate) fn derivative(&self, unit: &Big) -> Self {
         let terms = self.numerators.iter().enumerate().skip(1);
         Self::new(terms.map(|(k, term)| term * &k.into()).collect(), &self.denominator * unit)
     }

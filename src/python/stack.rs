@@ -112,7 +112,7 @@ impl Groups {
 /// The degree, the number of the NaN policy, whether too few points give NaN, whether the powers
 /// are wanted, and whether the fit is.
 #[derive(Clone, Copy, FromPyObject)]
-pub(super) struct Task(usize, u8, bool, bool, bool);
+pub(super) struct Task(pub(super) usize, u8, bool, bool, bool);
 
 /// The powers and the fit, each if wanted, and the doubt of the first of them.
 pub(super) type Solved = (Option<NumPyArray>, Option<Polynomial>, Doubt);

@@ -189,6 +189,12 @@ fn solve(
     Ok(())
 }
 
+/// The solution of the normal equations with these sums Σ w²tᵏ and Σ w²b·tᵏ.
+pub(crate) fn from_sums(moments: &[Big], sums: &[Big]) -> Result<Rational> {
+    let family = Orthogonal::new(moments, sums.len())?;
+    Ok(Rational::new(family.fit(sums)?, family.minors[sums.len()].clone()))
+}
+
 /// The polynomials that are orthogonal on the weighted points.
 struct Orthogonal {
     /// Δ_0 = 1, …, Δ_N.

@@ -10,7 +10,7 @@ use super::polynomials::Polynomials;
 use super::records::{Records, Which};
 use super::source::RowSet;
 use super::{Assessed, unrounded};
-use crate::error::{Error, Result, require};
+use crate::error::{Result, require};
 use crate::estimate::{largest, relative};
 use crate::input::abscissae::Point;
 use crate::number::{Dd, Float, InDoubles, Precise, in_doubles, two_to};
@@ -51,14 +51,7 @@ impl Polynomials {
             let target = table.row_mut(stack.locate(series).1);
             assessed.note(self.general_residuals(stack, series, target)?, series);
         }
-
-        let mut shape = stack.shape.clone();
-        shape[stack.axis.index()..].rotate_left(1);
-        let table = table.into_shape_with_order(shape);
-        let mut table = table.map_err(|error| Error::Invalid(error.to_string()))?;
-        (stack.axis.index()..table.ndim() - 1)
-            .rev()
-            .for_each(|axis| table.swap_axes(axis, axis + 1));
+        let table = stack.in_shape(table)?;
         Ok(assessed.map(|()| table))
     }
 

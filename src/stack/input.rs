@@ -1,10 +1,10 @@
 //! The caller's series, and what is to be done about missing values.
 
-use ndarray::{ArrayView, Axis, Dimension};
+use ndarray::{Array2, ArrayD, ArrayView, Axis, Dimension};
 
 use super::groups::Groups;
 use super::source::{Element, RowSet, Source};
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::input::check;
 
 /// What a NaN in t, b or the weights does to its series. Under a zero weight it does nothing.
@@ -158,6 +158,17 @@ impl<'a> Stack<'a> {
                 (RowSet::Listed(groups.rows_of(series / self.columns)), series % self.columns)
             }
         }
+    }
+
+    /// A table with a row for each column of b, with b's axes.
+    pub(super) fn in_shape(&self, table: Array2<f64>) -> Result<ArrayD<f64>> {
+        let (mut shape, axis) = (self.shape.clone(), self.axis.index());
+        shape.remove(axis);
+        shape.push(table.ncols());
+        let table = table.into_shape_with_order(shape);
+        let mut table = table.map_err(|error| Error::Invalid(error.to_string()))?;
+        (axis..table.ndim() - 1).rev().for_each(|axis| table.swap_axes(axis, axis + 1));
+        Ok(table)
     }
 
     /// Where an entry stands in its argument.

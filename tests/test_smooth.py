@@ -1,0 +1,350 @@
+"""`smooth` against each window's normal equations, solved in rational arithmetic."""
+
+import datetime
+import math
+import os
+import subprocess
+import sys
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from flint import fmpq, fmpq_mat
+
+import lagrange_tp
+from lagrange_tp import smooth
+
+pytestmark = pytest.mark.filterwarnings("error")
+NAN = np.nan
+
+
+def rational(number):
+    return fmpq(*(number.item() if hasattr(number, "item") else number).as_integer_ratio())
+
+
+def window_of(t, i, window, span, trailing):
+    if window is None:
+        near = [j for j, point in enumerate(t) if point is not None]
+        if trailing:
+            return [j for j in near if j <= i and abs(t[j] - t[i]) < rational(span)]
+        return [j for j in near if 2 * abs(t[j] - t[i]) <= rational(span)]
+    if trailing:
+        return range(i + 1 - window, i + 1) if i + 1 >= window else []
+    first = min(max(i - window // 2, 0), len(t) - window)
+    return range(first, first + window)
+
+
+def exact(t, b, deg, window=None, *, span=None, deriv=0, trailing=False, weights=None, rows=None):
+    """NaN is left out, and a window with too few points gives NaN."""
+    if np.ndim(t) == 0:
+        t = [i * rational(t) for i in range(len(b))]
+    else:
+        t = [rational(point) if point == point else None for point in t]
+    weights = np.ones(len(b)) if weights is None else weights
+    results = []
+    for i in range(len(b)) if rows is None else rows:
+        held = [] if t[i] is None else window_of(t, i, window, span, trailing)
+        held = [j for j in held if t[j] is not None and b[j] == b[j] and weights[j] > 0]
+        if len({t[j] for j in held}) <= deg:
+            results.append(NAN)
+            continue
+        scaled = [(t[j] - t[i], rational(weights[j]), rational(b[j])) for j in held]
+        a = fmpq_mat([[w * u**k for k in range(deg + 1)] for u, w, _ in scaled])
+        y = fmpq_mat([[w * value] for _, w, value in scaled])
+        fit = (a.transpose() * a).solve(a.transpose() * y)
+        result = fit[deriv, 0] * math.factorial(deriv) if deriv <= deg else fmpq(0)
+        results.append(float(Fraction(int(result.p), int(result.q))))
+    return np.array(results)
+
+
+def assert_within_2_ulp(found, expected):
+    np.testing.assert_array_equal(np.isnan(found), np.isnan(expected))
+    allowed = np.where(expected == 0, 0, 2 * np.spacing(abs(expected)))
+    wrong = np.flatnonzero(abs(found - expected) > allowed)
+    assert not wrong.size, (wrong, found[wrong], expected[wrong])
+
+
+def check(t, b, deg, window=None, *, rows=None, **options):
+    found = smooth(t, b, deg, window, nan_policy="omit", too_few="nan", **options)
+    expected = exact(t, b, deg, window, rows=rows, **options)
+    assert_within_2_ulp(found if rows is None else found[rows], expected)
+
+
+POINTS = {
+    "spacing": lambda rng, m: rng.choice([0.1, -3.0, 1e-30]),
+    "even": lambda rng, m: 1.7e9 + 0.25 * np.arange(m),
+    "nearly even": lambda rng, m: np.linspace(-1, 1, m),
+    "uneven": lambda rng, m: np.sort(rng.uniform(-5, 5, m)),
+    "decreasing": lambda rng, m: -np.cumsum(rng.integers(1, 4, m)).astype(float),
+    "ties": lambda rng, m: np.cumsum(rng.integers(0, 2, m)).astype(float),
+    "clusters": lambda rng, m: np.cumsum(np.where(rng.random(m) < 0.15, 1, 1e-11 * rng.random(m))),
+    "graded": lambda rng, m: 7.0 ** np.arange(-m // 2, m // 2),
+    "timestamps": lambda rng, m: 1.7e9 + np.cumsum(rng.exponential(1e-3, m)),
+    "64 bits": lambda rng, m: np.cumsum(rng.integers(1, 9, m) + (np.arange(m) % 20 == 0) * 2**60),
+}
+VALUES = {
+    "noise": lambda rng, u: rng.normal(size=len(u)),
+    "offset": lambda rng, u: 1e12 + rng.normal(size=len(u)),
+    "steps": lambda rng, u: rng.normal(size=len(u))[np.arange(len(u)) // 17],
+    "line": lambda rng, u: 3 * u - 6,
+    "parabolas": lambda rng, u: abs(u * (u - u[len(u) // 2])),
+    "integers": lambda rng, u: rng.integers(-1, 2, len(u)).astype(float),
+    "zeros": lambda rng, u: rng.normal(size=len(u)) * (rng.random(len(u)) < 0.08),
+    "graded": lambda rng, u: rng.normal(size=len(u)) * 10.0 ** rng.integers(-40, 40, len(u)),
+    "tiny": lambda rng, u: rng.normal(size=len(u)) * rng.choice([1e-160, 1e-300, 1e-320]),
+    "gaps": lambda rng, u: np.where(rng.random(len(u)) < 0.2, NAN, rng.normal(size=len(u))),
+}
+WEIGHTS = [
+    lambda rng, m: None,
+    lambda rng, m: None,
+    lambda rng, m: rng.random(m),
+    lambda rng, m: 0.3 * (rng.random(m) < 0.9),
+    lambda rng, m: rng.integers(0, 3, m).astype(float),
+    lambda rng, m: 10.0 ** rng.integers(-30, 30, m),
+]
+
+
+def check_random_case(seed, points, values):
+    rng, m = np.random.default_rng(seed), 44
+    t = POINTS[points](rng, m)
+    u = np.arange(m, dtype=float) if np.ndim(t) == 0 else (t - t[0]).astype(float)
+    deg, trailing = int(rng.choice([0, 1, 2, 2, 3, 3, 4, 6])), rng.random() < 0.3
+    options = {"window": deg + 1 + int(rng.integers(14)) | (not trailing)}
+    if rng.random() < 0.4:
+        options = {"span": abs(t * 12 if np.ndim(t) == 0 else 2 * (t[25] - t[18])) or 1}
+    deriv, weights = int(rng.integers(min(deg, 3) + 2)), WEIGHTS[rng.integers(6)](rng, m)
+    b = VALUES[values](rng, u)
+    check(t, b, deg, deriv=deriv, trailing=trailing, weights=weights, **options)
+
+
+@pytest.mark.parametrize("points", POINTS)
+@pytest.mark.parametrize("values", VALUES)
+def test_every_result_is_the_exact_local_fit(points, values):
+    for seed in range(3):
+        check_random_case([seed, *points.encode(), *values.encode()], points, values)
+
+
+@pytest.mark.parametrize(("window", "deg"), [(101, 10), (1001, 5), (61, 30), (301, 9), (5001, 2)])
+@pytest.mark.parametrize("deriv", [0, 2])
+def test_long_windows_and_high_degrees(window, deg, deriv):
+    rng, m = np.random.default_rng(window), 2 * window + 7
+    rows = [0, window // 2, window + 3, m - 2]
+    check(0.1, rng.normal(size=m), deg, window, deriv=deriv, rows=rows)
+    t = np.cumsum(rng.integers(1, 9, m))
+    check(t, rng.normal(size=m), deg, window, deriv=deriv, rows=rows)
+    assert (smooth(1, np.ones(m), deg, window, deriv=deriv) == (deriv == 0)).all()
+
+
+@pytest.mark.parametrize("is_even", [True, False])
+def test_a_long_series_is_right_where_its_tasks_meet(is_even):
+    rng, m = np.random.default_rng(1), 17_000
+    t = np.arange(m) if is_even else np.cumsum(rng.integers(0, 5, m))
+    b = np.where(rng.random(m) < 0.01, NAN, rng.normal(size=m))
+    rows = [0, 8191, 8192, 8193, 16383, 16384, m - 1]
+    check(t, b, 3, 21, rows=rows)
+    check(t, b, 2, span=50, deriv=1, rows=rows)
+
+
+@pytest.mark.parametrize("is_even", [True, False])
+def test_polynomial_stretches_give_exact_values_and_zeros(is_even):
+    rng, m = np.random.default_rng(2), 20_000
+    t = np.arange(m, dtype=float) if is_even else np.cumsum(rng.integers(1, 99, m)).astype(float)
+    derivatives = [t * t - 7 * t, 2 * t - 7, np.full(m, 2), np.zeros(m), np.zeros(m)]
+    for deriv, expected in enumerate(derivatives):
+        np.testing.assert_array_equal(smooth(t, derivatives[0], 3, 501, deriv=deriv), expected)
+    assert (smooth(t, np.full(m, 0.1), 3, 21) == 0.1).all()
+    assert not smooth(t, np.full(m, 0.1), 3, 21, deriv=1).any()
+
+
+@pytest.mark.parametrize("t", [1.0, np.cumsum(np.random.default_rng(3).random(200))])
+@pytest.mark.parametrize("intruder", [1e300, NAN])
+def test_a_spike_or_a_nan_touches_only_its_windows(t, intruder):
+    b = np.random.default_rng(4).normal(size=200)
+    clean, held = exact(t, b, 3, 11), abs(np.arange(200) - 90) <= 5
+    b[90] = intruder
+    expected = np.where(held, NAN if np.isnan(intruder) else exact(t, b, 3, 11), clean)
+    assert_within_2_ulp(smooth(t, b, 3, 11, nan_policy="propagate"), expected)
+
+
+def test_results_at_the_ends_of_the_range():
+    b = np.random.default_rng(5).normal(size=30)
+    check(1e-150, b * 1e-310, 3, 7, deriv=3)
+    check(np.linspace(-1, 1, 30) * 1.7e308, b * 1e307, 2, 7, deriv=1)
+    check(np.linspace(-1, 1, 30) * 1.7e308, b, 1, span=1.7e308)
+    check(np.arange(30) * 5e-324, b, 1, span=2.5e-323)
+    check(1, b, 2, 7, weights=np.full(30, 1e-310))
+    with pytest.raises(OverflowError):
+        smooth(1e-200, b, 2, 5, deriv=2)
+
+
+def test_missing_points_and_weights():
+    rng = np.random.default_rng(6)
+    t, b, weights = np.cumsum(rng.random(40)), rng.normal(size=40), rng.random(40)
+    t[[0, 7, 8, 39]], weights[20] = NAN, NAN
+    for options in ({"window": 7}, {"span": 4.0}, {"span": 3.0, "trailing": True}):
+        check(t, b, 1, weights=weights, **options)
+    spoiled = np.isnan(smooth(t, b, 1, 3, weights=weights, nan_policy="propagate"))
+    assert np.flatnonzero(spoiled).tolist() == [0, 1, 6, 7, 8, 9, 19, 20, 21, 38, 39]
+    hidden = np.ma.MaskedArray(np.nan_to_num(t, nan=-5), np.isnan(t))
+    assert_within_2_ulp(smooth(hidden, b, 1, 7), exact(t, b, 1, 7))
+    assert smooth(1, [1, np.inf, 3], 1, 3, weights=[1, 0, 1]).tolist() == [1, 2, 3]
+
+
+def test_a_masked_value_gets_its_windows_result():
+    b = np.ma.masked_equal([1, 9, 3, 9, 9, 9, 7], 9)
+    assert smooth(1, b, 0, 3, too_few="nan").tolist() == [2, 2, 3, 3, None, 7, 7]
+
+
+def test_the_edge_of_a_span_is_judged_exactly():
+    b = [1.0, 2.0, 6.0]
+    assert smooth([0, 1, 2], b, 0, span=2).tolist() == [1.5, 3, 4]
+    assert smooth([-1e-30, 1, 2], b, 0, span=2).tolist() == [1, 4, 4]
+    assert smooth([0, 1, 2], b, 0, span=1, trailing=True).tolist() == [1, 2, 6]
+    assert smooth([1e-30, 1, 2], b, 0, span=1, trailing=True).tolist() == [1, 1.5, 6]
+    assert smooth([5, 5, 5], b, 0, span=1, trailing=True).tolist() == [1, 1.5, 3]
+    assert smooth([0, 2**60, 2**61 + 1], b, 0, span=2**61 + 1).tolist() == [1.5, 1.5, 6]
+    assert smooth([0, 2**60, 2**61 + 1], b, 0, span=2**61 + 2).tolist() == [1.5, 3, 4]
+
+
+def test_dates_and_durations():
+    rng = np.random.default_rng(7)
+    hours, b = np.cumsum(rng.integers(1, 9, 50)), rng.normal(size=50)
+    expected = exact(hours * 3600, b, 1, span=2 * 86400, deriv=1)
+    for unit in ("h", "ns"):
+        dates = (np.datetime64("2024-01-01T00") + hours).astype(f"datetime64[{unit}]")
+        for span in (np.timedelta64(2, "D"), datetime.timedelta(days=2)):
+            assert_within_2_ulp(smooth(dates, b, 1, span=span, deriv=1), expected)
+    step, span = np.timedelta64(-100, "ms"), np.timedelta64(1, "s")
+    expected = exact(Fraction(-1, 10), b, 2, span=1, deriv=2)
+    assert_within_2_ulp(smooth(step, b, 2, span=span, deriv=2), expected)
+    with pytest.raises(TypeError, match="span must be a duration"):
+        smooth(dates, b, 1, span=2)
+    with pytest.raises(TypeError, match="span must be a real number"):
+        smooth(hours, b, 1, span=span)
+
+
+def test_a_span_is_converted_to_the_unit_of_t():
+    units = pytest.importorskip("astropy.units")
+    b = np.random.default_rng(8).normal(size=20)
+    found = smooth(np.arange(20) * units.cm, b, 1, span=0.0625 * units.m, deriv=1)
+    assert_within_2_ulp(found, exact(1, b, 1, span=6.25, deriv=1))
+
+
+@pytest.mark.parametrize("axis", [0, 1, -1])
+def test_stacks_with_their_own_points_and_weights(axis):
+    rng = np.random.default_rng(9)
+    b = rng.normal(size=(15, 2, 3)).astype(np.float32)
+    t, weights = np.cumsum(rng.random((15, 2, 1)), axis=0), rng.random((15, 1, 3))
+    t[:, 1, 0] = -np.arange(15)
+    moved = [np.moveaxis(array, 0, axis) for array in (t, b, weights)]
+    own = np.moveaxis(smooth(*moved[:2], 2, 7, weights=moved[2], axis=axis), axis, 0)
+    shared = np.moveaxis(smooth(0.5, moved[1], 2, 7, deriv=1, axis=axis), axis, 0)
+    for i, j in np.ndindex(2, 3):
+        expected = exact(t[:, i, 0], b[:, i, j], 2, 7, weights=weights[:, 0, j])
+        assert_within_2_ulp(own[:, i, j], expected)
+        assert_within_2_ulp(shared[:, i, j], exact(0.5, b[:, i, j], 2, 7, deriv=1))
+
+
+def test_many_short_series_and_none():
+    b = np.random.default_rng(10).normal(size=(9, 2000))
+    found = smooth(1, b, 2, 5)
+    for j in (0, 909, 910, 1999):
+        assert_within_2_ulp(found[:, j], exact(1, b[:, j], 2, 5))
+    assert smooth(1, b[:, :0], 2, 5).shape == (9, 0)
+    assert smooth([], [], 2, span=1).shape == (0,)
+
+
+def test_complex_values():
+    real, imaginary = np.random.default_rng(11).normal(size=(2, 20))
+    real[4] = NAN
+    found = smooth(2, real + 1j * imaginary, 2, 7, deriv=1, nan_policy="omit")
+    assert_within_2_ulp(found.real, exact(2, real, 2, 7, deriv=1))
+    assert_within_2_ulp(found.imag, exact(2, imaginary + 0 * real, 2, 7, deriv=1))
+
+
+def test_agrees_with_scipy_and_pandas():
+    signal, pandas = pytest.importorskip("scipy.signal"), pytest.importorskip("pandas")
+    rng = np.random.default_rng(12)
+    b = rng.normal(size=100)
+    for deriv in range(5):
+        theirs = signal.savgol_filter(b, 11, 3, deriv=deriv, delta=0.5)
+        np.testing.assert_allclose(smooth(0.5, b, 3, 11, deriv=deriv), theirs, atol=1e-12)
+    series = pandas.Series(b, pandas.to_datetime(np.cumsum(rng.integers(0, 4, 100)), unit="D"))
+    ours = smooth(series.index, series, 0, 4, trailing=True)
+    np.testing.assert_allclose(ours, series.rolling(4).mean(), atol=1e-14)
+    ours = smooth(series.index, series, 0, span=pandas.Timedelta("6D"), trailing=True)
+    np.testing.assert_allclose(ours, series.rolling("6D").mean(), atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("change", "error", "text"),
+    [
+        ({"window": 4}, ValueError, "window is 4.*odd number"),
+        ({"window": 1}, ValueError, "window is 1.*widen the window"),
+        ({"window": 7}, ValueError, "have 5 points; shorten"),
+        ({"window": 2.5}, TypeError, "window must be a whole number"),
+        ({"window": None}, TypeError, "either window"),
+        ({"span": 2}, TypeError, "either window"),
+        ({"window": None, "span": -1}, ValueError, "span is -1.*positive"),
+        ({"window": None, "span": NAN}, ValueError, "span is nan"),
+        ({"deriv": -1}, ValueError, "deriv is -1"),
+        ({"t": 0}, ValueError, "spacing other than zero"),
+        ({"t": np.inf}, ValueError, "t is inf"),
+        ({"t": [0, 1, 2]}, ValueError, "b has length 5 but t has length 3"),
+        ({"t": [0, 0, 2, 1, 3]}, ValueError, r"t\[3\] is out of order; sort"),
+        ({"t": [0, 1, NAN, 3, 4]}, ValueError, r't\[2\] is NaN.*smooth\(..., nan_policy="omit"'),
+        ({"b": [[0, 1]] * 4 + [[0, NAN]]}, ValueError, r"b\[4, 1\] is NaN"),
+        ({"b": [0, 1, np.inf, 3, 4], "nan_policy": "omit"}, ValueError, r"b\[2\] is inf"),
+        ({"weights": [1, 1, 1, -1, 1]}, ValueError, r"weights\[3\] is -1"),
+        ({"t": [0, 1, 2, 2, 2]}, np.linalg.LinAlgError, 'window of row 3 has 1;.*too_few="nan"'),
+    ],
+)
+def test_errors_give_the_remedy(change, error, text):
+    with pytest.raises(error, match=text):
+        smooth(**{"t": range(5), "b": np.ones(5), "deg": 1, "window": 3, **change})
+
+
+@pytest.mark.parametrize("band", [2**20, 30])
+@pytest.mark.parametrize("options", [{"window": 7}, {"window": 6, "trailing": True}, {"span": 9}])
+def test_dask_is_lazy_however_it_is_chunked(monkeypatch, band, options):
+    da = pytest.importorskip("dask.array")
+    monkeypatch.setattr(lagrange_tp._smooth, "_BAND", band)
+    rng, reads = np.random.default_rng(13), []
+    points, b, weights = np.cumsum(rng.random(83) + 0.5), rng.normal(size=(3, 83)), rng.random(83)
+    lazy = da.from_array(b, (2, 20)).map_blocks(lambda block: reads.append(1) or block, meta=b[:0])
+    for t, given in ((1.0, 1.0), (points, points), (points, da.from_array(points, 25))):
+        reads.clear()
+        found = smooth(given, lazy, 2, weights=weights, axis=1, **options)
+        assert found.chunks == lazy.chunks
+        assert not reads
+        assert_within_2_ulp(found.compute()[2], exact(t, b[2], 2, weights=weights, **options))
+
+
+def test_dask_errors_name_the_place_in_the_whole(monkeypatch):
+    da = pytest.importorskip("dask.array")
+    monkeypatch.setattr(lagrange_tp._smooth, "_BAND", 30)
+    b = np.ones((100, 4))
+    b[70:72, 3] = NAN
+    lazy = da.from_array(b, (10, 2))
+    with pytest.raises(ValueError, match="odd number"):
+        smooth(1, lazy, 1, 4)
+    with pytest.raises(ValueError, match=r"b\[70, 3\] is NaN"):
+        smooth(1, lazy, 1, 3).compute()
+    with pytest.raises(np.linalg.LinAlgError, match=r"row 70 in series \[3\]"):
+        smooth(1, lazy, 1, 3, nan_policy="omit").compute()
+
+
+def test_threads_change_no_bit():
+    program = (
+        "import hashlib, numpy as np, lagrange_tp\n"
+        "t, b = np.random.default_rng(0).random((2, 50_000))\n"
+        "for t in (1, t.cumsum()):\n"
+        "    print(hashlib.sha1(lagrange_tp.smooth(t, b, 3, 21, deriv=1)).hexdigest())"
+    )
+    outputs = {
+        subprocess.check_output(
+            [sys.executable, "-c", program], env={**os.environ, "LAGRANGE_TP_NUM_THREADS": threads}
+        )
+        for threads in "13"
+    }
+    assert len(outputs) == 1
