@@ -105,6 +105,11 @@ impl NodalForm {
     /// The best guess far from the nodes, where leading coefficients that are only error would
     /// swamp the rest. The bounds stand, since the lower degree is not proved.
     fn of_apparent_degree(&self, column: usize) -> Result<Option<Lifted>> {
+        // Large errors would pass any coefficient for zero.
+        if largest(self.errors.row(column).iter().copied()) > self.sizes[column] * LAST_DIGIT.into()
+        {
+            return Ok(None);
+        }
         let count = divided_differences::apparent_count(
             divided_differences::coefficients(self, column..column + 1)?.row(0),
         );
