@@ -11,13 +11,15 @@ unexport MAKEFLAGS MFLAGS
 demo: .venv/built ## The paper's tables, beside NumPy and an exact reference
 	PYTHONPATH=tests $(BIN)/python examples/paper_tables.py
 
-test: test-rust test-python
+test: ## The Rust and Python tests, side by side
+	$(MAKE) -j3 test-rust test-python
 
 test-rust:
 	cargo test --locked --features serde
 
+# Idle BLAS threads would spin on the cores that the other workers need.
 test-python: .venv/built
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 test-arm: ## The Rust tests on aarch64 under QEMU; needs Debian 12. ARM_DIR holds its tools
 	bash .ci/test-arm
@@ -30,8 +32,8 @@ lint: export PYO3_PYTHON = $(abspath $(BIN)/python)
 lint: .venv/installed ## Layers, formatting, lints, types and rustdoc
 	$(BIN)/python .ci/layers.py
 	cargo fmt --check
-	cargo clippy --locked --all-targets -- -D warnings
-	cargo clippy --locked --features python -- -D warnings
+	cargo clippy --locked -- -D warnings
+	cargo clippy --locked --all-targets --features python -- -D warnings
 	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps --features python
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
@@ -56,11 +58,24 @@ lock: .venv/installed ## Pins the development tools anew
 	$(BIN)/uv pip compile -q --universal --python-version 3.10 --no-header --no-annotate \
 		requirements-dev.in pyproject.toml -o requirements-dev.txt
 
-.venv/installed: requirements-dev.txt
+# The build tool comes first, so that compiling need not wait for the other tools.
+.venv/builder: requirements-dev.txt
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -c requirements-dev.txt maturin
+	touch $@
+
+.venv/installed: .venv/builder
 	$(BIN)/pip install -q --no-compile -r requirements-dev.txt
 	touch $@
 
-.venv/built: .venv/installed $(SOURCES)
-	VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin develop --release --locked
+# The tests use the wheel's own extension module, so one optimised build serves both.
+.venv/compiled: .venv/builder $(SOURCES)
+	rm -rf target/wheels target/unpacked
+	$(BIN)/maturin build --release --locked
+	$(BIN)/python -m zipfile -e target/wheels/*.whl target/unpacked
+	mv target/unpacked/lagrange_tp/_core.*so python/lagrange_tp/
+	$(BIN)/python -c 'import site; print("$(abspath python)", file=open(site.getsitepackages()[0] + "/lagrange_tp.pth", "w"))'
+	touch $@
+
+.venv/built: .venv/installed .venv/compiled
 	touch $@

@@ -10,6 +10,8 @@ import gmpy2
 import numpy as np
 
 U = 2.0**-53
+# The polynomials' values at the data are kept, unless there are more than this.
+KEPT_VALUES = 2**20
 
 
 def exact(values):
@@ -52,30 +54,35 @@ class Oracle:
 
     @_precisely
     def _orthogonalise(self):
-        self.squares, self.steps, self.norms = self.weights**2, [], []
-        for polynomial in self._recur(self.t * 0 + 1, lambda values: self.t * values):
+        self.squares, self.steps, self.norms, self._on_data = self.weights**2, [], [], []
+        for polynomial in self._at(self.t):
+            if len(self.t) * self.unknowns <= KEPT_VALUES:
+                self._on_data.append(polynomial)
             density = self.squares * polynomial * polynomial
             self.norms.append(density.sum())
             ratio = self.norms[-1] / self.norms[max(len(self.steps) - 1, 0)]
             self.steps.append((density.dot(self.t) / self.norms[-1], ratio))
 
-    def _recur(self, one, times_t):
+    def _recur(self, one, times_gap):
         previous, current = one * 0, one
         for k in range(self.unknowns):
             yield current
             centre, ratio = self.steps[k]
-            previous, current = current, times_t(current) - current * centre - previous * ratio
+            previous, current = current, times_gap(current, centre) - previous * ratio
 
     def _at(self, x):
-        x = exact(x)
-        return self._recur(x * 0 + 1, lambda values: x * values)
+        x = x if x is self.t else exact(x)
+        return self._recur(x * 0 + 1, lambda values, centre: (x - centre) * values)
 
     def _powers(self):
-        return self._recur(exact(np.eye(self.unknowns)[0]), lambda powers: np.roll(powers, 1))
+        return self._recur(
+            exact(np.eye(self.unknowns)[0]),
+            lambda powers, centre: np.roll(powers, 1) - powers * centre,
+        )
 
     def _combine(self, b, polynomials):
         pull = self.squares * exact(b)
-        terms = zip(self._at(self.t), self.norms, polynomials, strict=True)
+        terms = zip(self._on_data or self._at(self.t), self.norms, polynomials, strict=True)
         return sum(polynomial * (own.dot(pull) / norm) for own, norm, polynomial in terms)
 
     def _orthonormal(self, polynomials):
@@ -114,6 +121,25 @@ class Oracle:
         """The covariance of `powers`, if the weights are 1/σ."""
         powers = self._orthonormal(self._powers())
         return rounded(powers.T @ powers)
+
+
+def evenly_spaced_fit(b, unknowns, rows, bits):
+    """The fit at some of an even number of evenly spaced points, by Gram's polynomials.
+
+    Their recurrence is known, and their symmetry halves the work.
+    """
+    m, half = len(b), len(b) // 2
+    with gmpy2.context(precision=bits):
+        x, right, left = exact(np.arange(1, m, 2)), exact(b[half:]), exact(b[half - 1 :: -1])
+        folded, sides = (right + left, right - left), np.where(rows < half, -1, 1)
+        previous, current, norm, ratio, fit = x * 0, x * 0 + 1, gmpy2.mpfr(m), 0, 0
+        for k in range(1, unknowns + 1):
+            at_rows = current[np.abs(2 * rows + 1 - m) // 2] * (sides ** (k - 1)).astype(object)
+            fit += at_rows * (current.dot(folded[(k - 1) % 2]) / norm)
+            previous, current = current, x * current - previous * ratio
+            ratio = gmpy2.mpfr(k * k * (m * m - k * k)) / (4 * k * k - 1)
+            norm *= ratio
+    return rounded(fit)
 
 
 def lagrange_vandermonde(x, t):

@@ -101,9 +101,9 @@ def test_a_size_whose_check_runs_beside_the_factorisation(family):
 
 @pytest.mark.parametrize(("m", "unknowns", "bits"), [(100_000, 101, 100), (2000, 500, 500)])
 def test_at_scale(m, unknowns, bits):
-    t, b = np.linspace(-1, 1, m), np.random.default_rng(0).standard_normal(m)
+    t, b = (np.arange(m) - m // 3) * (3 / 2**17), np.random.default_rng(0).standard_normal(m)
     chosen = np.linspace(0, m - 1, unknowns).astype(int)
-    truth = Oracle(t, unknowns, bits=bits).values(b, t[chosen])
+    truth = oracle.evenly_spaced_fit(b, unknowns, chosen, bits)
     qr = factor(t[chosen], t)
     assert error(qr.solve(b), truth) <= 1e-11
     assert ulps(qr.project(b)[chosen], truth) <= 2

@@ -109,19 +109,27 @@ fn allocate<T>(
     request: impl FnOnce(usize) -> Option<Vec<T>>,
 ) -> Result<(Vec<T>, Option<Grant<'static>>)> {
     let bytes = (rows as u128 * columns as u128).saturating_mul(size_of::<T>() as u128);
-    let refusal = || Error::OutOfMemory { bytes };
-    let backed = bytes < HUGE_BYTES
-        || system::installed_bytes(&root()).is_none_or(|installed| bytes <= installed.into());
-    let length = rows.checked_mul(columns).filter(|_| backed);
-    let mut vector = length.and_then(request).ok_or_else(refusal)?;
+    let length = rows.checked_mul(columns).filter(|_| bytes < HUGE_BYTES || is_backed(bytes));
+    let mut vector = length.and_then(request).ok_or(Error::OutOfMemory { bytes })?;
     if bytes < NOTABLE_BYTES as u128 {
         return Ok((vector, None));
     }
-    require_headroom()?;
-    let grant = BUDGET.grant(bytes as u64, || system::room_in_control_groups(&root()));
-    let grant = grant.ok_or_else(refusal)?;
+    let grant = granted(bytes)?;
     prefer_huge_pages(&mut vector);
     Ok((vector, Some(grant)))
+}
+
+// These two stay out of line, so that they are not compiled again for each type.
+#[inline(never)]
+fn is_backed(bytes: u128) -> bool {
+    system::installed_bytes(&root()).is_none_or(|installed| bytes <= installed.into())
+}
+
+#[inline(never)]
+fn granted(bytes: u128) -> Result<Grant<'static>> {
+    require_headroom()?;
+    let grant = BUDGET.grant(bytes as u64, || system::room_in_control_groups(&root()));
+    grant.ok_or(Error::OutOfMemory { bytes })
 }
 
 /// Where the system's own files are.

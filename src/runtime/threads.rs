@@ -3,7 +3,7 @@
 //! Threads live for one loop. There is no pool, so a forked child inherits nothing that could hang.
 
 use std::cell::Cell;
-use std::collections::BTreeMap;
+use std::collections::VecDeque;
 use std::panic::resume_unwind;
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError, mpsc};
 use std::thread;
@@ -50,9 +50,8 @@ pub(crate) fn map_in_order<Task: Send, T: Send>(
         });
     }
     let queue = Mutex::new(tasks.enumerate());
-    let results = Mutex::new(Ordered { gather, next: 0, early: BTreeMap::new(), failure: None });
-    let drain = || {
-        IS_CROWDED.set(threads == *COUNT);
+    let results = Mutex::new(Ordered { gather, next: 0, early: VecDeque::new(), failure: None });
+    on_threads(threads, &|| {
         while locked(&results).failure.is_none() {
             let Some((index, task)) = locked(&queue).next() else { break };
             match interrupt::check().and_then(|()| work(task)) {
@@ -60,6 +59,16 @@ pub(crate) fn map_in_order<Task: Send, T: Send>(
                 result => locked(&results).accept(index, result),
             }
         }
+    });
+    locked(&results).failure.take().map_or(Ok(()), Err)
+}
+
+/// Calls `drain` on up to this many threads, this one among them. It is not generic, so that the
+/// code that starts a thread is compiled once.
+fn on_threads(threads: usize, drain: &(dyn Fn() + Sync)) {
+    let drain = || {
+        IS_CROWDED.set(threads == *COUNT);
+        drain();
         IS_CROWDED.set(false);
     };
     thread::scope(|scope| {
@@ -71,7 +80,6 @@ pub(crate) fn map_in_order<Task: Send, T: Send>(
         }
         drain();
     });
-    locked(&results).failure.take().map_or(Ok(()), Err)
 }
 
 /// Runs `work` on every task, as [`map_in_order`] does.
@@ -120,16 +128,20 @@ pub(crate) fn pipeline<T: Send>(
 struct Ordered<T, Gather> {
     gather: Gather,
     next: usize,
-    early: BTreeMap<usize, Result<T>>,
+    /// A place for each result from `next` on.
+    early: VecDeque<Option<Result<T>>>,
     failure: Option<Error>,
 }
 
 impl<T, Gather: FnMut(T) -> Result<()>> Ordered<T, Gather> {
     fn accept(&mut self, index: usize, result: Result<T>) {
-        self.early.insert(index, result);
+        let place = index - self.next;
+        self.early.resize_with(self.early.len().max(place + 1), || None);
+        self.early[place] = Some(result);
         while self.failure.is_none()
-            && let Some(result) = self.early.remove(&self.next)
+            && let Some(result) = self.early.front_mut().and_then(Option::take)
         {
+            self.early.pop_front();
             self.failure = result.and_then(&mut self.gather).err();
             self.next += 1;
         }
