@@ -10,7 +10,7 @@ from lagrange_tp import fit, polyfit
 
 from .timing import best_times, duration, row, table
 
-ROUNDS = 2
+ROUNDS = 3
 SHAPES = [(40, 10**5, 1), (40, 10**5, 3), (10, 10**6, 1), (365, 10**4, 3)]
 
 
@@ -50,7 +50,7 @@ def compare(work, arguments, options, **peers):
     own = best_times(*ours, rounds=ROUNDS)
     for name, peer in peers.items():
         (once,) = best_times(peer, rounds=1)
-        other = once if once > 1 else min(once, *best_times(peer, rounds=ROUNDS))
+        other = once if once > 1 else min(once, *best_times(peer, rounds=ROUNDS - 1))
         ratios = (f"{other / time:.3g}" for time in own)
         row(work, degree, *map(duration, own), name, duration(other), *ratios)
 

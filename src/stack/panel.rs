@@ -19,6 +19,8 @@ const FEW_STREAMS: usize = 16;
 #[derive(Default)]
 struct Sheet {
     entries: Vec<f64>,
+    /// Where the first row begins: on a cache line, since a load across two takes twice as long.
+    start: usize,
     /// Zero if all series share one column.
     stride: usize,
 }
@@ -26,7 +28,7 @@ struct Sheet {
 impl Sheet {
     fn strip(&self, first: usize) -> Strip<'_> {
         let first = if self.stride == 0 { 0 } else { first };
-        Strip { entries: &self.entries[first..], stride: self.stride }
+        Strip { entries: &self.entries[self.start + first..], stride: self.stride }
     }
 }
 
@@ -64,13 +66,18 @@ impl<'s> Panel<'s> {
                 || stack.groups.is_some()
                 || source.is_some_and(|source| !source.is_shared)
             {
-                return Ok(Sheet { entries: memory::zeroed(rows, stride)?, stride });
+                let entries = memory::zeroed(rows * stride + 8, 1)?;
+                return Ok(Sheet {
+                    start: entries.as_ptr().addr().wrapping_neg() % 64 / 8,
+                    entries,
+                    stride,
+                });
             }
             let mut entries = vec![1.0; rows];
             if let Some(source) = source {
                 source.read(&RowSet::Run(0..stack.rows()), 0, &mut entries);
             }
-            Ok(Sheet { entries, stride: 0 })
+            Ok(Sheet { entries, start: 0, stride: 0 })
         };
         let whole_b =
             (!stack.b.is_shared).then(|| stack.b.columns(0..stack.columns)?.to_slice()).flatten();
@@ -108,14 +115,14 @@ impl<'s> Panel<'s> {
             && stack.groups.is_some()
             && series.clone().all(|series| length(series).is_some());
         let run = stack.groups.filter(|_| is_run).map(|groups| groups.rows_of_run(series.clone()));
-        for (source, Sheet { entries, stride }, is_padded) in [
+        for (source, Sheet { entries, start, stride }, is_padded) in [
             (Some(&stack.t), &mut self.t, false),
             (stack.t_low.as_ref(), &mut self.low, false),
             (self.in_place.is_none().then_some(&stack.b), &mut self.b, false),
             (stack.weights.as_ref(), &mut self.weights, true),
             (stack.mask.as_ref(), &mut self.masked_weights, true),
         ] {
-            let (entries, stride) = (&mut entries[..rows * *stride], *stride);
+            let (entries, stride) = (&mut entries[*start..][..rows * *stride], *stride);
             if stack.groups.is_none() || stride == 0 {
                 source
                     .filter(|_| stride > 0)
@@ -156,16 +163,21 @@ impl<'s> Panel<'s> {
     }
 
     fn apply_mask(&mut self, rows: usize) {
-        let (Sheet { entries, stride }, count) = (&mut self.masked_weights, self.series.len());
+        let (Sheet { entries, start, stride }, count) =
+            (&mut self.masked_weights, self.series.len());
         self.is_masked = false;
         if *stride == 0 {
             return;
         }
-        for (row, mask) in entries.chunks_exact_mut(*stride).take(rows).enumerate() {
+        for (row, mask) in entries[*start..].chunks_exact_mut(*stride).take(rows).enumerate() {
             self.is_masked |= mask[..count].iter().sum::<f64>() != 0.0;
             for (lane, entry) in mask[..count].iter_mut().enumerate() {
                 let place = if self.weights.stride == 0 { row } else { row * *stride + lane };
-                *entry = if *entry == 0.0 { self.weights.entries[place] } else { 0.0 };
+                *entry = if *entry == 0.0 {
+                    self.weights.entries[self.weights.start + place]
+                } else {
+                    0.0
+                };
             }
         }
     }

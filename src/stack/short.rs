@@ -68,6 +68,7 @@ impl InDoubles for Task<'_> {
         let Self { stack, request, mut ledger } = self;
         let mut panel = Panel::new(stack, ledger.count, L::COUNT)?;
         let mut work = Workspace::<L>::new(isa, request);
+        work.sums.values.is_unweighted = stack.weights.is_none();
         let shared = if hoists(stack) {
             work.share(stack.rows(), panel.strips(0), &mut ledger)
         } else {
@@ -111,7 +112,6 @@ struct Shared<L> {
     /// Leg after leg.
     powers: Vec<SharedPower>,
     is_kept: Vec<bool>,
-    is_unweighted: bool,
     grids: Grids<L>,
 }
 
@@ -177,11 +177,10 @@ impl<'a, L: Doubles> Workspace<'a, L> {
                 ledger::write_design(isa, &design.factors, &design.nodes, &mut fields, places);
             }
             let is_kept = design.tile.weights.iter().map(|weight| weight.lane(0) != 0.0).collect();
-            let is_unweighted =
-                design.tile.weights.iter().all(|weight| [0.0, 1.0].contains(&weight.lane(0)));
+
             let mut grids = Grids::empty(isa);
             grids.include_points(isa, &design.tile);
-            Some(Box::new(Shared { design, powers, is_kept, is_unweighted, grids }))
+            Some(Box::new(Shared { design, powers, is_kept, grids }))
         })
     }
 
@@ -241,11 +240,8 @@ impl<'a, L: Doubles> Workspace<'a, L> {
             for (is_kept, powers) in
                 shared.is_kept.chunks(LEG).zip(shared.powers.chunks(LEG * unknowns))
             {
-                for ((y, &is_kept), row) in values
-                    .levelled(level, is_kept.len(), shared.is_unweighted)
-                    .iter_mut()
-                    .zip(is_kept)
-                    .zip(&mut rows)
+                for ((y, &is_kept), row) in
+                    values.levelled(level, is_kept.len()).iter_mut().zip(is_kept).zip(&mut rows)
                 {
                     *y = if is_kept { L::load(isa, row) - offset } else { zero };
                 }

@@ -232,25 +232,28 @@ impl<L: Doubles> Tile<L> {
         nodes: &mut [Dd<L>],
     ) {
         step!(isa, {
-            let (zero, one) = (L::splat(isa, 0.0), L::splat(isa, 1.0));
+            let zero = L::splat(isa, 0.0);
             for (node, &end) in nodes.iter_mut().zip(ends) {
                 *node = end;
             }
-            if nodes.len() > 2 {
-                scores.clear();
-                for (row, &weight) in self.weights.iter().enumerate() {
-                    let distance = distance(self.point(isa, row), ends[0]) * *scale;
-                    scores.push(weight.choose(isa, one, zero) * distance);
-                }
-            }
+            scores.resize(if nodes.len() > 2 { self.t.len() } else { 0 }, zero);
+            let (scale, has_low) = (*scale, !self.low.is_empty());
             for next in 2..nodes.len() {
                 let (mut best, mut winner) = (zero, widened(isa, L::splat(isa, f64::NAN)));
-                for (row, score) in scores.iter_mut().enumerate() {
+                let (first, last) = (nodes[0], nodes[next - 1]);
+                for (row, (score, &weight)) in scores.iter_mut().zip(&self.weights).enumerate() {
                     let point = self.point(isa, row);
-                    *score = *score * (distance(point, nodes[next - 1]) * *scale);
+                    let so_far = if next > 2 {
+                        *score
+                    } else {
+                        weight.choose(isa, distance(point, first, has_low) * scale, zero)
+                    };
+                    *score = so_far * (distance(point, last, has_low) * scale);
                     winner.hi = score.if_greater(best, point.hi, winner.hi);
-                    winner.lo = score.if_greater(best, point.lo, winner.lo);
-                    best = score.if_greater(best, *score, best);
+                    if has_low {
+                        winner.lo = score.if_greater(best, point.lo, winner.lo);
+                    }
+                    best = score.max(best);
                 }
                 nodes[next] = winner;
             }
@@ -259,8 +262,9 @@ impl<L: Doubles> Tile<L> {
 }
 
 #[inline(always)]
-fn distance<L: Doubles>(first: Dd<L>, second: Dd<L>) -> L {
-    ((first.hi - second.hi) + (first.lo - second.lo)).abs()
+fn distance<L: Doubles>(first: Dd<L>, second: Dd<L>, has_low: bool) -> L {
+    let high = first.hi - second.hi;
+    if has_low { high + (first.lo - second.lo) } else { high }.abs()
 }
 
 /// The variable u = (t − centre)·scale, and the sizes that the bounds are made of.

@@ -211,7 +211,7 @@ pub(crate) struct Values<L> {
     /// Empty if y is exact in doubles.
     lo: Vec<L>,
     /// Whether every weight that counts is known to be 1, which saves work and changes no bit.
-    is_unweighted: bool,
+    pub(crate) is_unweighted: bool,
     /// A bound on |y|.
     pub(crate) largest: L,
 }
@@ -224,24 +224,17 @@ impl<L: Doubles> Values<L> {
 
     /// Makes room for a y that the caller fills in: b less the level's offset.
     #[inline(always)]
-    pub(crate) fn levelled(
-        &mut self,
-        level: &Level<L>,
-        rows: usize,
-        is_unweighted: bool,
-    ) -> &mut [L] {
+    pub(crate) fn levelled(&mut self, level: &Level<L>, rows: usize) -> &mut [L] {
         self.hi.resize(rows, level.offset);
         self.lo.clear();
-        (self.largest, self.is_unweighted) = (level.spread, is_unweighted);
+        self.largest = level.spread;
         &mut self.hi
     }
 
     /// Sets y to b less the level's offset.
     pub(crate) fn subtract_level(&mut self, isa: L::Isa, level: &Level<L>, weights: &[L], b: &[L]) {
         step!(isa, {
-            for ((y, &weight), &b) in
-                self.levelled(level, b.len(), false).iter_mut().zip(weights).zip(b)
-            {
+            for ((y, &weight), &b) in self.levelled(level, b.len()).iter_mut().zip(weights).zip(b) {
                 *y = weight.choose(isa, b - level.offset, L::splat(isa, 0.0));
             }
         })
@@ -276,7 +269,7 @@ impl<L: Doubles> Values<L> {
                 (self.hi[row], self.lo[row]) = (y.hi, y.lo);
                 largest = largest.max(y.hi.abs());
             }
-            (self.largest, self.is_unweighted) = (largest, false);
+            self.largest = largest;
         })
     }
 
@@ -295,7 +288,7 @@ impl<L: Doubles> Values<L> {
             if sums.has_squares {
                 let start = RunningSum::for_terms_within(isa, bound * self.largest);
                 let mut sum = start;
-                if self.is_unweighted {
+                if self.is_unweighted && self.lo.is_empty() {
                     for &y in &self.hi {
                         sum.add_square(y);
                     }

@@ -361,6 +361,7 @@ impl InDoubles for Sum<'_> {
         order.sort_by_key(|&j| !running[j].is_complete);
         let (mut reader, mut tile) = (Reader::default(), Tile::<L>::new());
         let (mut points, mut values) = (Points::new(unknowns), Values::new(isa));
+        values.is_unweighted = stack.weights.is_none();
         for leg in legs(rows.clone(), L::COUNT) {
             let (count, is_first) = (leg.len().div_ceil(L::COUNT), leg.start == rows.start);
             for &j in &order {
