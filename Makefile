@@ -27,6 +27,7 @@ test-arm: ## The Rust tests on aarch64 under QEMU; needs Debian 12. ARM_DIR hold
 sweep: .venv/built ## The accuracy promise on many more cases than the tests take
 	$(BIN)/python tests/test_promise.py 5000
 	LAGRANGE_TP_STACK_SEEDS=50 $(BIN)/pytest -q tests/test_stack_accuracy.py -k promise
+	LAGRANGE_TP_SMOOTH_SEEDS=100 $(BIN)/pytest -q tests/test_smooth.py -k every_result
 
 lint: export PYO3_PYTHON = $(abspath $(BIN)/python)
 lint: .venv/installed ## Layers, formatting, lints, types and rustdoc
@@ -49,6 +50,7 @@ figures: .venv/built ## The examples' pictures in docs/
 	PYTHONPATH=tests $(BIN)/python examples/error_band.py docs/error_band.png
 	PYTHONPATH=tests $(BIN)/python examples/trend_map.py docs/trend_map.png
 	PYTHONPATH=tests $(BIN)/python examples/error_against_degree.py docs/error_against_degree.png
+	PYTHONPATH=tests $(BIN)/python examples/smoothing.py docs/smoothing.png
 
 check-install: .venv/installed ## Installs from outside; WAYS="wheel crate" tries some only
 	bash .ci/check-install $(WAYS)

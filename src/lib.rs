@@ -17,6 +17,7 @@
 //! | --- | --- |
 //! | data and a degree | [`fit()`], [`leverage`] |
 //! | many series | [`stack`] |
+//! | data and a moving window | [`stack::smooth()`] |
 //! | data and the nodes of a Lagrange basis | [`lstsq`], [`pinv`], [`projection`], [`collocation`], [`Factorization`] |
 //! | values at nodes | [`LagrangePolynomial`] |
 //! | a totally nonnegative matrix | [`TnMatrix`] |

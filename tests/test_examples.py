@@ -43,3 +43,11 @@ def test_trend_map(tmp_path):
     slopes, errors = example["trends"](years, images)
     assert (np.isnan(slopes) == (np.isfinite(images).sum(axis=0) < 2)).all()
     assert 0.93 < np.mean((abs(slopes - truth) < 2 * errors)[np.isfinite(errors)]) < 0.96
+
+
+def test_smoothing(tmp_path):
+    figure = load("smoothing")["draw"]()
+    figure.savefig(tmp_path / "picture.png")
+    truth, ours, theirs = (line.get_ydata() for line in figure.axes[0].lines)
+    assert abs(ours - truth).max() < 0.2 < 0.5 < abs(theirs - truth).max()
+    assert (figure.axes[1].lines[0].get_ydata() == 1).all()

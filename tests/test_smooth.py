@@ -16,6 +16,7 @@ from lagrange_tp import smooth
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAN = np.nan
+SEEDS = int(os.environ.get("LAGRANGE_TP_SMOOTH_SEEDS", "3"))
 
 
 def rational(number):
@@ -87,6 +88,7 @@ VALUES = {
     "offset": lambda rng, u: 1e12 + rng.normal(size=len(u)),
     "steps": lambda rng, u: rng.normal(size=len(u))[np.arange(len(u)) // 17],
     "line": lambda rng, u: 3 * u - 6,
+    "rounded line": lambda rng, u: 0.1 * u + 0.3,
     "parabolas": lambda rng, u: abs(u * (u - u[len(u) // 2])),
     "integers": lambda rng, u: rng.integers(-1, 2, len(u)).astype(float),
     "zeros": lambda rng, u: rng.normal(size=len(u)) * (rng.random(len(u)) < 0.08),
@@ -108,7 +110,10 @@ def check_random_case(seed, points, values):
     rng, m = np.random.default_rng(seed), 44
     t = POINTS[points](rng, m)
     u = np.arange(m, dtype=float) if np.ndim(t) == 0 else (t - t[0]).astype(float)
-    deg, trailing = int(rng.choice([0, 1, 2, 2, 3, 3, 4, 6])), rng.random() < 0.3
+    deg, trailing = (
+        int(rng.choice([0, 1, 2, 3, 4, 6, 9, 10], p=[0.16] * 5 + [0.1, 0.05, 0.05])),
+        rng.random() < 0.3,
+    )
     options = {"window": deg + 1 + int(rng.integers(14)) | (not trailing)}
     if rng.random() < 0.4:
         options = {"span": abs(t * 12 if np.ndim(t) == 0 else 2 * (t[25] - t[18])) or 1}
@@ -120,8 +125,22 @@ def check_random_case(seed, points, values):
 @pytest.mark.parametrize("points", POINTS)
 @pytest.mark.parametrize("values", VALUES)
 def test_every_result_is_the_exact_local_fit(points, values):
-    for seed in range(3):
+    for seed in range(SEEDS):
         check_random_case([seed, *points.encode(), *values.encode()], points, values)
+
+
+@pytest.mark.parametrize("points", ["even", "uneven"])
+@pytest.mark.parametrize("deg", [1, 3, 9])
+def test_results_that_cancel_to_any_depth(points, deg):
+    rng = np.random.default_rng(deg)
+    t, b = POINTS[points](rng, 40), rng.normal(size=40)
+    b[20:22] = 0
+    for row in (20, 21):
+        # One datum cancels the result, and another, which is then tiny, what rounding has left.
+        share = exact(t, 1.0 * (np.arange(40) == row), deg, 21, rows=[20])[0]
+        b[row] = -exact(t, b, deg, 21, rows=[20])[0] / share
+        for miss in 10.0 ** np.arange(-16, 0, 2):
+            check(t, np.where(np.arange(40) == row, b * (1 + miss), b), deg, 21, rows=[20])
 
 
 @pytest.mark.parametrize(("window", "deg"), [(101, 10), (1001, 5), (61, 30), (301, 9), (5001, 2)])
@@ -348,3 +367,9 @@ def test_threads_change_no_bit():
         for threads in "13"
     }
     assert len(outputs) == 1
+
+
+def test_dask_of_unknown_length():
+    da = pytest.importorskip("dask.array")
+    b = da.arange(9, chunks=4) ** 2
+    assert smooth(1, b[b > 0], 2, 3, deriv=2).compute().tolist() == [2] * 8

@@ -134,6 +134,7 @@ class Axis(NamedTuple):
     def length(self, name: str, given: Given) -> Fraction:
         """Return one distance along this axis, in ticks, exactly."""
         (array, mask, measure), is_time = given, self.dtype.startswith(_TIMES)
+        require_axes(name, array, 0)
         if array.dtype.kind not in ("m" if is_time else "iufO"):
             wanted = "a duration, such as np.timedelta64(7, 'D')" if is_time else "a real number"
             raise TypeError(f"{name} must be {wanted}, not {array.dtype}")

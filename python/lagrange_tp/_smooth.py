@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _blocks, _core, _lazy, _pairs
-from ._arrays import Given, count, read, require_axes
+from ._arrays import count, read
 from ._axis import Axis
 from ._errors import EntryError, Names, ShortSeriesError
 from ._mode import standard_arithmetic
@@ -41,7 +41,7 @@ def smooth(
     This is a Savitzky-Golay filter, or a rolling regression, on any spacing. Each result is within
     2 ulp of the exact local fit, and zeros are exact; above degree 20 or 10,000 points in a window,
     one that cancels has the accuracy of `fit`. Up to degree 9 the cost does not grow with the
-    window. Beyond that, each window costs a whole fit unless its points are exactly even.
+    window. Beyond that, or beyond 50 on exactly even points, each window costs a whole fit.
 
     Parameters
     ----------
@@ -84,83 +84,74 @@ def smooth(
     """
     if (window is None) == (span is None):
         raise TypeError("give either window, a number of points, or span, a width in t")
-    is_spacing = getattr(t, "ndim", None) == 0 or not hasattr(type(t), "__len__")
-    windows = _Windows(
-        task(deg, nan_policy, too_few, False, False),
-        None if window is None else count("window", window),
-        None if span is None else _scalar("span", span),
-        _scalar("t", t) if is_spacing else None,
-        bool(trailing),
-        count("deriv", deriv),
-    )
-    points = np.empty(0) if is_spacing else t
-    problem = Problem(points, b, weights, axis, None, windows.task, _NAMES)
-    values = problem.arguments[1]
+    is_spacing = t is not None and (not hasattr(type(t), "__len__") or getattr(t, "ndim", 1) == 0)
+    points: Any = np.empty(0) if is_spacing else t
+    fit = task(deg, nan_policy, too_few, False, False)
+    problem = Problem(points, b, weights, axis, None, fit, _NAMES)
+    points, values = problem.arguments[:2]
+    scale = _blocks.choose_axis(points, problem.sample)
+    reader = problem.reader._replace(axis=scale)
+    width, unit = _lengths(scale, t if is_spacing else None, span, trailing)
+    window = None if window is None else count("window", window)
+    request = _Request(fit, window, width, bool(trailing), count("deriv", deriv), unit)
     if _lazy.is_array(values) and values.size > 0:
-        smoothed = _lazily(problem, windows)
+        smoothed = _lazily(problem, reader, request, is_spacing)
     else:
-        points, *others = problem.in_memory()
-        rows = range(len(others[0]))
-        points = np.arange(len(rows), dtype=float) if is_spacing else points
-        whole = Block((slice(None),) * (values.ndim - 1), problem.layout)
+        points, data, *others = problem.in_memory()
+        data = data.compute() if _lazy.is_lazy(data) else data
+        points = np.arange(len(data), dtype=float) if is_spacing else points
+        whole, rows = Block((slice(None),) * (data.ndim - 1), problem.layout), range(len(data))
         smoothed = _smoothed(
-            problem.reader, windows, problem.wording, 0, rows, whole, points, *others
+            reader, request, problem.wording, 0, rows, whole, points, data, *others
         )
         if np.ma.isMaskedArray(b):
             smoothed = np.ma.masked_invalid(smoothed, copy=False)
-        elif _lazy.is_lazy(values):
+        elif _lazy.is_frame(b) or _lazy.is_lazy(values):
             import dask.array
 
             smoothed = dask.array.from_array(smoothed, name=False, asarray=False)
     return np.moveaxis(smoothed, 0, problem.axis) if problem.axis else smoothed
 
 
-def _scalar(name: str, value: Any) -> Given:
-    given = read(name, value)
-    require_axes(name, given[0], 0)
-    return given
-
-
-class _Windows(NamedTuple):
-    """The caller's options. With a spacing, the core is given t = 0, 1, 2, ..."""
+class _Request(NamedTuple):
+    """The options as the core takes them, with each length as the sum of two doubles."""
 
     task: Task
-    points: int | None
-    span: Given | None
-    spacing: Given | None
+    window: int | None
+    span: tuple[float, float]
     trailing: bool
     deriv: int
-
-    @standard_arithmetic
-    def request(self, axis: Axis) -> Any:
-        """Return them as the core takes them, for points on this axis."""
-        step = span = Fraction(1)
-        if self.spacing is not None:
-            axis = Axis.of(self.spacing)
-            if not (step := axis.length("t", self.spacing)):
-                raise ValueError("t is 0; give the points, or a spacing other than zero")
-        if self.span is not None:
-            if (span := axis.length("span", self.span)) <= 0:
-                raise ValueError(f"span is {self.span[0]}; give a positive width")
-            if self.spacing is not None:
-                # A whole number of steps takes the same rows, and is not rounded.
-                steps = min(span / abs(step), Fraction(2**64))
-                span = Fraction(math.ceil(steps) if self.trailing else steps // 2 * 2 + 1)
-        unit = _pairs.of_number(step * sum(map(Fraction, axis.frame[1])))
-        return self.task, self.points, _pairs.of_number(span), self.trailing, self.deriv, unit
+    unit: tuple[float, float]
 
 
-def _lazily(problem: Problem, windows: _Windows) -> Any:
+@standard_arithmetic
+def _lengths(axis: Axis, spacing: Any, span: Any, trailing: bool) -> list[tuple[float, float]]:
+    """Return the span in the core's t, and that t's unit. With a spacing, it is 0, 1, 2, ..."""
+    step = width = Fraction(1)
+    if spacing is not None:
+        given = read("t", spacing)
+        axis = Axis.of(given)
+        if not (step := axis.length("t", given)):
+            raise ValueError("t is 0; give the points, or a spacing other than zero")
+    if span is not None:
+        if (width := axis.length("span", read("span", span))) <= 0:
+            raise ValueError(f"span is {span}; give a positive width")
+        if spacing is not None:
+            # A whole number of steps takes the same rows, and is not rounded.
+            steps = min(width / abs(step), Fraction(2**64))
+            width = Fraction(math.ceil(steps) if trailing else steps // 2 * 2 + 1)
+    return [_pairs.of_number(width), _pairs.of_number(step * sum(map(Fraction, axis.frame[1])))]
+
+
+def _lazily(problem: Problem, reader: Reader, request: _Request, is_spacing: bool) -> Any:
     import dask.array
 
     t, b, *weights = problem.arguments
-    axis = _blocks.choose_axis(t, problem.sample)
-    reader, request = problem.reader._replace(axis=axis), windows.request(axis)
     _core.check_window(request, len(b))
-    overlap = windows.points
-    if windows.spacing is not None:
+    overlap = request.window
+    if is_spacing:
         t = dask.array.arange(len(b), dtype=float, chunks=_BAND)
-        overlap = overlap or int(request[2][0])
+        overlap = overlap or int(request.span[0])
     arguments = [t, b, *weights]
     # How far a span reaches is not known until t is read.
     is_aligned = all(not _lazy.is_frame(a) and a.shape[0] == len(b) for a in arguments)
@@ -175,7 +166,7 @@ def _lazily(problem: Problem, windows: _Windows) -> Any:
         held = [a[first : end + overlap] for a in arguments] if height < len(b) else arguments
         held[1] = _blocks.whole_series(held[1])
         rows = range(start - first, end - first)
-        function = functools.partial(_smoothed, reader, windows, problem.wording, first, rows)
+        function = functools.partial(_smoothed, reader, request, problem.wording, first, rows)
         chunks = ((len(rows),), *held[1].chunks[1:])
         bands.append(
             _blocks.mapped(function, held, problem.layout, _NAMES, meta=meta, chunks=chunks)
@@ -185,7 +176,7 @@ def _lazily(problem: Problem, windows: _Windows) -> Any:
 
 def _smoothed(
     reader: Reader,
-    windows: _Windows,
+    request: _Request,
     wording: Wording,
     first_row: int,
     rows: range,
@@ -195,15 +186,12 @@ def _smoothed(
     """Return the results for some rows of a block, which begins at `first_row` of its series."""
     smoothed: Any
     with wording.explained():
-        series = reader.read(*chunk)
-        t, *arrays = series.arrays
+        t, *arrays = reader.read(*chunk).arrays
         if np.ma.is_masked(chunk[0]):
             # A fit needs only to drop such a row, but here its point would still be used.
             t = np.where(np.ma.getmaskarray(chunk[0]).T, np.nan, t.T).T
         try:
-            smoothed, doubt = _core.smooth(
-                (t, *arrays), windows.request(series.axis), first_row, rows.start, rows.stop
-            )
+            smoothed, doubt = _core.smooth((t, *arrays), request, first_row, rows.start, rows.stop)
         except EntryError as fault:
             raise block.shifted(fault) from None
         except ShortSeriesError as fault:

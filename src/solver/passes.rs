@@ -7,7 +7,7 @@ mod survey;
 
 use std::ops::Add;
 
-pub(crate) use exact_sums::ExactSums;
+pub(crate) use exact_sums::{ExactSums, add_powers};
 pub(crate) use gram::{DirectGram, Moments};
 pub(crate) use residual::Residual;
 pub(crate) use survey::{Scaling, Survey, Surveyed};

@@ -6,7 +6,7 @@
 //! | on even spacing, apply one exact filter | [`filter`] |
 //! | list the windows that remain, on the rows that count | [`batch`] |
 //! | solve them from power sums that neighbours share | [`blocks`] |
-//! | give the rest to the general solver, one by one | [`singly`] |
+//! | solve the rest one by one, exactly or by the general solver | [`singly`] |
 //!
 //! The filter and the sums keep a result only if its bound vouches for the last digit.
 
@@ -15,6 +15,8 @@ mod blocks;
 mod filter;
 mod series;
 mod singly;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 
@@ -79,7 +81,8 @@ impl Smoothing {
 /// Each result is within 2 ulp of the exact local fit, and zeros are exact. Above degree 20 or
 /// 10,000 points in a window, one that cancels has the accuracy of [`fit`](crate::fit()). With N
 /// unknowns it takes O(N³) time whatever the window, or O(window) if that is less on even spacing.
-/// A window costs a whole fit if its bound fails, or if it is uneven and the degree is above 9.
+/// Above degree 9, or 50 on even spacing, each window costs a whole fit, as it may if its bound
+/// fails.
 ///
 /// # Errors
 /// [`Invalid`](crate::Error::Invalid) for groups, unsorted t, or a window that is even and centred,

@@ -64,7 +64,8 @@ impl Pass for ExactSums {
     }
 }
 
-fn add_powers(sums: &mut [Big], mut term: Big, t: &Big) {
+/// Adds `term`·tᵏ to each sum.
+pub(crate) fn add_powers(sums: &mut [Big], mut term: Big, t: &Big) {
     for (k, sum) in sums.iter_mut().enumerate() {
         if k > 0 {
             term = &term * t;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Plan;
 use super::filter::LazyFilter;
-use super::series::Series;
+use super::series::{Series, every};
 use crate::error::{Error, Result};
 use crate::input::abscissae::Point;
 use crate::runtime::memory;
@@ -51,6 +51,9 @@ impl<'a> Batch<'a> {
         self.rows = self.first_row + rows.start..self.first_row + rows.end;
         let results = &mut self.results[done * rows.len()..][..rows.len()];
         filter.apply(series, rows.clone(), results)?;
+        if every(results.iter(), |result| !result.is_nan()) {
+            return Ok(());
+        }
 
         // The latest window in the series, where it starts among the kept rows, and its last NaN.
         let (mut known, mut start, mut spoiler) = (0..0, 0, None);

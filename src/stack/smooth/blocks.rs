@@ -37,9 +37,11 @@ pub(super) fn solve(batch: &mut Batch) -> Result<()> {
         5..=6 => 2,
         _ => 8,
     };
+    // A few queries are spread over all the lanes.
+    let longest = queries.len().div_ceil(WHOLE_TILES);
     let (mut blocks, mut rest) = (memory::reserved(queries.len(), 1)?, &queries[..]);
     while let Some(Query { window: first, .. }) = rest.first() {
-        let most = first.len().div_ceil(parts);
+        let most = first.len().div_ceil(parts).min(longest);
         let is_near = |query: &&Query| query.window.start < first.start + most;
         let block;
         (block, rest) = rest.split_at(rest.iter().take(most).take_while(is_near).count().max(1));

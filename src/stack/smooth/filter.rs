@@ -6,9 +6,11 @@ use std::sync::OnceLock;
 use super::series::Series;
 use super::{Plan, Window, vouched};
 use crate::error::Result;
+use crate::estimate::largest;
 use crate::number::{Big, Dd, InDoubles, Precise, Wide, in_doubles, normaliser, two_to};
 use crate::runtime::{interrupt, memory};
 use crate::solver::exact;
+use crate::solver::passes::add_powers;
 use crate::stack::kernel::{Doubles, SQUARED_ROUNDOFF, VECTORS, WHOLE_TILES};
 
 /// Longer filters are slower than the power sums, up to the degree at which those begin to fail.
@@ -46,11 +48,7 @@ impl Filter {
         let mut moments = vec![Big::ZERO; 2 * plan.unknowns - 1];
         for (row, offset) in offsets.clone().enumerate() {
             interrupt::check_round(row)?;
-            let mut power = Big::ONE;
-            for moment in &mut moments {
-                *moment += &power;
-                power = &power * &offset;
-            }
+            add_powers(&mut moments, Big::ONE, &offset);
         }
         let factorial =
             |k| if k == plan.order { (1..=k).map(Big::from).product() } else { Big::ZERO };
@@ -60,8 +58,7 @@ impl Filter {
         for offset in offsets {
             values.push(polynomial.at(offset)?.value);
         }
-        let largest = crate::estimate::largest(values.iter().map(|value| value.hi));
-        let shrink = Wide::from(normaliser(largest));
+        let shrink = Wide::from(normaliser(largest(values.iter().map(|value| value.hi))));
         let tap = |value: &Precise| {
             let (is_zero, value) = (value.hi.is_zero(), Dd::<f64>::narrow(value.shifted(shrink)));
             Tap { value, size: if is_zero { 0.0 } else { (value.hi.abs() * LIFT).max(1.0) } }
@@ -103,35 +100,35 @@ impl<'a> LazyFilter<'a> {
         let factor = (0..order).fold(Precise::from(*scale), |f, _| f / (unit * step.into()));
 
         let end = rows.end.min((series.len() + lead + 1).saturating_sub(points));
-        let mut b = Vec::new();
         for first in (rows.start.max(*lead)..end).step_by(STRETCH) {
             interrupt::check()?;
             let results = &mut results[first - rows.start..end.min(first + STRETCH) - rows.start];
             let held = first - lead..first - lead + results.len() + points - 1;
-            b.clear();
-            memory::append(&mut b, series.b[held.clone()].iter().copied())?;
-            if let Some(weights) = series.weights.as_ref().map(|weights| &weights[held]) {
-                let usual = weights.iter().fold(f64::MIN_POSITIVE, |most, w| w.max(most));
-                b.iter_mut()
-                    .zip(weights)
-                    .filter(|(_, w)| **w != usual)
-                    .for_each(|(b, _)| *b = f64::NAN);
-            }
-            memory::append(&mut b, [f64::NAN; WHOLE_TILES])?;
-            let sizes = &memory::collected(b.iter().map(|b| b.abs()))?;
-            let factor = Dd::narrow(factor);
-            in_doubles::<VECTORS, _>(Convolution { taps, factor, b: &b, sizes, results });
+            let b = match series.b.get(held.start..held.end + WHOLE_TILES) {
+                Some(in_place) if series.weights.is_none() => in_place,
+                _ => &padded(series, held)?,
+            };
+            in_doubles::<VECTORS, _>(Convolution { taps, factor: Dd::narrow(factor), b, results });
         }
         Ok(())
     }
 }
 
-/// Neighbouring results in lanes. b and its magnitudes are padded by a tile.
+/// Some rows of b and a tile to spare, with NaN where the weight is not the greatest among them.
+fn padded(series: &Series, rows: Range<usize>) -> Result<Vec<f64>> {
+    let usual = rows.clone().fold(f64::MIN_POSITIVE, |most, row| most.max(series.weight(row)));
+    let mut b = memory::filled(rows.len() + WHOLE_TILES, 1, f64::NAN)?;
+    for (b, row) in b.iter_mut().zip(rows).filter(|&(_, row)| series.weight(row) == usual) {
+        *b = series.b[row];
+    }
+    Ok(b)
+}
+
+/// Neighbouring results in lanes. b has a tile to spare.
 struct Convolution<'a> {
     taps: &'a [Tap],
     factor: Dd<f64>,
     b: &'a [f64],
-    sizes: &'a [f64],
     results: &'a mut [f64],
 }
 
@@ -142,18 +139,22 @@ impl InDoubles for Convolution<'_> {
     /// finds what a term added. After k terms the low part is within (5k + 1)·u·M.
     #[inline(always)]
     fn run<L: Doubles>(self, isa: L::Isa) {
-        let Self { taps, factor, b, sizes, results } = self;
+        let Self { taps, factor, b, results } = self;
         let (zero, nan) = (L::splat(isa, 0.0), L::splat(isa, f64::NAN));
         let error = 3.0 * (taps.len() as f64 + 3.0).powi(2) * SQUARED_ROUNDOFF;
         for (tile, results) in results.chunks_mut(L::COUNT).enumerate() {
-            let mut lifted = zero;
-            for (tap, sizes) in taps.iter().zip(sizes[tile * L::COUNT..].windows(L::COUNT)) {
-                lifted = L::splat(isa, tap.size).mul_add(L::load(isa, sizes), lifted);
+            let rows = b[tile * L::COUNT..].windows(L::COUNT);
+            // Two sums take turns, so that neither waits for its last term.
+            let (mut lifted, mut other) = (zero, zero);
+            for (tap, b) in taps.iter().zip(rows.clone()) {
+                let sum = L::splat(isa, tap.size).mul_add(L::load(isa, b).abs(), other);
+                (lifted, other) = (sum, lifted);
             }
+            let lifted = lifted + other;
             let size = lifted.times(isa, 1.0 / LIFT);
             let bias = size.times(isa, 4.0);
             let (mut hi, mut lo) = (bias, zero);
-            for (tap, b) in taps.iter().zip(b[tile * L::COUNT..].windows(L::COUNT)) {
+            for (tap, b) in taps.iter().zip(rows) {
                 let (tap, b, before) = (Dd::<L>::splat(isa, tap.value), L::load(isa, b), hi);
                 hi = tap.hi.mul_add(b, hi);
                 lo = lo + tap.lo.mul_add(b, tap.hi.mul_add(b, before - hi));

@@ -33,7 +33,7 @@ fn whole<'a>(source: &'a Source, rows: usize, column: usize) -> Result<Cow<'a, [
 }
 
 /// Whether the test holds for every item. With no early exit, the loop is made of vectors.
-fn every<T>(items: impl Iterator<Item = T>, test: impl Fn(T) -> bool) -> bool {
+pub(super) fn every<T>(items: impl Iterator<Item = T>, test: impl Fn(T) -> bool) -> bool {
     items.fold(true, |so_far, item| so_far & test(item))
 }
 
