@@ -1,6 +1,6 @@
 """Prints Markdown tables.
 
-Usage: python -m benches [speed] [stacks] [smooth] [peers] [loops] [growth] [tn] [accuracy]
+Usage: python -m benches [speed] [hard] [stacks] [smooth] [peers] [loops] [growth] [tn] [accuracy]
 """
 
 import os
@@ -30,10 +30,11 @@ def describe_machine():
 
 
 def main():
-    from . import accuracy, growth, loops, peers, smoothing, spectra, speed, stacks
+    from . import accuracy, growth, hard, loops, peers, smoothing, spectra, speed, stacks
 
     parts = {
         "speed": speed,
+        "hard": hard,
         "stacks": stacks,
         "smooth": smoothing,
         "peers": peers,

@@ -11,7 +11,7 @@ from lagrange_tp import _core
 from .timing import best_times, duration, in_child, noisy_data, row, table
 
 # Arithmetic operations for each point and node, counted in the source. A fused one counts once.
-OPERATIONS = {"survey": 4, "moments": 9, "residual": 40, "evaluation": 30}
+OPERATIONS = {"survey": 4, "moments": 9, "residual": 31, "evaluation": 22}
 # TNQR's at 51 nodes: 12 for 25 cells taken in pairs, 2 for the rotation and 1 for the multiplier.
 DIVISIONS = 15
 

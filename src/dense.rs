@@ -1,13 +1,16 @@
 //! Dense linear algebra, used only on matrices that are well conditioned or whose norm is wanted.
 
+mod gram;
 mod shallow;
 
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
+pub(crate) use gram::add_gram;
+
 use crate::error::Result;
 use crate::estimate::largest;
-use crate::number::{ROUNDOFF, Wide, normaliser};
+use crate::number::{Float, ROUNDOFF, Wide, normaliser};
 use crate::runtime::{interrupt, memory, threads};
 
 /// Multiply-adds in one task of a product, unless that would leave it too few rows to run well.
@@ -203,7 +206,7 @@ impl ScaledRows {
         self.rows
             .outer_iter()
             .zip(&self.scales)
-            .map(|(row, &scale)| scale * row.dot(&row).sqrt().into())
+            .map(|(row, &scale)| scale.abs() * row.dot(&row).sqrt().into())
     }
 
     /// The 2-norm.

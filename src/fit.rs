@@ -43,7 +43,7 @@ pub struct Fit<D: Columns = Ix1> {
 /// through cancellation: `docs/accuracy.md` has the bound then.
 ///
 /// Takes O(mN + N³) time and O(N²) memory, with N = degree + 1. Tight clusters beside spread data
-/// take O(mN²) and O(mN).
+/// take O(mN²) time.
 ///
 /// # Errors
 /// [`Error::Invalid`] for unequal lengths or N above [`MAX_NODES`](crate::MAX_NODES);

@@ -10,6 +10,7 @@
 mod big;
 mod dd;
 mod lanes;
+mod strays;
 mod wide;
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
@@ -17,6 +18,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 pub(crate) use big::Big;
 pub(crate) use dd::Dd;
 pub(crate) use lanes::{InDoubles, Kernel, Lanes, Scalar, in_doubles, in_range};
+pub(crate) use strays::Strays;
 pub(crate) use wide::Wide;
 
 /// 106 bits and an unbounded exponent: what a polynomial's values are held in.
@@ -42,6 +44,16 @@ pub(crate) trait Float:
     fn max(self, other: Self) -> Self;
     /// `self` if it is less, and otherwise `other`.
     fn min(self, other: Self) -> Self;
+
+    /// The operators of [`Dd`], which a type may have a short cut for.
+    #[inline(always)]
+    fn add_pairs(a: Dd<Self>, b: Dd<Self>) -> Dd<Self> {
+        a.plus(b)
+    }
+    #[inline(always)]
+    fn multiply_pairs(a: Dd<Self>, b: Dd<Self>) -> Dd<Self> {
+        a.lazy_mul(b).tidied()
+    }
 }
 
 /// 2 to the given power, which is first clamped to the exponents of normal doubles.

@@ -92,6 +92,25 @@ def draw(family, m, unknowns, seed=0, placement="among"):
     return Problem(x, t, rng.standard_normal(m), weights)
 
 
+YEAR, HOUR = 365 * 86400.0, 3600.0
+MORE_POINTS = {
+    "lognormal": lambda rng, m: rng.lognormal(0, 2, m),
+    "four_campaigns": lambda rng, m: 1.7e9 + YEAR * rng.integers(4, size=m) + HOUR * rng.random(m),
+    "outliers_on_both_sides": lambda rng, m: np.r_[-1e12, -1e3, rng.random(m - 4), 1e6, 1e9],
+    "clusters_in_clusters": lambda rng, m: rng.integers(2, size=(m, 12)) @ 0.05 ** np.arange(12),
+    "graded_points": lambda rng, m: 10.0 ** rng.uniform(-100, 100, m),
+    "few_distinct": lambda rng, m: rng.integers(128, size=m) / 7,
+}
+HARD_FAMILIES = [*POINTS, *MORE_POINTS, *WEIGHTS]
+
+
+def hard_data(family, m):
+    """Return points, random values and weights, of any of the hard families."""
+    rng = np.random.default_rng(0)
+    t = (POINTS | MORE_POINTS).get(family, POINTS["uniform"])(rng, m)
+    return t, rng.standard_normal(m), WEIGHTS[family](rng, m) if family in WEIGHTS else None
+
+
 def shared_cases(file):
     """Return the cases with exact answers in a shared file, or none if it is absent."""
     path = SHARED / "cases" / f"{file}.json"

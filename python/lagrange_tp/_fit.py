@@ -111,7 +111,7 @@ def fit(
 
     Every ``p(t[i])`` is within 2 ulp of the exact answer for the given data, unless it is
     nearly zero through cancellation. It takes O(mN + N³) time and O(N²) memory, with
-    N = deg + 1. Tight clusters beside spread data take O(mN²) and O(mN).
+    N = deg + 1. Tight clusters beside spread data take O(mN²) time.
 
     Each series of a stack gets the answer that it would get alone. Arrays of floats and integers
     are read in place, in any layout. So are memory maps, and Dask arrays and Series are read

@@ -41,7 +41,7 @@ impl<T: Float> Dd<T> {
 
     /// Normalises a pair whose `lo` is no larger than its `hi`.
     #[inline(always)]
-    fn tidied(self) -> Self {
+    pub(crate) fn tidied(self) -> Self {
         let hi = self.hi + self.lo;
         Self { hi, lo: self.lo - (hi - self.hi) }
     }
@@ -82,6 +82,29 @@ impl<T: Float> Dd<T> {
         Self { hi, lo: self.lo + ((self.hi - (hi - product_part)) + product_rest) }
     }
 
+    /// `self + a / b`, given 1/b to a few u. The quotient is never formed: what the sum took in,
+    /// times b, leaves a remainder of a that holds the errors of both.
+    #[inline(always)]
+    pub(crate) fn lazy_add_quotient(self, a: Self, b: Self, reciprocal: T) -> Self {
+        let hi = self.hi + a.hi * reciprocal;
+        let taken = hi - self.hi;
+        let rest = a.less_multiple(b, taken).mul_add(reciprocal, self.hi - (hi - taken));
+        Self { hi, lo: self.lo + rest }
+    }
+
+    /// The same in fewer operations, if the quotient is at most half of `self.hi` in magnitude.
+    #[inline(always)]
+    pub(crate) fn lazy_add_small_quotient(self, a: Self, b: Self, reciprocal: T) -> Self {
+        let hi = a.hi.mul_add(reciprocal, self.hi);
+        Self { hi, lo: a.less_multiple(b, hi - self.hi).mul_add(reciprocal, self.lo) }
+    }
+
+    /// `self − other · factor`, where that nearly cancels.
+    #[inline(always)]
+    fn less_multiple(self, other: Self, factor: T) -> T {
+        (-factor).mul_add(other.hi, self.hi) + (-factor).mul_add(other.lo, self.lo)
+    }
+
     #[inline(always)]
     pub(crate) fn lazy_scale(self, factor: T) -> Self {
         let Self { hi, lo } = Self::product(self.hi, factor);
@@ -116,11 +139,21 @@ impl<L: Lanes> Dd<L> {
     #[inline(always)]
     pub(crate) fn accumulate(self, factor: Self, sum: &mut Dd<L::Vector>) {
         for v in 0..L::VECTORS {
-            *sum = sum.lazy_add_product(
-                Dd { hi: self.hi.vector(v), lo: self.lo.vector(v) },
-                Dd { hi: factor.hi.vector(v), lo: factor.lo.vector(v) },
-            );
+            *sum = sum.lazy_add_product(self.vector(v), factor.vector(v));
         }
+    }
+
+    /// The same for `self / divisor`, given the divisor's reciprocal.
+    #[inline(always)]
+    pub(crate) fn accumulate_over(self, divisor: Self, reciprocal: L, sum: &mut Dd<L::Vector>) {
+        for v in 0..L::VECTORS {
+            *sum = sum.lazy_add_quotient(self.vector(v), divisor.vector(v), reciprocal.vector(v));
+        }
+    }
+
+    #[inline(always)]
+    fn vector(self, index: usize) -> Dd<L::Vector> {
+        Dd { hi: self.hi.vector(index), lo: self.lo.vector(index) }
     }
 
     /// The sum of the lanes.
@@ -167,7 +200,7 @@ impl<T: Float> Add for Dd<T> {
     type Output = Self;
     #[inline]
     fn add(self, other: Self) -> Self {
-        self.plus(other)
+        T::add_pairs(self, other)
     }
 }
 
@@ -183,7 +216,7 @@ impl<T: Float> Mul for Dd<T> {
     type Output = Self;
     #[inline]
     fn mul(self, other: Self) -> Self {
-        self.lazy_mul(other).tidied()
+        T::multiply_pairs(self, other)
     }
 }
 

@@ -49,6 +49,8 @@ pub(crate) trait Lanes: Float + Send {
     fn shift_in(self, incoming: Self::Element) -> (Self, Self::Element);
     /// The reverse: `incoming` enters the last lane, and the first is returned.
     fn shift_back(self, incoming: Self::Element) -> (Self, Self::Element);
+    /// NaN for zero, so that [`Float::min`] skips it. Other finite numbers may shrink by an ulp.
+    fn nan_if_zero(self) -> Self;
     /// `self * factor + term`, fused only where that is no slower. `mul_add` is always fused.
     fn times_plus(self, factor: Self, term: Self) -> Self;
     /// The largest lane that is not NaN, or −∞ if there is none. A zero is +0.
@@ -237,8 +239,14 @@ pack_operators! {
 impl<S: Simd, A: Copy + Send, const VECTORS: usize> Float for Pack<S, A, VECTORS> {
     vectorwise! {
         mul_add(factor, term) = mul_add_f64s;
-        abs() = abs_f64s;
         sqrt() = sqrt_f64s;
+    }
+
+    /// pulp's own is not always inlined.
+    #[inline(always)]
+    fn abs(self) -> Self {
+        let mask = self.simd.splat_f64s(f64::from_bits(u64::MAX >> 1));
+        each_vector!(self, |simd, v| simd.and_f64s(self.vectors[v], mask))
     }
 
     #[inline(always)]
@@ -360,6 +368,14 @@ impl<S: Simd, A: Copy + Send, const VECTORS: usize> Lanes for Pack<S, A, VECTORS
     }
 
     #[inline(always)]
+    fn nan_if_zero(self) -> Self {
+        each_vector!(self, |simd, v| {
+            let bits = simd.transmute_u64s_f64s(self.vectors[v]);
+            simd.transmute_f64s_u64s(simd.sub_u64s(bits, simd.splat_u64s(1)))
+        })
+    }
+
+    #[inline(always)]
     fn first_equal(self, other: Self) -> Option<usize> {
         let mut any = false;
         for v in 0..VECTORS {
@@ -431,6 +447,8 @@ macro_rules! single_lane {
             fn shift_in(self, incoming: Self) -> (Self, Self) { (incoming, self) }
             #[inline(always)]
             fn shift_back(self, incoming: Self) -> (Self, Self) { (incoming, self) }
+            #[inline(always)]
+            fn nan_if_zero(self) -> Self { if self == Self::ZERO { f64::NAN.into() } else { self } }
             #[inline(always)]
             fn times_plus(self, factor: Self, term: Self) -> Self { self * factor + term }
             #[inline(always)]

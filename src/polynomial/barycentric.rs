@@ -1,14 +1,17 @@
 //! The Lagrange basis on given nodes, in the first barycentric form.
 //!
-//! l_j(t) = λ_j·∏_{k≠j} s_k·(t − z_k). The nodes stand in Leja order, and each s_k is a power of
-//! two that keeps the partial products near 1, so thousands of nodes at any scale fit in doubles.
+//! l_j(t) = λ_j·ω(t) / (s_j·(t − z_j)), with ω(t) = ∏ s_k·(t − z_k). The nodes stand in Leja order,
+//! and each s_k is a power of two that keeps the partial products near 1. So ω fits in doubles for
+//! thousands of nodes, at any scale and in any clusters. The λ_j need not: that of a far node is tiny.
 
 mod collocation;
 mod expansion;
+#[cfg(test)]
+mod tests;
 mod tile;
 
 pub(crate) use expansion::{Expansion, least};
-pub(crate) use tile::Tile;
+pub(crate) use tile::{Place, Precision, Tile};
 
 use crate::error::Result;
 use crate::input::abscissae::{Abscissae, Point};
@@ -17,7 +20,7 @@ use crate::polynomial::leja;
 use crate::runtime::interrupt;
 
 /// In doubles, the partial products that make λ must stay within this factor of 1.
-const SAFE_RANGE: f64 = two_to(250);
+const SAFE_RANGE: f64 = two_to(800);
 
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -27,8 +30,9 @@ pub(crate) struct Basis {
     pub(crate) positions: Vec<usize>,
     /// The s_k.
     pub(crate) scales: Vec<Wide>,
-    /// The λ_j that go with the products of a [`Tile`].
+    /// The λ_j that go with the ω of a [`Tile`].
     pub(crate) weights: Vec<Precise>,
+    /// Whether doubles hold each s_k and s_k·z_k exactly.
     fits_doubles: bool,
 }
 
@@ -48,7 +52,12 @@ impl Basis {
         scales.push(scales.last().copied().unwrap_or(lone_scale));
         let positions: Vec<usize> = picks.iter().map(|pick| pick.index).collect();
         let nodes: Vec<Point> = positions.iter().map(|&position| nodes[position]).collect();
-        let (weights, fits_doubles) = in_range::<1, _>(Weights { nodes: &nodes, scales: &scales })?;
+        let is_double = |value: Wide| Wide::from(value.to_f64()) == value;
+        let fits_doubles = nodes.iter().zip(&scales).all(|(node, &scale)| {
+            scale.to_f64().is_normal()
+                && [node.hi, node.lo].into_iter().all(|part| is_double(scale * part.into()))
+        });
+        let weights = in_range::<1, _>(Weights { nodes: &nodes, scales: &scales, fits_doubles })?;
         Ok(Self { nodes, positions, scales, weights, fits_doubles })
     }
 
@@ -67,24 +76,19 @@ impl Basis {
     }
 }
 
-/// Finds the λ_j, and whether doubles had the range for them.
+/// Finds the λ_j.
 struct Weights<'a> {
     nodes: &'a [Point],
     scales: &'a [Wide],
+    fits_doubles: bool,
 }
 
 impl Kernel for Weights<'_> {
-    type Output = (Vec<Precise>, bool);
+    type Output = Vec<Precise>;
 
     #[inline(always)]
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Self::Output>> {
-        let exact = |value: Wide| L::Element::narrow(value).widen() == value;
-        if !self
-            .nodes
-            .iter()
-            .zip(self.scales)
-            .all(|(&node, &scale)| exact(scale) && exact(scale * node.hi.into()))
-        {
+        if L::Element::BOUNDED && !self.fits_doubles {
             return Ok(None);
         }
         let factors = tile::factors::<L::Element>(self.nodes, self.scales);
@@ -106,12 +110,12 @@ impl Kernel for Weights<'_> {
             if L::Element::BOUNDED && !(in_range && product.hi.total().is_finite()) {
                 return Ok(None);
             }
-            let unbias = Dd { hi: L::constant(isa, (tile::BIAS * tile::BIAS).recip()), lo: zero };
+            let unbias = Dd { hi: L::constant(isa, tile::BIAS.recip()), lo: zero };
             let reciprocals = unbias / product.normalised();
             for lane in 0..nodes.len() {
                 weights.push(reciprocals.lane(lane).widen());
             }
         }
-        Ok(Some((weights, L::Element::BOUNDED)))
+        Ok(Some(weights))
     }
 }

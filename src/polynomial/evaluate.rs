@@ -7,8 +7,8 @@ use super::lift::Lifted;
 use crate::error::{Error, Result};
 use crate::estimate::uncertain::{Effort, FAINT_DOUBT, LAST_DIGIT, Uncertain};
 use crate::estimate::{Estimate, TRUSTED_ERROR, largest, relative};
-use crate::input::abscissae::AbscissaeView;
-use crate::number::{Dd, Float, Kernel, Lanes, Scalar, Wide, in_range, normaliser};
+use crate::input::abscissae::{Abscissae, AbscissaeView};
+use crate::number::{Dd, Float, Kernel, Lanes, Scalar, Strays, Wide, in_range, normaliser};
 use crate::polynomial::barycentric::{Expansion, Tile, least};
 use crate::polynomial::divided_differences;
 use crate::polynomial::nodal_form::NodalForm;
@@ -16,6 +16,8 @@ use crate::runtime::task_shape::TaskShape;
 use crate::runtime::{interrupt, memory, threads};
 
 const RESULT: &str = "a value of the polynomial";
+/// The bounds of stored values may be this many times their true errors.
+const SLACK: f64 = 1024.0;
 
 /// The worst errors in a column of values.
 #[derive(Clone, Copy)]
@@ -124,7 +126,9 @@ impl NodalForm {
     fn is_limited_by_its_errors(&self, column: usize) -> bool {
         let (values, shift) = (self.values.row(column), least(self.values.row(column)));
         let rounding = values.iter().map(|&value| (value - shift).hi.abs() * self.basis.noise());
-        rounding.zip(self.errors.row(column)).all(|(rounding, &error)| rounding <= error)
+        rounding
+            .zip(self.errors.row(column))
+            .all(|(rounding, &error)| rounding * SLACK.into() <= error)
     }
 }
 
@@ -147,8 +151,10 @@ struct Summed {
 impl Task<'_, '_, '_> {
     fn complete(mut self) -> Result<Vec<Errors>> {
         let mut found = Vec::with_capacity(self.result.ncols());
+        let summation =
+            Summation { task: &mut self, strays: Strays::default(), so_far: Vec::new() };
         for (j, Summed { mut errors, cancelled }) in
-            in_range::<2, _>(&mut self)?.into_iter().enumerate()
+            in_range::<2, _>(summation)?.into_iter().enumerate()
         {
             if !cancelled.is_empty() {
                 errors.include(self.mend(j, &cancelled)?);
@@ -211,18 +217,28 @@ struct Column<L: Lanes> {
     cancelled: Vec<(usize, Uncertain)>,
 }
 
-impl Kernel for &mut Task<'_, '_, '_> {
+/// Doubles keep only the values that have their last digit. The others are the strays, which are
+/// numbered row by row.
+struct Summation<'s, 'a, 't, 'r> {
+    task: &'s mut Task<'a, 't, 'r>,
+    strays: Strays,
+    /// What the run on doubles found.
+    so_far: Vec<Errors>,
+}
+
+impl Kernel for Summation<'_, '_, '_, '_> {
     type Output = Vec<Summed>;
 
     #[inline(always)]
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Vec<Summed>>> {
-        let NodalForm { basis, values, errors, sizes, is_given } = self.polynomials;
-        let Some(mut tile) = Tile::<L, Dd<L>>::new(isa, basis, self.t.low.is_some())? else {
+        let Self { task, strays, so_far } = self;
+        let NodalForm { basis, values, errors, sizes, is_given } = task.polynomials;
+        let Some(mut tile) = Tile::<L, Dd<L>>::new(isa, basis, task.t.low.is_some())? else {
             return Ok(None);
         };
-        let (zero, last_digit) = (L::constant(isa, 0.0), L::constant(isa, LAST_DIGIT));
-        let mut columns = Vec::with_capacity(self.result.ncols());
-        for (j, &size) in sizes.iter().enumerate().skip(self.first).take(self.result.ncols()) {
+        let (zero, per_digit) = (L::constant(isa, 0.0), L::constant(isa, LAST_DIGIT.recip()));
+        let mut columns = Vec::with_capacity(task.result.ncols());
+        for (j, &size) in sizes.iter().enumerate().skip(task.first).take(task.result.ncols()) {
             let (values, scale) = (values.row(j), normaliser(size));
             // These make the bound large wherever the rounding of given values could matter.
             let pretended = (*is_given && values.iter().any(|value| *value != values[0]))
@@ -235,66 +251,73 @@ impl Kernel for &mut Task<'_, '_, '_> {
             columns.push(Column { expansion, unscale, absolute: zero, relative: zero, cancelled });
         }
 
-        let points = self.t.to_owned()?;
+        let (height, width) = task.result.dim();
+        let is_contiguous = task.t.low.is_none() && task.t.high.is_standard_layout();
+        let copy = if is_contiguous { None } else { Some(task.t.to_owned()?) };
+        let in_place = Abscissae { high: task.t.high.to_slice().unwrap_or_default(), low: None };
+        let points = copy.as_ref().map_or(in_place, Abscissae::as_slices);
         let mut rounded = vec![0.0; L::COUNT];
-        let mut poison = zero;
-        for first in (0..self.t.len()).step_by(L::COUNT) {
+        for first in (0..height).step_by(L::COUNT) {
             interrupt::check_round(first / L::COUNT)?;
-            if !tile.move_to(points.as_slices().load(isa, first)) {
-                return Ok(None);
+            if (0..width).all(|j| strays.skips::<L>(first * width + j)) {
+                continue;
             }
-            let count = L::COUNT.min(self.t.len() - first);
+            tile.move_to(points.load(isa, first));
+            let rows = first..height.min(first + L::COUNT);
             for (j, column) in columns.iter_mut().enumerate() {
+                if strays.skips::<L>(first * width + j) {
+                    continue;
+                }
                 let (value, mut error) = column.expansion.at(&tile);
                 let value = value.hi + value.lo;
-                poison = poison + (value * zero + error * zero);
-                let mut relative = error.if_equal(zero, zero, error / value.abs());
-                if relative.if_greater(last_digit, last_digit, zero).largest() > L::Element::ZERO {
-                    column.note_cancelled(first..first + count, value, error, relative)?;
-                    error = relative.if_greater(last_digit, zero, error);
-                    relative = relative.if_greater(last_digit, zero, relative);
+                let least = error.times_plus(per_digit, column.expansion.least_safe(&tile));
+                let margin = value.abs() - least;
+                let lack = margin.abs() - margin;
+                if lack.total() != L::Element::ZERO {
+                    for (row, &lack) in rows.clone().zip(lack.as_slice()) {
+                        match lack == L::Element::ZERO {
+                            true => {}
+                            false if L::Element::BOUNDED => strays.note(row * width + j)?,
+                            false => column.note_cancelled(row, value.lane(0), error.lane(0))?,
+                        }
+                    }
+                    error = lack.if_equal(zero, error, zero);
                 }
-                (column.absolute, column.relative) =
-                    (error.max(column.absolute), relative.max(column.relative));
-                (value * L::constant(isa, column.unscale)).store_f64(&mut rounded);
-                for (i, &value) in rounded[..count].iter().enumerate() {
-                    self.result[[first + i, j]] = value;
+                // The maximum skips 0/0.
+                column.relative = (error / value.abs()).max(column.relative);
+                column.absolute = error.max(column.absolute);
+                let value = value * L::constant(isa, column.unscale);
+                match task.result.as_slice_mut().filter(|_| width == 1 && rows.len() == L::COUNT) {
+                    Some(result) => value.store_f64(&mut result[first..]),
+                    None => {
+                        value.store_f64(&mut rounded);
+                        for (row, &value) in rows.clone().zip(&rounded) {
+                            task.result[[row, j]] = value;
+                        }
+                    }
                 }
             }
         }
-        if !poison.total().is_finite() {
-            return Ok(None);
-        }
-        let mut summed = Vec::with_capacity(columns.len());
-        for Column { unscale, absolute, relative, cancelled, .. } in columns {
+        so_far.resize(width, Errors::NONE);
+        let mut summed = Vec::with_capacity(width);
+        for (Column { unscale, absolute, relative, cancelled, .. }, errors) in
+            columns.into_iter().zip(so_far)
+        {
             let (absolute, relative) =
                 (absolute.largest().widen() * unscale.into(), relative.largest().to_f64());
-            summed
-                .push(Summed { errors: Errors { absolute, relative, doubt: relative }, cancelled });
+            errors.include(Errors { absolute, relative, doubt: relative });
+            summed.push(Summed { errors: *errors, cancelled });
         }
-        Ok(Some(summed))
+        Ok(strays.finish::<L>().then_some(summed))
     }
 }
 
 impl<L: Lanes> Column<L> {
-    #[inline(always)]
-    fn note_cancelled(
-        &mut self,
-        rows: std::ops::Range<usize>,
-        value: L,
-        error: L,
-        relative: L,
-    ) -> Result<()> {
+    fn note_cancelled(&mut self, row: usize, value: L::Element, error: L::Element) -> Result<()> {
         let bytes = (2 * self.cancelled.len() * size_of::<Uncertain>()) as u128;
-        self.cancelled.try_reserve(L::COUNT).map_err(|_| Error::OutOfMemory { bytes })?;
-        let unscale = Wide::from(self.unscale);
-        for (lane, row) in rows.enumerate() {
-            if relative.lane(lane) > LAST_DIGIT.into() {
-                let (value, error) =
-                    (value.lane(lane).widen() * unscale, error.lane(lane).widen() * unscale);
-                self.cancelled.push((row, Uncertain { value: value.into(), error }));
-            }
-        }
+        self.cancelled.try_reserve(1).map_err(|_| Error::OutOfMemory { bytes })?;
+        let [value, error] = [value, error].map(|number| number.widen() * self.unscale.into());
+        self.cancelled.push((row, Uncertain { value: value.into(), error }));
         Ok(())
     }
 }

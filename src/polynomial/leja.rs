@@ -5,11 +5,13 @@
 
 use crate::error::Result;
 use crate::input::abscissae::{Abscissae, Point};
-use crate::number::{Dd, Kernel, Lanes, Scalar, Wide, in_range, two_to};
+use crate::number::{Dd, Float, Kernel, Lanes, Scalar, Wide, in_range, normaliser, two_to};
 use crate::runtime::{interrupt, memory};
 
 /// In doubles, the best score must stay within this factor of 1.
-const SAFE_RANGE: f64 = two_to(800);
+const SAFE_RANGE: f64 = two_to(900);
+/// Packs whose best scores are kept together, so that the search for the best is short.
+const GROUP: usize = 16;
 
 /// One chosen point.
 #[derive(Clone, Copy)]
@@ -28,7 +30,7 @@ pub(crate) fn order(t: Abscissae<&[f64]>, weights: &[f64], count: usize) -> Resu
 /// Keeps each point's score, and multiplies it by the distance from each new pick.
 ///
 /// Scores soon leave the range of doubles. They are rescaled at each pick, and if the best still
-/// strays, or another underflows so that its point could never win, the search runs again on
+/// strays, or another underflows although its point might have won, the search runs again on
 /// [`Wide`].
 struct Leja<'a> {
     t: Abscissae<&'a [f64]>,
@@ -49,17 +51,33 @@ impl Kernel for Leja<'_> {
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Vec<Pick>>> {
         let zero = L::constant(isa, 0.0);
         let mut field = memory::reserved(self.t.len().div_ceil(L::COUNT), 1)?;
-        let mut best = zero;
+        let first = L::constant(isa, self.t.high.first().copied().unwrap_or(0.0));
+        let (mut best, mut left, mut right) = (zero, first, first);
         for (t, weights) in self.t.high.chunks(L::COUNT).zip(self.weights.chunks(L::COUNT)) {
-            let score = L::load_padded(isa, weights, 0.0);
-            field.push(Entrants { t: L::load_padded(isa, t, t[0]), score });
-            best = best.max(score);
+            let (t, score) = (L::load_padded(isa, t, t[0]), L::load_padded(isa, weights, 0.0));
+            field.push(Entrants { t, score });
+            (best, left, right) = (best.max(score), left.min(t), right.max(t));
         }
+        let (left, right) = (left.smallest().widen(), right.largest().widen());
+        let size = left.abs().max(right.abs());
+        // Low parts add less than an ulp to a distance.
+        let span = right - left + size * f64::EPSILON.into();
+        // Tiny points are magnified, so that the scales below need not be huge.
+        let magnifier = normaliser(size).max(1.0);
+        let lift = normaliser(best.largest().widen());
+        for Entrants { t, score } in &mut field {
+            (*t, *score) = (*t * L::constant(isa, magnifier), *score * L::constant(isa, lift));
+        }
+        best = best * L::constant(isa, lift);
 
         let mut picks: Vec<Pick> = Vec::with_capacity(self.count.min(self.t.len()));
-        let mut unscale = Wide::ONE;
+        let mut bests = memory::filled(field.len().div_ceil(GROUP), 1, zero)?;
+        let mut unscale = Wide::ONE / lift.into();
+        // The most that a score can be worth if it has ever underflowed.
+        let mut lost = Wide::ZERO;
         while picks.len() < self.count {
             interrupt::check_round(picks.len())?;
+            lost = (lost * span).max(unscale * two_to(-990).into());
             let top = best.largest();
             if top == L::Element::ZERO {
                 break;
@@ -72,39 +90,51 @@ impl Kernel for Leja<'_> {
             let found = if picks.is_empty() {
                 leftmost_with(isa, &field, top)
             } else {
-                first_with(isa, &field, top)
+                first_with(isa, &field, &bests, top)
             };
             let Some(index) = found else { return Ok(None) };
             picks.push(Pick { index, score: top.widen() * unscale });
             if picks.len() == self.count {
                 break;
             }
-            // Scaling the distances by a power of two keeps the best score near the data's span.
-            let exponent = top.widen().exponent();
-            unscale = unscale * Wide::two_to(exponent);
-            let scale = L::Element::narrow(Wide::two_to(-exponent));
-            let pick = self.t.view().at(index);
-            let offset = -(scale * pick.hi.into());
+            // Scaling the distances by a power of two keeps the best score near 1.
+            let exponent = (top.widen() * span * magnifier.into()).exponent();
+            let scale = Wide::two_to(-exponent.clamp(-1000, 1000));
+            unscale = unscale / (scale * magnifier.into());
+            let (scale, pick) = (L::Element::narrow(scale), self.t.view().at(index));
+            let offset = scale * (pick.hi * magnifier).into();
             if !offset.is_finite() {
                 return Ok(None);
             }
             let (scale, offset) = (L::splat(isa, scale), L::splat(isa, offset));
             best = zero;
-            if self.t.low.is_none() {
-                for entrants in &mut field {
-                    entrants.score = entrants.score * entrants.t.mul_add(scale, offset).abs();
-                    best = entrants.score.max(best);
+            for (group, (field, kept)) in field.chunks_mut(GROUP).zip(&mut bests).enumerate() {
+                let mut own = zero;
+                if self.t.low.is_none() {
+                    for entrants in field {
+                        entrants.score =
+                            entrants.score * entrants.t.times_plus(scale, -offset).abs();
+                        own = entrants.score.max(own);
+                    }
+                } else {
+                    for (pack, entrants) in (group * GROUP..).zip(field) {
+                        let low =
+                            self.t.load::<L>(isa, pack * L::COUNT).lo - L::constant(isa, pick.lo);
+                        let low = low * L::constant(isa, magnifier);
+                        let distance = low.times_plus(scale, entrants.t.times_plus(scale, -offset));
+                        entrants.score = entrants.score * distance.abs();
+                        own = entrants.score.max(own);
+                    }
                 }
-                continue;
-            }
-            for (pack, entrants) in field.iter_mut().enumerate() {
-                let low = self.t.load::<L>(isa, pack * L::COUNT).lo - L::constant(isa, pick.lo);
-                let distance = low.mul_add(scale, entrants.t.mul_add(scale, offset));
-                entrants.score = entrants.score * distance.abs();
-                best = entrants.score.max(best);
+                (*kept, best) = (own, own.max(best));
             }
         }
-        Ok((!L::Element::BOUNDED || self.zeros_are_picks(isa, &field, &picks)).then_some(picks))
+        // Beside the span, each best score is no more than the one before, so the last one decides.
+        let none_could_win =
+            picks.len() == self.count && picks.last().is_none_or(|pick| pick.score > lost);
+        let is_sound =
+            !L::Element::BOUNDED || none_could_win || self.zeros_are_picks(isa, &field, &picks);
+        Ok(is_sound.then_some(picks))
     }
 }
 
@@ -140,8 +170,17 @@ impl Leja<'_> {
 }
 
 #[inline(always)]
-fn first_with<L: Lanes>(isa: L::Isa, field: &[Entrants<L>], score: L::Element) -> Option<usize> {
-    for (pack, entrants) in field.iter().enumerate() {
+fn first_with<L: Lanes>(
+    isa: L::Isa,
+    field: &[Entrants<L>],
+    bests: &[L],
+    score: L::Element,
+) -> Option<usize> {
+    let mut group = 0;
+    while bests.get(group)?.first_equal(L::splat(isa, score)).is_none() {
+        group += 1;
+    }
+    for (pack, entrants) in field.iter().enumerate().skip(group * GROUP) {
         if let Some(lane) = entrants.score.first_equal(L::splat(isa, score)) {
             return Some(pack * L::COUNT + lane);
         }

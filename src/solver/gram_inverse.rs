@@ -79,9 +79,12 @@ impl GramInverse {
 
     /// From G summed entry by entry, which never cancels but costs O(mN²).
     pub(crate) fn from_direct_sum(rows: &impl Rows, anchors: &Surveyed) -> Result<Option<Self>> {
-        let (Surveyed { basis, weights, .. }, order) = (anchors, anchors.basis.len());
-        let sums =
-            rows.sum(&DirectGram { basis: Cow::Borrowed(basis), scales: Cow::Borrowed(weights) })?;
+        let (Surveyed { basis, weights, scaling, .. }, order) = (anchors, anchors.basis.len());
+        let sums = rows.sum(&DirectGram {
+            basis: Cow::Borrowed(basis),
+            scales: Cow::Borrowed(weights),
+            weight_scale: scaling.weights,
+        })?;
         let mut gram = memory::shaped(order, order, sums.shared)?;
         let norms = gram.diag().mapv(f64::sqrt);
         gram.indexed_iter_mut().for_each(|((j, k), entry)| *entry /= norms[j] * norms[k]);

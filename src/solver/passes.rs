@@ -4,6 +4,7 @@ mod exact_sums;
 mod gram;
 mod residual;
 mod survey;
+mod walk;
 
 use std::ops::Add;
 
@@ -14,21 +15,13 @@ pub(crate) use survey::{Scaling, Survey, Surveyed};
 
 use crate::error::Result;
 use crate::input::observations::Observations;
-use crate::number::{Kernel, Precise, Wide, in_range};
+use crate::number::{Precise, Wide};
 use crate::runtime::task_shape::TaskShape;
 use crate::runtime::{memory, threads};
 
 /// Rows in the cache at a time, and how often lazy double-double sums are normalised. With a power
 /// of two, the columns of a block would compete for the same cache lines.
 const BLOCK_ROWS: usize = 512 + 32;
-/// Rows with so few terms are bound by latency, and gain from twice the vectors.
-const FEW_TERMS: usize = 12;
-
-/// Runs a kernel that has this many nodes. The columns have no say, since the lanes set the order
-/// of the sums, and a column must get the same bits beside others as alone.
-fn run_kernel<K: Kernel>(kernel: K, terms: usize) -> Result<K::Output> {
-    if terms <= FEW_TERMS { in_range::<4, _>(kernel) } else { in_range::<2, _>(kernel) }
-}
 
 /// What can be sent to another machine, in builds that may do so.
 #[cfg(feature = "serde")]

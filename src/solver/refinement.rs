@@ -26,7 +26,7 @@ const MOST_ROUNDS: usize = 80;
 /// The error of G⁻¹ shows in standard errors and leverages, though not in the fit.
 const DISPLACEMENT_TOLERANCE: f64 = 1e-9;
 /// With more nodes than this, even ordinary data can cost the displacement equation 1e-8. A fit
-/// then accepts more, to stay O(mN), and prefers the direct sum, ten times as fast, to TN QR.
+/// then accepts more, to stay O(mN).
 const MANY_NODES: usize = 64;
 const MANY_NODES_TOLERANCE: f64 = 1e-6;
 
@@ -70,11 +70,8 @@ pub(crate) fn solve_surveyed(
         &[Source::Displacement, Source::DirectSum]
     } else if surveyed.is_small() {
         &[Source::TnQr, Source::DirectSum]
-    } else if surveyed.basis.len() > MANY_NODES {
-        &[Source::Displacement, Source::DirectSum, Source::TnQr]
     } else {
-        // The direct sum comes last, for weights so uneven that rotations underflow.
-        &[Source::Displacement, Source::TnQr, Source::DirectSum]
+        &[Source::Displacement, Source::DirectSum, Source::TnQr]
     };
     solve_from(rows, surveyed, sources, orthonormal)
 }
@@ -168,7 +165,7 @@ fn iterate(
         let sums = Residual::run(rows, surveyed, &fit.values)?;
         let mut gradients = memory::matrix(columns, nodes, Wide::ZERO)?;
         for ((column, j), gradient) in gradients.indexed_iter_mut() {
-            *gradient = sums[[column, j]].hi * basis.weights[j].hi;
+            *gradient = sums[[column, j]].hi;
         }
         let (corrections, steps) = gram_inverse.correct(gradients)?;
         for (column, progress) in

@@ -29,11 +29,11 @@ impl Kernel for Unrounded<'_> {
         let (Some(mut tile), Some(expansion)) = (tile, expansion) else { return Ok(None) };
         let mut found = Vec::with_capacity(t.len());
         for first in (0..t.len()).step_by(L::COUNT) {
-            if !tile.move_to(t.load(isa, first)) {
-                return Ok(None);
-            }
+            tile.move_to(t.load(isa, first));
             let (value, error) = expansion.at(&tile);
-            if !(value.hi + value.lo + error).total().is_finite() {
+            if expansion.lack_of_range(&tile, value.hi + value.lo, error).total()
+                != L::Element::ZERO
+            {
                 return Ok(None);
             }
             for lane in 0..L::COUNT.min(t.len() - first) {

@@ -86,7 +86,7 @@ impl<L: Lanes> Sweeps<L> {
         let tangent = multiplier * self.secant;
         let square = tangent.times_plus(tangent, one);
         let secant = square.sqrt();
-        range.include_multiplier(isa, multiplier);
+        range.include_multiplier(multiplier);
         range.include_divisor(square);
 
         let (mut left, mut output) = (secant * *cosine, pending);
@@ -99,15 +99,15 @@ impl<L: Lanes> Sweeps<L> {
             let divisor = p[0] * p[1];
             let reciprocal = one / divisor;
             range.include_divisor(divisor);
-            *output = near.update(isa, b[0], left * p[1] * reciprocal, range);
-            near.pending = far.update(isa, b[1], p[0] * p[0] * reciprocal, range);
+            *output = near.update(b[0], left * p[1] * reciprocal, range);
+            near.pending = far.update(b[1], p[0] * p[0] * reciprocal, range);
             (left, output) = (p[1], &mut far.pending);
         }
         if let ([cell], [.., entry], [.., sine]) = (last, factor, sines) {
             let b = receive(cell.pending, entry);
             let p = sine.times_plus(b, cell.tau);
             range.include_divisor(p);
-            *output = cell.update(isa, b, left / p, range);
+            *output = cell.update(b, left / p, range);
         }
 
         let angle;
@@ -138,10 +138,10 @@ fn receive<L: Lanes>(pending: L, entry: &mut L::Element) -> L {
 impl<L: Lanes> Cell<L> {
     /// Applies r to τ, and returns B'.
     #[inline(always)]
-    fn update(&mut self, isa: L::Isa, multiplier: L, ratio: L, range: &mut Extremes<L>) -> L {
+    fn update(&mut self, multiplier: L, ratio: L, range: &mut Extremes<L>) -> L {
         self.tau = self.tau * ratio;
         range.include_tau(self.tau);
-        range.include_multiplier(isa, multiplier);
+        range.include_multiplier(multiplier);
         multiplier * ratio
     }
 }
@@ -169,11 +169,9 @@ impl<L: Lanes> Extremes<L> {
 
     /// A true zero stays one, and is harmless.
     #[inline(always)]
-    fn include_multiplier(&mut self, isa: L::Isa, multiplier: L) {
+    fn include_multiplier(&mut self, multiplier: L) {
         if L::Element::BOUNDED {
-            let least = self.least_multiplier;
-            self.least_multiplier =
-                multiplier.if_greater(L::constant(isa, 0.0), multiplier.min(least), least);
+            self.least_multiplier = multiplier.nan_if_zero().min(self.least_multiplier);
         }
     }
 

@@ -83,6 +83,9 @@ fn check_order<L: Lanes>(isa: L::Isa) {
     let (down, first) = numbers.shift_back((L::COUNT as f64).into());
     assert_lanes(down, |i| i as f64 + 1.0, "shift_back");
     assert_same(first, 0.0, "shifted back out");
+    for (i, lane) in numbers.nan_if_zero().as_slice().iter().map(|x| x.to_f64()).enumerate() {
+        assert!(if i == 0 { lane.is_nan() } else { [lane, lane.next_up()].contains(&(i as f64)) });
+    }
 }
 
 /// (1 + ε)(1 − ε) − 1 is −ε² if it is rounded once, and zero if twice.

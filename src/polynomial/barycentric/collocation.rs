@@ -1,26 +1,29 @@
 //! The matrix of l_j(tᵢ): exactly, entry by entry, or quickly, row by row.
 
-use ndarray::{Array2, ArrayViewMut2, Axis};
+use ndarray::{Array2, ArrayViewMut2, Axis, s};
 
-use super::{Basis, Tile};
+use super::{Basis, Place, Tile};
 use crate::dense::ScaledRows;
 use crate::error::Result;
-use crate::estimate::largest;
 use crate::input::abscissae::{Abscissae, AbscissaeView};
-use crate::number::{Dd, Float, Kernel, Lanes, Scalar, Wide, in_range, two_to};
+use crate::number::{Dd, Float, Kernel, Lanes, Scalar, Strays, Wide, in_range, two_to};
 use crate::runtime::{interrupt, memory, threads};
 
 /// Entries of the matrix in one parallel task.
 const TASK_ENTRIES: usize = 1 << 15;
-/// In doubles, no column's factor and no row's largest entry may be below this.
-const LEAST_FACTOR: f64 = two_to(-300);
+const WIDEST_PACK: usize = 16;
+/// In doubles, a column's factor counts as zero if it is below this, as that of a far node is.
+const FAINT: f64 = two_to(-1000);
+/// A row is then a stray if that may lose entries above this part of its largest.
+const MOST_LOST: f64 = two_to(-900);
 
 impl Basis {
     /// Each entry within 2 ulp, in O(mN).
     pub(crate) fn collocation(&self, t: AbscissaeView) -> Result<Array2<Wide>> {
         let mut matrix = memory::matrix(t.len(), self.len(), Wide::ZERO)?;
         let t = t.to_owned()?;
-        in_range::<1, _>(Entries { basis: self, t: t.as_slices(), matrix: &mut matrix })?;
+        let (t, strays) = (t.as_slices(), Strays::default());
+        in_range::<1, _>(Entries { basis: self, t, matrix: &mut matrix, strays })?;
         Ok(matrix)
     }
 
@@ -36,7 +39,20 @@ impl Basis {
             .zip(divisors)
             .map(|(weight, &divisor)| weight.hi / divisor)
             .collect();
-        in_range::<2, _>(Scaled { basis: self, t: t.to_owned()?.as_slices(), factors: &factors })
+        // Column after column, each padded to whole packs.
+        let stride = t.len().next_multiple_of(WIDEST_PACK);
+        let mut entries = memory::zeroed(self.len(), stride)?;
+        let mut scales = memory::filled(t.len(), 1, Wide::ZERO)?;
+        in_range::<2, _>(Scaled {
+            basis: self,
+            t: t.to_owned()?.as_slices(),
+            factors: &factors,
+            entries: &mut entries,
+            scales: &mut scales,
+            strays: Strays::default(),
+        })?;
+        let rows = memory::shaped(self.len(), stride, entries)?.slice_move(s![.., ..t.len()]);
+        Ok(ScaledRows { rows: rows.reversed_axes(), scales })
     }
 
     /// Fills an m × `width` array in parallel. `fill` gets the first row of a block, its points
@@ -61,6 +77,7 @@ struct Entries<'a> {
     basis: &'a Basis,
     t: Abscissae<&'a [f64]>,
     matrix: &'a mut Array2<Wide>,
+    strays: Strays,
 }
 
 impl Kernel for Entries<'_> {
@@ -72,24 +89,34 @@ impl Kernel for Entries<'_> {
             return Ok(None);
         };
         let blocks = self.matrix.axis_chunks_iter_mut(Axis(0), L::COUNT);
-        let t = self.t.view();
+        let (one, zero) = (L::constant(isa, 1.0), L::constant(isa, 0.0));
         for (round, mut block) in blocks.enumerate() {
             interrupt::check_round(round)?;
-            if !tile.move_to(self.t.load(isa, round * L::COUNT)) {
-                return Ok(None);
+            let first = round * L::COUNT;
+            if self.strays.skips::<L>(first) {
+                continue;
             }
-            for (j, product) in tile.products.iter().enumerate() {
-                let (product, weight) = (product.hi + product.lo, self.basis.weights[j].hi);
-                if !product.total().is_finite() {
-                    return Ok(None);
+            tile.move_to(self.t.load(isa, first));
+            let (mut least, mut total) = (one, zero);
+            for (j, (&gap, &reciprocal)) in tile.gaps.iter().zip(&tile.reciprocals).enumerate() {
+                let quotient =
+                    Dd { hi: zero, lo: zero }.lazy_add_quotient(tile.whole, gap, reciprocal);
+                let (quotient, weight) = (quotient.hi + quotient.lo, self.basis.weights[j].hi);
+                (least, total) = (quotient.abs().min(least), total + quotient.abs());
+                for (i, quotient) in quotient.as_slice()[..block.nrows()].iter().enumerate() {
+                    block[[i, j]] = quotient.widen() * weight;
                 }
-                for (i, product) in product.as_slice()[..block.nrows()].iter().enumerate() {
-                    let is_node = t.at(round * L::COUNT + i) == self.basis.nodes[j];
-                    block[[i, j]] = if is_node { Wide::ONE } else { product.widen() * weight };
+            }
+            for i in 0..block.nrows() {
+                let fits = least.lane(i) >= MOST_LOST.into() && total.lane(i).is_finite();
+                match tile.place(i) {
+                    Place::Node(j) => block[[i, j]] = Wide::ONE,
+                    Place::Between if fits || !L::Element::BOUNDED => {}
+                    _ => self.strays.note(first + i)?,
                 }
             }
         }
-        Ok(Some(()))
+        Ok(self.strays.finish::<L>().then_some(()))
     }
 }
 
@@ -97,49 +124,64 @@ struct Scaled<'a> {
     basis: &'a Basis,
     t: Abscissae<&'a [f64]>,
     factors: &'a [Wide],
+    entries: &'a mut [f64],
+    scales: &'a mut [Wide],
+    strays: Strays,
 }
 
 impl Kernel for Scaled<'_> {
-    type Output = ScaledRows;
+    type Output = ();
 
     #[inline(always)]
-    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<ScaledRows>> {
+    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<()>> {
         let Some(mut tile) = Tile::<L, L>::new(isa, self.basis, self.t.low.is_some())? else {
             return Ok(None);
         };
-        let common = largest(self.factors.iter().copied());
-        let factors: Vec<L::Element> =
+        // The λ_j of the last node is always moderate.
+        let (common, stride) =
+            (self.factors[self.factors.len() - 1].abs(), self.entries.len() / self.factors.len());
+        let mut factors: Vec<L::Element> =
             self.factors.iter().map(|&factor| L::Element::narrow(factor / common)).collect();
-        let too_small =
-            |value: L::Element| L::Element::BOUNDED && value.widen().abs() < LEAST_FACTOR.into();
-        if factors.iter().copied().any(too_small) {
-            return Ok(None);
+        let is_faint = |&j: &usize| L::Element::BOUNDED && factors[j].abs() < FAINT.into();
+        let faint: Vec<usize> = (0..factors.len()).filter(is_faint).collect();
+        faint.iter().for_each(|&j| factors[j] = L::Element::ZERO);
+        let (one, zero) = (L::constant(isa, 1.0), L::constant(isa, 0.0));
+
+        for first in (0..self.t.len()).step_by(L::COUNT) {
+            interrupt::check_round(first / L::COUNT)?;
+            if self.strays.skips::<L>(first) {
+                continue;
+            }
+            tile.move_to(self.t.load(isa, first));
+            let (mut size, mut least_size) = (zero, one);
+            for &j in &faint {
+                least_size = least_size + tile.reciprocals[j].abs();
+            }
+            least_size = least_size * L::constant(isa, FAINT / MOST_LOST);
+            for (entry, &factor) in tile.reciprocals.iter_mut().zip(&factors) {
+                *entry = *entry * L::splat(isa, factor);
+                size = size + entry.abs();
+            }
+            let shrink = tile.between(one / size, zero);
+            for (column, &entry) in self.entries.chunks_exact_mut(stride).zip(&tile.reciprocals) {
+                (entry * shrink).store_f64(&mut column[first..]);
+            }
+            for (i, scale) in self.scales[first..].iter_mut().take(L::COUNT).enumerate() {
+                let size = size.lane(i);
+                let fits = size >= least_size.lane(i) && size < FAINT.recip().into();
+                match tile.place(i) {
+                    Place::Node(j) => {
+                        self.entries[first + i..].iter_mut().step_by(stride).for_each(|e| *e = 0.0);
+                        self.entries[j * stride + first + i] = 1.0;
+                        *scale = self.factors[j] / self.basis.weights[j].hi;
+                    }
+                    Place::Between if fits || !L::Element::BOUNDED => {
+                        *scale = size.widen() * tile.whole.lane(i).widen() * common;
+                    }
+                    _ => self.strays.note(first + i)?,
+                }
+            }
         }
-        // Column after column, each padded to whole packs.
-        let stride = self.t.len().next_multiple_of(L::COUNT);
-        let mut entries = memory::zeroed(factors.len(), stride)?;
-        let mut scales = memory::reserved(self.t.len(), 1)?;
-        for (round, t) in self.t.high.chunks(L::COUNT).enumerate() {
-            interrupt::check_round(round)?;
-            if !tile.move_to(self.t.load(isa, round * L::COUNT)) {
-                return Ok(None);
-            }
-            let mut size = L::constant(isa, 0.0);
-            for (product, &factor) in tile.products.iter_mut().zip(&factors) {
-                *product = *product * L::splat(isa, factor);
-                size = size + product.abs();
-            }
-            if too_small(size.smallest()) || !(size * size).total().is_finite() {
-                return Ok(None);
-            }
-            let shrink = L::constant(isa, 1.0) / size;
-            for (column, &product) in entries.chunks_exact_mut(stride).zip(&tile.products) {
-                (product * shrink).store_f64(&mut column[round * L::COUNT..]);
-            }
-            scales.extend(size.as_slice()[..t.len()].iter().map(|size| size.widen() * common));
-        }
-        let rows = memory::shaped(factors.len(), stride, entries)?
-            .slice_move(ndarray::s![.., ..self.t.len()]);
-        Ok(Some(ScaledRows { rows: rows.reversed_axes(), scales }))
+        Ok(self.strays.finish::<L>().then_some(()))
     }
 }

@@ -1,22 +1,37 @@
-//! All N node products ∏_{k≠j} s_k·(t − z_k) at one pack of points.
+//! The node polynomial ω = ∏ s_k·(t − z_k), and each factor's reciprocal, at one pack of points.
 //!
-//! Each is a prefix times a suffix. That needs no division, and no special case at a node.
+//! The partial products of ω are the Newton basis on Leja points, so they stay near 1 among the data
+//! however those cluster. Products that leave out an early node do not, and are never formed.
 
 use super::Basis;
 use crate::error::Result;
 use crate::input::abscissae::Point;
-use crate::number::{Dd, Lanes, Scalar, Wide, two_to};
+use crate::number::{Dd, Float, Lanes, Scalar, Wide, two_to};
 use crate::runtime::memory;
 
-/// Prefixes and suffixes start from this instead of 1, to make room for the check below.
+/// ω starts from this instead of 1, to make room for points that are very near a node.
 pub(super) const BIAS: f64 = two_to(128);
-/// Each prefix times the matching suffix is `BIAS` times the whole product. So if none overflowed,
-/// and the whole product is at least this, none came within 2⁵⁸ of underflow.
-const LEAST_PRODUCT: f64 = two_to(-62);
+/// This over ∏ s_k·(t − z_k) overflows just when a partial product of ω falls below 2⁻⁹⁰⁰. Unlike an
+/// underflow, that leaves a trace.
+const ALARM: f64 = two_to(1024 - 900) / BIAS;
+
+/// Codes for a [`Place`]. That of a node is its index.
+const BETWEEN: f64 = -1.0;
+const OUT_OF_RANGE: f64 = -2.0;
+
+/// Where one point of a tile lies.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Place {
+    /// Off the nodes, where l_j = λ_j·ω over factor j.
+    Between,
+    Node(usize),
+    /// Off the nodes, where the lanes lack the range for ω.
+    OutOfRange,
+}
 
 /// What the products are held in: the lanes `L`, or double-doubles of them.
 pub(crate) trait Precision<L: Lanes>: Copy {
-    /// Whether a gap costs less to store than to compute again.
+    /// Whether a quotient needs the gap itself, beside its reciprocal.
     const KEEP_GAPS: bool;
 
     fn exactly(isa: L::Isa, value: f64) -> Self;
@@ -25,7 +40,10 @@ pub(crate) trait Precision<L: Lanes>: Copy {
     /// `self + (t − node) · scale`, for the low parts of a point and a node.
     fn with_low_parts(self, t: L, scale: L, node: L) -> Self;
     fn times(self, other: Self) -> Self;
+    fn tidy(self) -> Self;
     fn leading(self) -> L;
+    /// `self` in the lanes where `a == b`, and zero in the others.
+    fn only_where(self, isa: L::Isa, a: L, b: L) -> Self;
 }
 
 impl<L: Lanes> Precision<L> for L {
@@ -37,19 +55,27 @@ impl<L: Lanes> Precision<L> for L {
     }
     #[inline(always)]
     fn gap(t: L, scale: L, node: L) -> Self {
-        t.mul_add(scale, -node)
+        t.times_plus(scale, -node)
     }
     #[inline(always)]
     fn with_low_parts(self, t: L, scale: L, node: L) -> Self {
-        (t - node).mul_add(scale, self)
+        (t - node).times_plus(scale, self)
     }
     #[inline(always)]
     fn times(self, other: Self) -> Self {
         self * other
     }
     #[inline(always)]
+    fn tidy(self) -> Self {
+        self
+    }
+    #[inline(always)]
     fn leading(self) -> L {
         self
+    }
+    #[inline(always)]
+    fn only_where(self, isa: L::Isa, a: L, b: L) -> Self {
+        a.if_equal(b, self, L::constant(isa, 0.0))
     }
 }
 
@@ -62,10 +88,7 @@ impl<L: Lanes> Precision<L> for Dd<L> {
     }
     #[inline(always)]
     fn gap(t: L, scale: L, node: L) -> Self {
-        // `Dd::difference`, with the scaling fused into it.
-        let hi = t.mul_add(scale, -node);
-        let node_part = t.mul_add(scale, -hi);
-        Dd { hi, lo: t.mul_add(scale, -(hi + node_part)) + (node_part - node) }
+        Dd::difference(t * scale, node)
     }
     #[inline(always)]
     fn with_low_parts(self, t: L, scale: L, node: L) -> Self {
@@ -76,8 +99,16 @@ impl<L: Lanes> Precision<L> for Dd<L> {
         self.lazy_mul(other)
     }
     #[inline(always)]
+    fn tidy(self) -> Self {
+        self.tidied()
+    }
+    #[inline(always)]
     fn leading(self) -> L {
         self.hi
+    }
+    #[inline(always)]
+    fn only_where(self, isa: L::Isa, a: L, b: L) -> Self {
+        Dd { hi: self.hi.only_where(isa, a, b), lo: self.lo.only_where(isa, a, b) }
     }
 }
 
@@ -115,19 +146,24 @@ pub(super) fn factors<T: Scalar>(nodes: &[Point], scales: &[Wide]) -> Vec<Factor
     nodes.iter().zip(scales).map(factor).collect()
 }
 
+/// ω, the gaps and the reciprocals are zero in every lane that is not [`Place::Between`].
 pub(crate) struct Tile<L: Lanes, P> {
     pub(super) isa: L::Isa,
-    pub(super) factors: Vec<Factor<L::Element>>,
-    pub(super) t: Dd<L>,
+    factors: Vec<Factor<L::Element>>,
     /// Whether the points or the nodes are more than doubles.
     has_low_parts: bool,
-    /// Whether some point is a node.
-    pub(super) on_a_node: bool,
-    gaps: Vec<P>,
-    /// l_j(t) / λ_j. Overflow shows here as infinity or NaN, which the caller must look for.
-    pub(crate) products: Vec<P>,
-    /// `products[j]` times s_j·(t − z_j), which is the same for every j.
-    pub(crate) whole: L,
+    /// The least s_k, or 1 if that is less, and its reciprocal.
+    shrink: (L::Element, L::Element),
+    /// Whether every point is [`Place::Between`].
+    pub(crate) is_regular: bool,
+    /// If not, each lane's code.
+    pub(super) places: L,
+    /// s_j·(t − z_j), in double-double tiles only.
+    pub(crate) gaps: Vec<P>,
+    /// Their reciprocals, within a few u.
+    pub(crate) reciprocals: Vec<L>,
+    /// ω times `BIAS`.
+    pub(crate) whole: P,
 }
 
 impl<L: Lanes, P: Precision<L>> Tile<L, P> {
@@ -137,60 +173,132 @@ impl<L: Lanes, P: Precision<L>> Tile<L, P> {
         if L::Element::BOUNDED && !basis.fits_doubles {
             return Ok(None);
         }
-        let zero = L::constant(isa, 0.0);
+        let (zero, factors) = (P::exactly(isa, 0.0), factors(&basis.nodes, &basis.scales));
+        let mut shrink = L::Element::ONE;
+        for Factor { scale, .. } in &factors {
+            shrink = shrink.min(*scale);
+        }
         Ok(Some(Self {
             isa,
-            factors: factors(&basis.nodes, &basis.scales),
-            t: Dd { hi: zero, lo: zero },
+            factors,
             has_low_parts: t_has_low_parts || basis.has_low_parts(),
-            on_a_node: false,
-            gaps: memory::filled(basis.len(), 1, P::exactly(isa, 0.0))?,
-            products: memory::filled(basis.len(), 1, P::exactly(isa, 0.0))?,
+            shrink: (shrink, L::Element::ONE / shrink),
+            is_regular: true,
+            places: zero.leading(),
+            gaps: memory::filled(if P::KEEP_GAPS { basis.len() } else { 0 }, 1, zero)?,
+            reciprocals: memory::filled(basis.len(), 1, zero.leading())?,
             whole: zero,
         }))
     }
 
-    /// Computes the products at `t`. Gives false if underflow may have harmed them.
     #[inline(always)]
-    #[must_use]
-    pub(crate) fn move_to(&mut self, t: Dd<L>) -> bool {
-        let (isa, zero) = (self.isa, L::constant(self.isa, 0.0));
+    pub(crate) fn move_to(&mut self, t: Dd<L>) {
         // Two calls make two loops, neither of which holds the test.
-        let mut size =
+        let size =
             if self.has_low_parts { self.multiply(t, true) } else { self.multiply(t, false) };
-        self.on_a_node = size.smallest() < LEAST_PRODUCT.into();
-        if !self.on_a_node || !L::Element::BOUNDED {
-            return true;
+        self.is_regular = size.total().is_finite();
+        if !self.is_regular {
+            self.find_places(t, size);
         }
-        for factor in &self.factors {
-            let mismatch = t.mismatch(Dd::splat(isa, factor.node));
-            size = mismatch.if_equal(zero, L::constant(isa, 1.0), size);
-        }
-        size.smallest() >= LEAST_PRODUCT.into()
     }
 
-    /// Returns the magnitude of the last prefix or suffix, whichever is less.
+    #[inline(always)]
+    pub(crate) fn place(&self, lane: usize) -> Place {
+        if self.is_regular {
+            return Place::Between;
+        }
+        match self.places.as_slice()[lane].to_f64() {
+            BETWEEN => Place::Between,
+            OUT_OF_RANGE => Place::OutOfRange,
+            index => Place::Node(index as usize),
+        }
+    }
+
+    /// `value` in the lanes that are not [`Place::OutOfRange`], and `otherwise` in those.
+    #[inline(always)]
+    pub(crate) fn in_range(&self, value: L, otherwise: L) -> L {
+        if self.is_regular {
+            return value;
+        }
+        self.places.if_equal(L::constant(self.isa, OUT_OF_RANGE), otherwise, value)
+    }
+
+    /// `value` in the lanes that are [`Place::Between`], and `otherwise` in the rest.
+    #[inline(always)]
+    pub(crate) fn between(&self, value: L, otherwise: L) -> L {
+        if self.is_regular {
+            return value;
+        }
+        self.places.if_equal(L::constant(self.isa, BETWEEN), value, otherwise)
+    }
+
+    /// Adds each lane that is at node j to `sums[j]`.
+    #[inline(always)]
+    pub(crate) fn add_at_nodes(&self, values: L, sums: &mut [L::Element]) {
+        for lane in 0..if self.is_regular { 0 } else { L::COUNT } {
+            if let Place::Node(j) = self.place(lane) {
+                sums[j] = sums[j] + values.lane(lane);
+            }
+        }
+    }
+
+    /// Returns a number that is finite in just the lanes that are [`Place::Between`].
     #[inline(always)]
     fn multiply(&mut self, t: Dd<L>, has_low_parts: bool) -> L {
         let isa = self.isa;
-        let (mut prefix, mut suffix) = (P::exactly(isa, BIAS), P::exactly(isa, BIAS));
-        for ((product, kept), factor) in
-            self.products.iter_mut().zip(&mut self.gaps).zip(&self.factors)
-        {
-            let gap = factor.at(isa, t, has_low_parts);
-            (*product, prefix) = (prefix, prefix.times(gap));
+        let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
+        let (mut whole, mut alarm) = (P::exactly(isa, BIAS), L::constant(isa, ALARM));
+        let count = self.factors.len();
+        let reciprocals = &mut self.reciprocals[..count];
+        let gaps = &mut self.gaps[..if P::KEEP_GAPS { count } else { 0 }];
+        // In plain doubles division limits the speed, so one serves two factors.
+        let paired = if P::KEEP_GAPS { 0 } else { count - count % 2 };
+        let pairs = self.factors[..paired].as_chunks::<2>().0;
+        for ([first, second], reciprocals) in pairs.iter().zip(reciprocals.as_chunks_mut().0) {
+            let (first, second): (P, P) =
+                (first.at(isa, t, has_low_parts), second.at(isa, t, has_low_parts));
+            let both = first.times(second);
+            let reciprocal = one / both.leading();
+            (whole, alarm) = (whole.times(both), alarm * reciprocal);
+            *reciprocals = [reciprocal * second.leading(), reciprocal * first.leading()];
+        }
+        for j in paired..count {
+            let gap: P = self.factors[j].at(isa, t, has_low_parts);
+            let reciprocal = one / gap.leading();
+            (whole, alarm, reciprocals[j]) = (whole.times(gap), alarm * reciprocal, reciprocal);
             if P::KEEP_GAPS {
-                *kept = gap;
+                gaps[j] = gap;
             }
         }
-        for ((product, kept), factor) in
-            self.products.iter_mut().zip(&self.gaps).zip(&self.factors).rev()
-        {
-            *product = product.times(suffix);
-            suffix =
-                suffix.times(if P::KEEP_GAPS { *kept } else { factor.at(isa, t, has_low_parts) });
+        self.whole = whole.tidy();
+        // Scaling a tiny point down may have rounded it.
+        let (shrink, restore) = (L::splat(isa, self.shrink.0), L::splat(isa, self.shrink.1));
+        let mut lost = (t.hi * shrink).times_plus(restore, -t.hi);
+        if has_low_parts {
+            lost = lost.abs() + (t.lo * shrink).times_plus(restore, -t.lo).abs();
         }
-        (self.t, self.whole) = (t, prefix.leading() * L::constant(isa, BIAS));
-        prefix.leading().abs().min(suffix.leading().abs())
+        let size = alarm.abs() + self.whole.leading().abs();
+        lost.if_equal(zero, size, L::constant(isa, f64::INFINITY))
+    }
+
+    #[inline(always)]
+    fn find_places(&mut self, t: Dd<L>, size: L) {
+        let isa = self.isa;
+        let (zero, between) = (L::constant(isa, 0.0), L::constant(isa, BETWEEN));
+        let mut places = (size * zero).if_equal(zero, between, L::constant(isa, OUT_OF_RANGE));
+        for (j, factor) in self.factors.iter().enumerate() {
+            let (node, index) = (Dd::splat(isa, factor.node), L::constant(isa, j as f64));
+            places = match self.has_low_parts {
+                true => t.mismatch(node).if_equal(zero, index, places),
+                false => t.hi.if_equal(node.hi, index, places),
+            };
+        }
+        for reciprocal in &mut self.reciprocals {
+            *reciprocal = reciprocal.only_where(isa, places, between);
+        }
+        for gap in &mut self.gaps {
+            *gap = gap.only_where(isa, places, between);
+        }
+        (self.whole, self.places) = (self.whole.only_where(isa, places, between), places);
     }
 }

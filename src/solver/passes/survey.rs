@@ -1,17 +1,15 @@
 //! The first pass: checks the values, finds their range and chooses the anchors.
 
+use super::walk::weight_scale;
 use super::{Merge, Pass, Rows, Sums, SumsOf};
 use crate::error::{Error, Result};
 use crate::input::blocks::Blocks;
 use crate::input::observations::Observations;
-use crate::number::{Kernel, Lanes, Scalar, Wide, in_range, normaliser, two_to};
+use crate::number::{Kernel, Lanes, Scalar, Wide, in_range, normaliser};
 use crate::polynomial::barycentric::Basis;
 use crate::runtime::memory;
 use crate::runtime::task_shape::TaskShape;
 use crate::solver::tournament::Candidates;
-
-/// Doubles can hold the weighted sums if no anchor is lighter than this part of the heaviest.
-const LEAST_WEIGHT: f64 = two_to(-200);
 
 /// The most entries of L in a small problem.
 const SMALL_ENTRIES: usize = 2048;
@@ -153,19 +151,21 @@ pub(crate) struct Surveyed {
     pub(crate) scaling: Scaling,
 }
 
-/// How later passes bring the weights and each column of b near 1.
+/// How later passes bring the weights and each column of b into range.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Scaling {
-    pub(super) weights: f64,
+    pub(crate) weights: f64,
+    lightest: f64,
     /// The lightest anchor's weight over the heaviest one's.
     pub(crate) weight_ratio: f64,
     pub(crate) extents: Vec<Extent>,
 }
 
 impl Scaling {
-    pub(super) fn fits<T: Scalar>(&self) -> bool {
-        !T::BOUNDED || self.weight_ratio >= LEAST_WEIGHT
+    /// The lightest anchor's weight, once scaled.
+    pub(super) fn lightest(&self) -> Wide {
+        Wide::from(self.lightest) * self.weights.into()
     }
 
     pub(super) fn column(&self, column: usize) -> f64 {
@@ -203,7 +203,8 @@ impl Survey {
         let (heaviest, lightest) =
             (weights[0], weights.iter().copied().fold(f64::INFINITY, f64::min));
         let scaling = Scaling {
-            weights: normaliser(heaviest.into()),
+            weights: weight_scale(lightest),
+            lightest,
             weight_ratio: lightest / heaviest,
             extents,
         };

@@ -80,8 +80,19 @@ fn size_chooses_the_source() {
 }
 
 #[test]
-fn cancellation_in_the_displacement_falls_back_to_tn_qr() {
-    assert_solved_by(&clustered(300), 8, Source::TnQr, |data| solve(&data, 8).unwrap());
+fn cancellation_in_the_displacement_falls_back_to_the_direct_sum() {
+    assert_solved_by(&clustered(300), 8, Source::DirectSum, |data| solve(&data, 8).unwrap());
+}
+
+#[test]
+fn far_and_crowded_rows_are_summed_with_the_rest() {
+    let mut t = scattered(40);
+    (t[7], t[20]) = (two_to(300), two_to(-1022) / 1024.0);
+    for source in [Source::Displacement, Source::DirectSum] {
+        assert_solved_by(&t, 5, source, |data| {
+            solve_from(&data, &Survey::run(&data, 5).unwrap(), &[source], None).unwrap()
+        });
+    }
 }
 
 #[test]

@@ -1,0 +1,37 @@
+//! Lets a [`Kernel`](super::Kernel) leave single rows to [`Wide`](super::Wide), instead of all.
+
+use super::{Lanes, Scalar};
+use crate::error::{Error, Result};
+
+/// The rows for which doubles lacked the range. The run on doubles notes them, keeps what it found
+/// for the others, and gives `None`. The run on the wide type then skips those others.
+#[derive(Default)]
+pub(crate) struct Strays {
+    is_stray: Vec<bool>,
+    others_are_done: bool,
+}
+
+impl Strays {
+    #[cold]
+    pub(crate) fn note(&mut self, row: usize) -> Result<()> {
+        if let Some(missing) = (row + 1).checked_sub(self.is_stray.len()) {
+            let bytes = 2 * row as u128;
+            self.is_stray.try_reserve(missing).map_err(|_| Error::OutOfMemory { bytes })?;
+            self.is_stray.resize(row + 1, false);
+        }
+        self.is_stray[row] = true;
+        Ok(())
+    }
+
+    /// Ends a run that has done all the rows it did not note, and tells whether none is left.
+    pub(crate) fn finish<L: Lanes>(&mut self) -> bool {
+        self.others_are_done = true;
+        self.is_stray.is_empty() || !L::Element::BOUNDED
+    }
+
+    /// Whether the pack that starts at this row is already done.
+    #[inline(always)]
+    pub(crate) fn skips<L: Lanes>(&self, row: usize) -> bool {
+        !L::Element::BOUNDED && self.others_are_done && self.is_stray.get(row) != Some(&true)
+    }
+}
