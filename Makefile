@@ -26,6 +26,8 @@ test-arm: ## The Rust tests on aarch64 under QEMU; needs Debian 12. ARM_DIR hold
 
 sweep: .venv/built ## The accuracy promise on many more cases than the tests take
 	$(BIN)/python tests/test_promise.py 5000
+	$(BIN)/python tests/test_through.py 2000
+	$(BIN)/python tests/test_statistics.py 1000
 	LAGRANGE_TP_STACK_SEEDS=50 $(BIN)/pytest -q tests/test_stack_accuracy.py -k promise
 	LAGRANGE_TP_SMOOTH_SEEDS=100 $(BIN)/pytest -q tests/test_smooth.py -k every_result
 

@@ -45,6 +45,11 @@ class Comparison:
         chebval = partial(chebyshev.chebval, self.t, peer().coef)
         self.show("`p(t)`", partial(self.fit(), self.t), "`chebval`", chebval)
 
+    def cross_validate(self):
+        ours = partial(lagrange_tp.cross_validate, self.t, self.b, self.degree)
+        peer = partial(np.polyfit, self.t, self.b, self.degree)
+        self.show("`cross_validate`, all degrees", ours, "one `polyfit`", peer)
+
     def tn(self, remark=""):
         def peer():
             return Chebyshev.fit(self.t, self.b, self.degree)(self.x)
@@ -75,6 +80,7 @@ def run():
         Comparison(*size).against_polyfit()
     Comparison(1000, 3, (10_000,)).against_polyfit("`fit`, 10,000 columns")
     Comparison(10**6, 20).against_the_fastest()
+    Comparison(10**5, 20).cross_validate()
     for size in TN_SIZES:
         Comparison(*size).tn()
     print(in_child(tn_on_one_thread, NUM_THREADS="1"), end="")

@@ -1,5 +1,6 @@
 //! Dense linear algebra, used only on matrices that are well conditioned or whose norm is wanted.
 
+pub(crate) mod exact;
 mod gram;
 mod shallow;
 

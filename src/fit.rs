@@ -1,30 +1,33 @@
 //! The least-squares polynomial of a given degree, with its statistics.
 
+pub(crate) mod covariance;
+pub(crate) mod cross_validation;
+pub(crate) mod interval;
+mod r2;
 pub(crate) mod singular_values;
+mod student;
 
 use std::ops::Deref;
 
-use ndarray::{Array, Array1, Array2, Array3, ArrayView, ArrayView1, Axis, Ix1, aview1};
+use ndarray::{Array1, Array2, ArrayView, ArrayView1, Axis, Ix1, aview1};
 
-use crate::error::{Error, Result, require};
-use crate::estimate::uncertain::{Effort, Uncertain};
-use crate::estimate::{Estimate, largest, relative};
-use crate::input::abscissae::AbscissaeView;
+#[cfg(doc)]
+use crate::error::Error;
+use crate::error::Result;
+use crate::estimate::Estimate;
+use crate::estimate::uncertain::Uncertain;
 use crate::input::check;
 use crate::input::observations::Observations;
 use crate::input::rhs_shape::Columns;
-use crate::number::{Float, Wide};
+use crate::number::{Big, Precise, Wide};
 use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::{Frame, LagrangePolynomial, Series, SeriesKind, Target};
-use crate::runtime::{float_mode, interrupt, memory};
+use crate::runtime::{float_mode, memory};
 use crate::solver::gram_inverse::GramInverse;
 use crate::solver::passes::Rows;
+use crate::solver::refinement::constrained::{self, Constrained};
 use crate::solver::refinement::{self, Refined};
-
-/// The change to powers may cost a covariance this much, which is less than G⁻¹ does.
-const HARMLESS_CANCELLATION: f64 = 1e-15;
-/// Up to this many unknowns, a change that costs more is made in exact arithmetic, in seconds.
-const MOST_EXACT_ORDER: usize = 64;
+use crate::solver::through::{Condition, FixedPoint, Through};
 
 /// A least-squares polynomial, or one for each column of b. It dereferences to the
 /// [`LagrangePolynomial`], whose nodes are data points, and it does not keep the data.
@@ -34,6 +37,16 @@ pub struct Fit<D: Columns = Ix1> {
     pub(crate) gram_inverse: GramInverse,
     pub(crate) rss: Vec<Wide>,
     pub(crate) dof: usize,
+    pub(crate) fixed: Option<Box<Fixed>>,
+}
+
+/// What the statistics of a fit through fixed points need besides.
+#[derive(Clone, Debug)]
+pub(crate) struct Fixed {
+    /// As in [`Constrained`].
+    pub(crate) root_low: Array2<f64>,
+    /// Σ (w·b)² − rss and Σ (w·b)², for each column. R² is their ratio.
+    pub(crate) squares: Vec<[Wide; 2]>,
 }
 
 /// The polynomial p of at most the given degree that minimises Σ (wᵢ·(p(tᵢ) − bᵢ))².
@@ -63,7 +76,35 @@ pub fn fit<D: Columns>(
     degree: usize,
     weights: Option<ArrayView1<f64>>,
 ) -> Result<Estimate<Fit<D>>> {
-    Fit::to_rows(&Observations::new(t.into(), D::as_matrix(b), weights)?, degree, Frame::PLAIN)
+    fit_through(t, b, degree, weights, &[])
+}
+
+/// As [`fit`], and as accurate, among the polynomials that meet the fixed points exactly. Each adds
+/// a degree of freedom, and may stand in for a data point. Takes O(mN² + N³) time.
+///
+/// # Errors
+/// As for [`fit`]; [`Error::Invalid`] for fixed points that are not finite, that conflict, that
+/// follow from one another, or that outnumber the unknowns.
+///
+/// ```
+/// use lagrange_tp::FixedPoint;
+/// use ndarray::array;
+///
+/// let (t, b, origin) = (array![1.0, 2.0], array![3.0, 1.0], FixedPoint::new(0.0, 0.0));
+/// let line = lagrange_tp::fit_through(t.view(), b.view(), 1, None, &[origin])?.value;
+/// assert_eq!(line.evaluate(array![0.0, 7.0].view())?.value, array![0.0, 7.0]);
+/// assert_eq!((line.dof(), line.r2()?[0]), (1, 0.5));
+/// # Ok::<(), lagrange_tp::Error>(())
+/// ```
+pub fn fit_through<D: Columns>(
+    t: ArrayView1<f64>,
+    b: ArrayView<f64, D>,
+    degree: usize,
+    weights: Option<ArrayView1<f64>>,
+    through: &[FixedPoint],
+) -> Result<Estimate<Fit<D>>> {
+    let rows = Observations::new(t.into(), D::as_matrix(b), weights)?;
+    Fit::to_rows(&rows, degree, &Through::of(through, degree)?, Frame::PLAIN)
 }
 
 /// The diagonal of the projection H for a fit of the given degree: the share that each datum has
@@ -99,49 +140,77 @@ fn unknowns(degree: usize) -> Result<usize> {
     check::node_count("the degree plus one", count).map(|()| count)
 }
 
-impl<D: Columns> Fit<D> {
-    pub(crate) fn to_rows(rows: &impl Rows, degree: usize, frame: Frame) -> Result<Estimate<Self>> {
-        let _mode = float_mode::standard();
-        let mut refined = refinement::solve(rows, unknowns(degree)?)?;
-        refined.settle(rows, Refined::effort, |_, _| Ok(()))?;
-        Self::of_refined(refined, frame)
+fn refine(
+    rows: &impl Rows,
+    degree: usize,
+    through: &Through,
+) -> Result<(Refined, Option<Constrained>)> {
+    if through.len() == 0 {
+        return Ok((refinement::solve(rows, unknowns(degree)?)?, None));
     }
+    let (refined, constrained) = constrained::solve(rows, unknowns(degree)?, through)?;
+    Ok((refined, Some(constrained)))
+}
 
-    /// The fit, and its coefficients of powers while the data are at hand to settle every doubt.
-    pub(crate) fn with_powers(
+impl<D: Columns> Fit<D> {
+    pub(crate) fn to_rows(
         rows: &impl Rows,
         degree: usize,
+        through: &Through,
         frame: Frame,
-    ) -> Result<(Estimate<Self>, Estimate<Series<D>>)> {
+    ) -> Result<Estimate<Self>> {
         let _mode = float_mode::standard();
-        let mut refined = refinement::solve(rows, unknowns(degree)?)?;
+        let (mut refined, constrained) = refine(rows, degree, through)?;
+        refined.settle_through(rows, through, Refined::effort, |_, _| Ok(()))?;
+        let relative_error =
+            (0..refined.rss.len()).map(|column| refined.doubt(column)).fold(0.0, f64::max);
+        let Refined { polynomials, gram_inverse, rss, rows, .. } = refined;
+        let mut fixed = None;
+        if let Some(Constrained { root_low, totals }) = constrained {
+            let squares = |(total, rss): (Precise, &Uncertain)| {
+                let explained = Uncertain { value: total - rss.value, ..*rss };
+                [explained.settled(total.hi).hi, total.hi]
+            };
+            let squares = memory::collected(totals.into_iter().zip(&rss).map(squares))?;
+            fixed = Some(Box::new(Fixed { root_low, squares }));
+        }
+        let rss = memory::collected(rss.iter().map(|rss| rss.value.hi))?;
+        let dof = rows + through.len() - polynomials.basis.len();
+        let polynomial = LagrangePolynomial::from_parts(polynomials, frame);
+        Ok(Estimate { value: Self { polynomial, gram_inverse, rss, dof, fixed }, relative_error })
+    }
+
+    /// The coefficients of powers, found while the data are at hand to settle every doubt.
+    pub(crate) fn powers(
+        rows: &impl Rows,
+        degree: usize,
+        through: &Through,
+        frame: Frame,
+    ) -> Result<Estimate<Series<D>>> {
+        let _mode = float_mode::standard();
+        let mut refined = refine(rows, degree, through)?.0;
         let target = Target::new(&refined.polynomials, SeriesKind::Power, frame);
         let mut powers = target.rough(&refined.polynomials)?;
+        let is_at_zero = |own: &&Condition| frame.variable(own.t.widen()).hi.is_zero();
+        for condition in through.conditions.iter().filter(is_at_zero) {
+            let factorial = (1..=condition.order).map(Big::from).product();
+            for (column, power) in powers.column_mut(condition.order).iter_mut().enumerate() {
+                *power = Uncertain::ratio(&condition.value(column).into(), &factorial);
+            }
+        }
         let efforts = memory::collected(powers.outer_iter().enumerate().map(|(column, row)| {
             target.effort(&refined.polynomials, column, &row.to_vec()).max(refined.effort(column))
         }))?;
-        refined.settle(
+        refined.settle_through(
             rows,
+            through,
             |_, column| efforts[column],
             |column, polynomial| {
                 powers.row_mut(column).assign(&aview1(&target.exactly(polynomial, degree + 1)?));
                 Ok(())
             },
         )?;
-        let powers = target.finish(&refined.polynomials, powers)?;
-        Ok((Self::of_refined(refined, frame)?, powers))
-    }
-
-    fn of_refined(refined: Refined, frame: Frame) -> Result<Estimate<Self>> {
-        let relative_error =
-            (0..refined.rss.len()).map(|column| refined.doubt(column)).fold(0.0, f64::max);
-        let Refined { polynomials, gram_inverse, rss, rows, .. } = refined;
-        let (rss, dof) = (
-            memory::collected(rss.iter().map(|rss| rss.value.hi))?,
-            rows - polynomials.basis.len(),
-        );
-        let polynomial = LagrangePolynomial::from_parts(polynomials, frame);
-        Ok(Estimate { value: Self { polynomial, gram_inverse, rss, dof }, relative_error })
+        target.finish(&refined.polynomials, powers)
     }
 
     /// The minimum of Σ (wᵢ·(p(tᵢ) − bᵢ))² for each column, in O(1) each.
@@ -161,99 +230,10 @@ impl<D: Columns> Fit<D> {
         Ok(rss.into())
     }
 
-    /// The degrees of freedom: the number of rows of positive weight, less the unknowns.
+    /// The degrees of freedom: the number of rows of positive weight, less the unknowns, plus
+    /// the fixed points.
     pub fn dof(&self) -> usize {
         self.dof
-    }
-
-    /// The standard error of the fitted value at each t, in O(N²) each.
-    ///
-    /// If `scaled`, the noise level is taken from rss/dof. If not, the weights are taken to be
-    /// exactly 1/σ. The accuracy is that of [`leverage`] up to degree 63, and 1e-6 at worst above.
-    ///
-    /// # Errors
-    /// [`Error::NotFinite`]; [`Error::Invalid`] if `scaled` and dof is zero; [`Error::Overflow`].
-    pub fn stderr(&self, t: ArrayView1<f64>, scaled: bool) -> Result<Array<f64, D>> {
-        self.stderr_at(t.into(), scaled)
-    }
-
-    pub(crate) fn stderr_at(&self, t: AbscissaeView, scaled: bool) -> Result<Array<f64, D>> {
-        let _mode = float_mode::standard();
-        check::finite("t", t.high)?;
-        let levels =
-            memory::collected(self.variances(scaled.then_some(self.dof))?.map(Float::sqrt))?;
-        let errors = self.gram_inverse.map_deviations(
-            &self.nodal.basis,
-            t,
-            levels.len(),
-            |_, j, deviation| (deviation * levels[j]).to_finite("a standard error"),
-        )?;
-        Ok(D::from_matrix(errors))
-    }
-
-    /// The covariance matrices of the coefficients of 1, t, t², …, with the columns of b along the
-    /// first axis. `scaled` is as for [`Self::stderr`], and so is the accuracy, as a part of the
-    /// product of two standard deviations. The estimate tells what the change to powers loses
-    /// beyond that. Costs O(N³).
-    ///
-    /// # Errors
-    /// [`Error::Invalid`] if `scaled` and dof is zero; [`Error::Overflow`].
-    pub fn covariance(&self, scaled: bool) -> Result<Estimate<Array3<f64>>> {
-        self.covariance_over(scaled.then_some(self.dof))
-    }
-
-    /// As [`Self::covariance`], scaled by rss over the given degrees of freedom if there are any.
-    pub(crate) fn covariance_over(&self, dof: Option<usize>) -> Result<Estimate<Array3<f64>>> {
-        let _mode = float_mode::standard();
-        let (order, columns) = (self.degree() + 1, self.rss.len());
-        let variances = memory::collected(self.variances(dof)?)?;
-        let mut covariance = memory::zeros(columns, order * order)?;
-        let GramInverse { root, scales, .. } = &self.gram_inverse;
-        // The columns of S are the values of orthonormal polynomials.
-        let orthonormal = NodalForm::from_fn(self.nodal.basis.clone(), order, |k, j| {
-            ((Wide::from(root[[j, k]]) / scales[j]).into(), Wide::ZERO)
-        })?;
-        let target = Target::new(&orthonormal, SeriesKind::Power, self.frame);
-        let mut powers = target.rough(&orthonormal)?;
-        // Each power's coefficients are used together, as a vector.
-        let cancellation = |powers: &Array2<Uncertain>| {
-            let of_power = |coefficients: ArrayView1<Uncertain>| {
-                let error = largest(coefficients.iter().map(|c| c.error));
-                relative(error, largest(coefficients.iter().map(|c| c.value.hi)))
-            };
-            powers.columns().into_iter().map(of_power).fold(0.0, f64::max)
-        };
-        if cancellation(&powers) > HARMLESS_CANCELLATION && order <= MOST_EXACT_ORDER {
-            for (k, mut row) in powers.outer_iter_mut().enumerate() {
-                let mut series = row.to_vec();
-                target.improve(&orthonormal, k, &mut series, Effort::Full)?;
-                row.assign(&aview1(&series));
-            }
-        }
-        let relative_error = cancellation(&powers);
-        for index in 0..order * order {
-            interrupt::check_round(index)?;
-            let (first, second) = (powers.column(index / order), powers.column(index % order));
-            let unscaled: Wide =
-                first.iter().zip(second).map(|(a, b)| a.value.hi * b.value.hi).sum();
-            for (entry, &variance) in covariance.column_mut(index).iter_mut().zip(&variances) {
-                *entry = (unscaled * variance).to_finite("a covariance")?;
-            }
-        }
-        let value = covariance
-            .into_shape_with_order((columns, order, order))
-            .map_err(|error| Error::Invalid(error.to_string()))?;
-        Ok(Estimate { value, relative_error })
-    }
-
-    /// The variance of a weighted datum in each column: rss/dof, or 1.
-    fn variances(&self, dof: Option<usize>) -> Result<impl ExactSizeIterator<Item = Wide>> {
-        require!(
-            dof != Some(0),
-            "there are no more points than unknowns, so the residuals say nothing of the noise; \
-             add data, or ask for the unscaled result"
-        );
-        Ok(self.rss.iter().map(move |&rss| dof.map_or(Wide::ONE, |dof| rss / (dof as f64).into())))
     }
 }
 

@@ -15,7 +15,7 @@
 //!
 //! | given | use |
 //! | --- | --- |
-//! | data and a degree | [`fit()`], [`leverage`] |
+//! | data and a degree | [`fit()`], [`fit_through`], [`cross_validate`], [`leverage`] |
 //! | many series | [`stack`] |
 //! | data and a moving window | [`stack::smooth()`] |
 //! | data and the nodes of a Lagrange basis | [`lstsq`], [`pinv`], [`projection`], [`collocation`], [`Factorization`] |
@@ -82,7 +82,9 @@ mod tnqr;
 pub use bd::{Rational, TnMatrix};
 pub use error::{Error, Result};
 pub use estimate::Estimate;
-pub use fit::{Fit, fit, leverage};
+pub use fit::cross_validation::cross_validate;
+pub use fit::interval::Interval;
+pub use fit::{Fit, fit, fit_through, leverage};
 pub use input::check::MAX_NODES;
 pub use input::rhs_shape::Columns;
 pub use nodes::factorization::Factorization;
@@ -90,4 +92,5 @@ pub use nodes::{Method, collocation, lstsq, pinv, projection};
 pub use polynomial::{LagrangePolynomial, Series, SeriesKind};
 #[cfg(feature = "serde")]
 pub use portable::remote;
+pub use solver::through::FixedPoint;
 pub use {ndarray, num_complex};

@@ -16,6 +16,7 @@ pub(crate) mod nodal_form;
 mod rational;
 mod roots;
 mod series;
+pub(crate) mod unrounded;
 
 use std::marker::PhantomData;
 
@@ -25,11 +26,11 @@ use num_complex::Complex64;
 pub(crate) use evaluate::Errors;
 pub(crate) use frame::Frame;
 pub(crate) use gauge::Gauge;
-pub(crate) use rational::Rational;
+pub(crate) use rational::{Rational, cardinal_derivatives};
 pub(crate) use series::Target;
 pub use series::{Series, SeriesKind};
 
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::estimate::Estimate;
 use crate::input::abscissae::{AbscissaeView, Point};
 use crate::input::check;
@@ -182,14 +183,15 @@ impl<D: Columns> LagrangePolynomial<D> {
         target.finish(&self.nodal, target.rough(&self.nodal)?)
     }
 
-    /// The roots of one column, or of a complex polynomial whose parts are two adjacent columns.
+    /// Where the first column takes a value, or the complex polynomial whose parts are the first two.
     pub(crate) fn roots_of(
         &self,
-        column: usize,
+        value: Complex64,
         complex: bool,
     ) -> Result<Estimate<Array1<Complex64>>> {
         let _mode = float_mode::standard();
-        roots::find(&self.nodal, column, complex, self.frame)
+        require!(value.is_finite(), "value holds NaN or infinity; give a finite number");
+        roots::find(&self.nodal, complex, value, self.frame)
     }
 }
 
@@ -203,6 +205,15 @@ impl LagrangePolynomial<Ix1> {
     /// # Errors
     /// [`Overflow`](crate::Error::Overflow); [`NoConvergence`](crate::Error::NoConvergence).
     pub fn roots(&self) -> Result<Estimate<Array1<Complex64>>> {
-        self.roots_of(0, false)
+        self.solve(0.0)
+    }
+
+    /// The t at which p(t) is a real or complex value, with the cost and accuracy of
+    /// [`Self::roots`]. The value is subtracted in the stored precision, or exactly.
+    ///
+    /// # Errors
+    /// As for [`Self::roots`]; [`Invalid`](crate::Error::Invalid) if the value is not finite.
+    pub fn solve(&self, value: impl Into<Complex64>) -> Result<Estimate<Array1<Complex64>>> {
+        self.roots_of(value.into(), false)
     }
 }

@@ -173,7 +173,7 @@ mod _core {
     #[pymodule_export]
     use crate::python::smooth::{check_window, smooth};
     #[pymodule_export]
-    use crate::python::stack::{Groups, residuals, solve};
+    use crate::python::stack::{Groups, cross_validate, residuals, solve};
     #[pymodule_export]
     use crate::python::tn::TnMatrix;
 

@@ -3,8 +3,10 @@
 
 pub(crate) mod exact;
 pub(crate) mod gram_inverse;
+pub(crate) mod inner_product;
 pub(crate) mod orthonormal_basis;
 pub(crate) mod passes;
 pub(crate) mod refinement;
 pub(crate) mod sorted_points;
+pub(crate) mod through;
 pub(crate) mod tournament;

@@ -27,6 +27,7 @@ mod assembly;
 mod detrend;
 mod evaluation;
 pub(crate) mod general;
+mod goodness;
 mod groups;
 mod input;
 pub(crate) mod kernel;
@@ -41,11 +42,10 @@ pub(crate) mod source;
 mod statistics;
 #[cfg(test)]
 mod tests;
-mod unrounded;
 
 use std::sync::Arc;
 
-use ndarray::{Array2, ArrayD, Ix2};
+use ndarray::{Array2, ArrayD, ArrayView2, Ix2, s};
 
 pub use groups::Groups;
 pub use input::{NanPolicy, Options, Stack, TooFew};
@@ -56,15 +56,16 @@ pub use statistics::Fits;
 
 use crate::error::Result;
 use crate::estimate::{Estimate, TRUSTED_ERROR};
-use crate::fit::Fit;
+use crate::fit::{Fit, cross_validation};
 use crate::input::check;
 use crate::number::{Dd, Precise};
 use crate::polynomial::Frame;
 use crate::runtime::{float_mode, memory};
 use crate::solver::passes::Rows;
+use crate::solver::through::{FixedPoint, Through};
 use general::{Collection, Solver};
 use kernel::verdict::Change;
-use ledger::{Goal, Request, Tables};
+use ledger::{Findings, Goal, Request, Tables};
 use polynomials::{Held, Part};
 use records::{Layout, Records};
 
@@ -135,7 +136,21 @@ impl<T> Assessed<T> {
 /// # Errors
 /// As for [`fit`](crate::fit()), but [`ShortSeries`](crate::Error::ShortSeries) for too few points.
 pub fn fit(stack: &Stack, degree: usize, options: Options) -> Result<Assessed<Fits>> {
-    fit_in(stack, degree, options, Frame::PLAIN)
+    fit_through(stack, degree, &[], options)
+}
+
+/// The same with fixed points, which all series share, as in [`fit_through`](crate::fit_through).
+/// With any, every series goes to the solver of that function.
+///
+/// # Errors
+/// As for [`fit`] and for that function.
+pub fn fit_through(
+    stack: &Stack,
+    degree: usize,
+    through: &[FixedPoint],
+    options: Options,
+) -> Result<Assessed<Fits>> {
+    fit_in(stack, degree, &Through::of(through, degree)?, options, Frame::PLAIN)
 }
 
 /// The coefficients of the powers of t, highest first, each within 2 ulp of the exact answer.
@@ -145,7 +160,47 @@ pub fn fit(stack: &Stack, degree: usize, options: Options) -> Result<Assessed<Fi
 /// # Errors
 /// As for [`fit`]; [`Overflow`](crate::Error::Overflow) for a coefficient that no double can hold.
 pub fn polyfit(stack: &Stack, degree: usize, options: Options) -> Result<Assessed<Array2<f64>>> {
-    polyfit_in(stack, degree, options, Frame::PLAIN)
+    polyfit_through(stack, degree, &[], options)
+}
+
+/// The same with fixed points, as in [`fit_through`].
+///
+/// # Errors
+/// As for [`polyfit`] and [`fit_through`].
+pub fn polyfit_through(
+    stack: &Stack,
+    degree: usize,
+    through: &[FixedPoint],
+    options: Options,
+) -> Result<Assessed<Array2<f64>>> {
+    polyfit_in(stack, degree, &Through::of(through, degree)?, options, Frame::PLAIN)
+}
+
+/// The leave-one-out error of each degree from 0 to `max_degree`, with the accuracy and the cost of
+/// [`cross_validate`](crate::cross_validate). Series that share their rows share the work on them.
+///
+/// # Errors
+/// As for [`polyfit`] at `max_degree`.
+pub fn cross_validate(
+    stack: &Stack,
+    max_degree: usize,
+    options: Options,
+) -> Result<Assessed<Array2<f64>>> {
+    let _mode = float_mode::standard();
+    let request = request(max_degree, &Through::NONE, Goal::Fit, options)?;
+    let mut scores = memory::matrix(request.unknowns, stack.count(), f64::NAN)?;
+    let rest = memory::collected(0..stack.count())?;
+    let solver = |series: &[usize]| {
+        stack.with_rows(series, options.nan_policy, |data| {
+            cross_validation::scores(data, max_degree)
+        })
+    };
+    let mut findings = Findings { rest, ..Findings::default() };
+    let assessed = general::solve(stack, &request, &mut findings, solver, |series, found| {
+        scatter(found.view(), &series, &mut scores);
+        Ok(())
+    })?;
+    Ok(assessed.map(|()| scores))
 }
 
 /// b less its fit, in b's shape. The difference is taken before the fit is rounded.
@@ -160,36 +215,39 @@ pub fn detrend(stack: &Stack, degree: usize, options: Options) -> Result<Assesse
     fit(stack, degree, options)?.value.residuals(stack)
 }
 
-fn request(degree: usize, goal: Goal, options: Options) -> Result<Request> {
+fn request(degree: usize, through: &Through, goal: Goal, options: Options) -> Result<Request> {
     let unknowns = degree.saturating_add(1);
     check::node_count("the degree plus one", unknowns)?;
-    Ok(Request { unknowns, goal, options })
+    Ok(Request { unknowns, fixed: through.len(), goal, options })
 }
 
-struct ToFit(usize, Frame);
+struct ToFit<'a>(usize, &'a Through, Frame);
 
-impl Solver for ToFit {
+impl Solver for ToFit<'_> {
     type Output = Fit<Ix2>;
 
     fn solve(&self, rows: &impl Rows) -> Result<Estimate<Fit<Ix2>>> {
-        Fit::to_rows(rows, self.0, self.1)
+        Fit::to_rows(rows, self.0, self.1, self.2)
     }
 }
 
 pub(crate) fn fit_in(
     series: &impl Collection,
     degree: usize,
+    through: &Through,
     options: Options,
     frame: Frame,
 ) -> Result<Assessed<Fits>> {
     let _mode = float_mode::standard();
-    let request = request(degree, Goal::Fit, options)?;
+    let request = request(degree, through, Goal::Fit, options)?;
     let (tables, mut findings) = series.try_kernel(&request)?;
     let mut parts = Vec::new();
-    let assessed =
-        general::solve(series, &request, &mut findings, &ToFit(degree, frame), |series, fit| {
-            memory::append(&mut parts, [Part { series, held: Held::Fitted(fit) }])
-        })?;
+    let solver = |some: &[usize]| {
+        series.solve(some, options.nan_policy, &ToFit(degree, &*through.select(some)?, frame))
+    };
+    let assessed = general::solve(series, &request, &mut findings, solver, |series, fit| {
+        memory::append(&mut parts, [Part { series, held: Held::Fitted(fit) }])
+    })?;
     let records = tables.map(|Tables { answers, designs }| {
         Arc::new(Records {
             layout: Layout(request.unknowns),
@@ -208,42 +266,45 @@ pub(crate) fn fit_in(
     }))
 }
 
-struct ToPowers(usize, Frame);
+struct ToPowers<'a>(usize, &'a Through, Frame);
 
-impl Solver for ToPowers {
+impl Solver for ToPowers<'_> {
     type Output = Array2<f64>;
 
     fn solve(&self, rows: &impl Rows) -> Result<Estimate<Array2<f64>>> {
-        Ok(Fit::<Ix2>::with_powers(rows, self.0, self.1)?.1.map(|series| series.coefficients))
+        Ok(Fit::<Ix2>::powers(rows, self.0, self.1, self.2)?.map(|series| series.coefficients))
     }
 }
 
 pub(crate) fn polyfit_in(
     series: &impl Collection,
     degree: usize,
+    through: &Through,
     options: Options,
     frame: Frame,
 ) -> Result<Assessed<Array2<f64>>> {
     let _mode = float_mode::standard();
-    let request = request(degree, Goal::Powers(change_to(frame)), options)?;
+    let request = request(degree, through, Goal::Powers(change_to(frame)), options)?;
     let (tables, mut findings) = series.try_kernel(&request)?;
     let mut powers = match tables {
         Some(tables) => tables.answers,
         None => memory::matrix(request.unknowns, series.count(), f64::NAN)?,
     };
-    let assessed = general::solve(
-        series,
-        &request,
-        &mut findings,
-        &ToPowers(degree, frame),
-        |series, found| {
-            for (mut row, found) in powers.outer_iter_mut().zip(found.outer_iter().rev()) {
-                series.iter().zip(found).for_each(|(&series, &power)| row[series] = power);
-            }
-            Ok(())
-        },
-    )?;
+    let solver = |some: &[usize]| {
+        series.solve(some, options.nan_policy, &ToPowers(degree, &*through.select(some)?, frame))
+    };
+    let assessed = general::solve(series, &request, &mut findings, solver, |series, found| {
+        scatter(found.slice(s![..;-1, ..]), &series, &mut powers);
+        Ok(())
+    })?;
     Ok(assessed.map(|()| powers))
+}
+
+/// Copies the columns of some series to their places.
+fn scatter(found: ArrayView2<f64>, series: &[usize], table: &mut Array2<f64>) {
+    for (mut row, found) in table.outer_iter_mut().zip(found.outer_iter()) {
+        series.iter().zip(found).for_each(|(&series, &value)| row[series] = value);
+    }
 }
 
 fn change_to(frame: Frame) -> Change {

@@ -2,8 +2,9 @@
 
 use lagrange_tp::ndarray::{Array, Array1, Array2, Dimension, s};
 use lagrange_tp::{
-    Error, Estimate, Factorization, LagrangePolynomial, Method, Result, SeriesKind, TnMatrix,
-    collocation, fit, leverage, lstsq, pinv, projection,
+    Error, Estimate, Factorization, FixedPoint, Interval, LagrangePolynomial, Method, Result,
+    SeriesKind, TnMatrix, collocation, cross_validate, fit, fit_through, leverage, lstsq, pinv,
+    projection,
 };
 use proptest::collection::vec;
 use proptest::num::f64 as floats;
@@ -123,6 +124,26 @@ proptest! {
                     finite(rows);
                 }
             }
+        }
+    }
+
+    #[test]
+    fn with_statistics(
+        Arguments { x, t, b, weights, count, .. } in arguments(),
+        through in vec((number(), number(), 0..3usize), 0..3),
+    ) {
+        let weights = weights.as_ref().map(|w| w.view());
+        let scores = outcome(estimated(cross_validate(t.view(), b.view(), count, weights)));
+        assert!(scores.iter().flatten().all(|&score| score >= 0.0));
+        let through: Vec<_> =
+            through.into_iter().map(|(t, value, k)| FixedPoint::derivative(t, value, k)).collect();
+        let fitted = fit_through(t.view(), b.view(), count, weights, &through);
+        if let Some(p) = outcome(estimated(fitted)) {
+            finite(estimated(p.evaluate(x.view())));
+            finite(estimated(p.covariance(false)));
+            assert!(p.r2().unwrap().iter().all(|&r2| r2 <= 1.0 || r2.is_nan()));
+            let ends = outcome(estimated(p.interval(x.view(), Interval::prediction(0.9, x.view()))));
+            assert!(ends.iter().flatten().flatten().all(|end| end.is_finite()));
         }
     }
 

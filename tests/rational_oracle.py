@@ -1,5 +1,6 @@
 """Least squares, and all that follows from it, in FLINT's rational arithmetic."""
 
+import math
 from fractions import Fraction
 
 import flint
@@ -57,30 +58,50 @@ def roots(polynomial):
 
 
 class ExactFit:
-    """The solution of the normal equations in powers of t."""
+    """The solution of the normal equations in powers of t, bordered by any fixed points."""
 
-    def __init__(self, t, b, unknowns, weights=None):
+    def __init__(self, t, b, unknowns, weights=None, through=()):
         weights = np.ones(len(t)) if weights is None else weights
         self.unknowns, self.weights = unknowns, [fraction(weight) for weight in weights]
         self.rows = self._powers(t, self.weights)
         data = flint.fmpq_mat([[w * fraction(v)] for w, v in zip(self.weights, b, strict=True)])
         self.gram = self.rows.transpose() * self.rows
-        solution = self.gram.solve(self.rows.transpose() * data)
+        border = [
+            [math.perm(k, order) * fraction(z) ** max(k - order, 0) for k in range(unknowns)]
+            for z, _, order in through
+        ]
+        upper = [[*row, *(c[k] for c in border)] for k, row in enumerate(self.gram.tolist())]
+        self.system = flint.fmpq_mat(upper + [row + [0] * len(border) for row in border])
+        solution = self._solve(self.rows.transpose() * data, [fraction(v) for _, v, _ in through])
         self.polynomial = flint.fmpq_poly(solution.entries())
         self.squares = sum(r * r for r in (self.rows * solution - data).entries())
-        self.rss, self.dof = double(self.squares), len(t) - unknowns
+        self.rss, self.dof = double(self.squares), len(t) - unknowns + len(through)
+        squares = [w * w for w in self.weights]
+        mean = sum(w * v for w, v in zip(self.weights, data.entries(), strict=True)) / sum(squares)
+        pairs = zip(squares, map(fraction, b), strict=True)
+        total = sum(square * (v - (0 if through else mean)) ** 2 for square, v in pairs)
+        self.r2 = double(1 - self.squares / total) if total else -np.inf if self.squares else np.nan
+
+    def _solve(self, right, values=None):
+        extra = self.system.nrows() - self.unknowns
+        if not extra:
+            return self.gram.solve(right)
+        below = [[value] * right.ncols() for value in values or [0] * extra]
+        solution = self.system.solve(flint.fmpq_mat(right.tolist() + below))
+        return flint.fmpq_mat(solution.tolist()[: self.unknowns])
 
     def _powers(self, points, factors):
         pairs = zip(map(fraction, points), factors, strict=True)
         return flint.fmpq_mat([[w * t**k for k in range(self.unknowns)] for t, w in pairs])
 
     def covariance(self):
-        return doubles(self.gram.inv().entries()).reshape(self.unknowns, -1)
+        identity = flint.fmpq_mat(np.eye(self.unknowns, dtype=int).tolist())
+        return doubles(self._solve(identity).entries()).reshape(self.unknowns, -1)
 
     def deviations(self, points, scaled=False):
         """The standard errors of the fit at the points."""
         rows = self._powers(points, [1] * len(points))
-        products = rows * self.gram.solve(rows.transpose())
+        products = rows * self._solve(rows.transpose())
         noise = self.squares / self.dof if scaled else 1
         return np.array(
             [float(flint.arb(products[i, i] * noise).sqrt()) for i in range(len(points))]
@@ -95,3 +116,19 @@ class ExactFit:
                 for row in rows.tolist()
             ]
         )
+
+
+def leave_one_out(t, b, unknowns, weights=None):
+    """The root mean square error of really refitting without each point."""
+    weights, total = np.ones(len(t)) if weights is None else weights, 0
+    whole = ExactFit(t, b, unknowns, weights)
+    data = [w * fraction(v) for w, v in zip(whole.weights, b, strict=True)]
+    sums = whole.rows.transpose() * flint.fmpq_mat([[value] for value in data])
+    for entries, value in zip(whole.rows.tolist(), data, strict=True):
+        row = flint.fmpq_mat([entries])
+        try:
+            others = (whole.gram - row.transpose() * row).solve(sums - row.transpose() * value)
+        except ZeroDivisionError:
+            return np.inf
+        total += flint.arb(value - (row * others)[0, 0]) ** 2
+    return float((total / len(t)).sqrt())

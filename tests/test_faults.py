@@ -104,6 +104,8 @@ def test_pickles_of_format_version_1_still_open():
     line = stored["3t - 1 fitted to (1, 1, 2, 2), (1, 3, 4, 6)"]
     assert (line.convert().coef.tolist(), line.rss, line.dof) == ([-1, 3], 4, 2)
     assert line.stderr(1) == pytest.approx(1)
+    assert (line.r2, line.roots(8)[0]) == pytest.approx((9 / 13, 3), rel=1e-14)
+    assert line.interval(1, 0.5) == pytest.approx(2 + np.array([-1, 1]) * (2 / 3) ** 0.5, rel=1e-14)
     assert stored["t / 3 fitted with weights"](3 * 2.0**40) == 2.0**40
     days = stored["k and 2ik fitted to days from 2010-01-01, the first with a gap"]
     assert (days(np.datetime64("2010-01-04")).tolist(), days.dof.tolist()) == ([3, 6j], [7, 8])

@@ -203,8 +203,12 @@ def results(t, b, degree, w, points):
 
 
 def outcomes(seed, most_degree):
+    return judged(results(*draw(seed, most_degree)))
+
+
+def judged(results):
     with np.errstate(all="ignore"), flint.ctx.workprec(200):
-        for name, call, is_right in results(*draw(seed, most_degree)):
+        for name, call, is_right in results:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", AccuracyWarning)
                 try:
@@ -230,7 +234,7 @@ def test_right_or_warned(seed):
     assert {name for name, outcome in found if outcome == "out of range"} <= {"cov"}
 
 
-def sweep(cases, first=1000):
+def sweep(outcomes, cases, first=1000):
     counts, broken = collections.defaultdict(collections.Counter), []
     for seed in range(first, first + cases):
         for name, outcome in outcomes(seed, 20 if seed % 8 == 0 else 8):
@@ -241,5 +245,9 @@ def sweep(cases, first=1000):
     sys.exit("\n".join(broken) or None)
 
 
+def main(outcomes):
+    sweep(outcomes, *map(int, sys.argv[1:]))
+
+
 if __name__ == "__main__":
-    sweep(*map(int, sys.argv[1:]))
+    main(outcomes)

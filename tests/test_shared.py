@@ -48,6 +48,12 @@ def test_nist(name):
         assert digits(np.sqrt(p.rss / p.dof), residual) >= 12
 
 
+@pytest.mark.parametrize("name", NIST_DEGREES)
+def test_nist_r2(name):
+    certified = (SHARED / "data" / "nist" / f"{name}.dat").read_text().split("R-Squared")[1]
+    assert digits(fit(*nist(name)[:2], NIST_DEGREES[name]).r2, float(certified.split()[0])) >= 14
+
+
 @pytest.mark.parametrize("name", ["Filip", "Pontius"])
 def test_nist_residuals_by_tn_qr(name):
     t, b, _, _, residual = nist(name)

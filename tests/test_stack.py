@@ -328,3 +328,17 @@ def test_xarray(chunks):
     slopes = polyfit(cube.time, cube, 1, axis=cube.get_axis_num("time"), **LENIENT)[0]
     theirs = cube.astype(float).compute().polyfit("time", 1).polyfit_coefficients.sel(degree=1)
     np.testing.assert_allclose(slopes, 1e9 * theirs, rtol=1e-6)
+
+
+@pytest.mark.parametrize("degree", [2, 12])
+@pytest.mark.parametrize("wrap", [np.asarray, da.asarray])
+def test_points_with_no_series_keep_their_nodes_dof_and_faults(degree, wrap):
+    t, b = np.arange(30.0), wrap(np.empty((30, 0, 3)))
+    p = pickle.loads(pickle.dumps(fit(t, b, degree)))
+    assert (type(p.dof), p.dof, p.rss.shape, p(t).shape) == (int, 29 - degree, (0, 3), b.shape)
+    assert len(set(p.nodes) & set(t)) == degree + 1
+    assert polyfit(t, b, degree).shape == (degree + 1, 0, 3)
+    with pytest.raises(np.linalg.LinAlgError, match="t has 2"):
+        fit(t % 2, b, degree)
+    with pytest.raises(ValueError, match=r"t\[1\]"):
+        fit(np.where(t == 1, np.nan, t), b, degree)

@@ -8,6 +8,7 @@ Throughout, m is the number of points, N the number of nodes, and u = 2**-53.
 """
 
 from . import _core, tn
+from ._cross_validate import cross_validate
 from ._detrend import detrend
 from ._errors import AccuracyWarning
 from ._factor import Factorization, factor
@@ -25,6 +26,7 @@ __all__ = [
     "Fit",
     "LagrangePolynomial",
     "collocation",
+    "cross_validate",
     "detrend",
     "factor",
     "fit",

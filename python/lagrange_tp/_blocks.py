@@ -118,7 +118,7 @@ def solve(
 def _solve_block(reader: Reader, groups: Grouping | None, block: Block, *chunk: Any) -> Any:
     piece = np.empty((1,) * chunk[1].ndim, object)
     try:
-        solution = reader.read(*chunk, groups=groups).solve(reader.task)
+        solution = reader.read(*chunk, groups=groups).solve(reader)
     except (EntryError, ShortSeriesError) as fault:
         raise block.shifted(fault) from None
     piece.flat[0] = block, solution

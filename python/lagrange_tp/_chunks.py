@@ -20,6 +20,7 @@ from ._data import nonzero
 from ._errors import EntryError, ShortSeriesError
 from ._objects import EXACT_INTEGERS
 from ._series import OMIT, Block, Reader, Solution, Task, is_plain, joined
+from ._through import conditions
 
 # Dates that are at hand get their origin from this many.
 _SAMPLE_ROWS = 2**10
@@ -122,7 +123,9 @@ def _solve_band(rows: Cut, reader: Reader, count: int) -> Solution:
         return tally.sums
 
     axis = reader.axis or NUMBERS
-    solved = _core.solve_chunks(run, count, reader.task, axis.frame)
+    solved = _core.solve_chunks(
+        run, count, reader.task, conditions(reader.through, axis), axis.frame
+    )
     return Solution(axis, Layout((), reader.is_complex), *solved, *seen[0])
 
 

@@ -94,7 +94,7 @@ def _residuals(
         series = reader.read(*chunk, groups=groups)
         try:
             if fit is None:
-                fit = series.solve(reader.task).fit
+                fit = series.solve(reader).fit
             else:
                 fit = _core.Polynomial.assemble([fit], block.columns().astype(np.uintp))
         except (EntryError, ShortSeriesError) as fault:

@@ -1,18 +1,20 @@
 """Least squares for a given degree."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core, _lazy
-from ._arrays import Array, Floats, count
+from ._arrays import Array, Floats, count, floats, read
 from ._data import Design
 from ._errors import USUAL_NAMES, Explained
 from ._mode import standard_arithmetic
 from ._pairs import Points
 from ._polynomial import LagrangePolynomial, read_only
 from ._problem import NanPolicy, TooFew, solve, task
+from ._through import Through
 from ._wording import judged
 
 
@@ -41,16 +43,25 @@ class Fit(LagrangePolynomial):
 
     @property
     def dof(self) -> Any:
-        """The number of points used, less the unknowns. It is negative if there is no fit.
+        """The points used and the fixed ones, less the unknowns. It is negative with no fit.
 
         It is an int if all series have the same rows, and otherwise an array.
         """
+        if (common := self._core.common_dof) is not None:
+            return common
         each = self._core.dof()
-        if len(each) and (
-            self._core.shares_rows or (self._layout.size == 1 and self.groups is None)
-        ):
+        if self._layout.size == 1 and self.groups is None:
             return int(each[0])
         return self._by_side(each)[..., 0].copy()
+
+    @property
+    def r2(self) -> Any:
+        """R², which is ``1 - rss / sum(abs(weights * (b - mean))**2)`` with the weighted mean.
+
+        With `through` it is taken about zero, and can be negative. It is NaN if both sums are
+        zero. It is as accurate as `stderr`, however small it is and whatever the offset of b.
+        """
+        return self._core.r2(self._layout.is_complex).reshape(self._layout.shape)[()]
 
     @property
     def groups(self) -> Array | None:
@@ -63,7 +74,8 @@ class Fit(LagrangePolynomial):
         If `scaled`, the noise level is estimated from ``rss / dof``, and ``dof == 0`` raises
         `ValueError`, or gives NaN if the fit had ``too_few="nan"``. If not, the weights are taken
         to be exactly 1/σ. The accuracy is that of `leverage` up to degree 63, and 1e-6 at worst
-        above. The points are read as for ``p(t)``, so NaN and NaT give NaN.
+        above. The points are read as for ``p(t)``, so NaN and NaT give NaN. It warns where
+        fixed derivatives make it cancel.
 
         Examples
         --------
@@ -72,13 +84,74 @@ class Fit(LagrangePolynomial):
         """
 
         @standard_arithmetic
-        def errors(points: Points) -> Array:
-            parts = self._by_side(self._core.stderr(points, bool(scaled)))
+        def errors(points: Points) -> list[Array]:
+            found = self._core.stderr(points, bool(scaled))
+            parts = self._by_side(self._judged(*found, "the standard error"))
             if scaled and self._layout.is_complex:
-                return np.asarray(np.hypot(parts[..., 0], parts[..., 1]))
-            return parts[..., 0]
+                return [np.hypot(parts[..., 0], parts[..., 1])]
+            return [parts[..., 0]]
 
-        return self._at(t, errors)
+        return self._at(read("t", t), errors)[0]
+
+    def interval(
+        self,
+        t: ArrayLike,
+        level: float = 0.95,
+        *,
+        prediction: bool = False,
+        weights: ArrayLike = 1,
+        scaled: bool = True,
+    ) -> tuple[Any, Any]:
+        """Return the lower and the upper end of a confidence interval at each point.
+
+        The points, the cost, the accuracy and the errors are those of `stderr`. The quantile is
+        good to 1e-13. For complex data, the real and the imaginary part each get an interval.
+
+        Parameters
+        ----------
+        level : float
+            The probability, between 0 and 1, that the interval at one point holds the truth.
+        prediction : bool
+            Make it hold one new datum, with its own noise, and not just the true curve.
+        weights : array_like
+            The weight of that datum. It broadcasts to t's shape or, with more axes, the result's.
+        scaled : bool
+            Estimate the noise from ``rss / dof`` and use Student's t. If false, take the weights
+            to be exactly 1/σ and use the normal distribution.
+
+        Examples
+        --------
+        >>> np.round(lagrange_tp.fit([0, 1, 2, 3], [1, 2, 4, 5], 1).interval(1.5), 3)
+        array([2.32, 3.68])
+        """
+        if isinstance(level, bool) or np.ndim(level) or np.asarray(level).dtype.kind not in "iufO":
+            raise TypeError(f"level must be one number between 0 and 1, not {level!r}")
+        given = read("t", t)
+        scales = self._new_weights(weights, given[0].shape) if prediction else None
+
+        def ends(points: Points) -> list[Array]:
+            found = self._core.interval(points, level, bool(scaled), scales)
+            return [self._layout.restore(end) for end in self._judged(*found, "the interval")]
+
+        lower, upper = self._at(given, ends)
+        return lower, upper
+
+    def _new_weights(self, weights: ArrayLike, shape: tuple[int, ...]) -> Floats:
+        """Return a row for each point or one for all, and a column for each real column or one."""
+        (array, mask, _), layout = read("weights", weights), self._layout
+        scales = floats("weights", array, mask)
+        whole = shape + layout.shape if scales.ndim > len(shape) else shape
+        try:
+            spread = np.broadcast_to(scales, whole)
+        except ValueError:
+            raise ValueError(
+                f"weights has shape {scales.shape}; give one weight, or the shape {whole}"
+            ) from None
+        if scales.size == 1:
+            return scales.reshape(1, 1)
+        if whole == shape:
+            return np.ascontiguousarray(spread).reshape(-1, 1)
+        return spread.reshape(math.prod(shape), layout.size).repeat(layout.width, axis=1)
 
     def _by_side(self, real_columns: Array) -> Array:
         """Give the last axis b's trailing shape, and then an axis for real and imaginary parts."""
@@ -106,6 +179,7 @@ def fit(
     axis: int = 0,
     groups: ArrayLike | None = None,
     too_few: TooFew = "raise",
+    through: Through = None,
 ) -> Fit:
     """Return the polynomial p that minimises ``sum((weights * (p(t) - b))**2)``.
 
@@ -139,6 +213,9 @@ def fit(
         are the first axis of the stack. Unless `nan_policy` raises, a row without one is left out.
     too_few : {"raise", "nan"}
         With ``"nan"``, a series with fewer than deg + 1 distinct points has NaN for its results.
+    through : sequence of (t, value) or (t, value, order), optional
+        Values that every series' p, or its derivative of that order, takes exactly. Each adds one
+        to `Fit.dof`, and may stand in for a data point. The time is then O(mN² + N³).
 
     Returns
     -------
@@ -147,7 +224,8 @@ def fit(
     Raises
     ------
     ValueError, TypeError
-        For bad input.
+        For bad input, such as fixed points that conflict, follow from one another, or number more
+        than deg + 1.
     numpy.linalg.LinAlgError
         If a series has fewer than deg + 1 distinct points of positive weight.
 
@@ -164,10 +242,12 @@ def fit(
     >>> p = lagrange_tp.fit([0, 0, 1, 1], [1, 5, 3, 4], 1, groups=["b", "a", "b", "a"])
     >>> p.groups.tolist(), p(2).tolist()
     (['a', 'b'], [3.0, 5.0])
+    >>> lagrange_tp.fit([1, 2], [3, 1], 1, through=[(0, 0)])([0, 7])
+    array([0., 7.])
     """
     wanted = task(deg, nan_policy, too_few, False, True)
     t_axis, layout, _, core, doubt, _, _, labels = solve(
-        t, b, weights, axis, groups, wanted, USUAL_NAMES
+        t, b, weights, axis, groups, wanted, USUAL_NAMES, False, through
     )
     return judged(Fit._from_core(t_axis, layout, core, labels), doubt, "the fit", layout, labels)
 

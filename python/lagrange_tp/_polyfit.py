@@ -1,5 +1,6 @@
 """`numpy.polyfit`'s arguments and results."""
 
+from collections.abc import Iterator, Sized
 from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
@@ -10,6 +11,7 @@ from ._errors import Names
 from ._fit import Fit
 from ._mode import standard_arithmetic
 from ._problem import NanPolicy, TooFew, solve, task
+from ._through import Through
 from ._wording import judged
 
 Full: TypeAlias = tuple[Array, Floats, int, Floats, float]
@@ -31,6 +33,7 @@ def polyfit(
     axis: int = 0,
     groups: ArrayLike | None = None,
     too_few: TooFew = "raise",
+    through: Through = None,
 ) -> Array: ...
 @overload
 def polyfit(
@@ -46,6 +49,7 @@ def polyfit(
     axis: int = 0,
     groups: ArrayLike | None = None,
     too_few: TooFew = "raise",
+    through: Through = None,
 ) -> tuple[Array, Floats]: ...
 @overload
 def polyfit(
@@ -61,6 +65,7 @@ def polyfit(
     axis: int = 0,
     groups: ArrayLike | None = None,
     too_few: TooFew = "raise",
+    through: Through = None,
 ) -> Any: ...
 def polyfit(
     x: ArrayLike,
@@ -75,6 +80,7 @@ def polyfit(
     axis: int = 0,
     groups: ArrayLike | None = None,
     too_few: TooFew = "raise",
+    through: Through = None,
 ) -> Array | tuple[Array, Floats] | Full:
     """Return what `numpy.polyfit` does: the coefficients of the powers of x, highest first.
 
@@ -97,9 +103,11 @@ def polyfit(
         Return the coefficients' covariance matrix too, scaled by ``rss / (len(x) - deg - 1)``.
         With ``"unscaled"`` the weights are taken to be exactly 1/σ. It is as accurate as
         `Fit.stderr`, and costs O(N³).
-    nan_policy, axis, groups, too_few
-        As in `fit`. What is left out does not count in ``len(x)`` for `cov`. The coefficients are
-        along the first axis of the result, and the others are the shape of the stack.
+    nan_policy, axis, groups, too_few, through
+        As in `fit`. For `cov`, what is left out does not count in ``len(x)``, and each fixed point
+        does. The coefficients are along the first axis of the result, and the others are the shape
+        of the stack. The singular values take no notice of `through`, and are NaN if the data alone
+        are too few.
 
     Examples
     --------
@@ -109,9 +117,10 @@ def polyfit(
     if cov and isinstance(cov, str) and cov != "unscaled":
         raise ValueError(f'cov is {cov!r}; it must be True, False or "unscaled"')
     wanted = task(deg, nan_policy, too_few, True, bool(full or cov))
+    through = list(through) if isinstance(through, Iterator) else through
     is_scaled = bool(cov) and not full and cov != "unscaled"
     x_axis, layout, powers, core, doubt, rows, idle, labels = solve(
-        x, y, w, axis, groups, wanted, _NAMES, is_scaled
+        x, y, w, axis, groups, wanted, _NAMES, is_scaled, through
     )
     coefficients: Array = judged(layout.restore(powers), doubt, "the coefficients", layout, labels)
     if core is None:
@@ -121,7 +130,11 @@ def polyfit(
         # NumPy counts points of zero weight among the degrees of freedom.
         return coefficients, _covariance(fitted, core.dof() + idle if is_scaled else None, too_few)
     rank = fitted.degree + 1
-    residuals = np.atleast_1d(fitted.rss) if rows > rank else np.empty(0)
+    fixed = len(through) if isinstance(through, Sized) else 0
+    residuals = np.atleast_1d(fitted.rss) if rows + fixed > rank else np.empty(0)
+    if fixed:
+        free = solve(x, y, w, axis, groups, task(deg, nan_policy, "nan", False, True), _NAMES)
+        fitted = Fit._from_core(free.axis, layout, free.fit, labels)
     rcond = _default_rcond(x, rows) if rcond is None else rcond
     return coefficients, residuals, rank, _singular_values(fitted), rcond
 
@@ -135,7 +148,7 @@ def _covariance(fitted: Fit, dof: Array | None, too_few: TooFew) -> Floats:
             'the noise; add data, or use cov="unscaled"'
         )
     # NumPy gives columns that share their points one unscaled matrix between them.
-    if dof is None and core.shares_rows and len(layout.shape) == 1 and layout.size:
+    if dof is None and len(layout.shape) == 1 and layout.size and core.common_dof is not None:
         first = fitted[:1]
         core, layout = first._core, first._layout
     matrices = judged(*core.covariance(dof), "cov", layout, fitted._labels).T[::-1, ::-1]
@@ -149,7 +162,7 @@ def _covariance(fitted: Fit, dof: Array | None, too_few: TooFew) -> Floats:
 def _singular_values(fitted: Fit) -> Floats:
     """Return one set if the series share their rows, as in NumPy, and else one for each."""
     core = fitted._core
-    if core.count and (core.shares_rows or not fitted._layout.shape):
+    if core.count and (core.common_dof is not None or not fitted._layout.shape):
         values: Floats = core.singular_values(1)[0]
         return values
     return fitted._by_side(core.singular_values(core.count).T)[..., 0].copy()

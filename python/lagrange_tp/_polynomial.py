@@ -1,5 +1,6 @@
 """The polynomial through given points."""
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -8,7 +9,7 @@ from numpy.polynomial import Chebyshev, Legendre, Polynomial
 from numpy.typing import ArrayLike
 
 from . import _pairs
-from ._arrays import Array, Layout, columns, count, read
+from ._arrays import Array, Given, Layout, columns, count, read
 from ._axis import Axis, read_points
 from ._core import Polynomial as Core
 from ._errors import EntryError, Explained
@@ -104,10 +105,10 @@ class LagrangePolynomial(Stored):
         quantity that cannot be converted to the unit of the nodes raises `TypeError`.
         """
 
-        def evaluate(points: Points) -> Any:
-            return self._layout.restore(self._judged(*self._core.evaluate(points), "p(t)"))
+        def evaluate(points: Points) -> list[Array]:
+            return [self._layout.restore(self._judged(*self._core.evaluate(points), "p(t)"))]
 
-        return self._at(t, evaluate)
+        return self._at(read("t", t), evaluate)[0]
 
     def deriv(self, order: int = 1) -> "LagrangePolynomial":
         """Return the derivative, which keeps the extra precision, in O(N²) for each order.
@@ -135,25 +136,35 @@ class LagrangePolynomial(Stored):
         return self._layout.restore(integrals)
 
     @standard_arithmetic
-    def roots(self) -> Array:
-        """Return the roots, sorted, and as real numbers if all are real.
+    def roots(self, value: ArrayLike = 0) -> Array:
+        """Return every t at which ``p(t) == value``, sorted, and as real numbers if all are real.
 
-        It takes some tens of O(N²) rounds, and raises `numpy.linalg.LinAlgError` if they
-        do not converge. In a fit, a root of multiplicity k has 21/k digits or more, and
-        leading coefficients that cannot be told from zero give no root. Several polynomials give
-        an object array of arrays.
+        The value may be complex, and is subtracted in the stored precision or exactly. It takes
+        some tens of O(N²) rounds, and raises `numpy.linalg.LinAlgError` if they do not converge.
+        In a fit, a root of multiplicity k has 21/k digits or more, and leading coefficients that
+        cannot be told from zero give no root. Several values or polynomials give an object array
+        of arrays, in the shape that ``p(value)`` has.
 
         Examples
         --------
         >>> lagrange_tp.LagrangePolynomial([0, 1, 3], [-4, -3, 5]).roots()
         array([-2.,  2.])
+        >>> lagrange_tp.LagrangePolynomial([0, 1, 3], [-4, -3, 5]).roots(5)
+        array([-3.,  3.])
         """
+        array, mask, measure = read("value", value)
+        if measure is not None:
+            raise TypeError("value is a quantity; give a bare number, in the unit of the values")
+        parts = Layout((), array.dtype.kind == "c").flatten("value", array.reshape(-1), mask)
 
-        def find(column: int) -> tuple[Array, float]:
-            roots, error = self._core.roots(column, self._layout.is_complex)
+        def find(real: float, imaginary: float = 0.0, *, column: int) -> tuple[Array, float]:
+            roots, error = self._core.roots(column, self._layout.is_complex, (real, imaginary))
             return roots if roots.imag.any() else roots.real.copy(), error
 
-        roots: Array = self._objects(find, "the roots")
+        found = np.empty((len(parts), *self._layout.shape), object)
+        for i, own in enumerate(parts):
+            found[i] = self._objects(functools.partial(find, *own), "the roots")
+        roots: Array = found.reshape(array.shape + self._layout.shape)[()]
         return roots
 
     def convert(self, kind: type[Polynomial | Chebyshev | Legendre] = Polynomial) -> Any:
@@ -212,35 +223,32 @@ class LagrangePolynomial(Stored):
     def _judged(self, result: T, doubt: tuple[float, int | None], what: str) -> T:
         return judged(result, doubt, what, self._layout, self._labels)
 
-    def _objects(self, make: Callable[[int], tuple[object, float]], what: str) -> Any:
+    def _objects(self, make: Callable[..., tuple[object, float]], what: str) -> Any:
         """Return an object for each polynomial, made from its first real column."""
         objects, worst = np.empty(self._layout.size, object), (0.0, 0)
         for series, column in enumerate(range(0, self._core.count, self._layout.width)):
-            objects[series], error = make(column)
+            objects[series], error = make(column=column)
             worst = worst if error <= worst[0] else (error, column)
         return self._judged(objects.reshape(self._layout.shape)[()], worst, what)
 
-    def _at(self, t: object, function: Callable[[Points], Array]) -> Any:
-        """Flatten the points, compute, and restore their shape, their mask and their gaps."""
-        array, mask, _ = given = read("t", t)
-        nodes = self._core.nodes
-        points = self._axis.offsets("t", given, nodes)
+    def _at(self, t: Given, function: Callable[[Points], list[Array]]) -> list[Any]:
+        """Flatten the points, compute, and give each result their shape, mask and gaps."""
+        (array, mask, _), nodes = t, self._core.nodes
+        points, shape = self._axis.offsets("t", t, nodes), array.shape + self._layout.shape
         try:
-            result = function(points)
+            results = function(points)
         except EntryError:
             # The core looks at every point before it starts, so a gap costs others nothing.
             gaps = np.isnan(_pairs.rounded(points))
             with Explained(t=lambda at: [int(i) for i in np.unravel_index(at[0], array.shape)]):
                 stand_in = (np.nan_to_num(part[0]) for part in nodes())
-                result = function(_pairs.replaced(points, gaps, *stand_in))
-            result[gaps] = np.nan
-        result = result.reshape(array.shape + self._layout.shape)
+                results = function(_pairs.replaced(points, gaps, *stand_in))
+            for result in results:
+                result[gaps] = np.nan
         if mask is None:
-            return result[()]
-        hidden = np.broadcast_to(
-            mask.reshape(mask.shape + (1,) * len(self._layout.shape)), result.shape
-        )
-        return np.ma.MaskedArray(result, hidden.copy())
+            return [result.reshape(shape)[()] for result in results]
+        hidden = np.broadcast_to(mask.reshape(mask.shape + (1,) * len(self._layout.shape)), shape)
+        return [np.ma.MaskedArray(result.reshape(shape), hidden.copy()) for result in results]
 
     def _dump(self) -> dict[str, Any]:
         dtype, origin, unit = self._axis

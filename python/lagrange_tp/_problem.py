@@ -11,6 +11,7 @@ from ._data import require_rows
 from ._errors import EntryError, Names, ShortSeriesError
 from ._groups import Grouping, read_groups
 from ._series import OMIT, PROPAGATE, RAISE, Reader, Solution, Task, are_short_vectors
+from ._through import Through, read_through
 from ._wording import Wording
 
 NanPolicy: TypeAlias = Literal["raise", "omit", "propagate"]
@@ -39,19 +40,22 @@ def solve(
     task: Task,
     names: Names,
     idle: bool = False,
+    through: Through = None,
 ) -> Solution:
     """Fit data of any kind. With `idle`, count the rows that NumPy would add to dof."""
-    is_lone = groups is None and type(axis) is int and not axis
+    is_lone = groups is None and through is None and type(axis) is int and not axis
     if is_lone and (
         (weights is None and are_native_vectors(NO_NODES, t, b))
         or (not idle and are_short_vectors(t, b, t if weights is None else weights))
     ):
         try:
-            powers, fit, doubt = _core.solve((t, None, b, weights, None, None), task, PLAIN_FRAME)
+            powers, fit, doubt = _core.solve(
+                (t, None, b, weights, None, None), task, [], PLAIN_FRAME
+            )
         except (EntryError, ShortSeriesError) as fault:
             raise Problem(t, b, weights, 0, None, task, names).wording.reworded(fault) from None
         return tuple.__new__(Solution, (NUMBERS, ONE_COLUMN, powers, fit, doubt, len(t), 0, None))
-    return Problem(t, b, weights, axis, groups, task, names, idle).solve()
+    return Problem(t, b, weights, axis, groups, task, names, idle, through).solve()
 
 
 class Problem:
@@ -70,6 +74,7 @@ class Problem:
         task: Task,
         names: Names,
         idle: bool = False,
+        through: Through = None,
     ) -> None:
         if groups is not None and not _lazy.is_array(_lazy.unwrap(names.b, b)[0]):
             t, b, weights, groups = _lazy.together(
@@ -87,7 +92,9 @@ class Problem:
         shape = self.shapes[1][: self.axis] + self.shapes[1][self.axis + 1 :]
         self.layout = Layout(shape, is_complex)
         self.arguments = [self._rows_first(i, argument) for i, (argument, _) in enumerate(given)]
-        self.reader = Reader(names, task, is_complex, idle, None, self.sample[2])
+        measure = given[1][1][2]
+        fixed = read_through(through, is_complex, None if measure is None else measure.unit)
+        self.reader = Reader(names, task, is_complex, idle, None, self.sample[2], fixed)
         self.grouping: Grouping | None = None
         self.labels: Array | None = None
         if groups is not None:
@@ -95,7 +102,8 @@ class Problem:
 
     @property
     def wording(self) -> Wording:
-        return Wording(self.names, self.axis, self.shapes, self.layout, self.labels)
+        is_fixed = bool(self.reader.through)
+        return Wording(self.names, self.axis, self.shapes, self.layout, self.labels, is_fixed)
 
     def _rows_first(self, i: int, argument: Any) -> Any:
         own, whole, name = self.shapes[i], self.shapes[1], self.names[i]
@@ -136,14 +144,15 @@ class Problem:
     def solve(self) -> Solution:
         reader, arguments = self.reader, self.arguments
         shares_points = self.grouping is None and all(a.ndim == 1 for a in arguments[::2])
+        can_sum = shares_points and not reader.validates
         with self.wording.explained():
             if _blocks.applies(arguments, self.grouping is not None):
                 solution = _blocks.solve(arguments, self.sample, reader, self.layout, self.grouping)
-            elif shares_points and (cut := _chunks.cut_for(arguments, reader.task)):
+            elif can_sum and (cut := _chunks.cut_for(arguments, reader.task)):
                 solution = _chunks.solve(arguments, self.sample, reader, self.layout, cut)
             else:
                 t, b, *weights = self.in_memory()
-                solution = reader.read(t, b, *weights, groups=self.grouping).solve(reader.task)
+                solution = reader.read(t, b, *weights, groups=self.grouping).solve(reader)
         return solution if self.labels is None else solution._replace(labels=self.labels)
 
 

@@ -12,6 +12,7 @@ from ._axis import Axis
 from ._data import drop, nonzero, read_weights, require_rows
 from ._errors import EntryError, Names, ShortSeriesError
 from ._groups import Grouping
+from ._through import FixedPoint, conditions
 from ._units import Measure
 
 RAISE, OMIT, PROPAGATE = range(3)
@@ -46,6 +47,9 @@ class Reader(NamedTuple):
     counts_idle: bool = False
     axis: Axis | None = None
     measure: Measure | None = None
+    through: tuple[FixedPoint, ...] = ()
+    validates: bool = False
+    """Whether leave-one-out errors are wanted in place of the powers."""
 
     def read(
         self, t: Any, b: Any, weights: Any = None, *, groups: Grouping | None = None
@@ -122,9 +126,13 @@ class Series(NamedTuple):
     rows: int
     idle: Array | int
 
-    def solve(self, task: Task) -> Solution:
+    def solve(self, reader: Reader) -> Solution:
         axis, layout, arrays, rows, idle = self
-        return Solution(axis, layout, *_core.solve(arrays, task, axis.frame), rows, idle)
+        if reader.validates:
+            scores, doubt = _core.cross_validate(arrays, reader.task)
+            return Solution(axis, layout, scores, None, doubt, rows)
+        solved = _core.solve(arrays, reader.task, conditions(reader.through, axis), axis.frame)
+        return Solution(axis, layout, *solved, rows, idle)
 
     def residuals(self, fit: _core.Polynomial) -> tuple[Array, Doubt]:
         """Return b less the fit, with its rows first."""
@@ -161,7 +169,8 @@ class Block(NamedTuple):
     def shifted(self, fault: EntryError | ShortSeriesError) -> Exception:
         """Return the same error in terms of the whole stack."""
         if isinstance(fault, ShortSeriesError):
-            return ShortSeriesError(int(self.columns()[fault.args[0]]), *fault.args[1:])
+            column = int(self.columns()[fault.args[0]]) if self.whole.size else 0
+            return ShortSeriesError(column, *fault.args[1:])
         argument, (row, *others), value = fault.args
         others = [i + (part.start or 0) for i, part in zip(others, self.spans, strict=False)]
         return EntryError(argument, [row, *others], value)

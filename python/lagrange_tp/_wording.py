@@ -43,6 +43,7 @@ class Wording(NamedTuple):
     shapes: Sequence[tuple[int, ...]]
     layout: Layout
     labels: Array | None
+    has_fixed_points: bool = False
 
     @contextmanager
     def explained(self) -> Iterator[None]:
@@ -54,11 +55,14 @@ class Wording(NamedTuple):
     def reworded(self, fault: EntryError | ShortSeriesError) -> Exception:
         if isinstance(fault, ShortSeriesError):
             column, points, unknowns = fault.args
-            is_stack = self.layout.shape
+            is_stack = self.layout.shape and self.layout.size
             culprit = series_name(column, self.layout, self.labels) if is_stack else self.names.t
+            need = f"{unknowns} unknowns need {unknowns} distinct points of positive weight"
+            if self.has_fixed_points:
+                need = f"beside through, {need} that tell something new"
             return np.linalg.LinAlgError(
-                f"{unknowns} unknowns need {unknowns} distinct points of positive weight, but "
-                f'{culprit} has {points}; lower the degree, add data, or use too_few="nan"'
+                f"{need}, but {culprit} has {points}; "
+                'lower the degree, add data, or use too_few="nan"'
             )
         argument, (row, *others), value = fault.args
         shape = self.shapes[("t", "b", "weights").index(argument)]

@@ -82,7 +82,7 @@ impl<'a> Gauge<'a> {
 
     /// The size of the polynomial a step to either side of t. One that is zero has only the size
     /// of what it came from.
-    pub(super) fn near(&self, t: Point) -> Wide {
+    pub(crate) fn near(&self, t: Point) -> Wide {
         if self.p.values.row(self.column).iter().all(|value| value.hi.is_zero()) {
             return self.p.sizes[self.column];
         }

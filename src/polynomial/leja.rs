@@ -27,6 +27,33 @@ pub(crate) fn order(t: Abscissae<&[f64]>, weights: &[f64], count: usize) -> Resu
     in_range::<4, _>(Leja { t, weights, count })
 }
 
+/// Goes on from points that are taken, among a few weighted candidates. Gives the indices of
+/// `count` more, or of all that are new.
+pub(crate) fn continued(
+    taken: &[Point],
+    candidates: &[(Point, Wide)],
+    count: usize,
+) -> Result<Vec<usize>> {
+    let mut scores: Vec<Wide> = candidates.iter().map(|candidate| candidate.1).collect();
+    let take = |scores: &mut [Wide], z: Point| {
+        for (score, (t, _)) in scores.iter_mut().zip(candidates) {
+            *score = *score * Float::abs(t.minus(z).hi);
+        }
+        interrupt::check()
+    };
+    taken.iter().try_for_each(|&z| take(&mut scores, z))?;
+    let mut picks = Vec::with_capacity(count);
+    while picks.len() < count {
+        let new = (0..scores.len()).filter(|&i| !scores[i].is_zero());
+        let Some(best) = new.reduce(|a, b| if scores[b] > scores[a] { b } else { a }) else {
+            break;
+        };
+        picks.push(best);
+        take(&mut scores, candidates[best].0)?;
+    }
+    Ok(picks)
+}
+
 /// Keeps each point's score, and multiplies it by the distance from each new pick.
 ///
 /// Scores soon leave the range of doubles. They are rescaled at each pick, and if the best still

@@ -1,6 +1,6 @@
 //! Lifts a stored polynomial to exact arithmetic, so that only its stored errors limit a result.
 
-use super::rational::{Rational, divide};
+use super::rational::{Rational, divide, from_roots};
 use crate::error::Result;
 use crate::estimate::uncertain::{Effort, Uncertain};
 use crate::number::{Big, Float, Wide};
@@ -68,15 +68,10 @@ impl Lifted {
             (if is_exact { common_bits } else { 2 * count * node_bits } + value_bits) / 64,
         )?;
 
-        let (mut node_polynomial, mut common) = (vec![Big::ONE], Big::ONE);
+        let (node_polynomial, mut common) = (from_roots(&nodes)?, Big::ONE);
         let mut denominators = Vec::with_capacity(count);
         for (j, node) in nodes.iter().enumerate() {
             interrupt::check()?;
-            node_polynomial.insert(0, Big::ZERO);
-            for k in 0..=j {
-                let term = -(&node_polynomial[k + 1] * node);
-                node_polynomial[k] += &term;
-            }
             let gaps = |others: &[Big]| others.iter().map(|other| node.clone() - other).product();
             let before: Big = gaps(&nodes[..j]);
             denominators.push(&before * &gaps(&nodes[j + 1..]));

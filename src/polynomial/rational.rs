@@ -2,8 +2,9 @@
 
 use crate::error::Result;
 use crate::estimate::uncertain::Uncertain;
+use crate::input::abscissae::Point;
 use crate::number::Big;
-use crate::runtime::interrupt;
+use crate::runtime::{interrupt, memory};
 
 /// Σ `numerators[k]`·tᵏ / `denominator`. The last numerator is not zero.
 #[derive(Clone)]
@@ -18,7 +19,7 @@ impl Rational {
         Self { numerators, denominator }
     }
 
-    pub(super) fn degree(&self) -> usize {
+    pub(crate) fn degree(&self) -> usize {
         self.numerators.len().saturating_sub(1)
     }
 
@@ -30,11 +31,24 @@ impl Rational {
         )
     }
 
+    /// The polynomial less a constant.
+    pub(super) fn minus(&self, constant: f64) -> Self {
+        let mut numerators = self.numerators.clone();
+        numerators.resize(self.degree() + 1, Big::ZERO);
+        numerators[0] += &(&self.denominator * &(-constant).into());
+        Self::new(numerators, self.denominator.clone())
+    }
+
     pub(crate) fn at(&self, t: impl Into<Big>) -> Result<Uncertain> {
+        self.excess(t, 0.0)
+    }
+
+    /// p(t) − `datum`, rounded only then.
+    pub(crate) fn excess(&self, t: impl Into<Big>, datum: f64) -> Result<Uncertain> {
         interrupt::check()?;
         let t = t.into();
         let sum = self.numerators.iter().rev().fold(Big::ZERO, |sum, term| &sum * &t + term);
-        Ok(Uncertain::ratio(&sum, &self.denominator))
+        Ok(Uncertain::ratio(&(sum - &(&self.denominator * &datum.into())), &self.denominator))
     }
 
     /// The derivative with respect to t·unit.
@@ -60,4 +74,28 @@ pub(super) fn divide(coefficients: &[Big], z: &Big) -> (Vec<Big>, Big) {
     quotient.pop();
     quotient.reverse();
     (quotient, carried)
+}
+
+/// The coefficients of ∏(t − z) over these roots.
+pub(super) fn from_roots(roots: &[Big]) -> Result<Vec<Big>> {
+    let mut product = vec![Big::ONE];
+    for (j, root) in roots.iter().enumerate() {
+        interrupt::check()?;
+        product.insert(0, Big::ZERO);
+        for k in 0..=j {
+            let term = -(&product[k + 1] * root);
+            product[k] += &term;
+        }
+    }
+    Ok(product)
+}
+
+/// For each node z_j, a derivative at t of ∏_{k≠j}(t − z_k). The order is below their number.
+pub(crate) fn cardinal_derivatives(nodes: &[Point], t: Point, order: usize) -> Result<Vec<Big>> {
+    let roots: Vec<Big> = nodes.iter().map(|&node| Big::from(node) - &t.into()).collect();
+    memory::require_room(3 * roots.len(), roots.len() * Big::span(&roots) / 64)?;
+    let (product, factorial) = (from_roots(&roots)?, (1..=order).map(Big::from).product());
+    let derivative =
+        |root| interrupt::check().map(|()| &divide(&product, root).0[order] * &factorial);
+    roots.iter().map(derivative).collect()
 }

@@ -47,23 +47,24 @@ struct Sample {
     noise: Wide,
 }
 
-/// A real polynomial, or the two parts of a complex one.
+/// A real polynomial, or the two parts of a complex one, and the value that it is to take.
 struct Problem<'a> {
     p: &'a NodalForm,
     columns: Range<usize>,
+    level: Complex64,
     frame: Frame,
     gauges: Vec<Gauge<'a>>,
 }
 
 pub(super) fn find(
     p: &NodalForm,
-    column: usize,
     complex: bool,
+    level: Complex64,
     frame: Frame,
 ) -> Result<Estimate<Array1<Complex64>>> {
-    let columns = column..column + 1 + usize::from(complex);
+    let columns = 0..1 + usize::from(complex);
     let gauges = columns.clone().map(|column| Gauge::new(p, column)).collect();
-    let problem = Problem { p, columns, frame, gauges };
+    let problem = Problem { p, columns, level, frame, gauges };
     let roots = problem.roots()?.ok_or(Error::NoConvergence("the roots"))?;
 
     let mut relative_error = 0.0f64;
@@ -80,7 +81,7 @@ pub(super) fn find(
             [re, if is_real { Precise::ZERO } else { im }].map(|part| (part * frame.unit).hi);
         rounded.push(Complex64::new(re.to_finite("a root")?, im.to_finite("a root")?));
     }
-    if !complex {
+    if !complex && level.im == 0.0 {
         pair_conjugates(&mut rounded);
     }
     rounded.sort_by(|a, b| a.re.total_cmp(&b.re).then(a.im.total_cmp(&b.im)));
@@ -92,15 +93,23 @@ impl Problem<'_> {
         let parts = divided_differences::coefficients(self.p, self.columns.clone())?;
         // A leading coefficient that is only error would give a huge root that is only error.
         let count = parts.outer_iter().map(divided_differences::apparent_count).max().unwrap_or(0);
-        let coefficients: Vec<(Complex<Precise>, Wide)> = (parts.columns().into_iter().enumerate())
-            .map(|(k, parts)| {
-                let (re, im) = (parts[0], parts.get(1).copied().unwrap_or(Uncertain::ZERO));
-                let (kept, error) = (Complex { re: re.value, im: im.value }, re.error + im.error);
-                if k < count { (kept, error) } else { (Complex::ZERO, error + error) }
-            })
-            .collect();
-        let rough =
-            self.iterate(count.saturating_sub(1), 0.0, |x| self.newton_sample(&coefficients, x))?;
+        let mut coefficients: Vec<(Complex<Precise>, Wide)> =
+            (parts.columns().into_iter().enumerate())
+                .map(|(k, parts)| {
+                    let (re, im) = (parts[0], parts.get(1).copied().unwrap_or(Uncertain::ZERO));
+                    let (kept, error) =
+                        (Complex { re: re.value, im: im.value }, re.error + im.error);
+                    if k < count { (kept, error) } else { (Complex::ZERO, error + error) }
+                })
+                .collect();
+        if self.level != Complex64::ZERO {
+            let (constant, error) = &mut coefficients[0];
+            *constant = *constant - Complex { re: self.level.re.into(), im: self.level.im.into() };
+            *error = *error + constant.leading().norm() * RESOLUTION.into();
+        }
+        let rough = self.iterate(count.saturating_sub(1), &self.known(), 0.0, |x| {
+            self.newton_sample(&coefficients, x)
+        })?;
 
         let is_exact = self.columns.clone().all(|column| self.p.is_exact(column));
         let may_lack_roots =
@@ -113,6 +122,20 @@ impl Problem<'_> {
             _ => Effort::Full,
         };
         Ok(self.exact_roots(count, effort, &coefficients)?.or(rough))
+    }
+
+    /// The nodes that are exactly roots, as a fixed point can be. There is no noise at them for an
+    /// iteration to stop in.
+    fn known(&self) -> Vec<Root> {
+        let levels = [self.level.re, self.level.im];
+        let is_root = |&j: &usize| {
+            let part =
+                |k| if k < self.columns.end { self.p.at_node(k, j) } else { Uncertain::ZERO };
+            (0..2).all(|k| part(k).error.is_zero() && part(k).value == levels[k].into())
+        };
+        let at = |j: usize| Complex { re: self.p.basis.nodes[j].widen(), im: Precise::ZERO };
+        let nodes = (0..self.p.basis.len()).filter(is_root);
+        nodes.map(|j| Root { at: at(j), radius: Wide::ZERO }).collect()
     }
 
     /// The root's magnitude: from the caller's zero, or from the nodes if that is stricter.
@@ -142,7 +165,12 @@ impl Problem<'_> {
             lifted = lower;
         }
         let mut parts: Vec<Rational> = lifted.iter().map(|part| part.polynomial.clone()).collect();
+        if parts.len() == 1 && self.level.im != 0.0 {
+            parts.push(Rational::new(Vec::new(), Big::ONE));
+        }
+        parts[0] = parts[0].minus(self.level.re);
         if let [re, im] = &mut parts[..] {
+            *im = im.minus(self.level.im);
             (*re, *im) = (re.expanded_by(&im.denominator), im.expanded_by(&re.denominator));
         }
         // No relative accuracy would ever be reached at the caller's zero, so divide it out.
@@ -157,7 +185,8 @@ impl Problem<'_> {
             parts = quotients;
             roots.push(zero);
         }
-        let found = self.iterate(degree(&parts), CLOSE_ENOUGH, |x| {
+        let known = if is_exact { Vec::new() } else { self.known() };
+        let found = self.iterate(degree(&parts), &known, CLOSE_ENOUGH, |x| {
             let mut sample = exact_sample(&parts, x);
             if !is_exact {
                 let distance =
@@ -190,11 +219,14 @@ impl Problem<'_> {
     fn iterate(
         &self,
         degree: usize,
+        known: &[Root],
         tolerance: f64,
         sample: impl Fn(Complex<Precise>) -> Sample,
     ) -> Result<Option<Vec<Root>>> {
-        let mut roots: Vec<Root> = (0..degree).map(|i| self.guess(i)).collect();
-        let (mut moving, degree) = ((0..degree).collect::<Vec<_>>(), Wide::from(degree as f64));
+        let start = |i: usize| known.get(i).copied().unwrap_or_else(|| self.guess(i));
+        let mut roots: Vec<Root> = (0..degree).map(start).collect();
+        let mut moving: Vec<usize> = (known.len()..degree).collect();
+        let degree = Wide::from(degree as f64);
         for _ in 0..MOST_ROUNDS {
             for i in std::mem::take(&mut moving) {
                 interrupt::check()?;

@@ -96,7 +96,8 @@ impl Target {
 
         let mut series = divided_differences::coefficients(p, 0..p.count())?;
         let mut sum = vec![Uncertain::ZERO; order + 1];
-        for mut row in series.outer_iter_mut() {
+        let at_zero = offsets.iter().position(|offset| offset.hi.is_zero());
+        for (column, mut row) in series.outer_iter_mut().enumerate() {
             sum.fill(Uncertain::ZERO);
             // Bounds for each orthogonal coefficient would double at every step. One for all does not.
             let mut common_error = Wide::ZERO;
@@ -120,6 +121,9 @@ impl Target {
             }
             for (coefficient, term) in row.iter_mut().zip(&sum) {
                 *coefficient = Uncertain { error: term.error + common_error, ..*term };
+            }
+            if let (SeriesKind::Power, Some(node)) = (kind, at_zero) {
+                row[0] = p.at_node(column, node);
             }
         }
         Ok(series)

@@ -9,13 +9,14 @@
 //! | polynomial | N, k; N nodes; for each of k columns its size, then for each node the value's two parts and its error, all wide |
 //! | the same, if a node is not a double | −N, k; N nodes, rounded; N remainders; the rest as above. Only in version 2 |
 //! | fit | a polynomial; dof; k wide rss; for each node a wide scale and a row of N: S is the rows over the scales |
+//! | the same, with fixed points | a fit; for each column, Σ (w·b)² less rss and that sum itself, both wide; for each node the low parts of its row. Only in version 2 |
 //! | TN matrix | rows, columns; the wide entries of the decomposition, row by row |
 
 pub(crate) mod stack;
 
 use crate::bd::TnMatrix;
 use crate::error::{Error, Result, require};
-use crate::fit::Fit;
+use crate::fit::{Fit, Fixed};
 use crate::input::abscissae::Abscissae;
 use crate::input::check;
 use crate::input::rhs_shape::Columns;
@@ -103,6 +104,12 @@ pub(crate) fn dump_polynomial<D: Columns>(
             numbers.extend(gram_inverse.root.row(j));
         }
     }
+    if let Some(Fixed { root_low, squares }) = fit.and_then(|fit| fit.fixed.as_deref()) {
+        squares.iter().flatten().try_for_each(|&sum| memory::append(&mut numbers, parts(sum)))?;
+        for &j in &order {
+            memory::append(&mut numbers, root_low.row(j).iter().copied())?;
+        }
+    }
     Ok(numbers)
 }
 
@@ -147,7 +154,21 @@ pub(crate) fn load_polynomial(bytes: &[u8], frame: Frame) -> Result<Held> {
             *entry = reader.number()?;
         }
     }
-    Ok(Held::Fitted(Fit { polynomial, gram_inverse, rss, dof }))
+    let mut fixed = None;
+    if !reader.0.is_empty() {
+        let (mut squares, mut root_low) =
+            (memory::filled(columns, 1, [Wide::ZERO; 2])?, memory::zeros(count, count)?);
+        for sum in squares.as_flattened_mut() {
+            *sum = reader.wide()?;
+        }
+        for &j in &order {
+            for entry in root_low.row_mut(j) {
+                *entry = reader.number()?;
+            }
+        }
+        fixed = Some(Box::new(Fixed { root_low, squares }));
+    }
+    Ok(Held::Fitted(Fit { polynomial, gram_inverse, rss, dof, fixed }))
 }
 
 pub(crate) fn dump_matrix(matrix: &TnMatrix) -> Result<Vec<f64>> {

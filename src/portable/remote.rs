@@ -32,6 +32,7 @@ use crate::runtime::{float_mode, memory};
 use crate::solver::passes::{
     DirectGram, ExactSums, Merge, Moments, Pass, Portable, Residual, Rows, SumsOf, Survey,
 };
+use crate::solver::through::Through;
 use crate::stack::general::{Collection, Solver};
 use crate::stack::ledger::{self, Findings, Tables};
 use crate::stack::long::{self, LongSeries, Plan, Surveyed, Totals};
@@ -67,7 +68,13 @@ pub struct Sums {
 /// # Errors
 /// As for [`stack::fit`], and those of `ask`.
 pub fn fit(series: usize, degree: usize, options: Options, ask: Ask) -> Result<Assessed<Fits>> {
-    stack::fit_in(&Chunks::new(series, options.nan_policy, ask), degree, options, Frame::PLAIN)
+    stack::fit_in(
+        &Chunks::new(series, options.nan_policy, ask),
+        degree,
+        &Through::NONE,
+        options,
+        Frame::PLAIN,
+    )
 }
 
 /// As [`stack::polyfit`], with the arguments and the cost of [`fit`].
@@ -80,7 +87,13 @@ pub fn polyfit(
     options: Options,
     ask: Ask,
 ) -> Result<Assessed<Array2<f64>>> {
-    stack::polyfit_in(&Chunks::new(series, options.nan_policy, ask), degree, options, Frame::PLAIN)
+    stack::polyfit_in(
+        &Chunks::new(series, options.nan_policy, ask),
+        degree,
+        &Through::NONE,
+        options,
+        Frame::PLAIN,
+    )
 }
 
 /// Calls a function that is generic over the pass with the pass of the given name.
@@ -124,7 +137,7 @@ impl Request {
     pub fn sum(&self, rows: Stack, first_row: usize) -> Result<Sums> {
         fn sum<P: Pass>(request: &Request, rows: &Stack) -> Result<Vec<u8>> {
             let (series, pass): (Vec<usize>, P) = decode(&request.bytes)?;
-            let is_there = series.last().is_some_and(|&last| last < rows.count());
+            let is_there = series.iter().all(|&series| series < rows.count());
             require!(is_there, "a chunk has only {} series", rows.count());
             encode(&rows.with_rows(&series, request.nan_policy, |data| data.sum(&pass))?)
         }

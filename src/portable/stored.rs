@@ -77,8 +77,8 @@ stored! {
     Fit<D>: |fit| layout::dump_polynomial(fit, Some(fit)), |bytes| {
         match layout::load_polynomial(bytes, Frame::PLAIN)? {
             Held::Plain(_) => Err(not_a_fit()),
-            Held::Fitted(Fit { polynomial, gram_inverse, rss, dof }) => {
-                Ok(Fit { polynomial: with_columns(polynomial)?, gram_inverse, rss, dof })
+            Held::Fitted(Fit { polynomial, gram_inverse, rss, dof, fixed }) => {
+                Ok(Fit { polynomial: with_columns(polynomial)?, gram_inverse, rss, dof, fixed })
             }
         }
     };

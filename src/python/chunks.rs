@@ -8,7 +8,7 @@ use pyo3::types::PyBytes;
 
 use super::detached;
 use super::polynomial::FrameParts;
-use super::stack::{Arrays, Solved, Task, nan_policy};
+use super::stack::{Arrays, Conditions, Solved, Task, nan_policy};
 use crate::error::{Error, Result};
 use crate::portable::remote::{Chunks, Request, Sums};
 use crate::runtime::memory;
@@ -20,6 +20,7 @@ pub(super) fn solve_chunks(
     run: Py<PyAny>,
     count: usize,
     task: Task,
+    through: Conditions,
     frame: FrameParts,
 ) -> PyResult<Solved> {
     let ask = |Request { pass, bytes, .. }: &Request| {
@@ -34,7 +35,7 @@ pub(super) fn solve_chunks(
             }
         })
     };
-    task.run(py, &Chunks::new(count, task.options().nan_policy, &ask), frame)
+    task.run(py, &Chunks::new(count, task.options().nan_policy, &ask), through, frame)
 }
 
 #[pyfunction]

@@ -8,6 +8,7 @@ use pyo3::types::{PyBytes, PyTuple};
 
 use super::{Matrix, NumPyArray, Parts, Points, array, detached, stored};
 use crate::error::{Error, Result, require};
+use crate::fit::interval::Interval;
 use crate::input::abscissae::Point;
 use crate::input::check;
 use crate::number::Precise;
@@ -177,9 +178,18 @@ impl Polynomial {
         assessed(py, || self.plain().integral(a, b))
     }
 
-    fn roots(&self, py: Python<'_>, series: usize, complex: bool) -> PyResult<(NumPyArray, f64)> {
+    fn roots(
+        &self,
+        py: Python<'_>,
+        series: usize,
+        complex: bool,
+        value: [f64; 2],
+    ) -> PyResult<(NumPyArray, f64)> {
+        let value = Complex64::new(value[0], value[1]);
         let (roots, error) = detached(py, || match self.one(series, complex)? {
-            Some(one) => one.roots_of(0, complex).map(|roots| (roots.value, roots.relative_error)),
+            Some(one) => {
+                one.roots_of(value, complex).map(|roots| (roots.value, roots.relative_error))
+            }
             None => Ok((Array1::from_elem(self.degree(), Complex64::from(f64::NAN)), 0.0)),
         })?;
         Ok((roots.into_pyarray(py).into_any().unbind(), error))
@@ -219,13 +229,33 @@ impl Polynomial {
     }
 
     #[getter]
-    fn shares_rows(&self) -> PyResult<bool> {
-        Ok(self.fitted()?.has_one_dof)
+    fn common_dof(&self) -> PyResult<Option<i64>> {
+        Ok(self.fitted()?.common_dof()?)
     }
 
-    fn stderr(&self, py: Python<'_>, t: Points, scaled: bool) -> PyResult<NumPyArray> {
+    fn stderr(&self, py: Python<'_>, t: Points, scaled: bool) -> PyResult<(NumPyArray, Doubt)> {
         let t = t.view();
-        array(py, || self.fitted()?.stderr_at(t, scaled))
+        assessed(py, || self.fitted()?.stderr_at(t, scaled))
+    }
+
+    fn r2(&self, py: Python<'_>, complex: bool) -> PyResult<NumPyArray> {
+        array(py, || self.fitted()?.joint_r2(1 + usize::from(complex)))
+    }
+
+    /// With weights, it is for a new datum.
+    fn interval(
+        &self,
+        py: Python<'_>,
+        t: Points,
+        level: f64,
+        scaled: bool,
+        weights: Option<Matrix>,
+    ) -> PyResult<([NumPyArray; 2], Doubt)> {
+        let (t, mut interval) = (t.view(), Interval::confidence(level));
+        (interval.scaled, interval.weights) = (scaled, weights.as_ref().map(|own| own.as_array()));
+        let ends = detached(py, || self.fitted()?.interval_at(t, interval))?;
+        let doubt = Doubt::of(&ends);
+        Ok((ends.value.map(|end| end.into_pyarray(py).into_any().unbind()), doubt))
     }
 
     /// A row for each of the first series.

@@ -7,8 +7,10 @@ use pyo3::prelude::*;
 
 use super::polynomial::{Doubt, FrameParts, Polynomial, assessed, frame};
 use super::{NumPyArray, array, detached};
-use crate::error::Result;
+use crate::error::{Result, require};
+use crate::input::abscissae::Point;
 use crate::runtime::memory;
+use crate::solver::through::{Condition, Through};
 use crate::stack::general::Collection;
 use crate::stack::source::Source;
 use crate::stack::{self, NanPolicy, Options, Stack, TooFew};
@@ -114,6 +116,9 @@ impl Groups {
 #[derive(Clone, Copy, FromPyObject)]
 pub(super) struct Task(pub(super) usize, u8, bool, bool, bool);
 
+/// For each fixed point, the two parts of its t, its order, and the parts of its value.
+pub(super) type Conditions = Vec<([f64; 2], usize, Vec<f64>)>;
+
 /// The powers and the fit, each if wanted, and the doubt of the first of them.
 pub(super) type Solved = (Option<NumPyArray>, Option<Polynomial>, Doubt);
 
@@ -137,17 +142,26 @@ impl Task {
         self,
         py: Python<'_>,
         series: &impl Collection,
+        through: Conditions,
         parts: FrameParts,
     ) -> PyResult<Solved> {
         let (Self(degree, _, _, wants_powers, wants_fit), options) = (self, self.options());
         let (powers, fits) = detached(py, || {
             let frame = frame(parts);
+            let condition = |([hi, lo], order, values): ([f64; 2], usize, Vec<f64>)| {
+                require!(!values.is_empty(), "a fixed point needs a value");
+                Ok(Condition { t: Point { hi, lo }, order, values })
+            };
+            let conditions = through.into_iter().map(condition).collect::<Result<_>>()?;
+            let through = Through::new(conditions, degree, frame.unit)?;
             let powers = wants_powers
-                .then(|| stack::polyfit_in(series, degree, options, frame))
+                .then(|| stack::polyfit_in(series, degree, &through, options, frame))
                 .transpose()?;
             Ok((
                 powers,
-                wants_fit.then(|| stack::fit_in(series, degree, options, frame)).transpose()?,
+                wants_fit
+                    .then(|| stack::fit_in(series, degree, &through, options, frame))
+                    .transpose()?,
             ))
         })?;
         let doubt =
@@ -162,9 +176,20 @@ pub(super) fn solve(
     py: Python<'_>,
     arrays: Arrays,
     task: Task,
+    through: Conditions,
     frame: FrameParts,
 ) -> PyResult<Solved> {
-    task.run(py, &arrays.stack()?, frame)
+    task.run(py, &arrays.stack()?, through, frame)
+}
+
+#[pyfunction]
+pub(super) fn cross_validate(
+    py: Python<'_>,
+    arrays: Arrays,
+    task: Task,
+) -> PyResult<(NumPyArray, Doubt)> {
+    let stack = arrays.stack()?;
+    assessed(py, || stack::cross_validate(&stack, task.0, task.options()))
 }
 
 #[pyfunction]

@@ -4,9 +4,11 @@
 //! in powers of t have a Hankel matrix, which the three-term recurrence of its orthogonal
 //! polynomials solves in O(N²) operations. Scaled by the leading minors Δ_k, every number in it is
 //! a determinant of the sums, so no fraction arises. They grow to about N² times the bits of t.
+//! Fixed points border that matrix, and the whole is then eliminated in O(N³).
 
 use ndarray::Array2;
 
+use crate::dense::exact::{eliminate, first_of};
 use crate::error::Result;
 use crate::estimate::uncertain::{Effort, Uncertain};
 use crate::estimate::{Estimate, TRUSTED_ERROR};
@@ -16,6 +18,7 @@ use crate::polynomial::{Errors, Gauge, Rational, divided_differences};
 use crate::runtime::{interrupt, memory};
 use crate::solver::passes::{ExactSums, Rows, Sums};
 use crate::solver::refinement::Refined;
+use crate::solver::through::Through;
 
 /// Up to these sizes every doubt is settled, so that `polyfit` and `lstsq` never warn.
 const SURE_ROWS: usize = 10_000;
@@ -25,6 +28,7 @@ const SURE_UNKNOWNS: usize = 21;
 const MOST_TERMS: usize = 1 << 25;
 const MOST_UNKNOWNS: usize = 64;
 const MOST_BITS: usize = 1 << 18;
+const MOST_BORDERED_BITS: usize = 1 << 16;
 /// A residual sum of squares with a larger relative error is in doubt.
 const RSS_ERROR: f64 = 1e-10;
 
@@ -34,6 +38,17 @@ impl Refined {
     pub(crate) fn settle(
         &mut self,
         rows: &impl Rows,
+        wanted: impl Fn(&Self, usize) -> Effort,
+        solved: impl FnMut(usize, &Rational) -> Result<()>,
+    ) -> Result<()> {
+        self.settle_through(rows, &Through::NONE, wanted, solved)
+    }
+
+    /// The same for a fit through fixed points.
+    pub(crate) fn settle_through(
+        &mut self,
+        rows: &impl Rows,
+        through: &Through,
         wanted: impl Fn(&Self, usize) -> Effort,
         mut solved: impl FnMut(usize, &Rational) -> Result<()>,
     ) -> Result<()> {
@@ -65,7 +80,7 @@ impl Refined {
             let mut columns = memory::reserved(doubtful.len(), 1)?;
             columns.extend(doubtful.iter().filter(is_due).map(|&(column, _)| column));
             let mut done = memory::reserved(columns.len(), 1)?;
-            solve(rows, columns, count, |column, polynomial, rss| {
+            solve(rows, through, columns, count, |column, polynomial, rss| {
                 if count == unknowns || rss.value.hi.is_zero() {
                     let nodes = self.polynomials.basis.nodes.iter();
                     let values: Vec<_> =
@@ -163,6 +178,7 @@ impl Refined {
 /// Gives `found` each column's polynomial and rss, or does nothing if the numbers would be too long.
 fn solve(
     rows: &impl Rows,
+    through: &Through,
     wanted: Vec<usize>,
     unknowns: usize,
     mut found: impl FnMut(usize, &Rational, Uncertain) -> Result<()>,
@@ -175,8 +191,12 @@ fn solve(
     let pass = ExactSums { unknowns, wanted };
     let Sums { shared: moments, entries } = rows.sum(&pass)?;
     let bits: usize = moments.iter().step_by(2).map(Big::bits).sum();
-    if unknowns > SURE_UNKNOWNS && bits > MOST_BITS {
+    let most_bits = if through.len() == 0 { MOST_BITS } else { MOST_BORDERED_BITS };
+    if unknowns > SURE_UNKNOWNS && bits > most_bits {
         return Ok(());
+    }
+    if through.len() > 0 {
+        return solve_bordered(&moments, &entries, &pass, through, found);
     }
     memory::require_room(unknowns * unknowns, bits / 64)?;
     let family = Orthogonal::new(&moments, unknowns)?;
@@ -193,6 +213,48 @@ fn solve(
 pub(crate) fn from_sums(moments: &[Big], sums: &[Big]) -> Result<Rational> {
     let family = Orthogonal::new(moments, sums.len())?;
     Ok(Rational::new(family.fit(sums)?, family.minors[sums.len()].clone()))
+}
+
+/// Solves the normal equations with a Lagrange multiplier for each condition. They can be singular
+/// only where fewer unknowns are tried than the fit has, and then nothing is found.
+fn solve_bordered(
+    moments: &[Big],
+    entries: &[Vec<Big>],
+    &ExactSums { unknowns, ref wanted }: &ExactSums,
+    through: &Through,
+    mut found: impl FnMut(usize, &Rational, Uncertain) -> Result<()>,
+) -> Result<()> {
+    let (conditions, order) = (&through.conditions, unknowns + through.len());
+    let border: Vec<Vec<Big>> = conditions.iter().map(|own| own.on_powers(unknowns)).collect();
+    let right_side = |column: usize| -> Vec<Big> {
+        let targets = conditions.iter().map(|condition| through.target(condition, column));
+        entries[column][..unknowns].iter().cloned().chain(targets).collect()
+    };
+    let mut rows: Vec<Vec<Big>> = (0..unknowns)
+        .map(|i| moments[i..i + unknowns].iter().chain(border.iter().map(move |row| &row[i])))
+        .map(|row| row.cloned().collect())
+        .chain(border.iter().cloned())
+        .collect();
+    rows.iter_mut().for_each(|row| row.resize(order, Big::ZERO));
+    for &column in wanted {
+        for (row, entry) in rows.iter_mut().zip(right_side(column)) {
+            memory::append(row, [entry])?;
+        }
+    }
+    let pivots = eliminate(&mut rows, first_of(order))?;
+    if pivots.len() < order {
+        return Ok(());
+    }
+    let determinant = &rows[0][pivots[0]];
+    for (place, &column) in (order..).zip(wanted) {
+        let mut solution = vec![Big::ZERO; order];
+        rows.iter().zip(&pivots).for_each(|(row, &j)| solution[j] = row[place].clone());
+        let rss = &entries[column][unknowns] * determinant - &dot(&solution, &right_side(column));
+        solution.truncate(unknowns);
+        let polynomial = Rational::new(solution, determinant.clone());
+        found(column, &polynomial, Uncertain::ratio(&rss, determinant))?;
+    }
+    Ok(())
 }
 
 /// The polynomials that are orthogonal on the weighted points.

@@ -4,6 +4,7 @@
 //! by g alone, so G⁻¹ affects only the speed. Errors are tracked in the norm ‖W·L·δv‖, which
 //! bounds the error of v_j once it is multiplied by ‖S_j‖.
 
+pub(crate) mod constrained;
 mod stopping;
 #[cfg(test)]
 mod tests;

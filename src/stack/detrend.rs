@@ -2,6 +2,7 @@
 
 use ndarray::{ArrayD, ArrayViewMut1};
 
+use super::Assessed;
 use super::evaluation::{Derivative, Expansion};
 use super::general::column;
 use super::input::Stack;
@@ -9,11 +10,11 @@ use super::kernel::{Doubles, VECTORS, WHOLE_TILES, widened};
 use super::polynomials::Polynomials;
 use super::records::{Records, Which};
 use super::source::RowSet;
-use super::{Assessed, unrounded};
 use crate::error::{Result, require};
 use crate::estimate::{largest, relative};
 use crate::input::abscissae::Point;
 use crate::number::{Dd, Float, InDoubles, Precise, in_doubles, two_to};
+use crate::polynomial::unrounded;
 use crate::runtime::{float_mode, interrupt, memory, threads};
 
 /// A residual stands if its bound is below this part of itself or of its polynomial's size.
@@ -77,7 +78,7 @@ impl Polynomials {
             let known: Vec<usize> =
                 (first..rows.len().min(first + BLOCK)).filter(is_known).collect();
             let fitted =
-                unrounded::values(polynomial, &known.iter().map(point).collect::<Vec<_>>())?;
+                unrounded::values(polynomial, 0, &known.iter().map(point).collect::<Vec<_>>())?;
             for (&i, (value, error)) in known.iter().zip(fitted) {
                 let residual = (Precise::from(b[i]) - value).hi;
                 let size = largest([residual, polynomial.sizes[0]]);

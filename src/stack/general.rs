@@ -1,9 +1,8 @@
 //! The series that the kernel leaves go to the general solver: together if they share their rows.
 
-use ndarray::{Array1, ArrayView1, ArrayView2, Axis, CowArray, Ix1, Ix2};
+use ndarray::{Array1, ArrayView1, Axis, CowArray, Ix1, Ix2};
 
 use super::input::{NanPolicy, Stack, TooFew};
-use super::kernel::MOST_UNKNOWNS;
 use super::ledger::{Findings, Request, Tables, Void};
 use super::panel::SHORT;
 use super::source::{RowSet, Source};
@@ -52,15 +51,17 @@ pub(crate) trait Collection: Sync {
 }
 
 /// Solves the rest of the series and hands over the answers, or adds them to the voids.
-pub(super) fn solve<S: Solver>(
+pub(super) fn solve<T: Send>(
     collection: &impl Collection,
     request: &Request,
     findings: &mut Findings,
-    solver: &S,
-    mut take: impl FnMut(Vec<usize>, S::Output) -> Result<()> + Send,
+    solver: impl Fn(&[usize]) -> Result<Estimate<T>> + Sync,
+    mut take: impl FnMut(Vec<usize>, T) -> Result<()> + Send,
 ) -> Result<Assessed<()>> {
     let mut assessed = Assessed::sure(());
-    if findings.rest.is_empty() {
+    // Points with no series on them still have their faults, their nodes and their dof.
+    let is_bare = collection.count() == 0 && collection.shares_points();
+    if findings.rest.is_empty() && !is_bare {
         return Ok(assessed);
     }
     let (policy, mut alone, mut together) =
@@ -76,13 +77,16 @@ pub(super) fn solve<S: Solver>(
         findings.has_holes |= !alone.is_empty();
     }
 
-    let attempt = |series: &[usize]| -> Result<Answer<S::Output>> {
+    let attempt = |series: &[usize]| -> Result<Answer<T>> {
         interrupt::check()?;
-        match collection.solve(series, policy, solver) {
+        match solver(series) {
             Ok(estimate) => Ok(Answer::Solved(estimate)),
             Err(Error::TooFewPoints { points, unknowns }) => match request.options.too_few {
-                TooFew::Nan => Ok(Answer::Void(points)),
-                TooFew::Raise => Err(Error::ShortSeries { series: series[0], points, unknowns }),
+                // Fixed points count among the points.
+                TooFew::Nan => Ok(Answer::Void(points + request.unknowns - unknowns)),
+                TooFew::Raise => {
+                    Err(Error::ShortSeries { series: first(series), points, unknowns })
+                }
             },
             Err(Error::NotFinite { value, .. })
                 if value.is_nan() && policy == NanPolicy::Propagate =>
@@ -92,10 +96,10 @@ pub(super) fn solve<S: Solver>(
             Err(error) => Err(error),
         }
     };
-    let mut accept = |series: &[usize], answer: Answer<S::Output>| match answer {
+    let mut accept = |series: &[usize], answer: Answer<T>| match answer {
         Answer::Solved(Estimate { value, relative_error }) => {
             assessed.note_joint(relative_error, series, |some| {
-                Ok(collection.solve(&series[some], policy, solver)?.relative_error)
+                Ok(solver(&series[some])?.relative_error)
             })?;
             take(memory::collected(series.iter().copied())?, value)
         }
@@ -105,7 +109,9 @@ pub(super) fn solve<S: Solver>(
         ),
     };
     let batches = together.chunks(collection.batch_size());
-    if collection.is_parallel() {
+    if is_bare {
+        accept(&[], attempt(&[])?)?;
+    } else if collection.is_parallel() {
         let mut tasks = memory::collected(batches.map(|series| (series, series.len())))?;
         memory::append(&mut tasks, alone.chunks(TASK_SERIES).map(|series| (series, 1)))?;
         threads::map_in_order(
@@ -121,6 +127,10 @@ pub(super) fn solve<S: Solver>(
         batches.chain(alone.chunks(1)).try_for_each(|series| accept(series, attempt(series)?))?;
     }
     Ok(assessed)
+}
+
+fn first(series: &[usize]) -> usize {
+    series.first().copied().unwrap_or(0)
 }
 
 enum Answer<T> {
@@ -139,7 +149,7 @@ impl Collection for Stack<'_> {
     }
 
     fn try_kernel(&self, request: &Request) -> Result<(Option<Tables>, Findings)> {
-        if request.unknowns > MOST_UNKNOWNS || self.count() == 0 {
+        if !request.suits_kernel() || self.count() == 0 {
             return Ok((
                 None,
                 Findings { rest: memory::collected(0..self.count())?, ..Findings::default() },
@@ -211,18 +221,18 @@ impl Stack<'_> {
         policy: NanPolicy,
         work: impl FnOnce(Observations) -> Result<T>,
     ) -> Result<T> {
-        let (rows, first) = self.locate(series[0]);
+        let (rows, first) = self.locate(first(series));
         let optional =
             |source| Option::map(source, |source| column(source, &rows, first)).transpose();
         let (t, low) = (column(&self.t, &rows, first)?, optional(self.t_low.as_ref())?);
         let (b, mut weights) =
             (self.columns_of_b(series, &rows, first)?, optional(self.weights.as_ref())?);
-        let mask = optional(self.mask.as_ref())?;
+        let mask = optional(self.mask.as_ref().filter(|_| !series.is_empty()))?;
         let is_left_out = |row: usize, weights: Option<ArrayView1<f64>>| {
             let weight = weights.map_or(1.0, |weights| weights[row]);
             mask.as_ref().is_some_and(|mask| mask[row] != 0.0)
                 || (policy == NanPolicy::Omit
-                    && [t[row], b[[row, 0]], weight].iter().any(|entry| entry.is_nan()))
+                    && [t[row], weight].iter().chain(b.get([row, 0])).any(|entry| entry.is_nan()))
         };
         let given = weights.as_ref().map(|weights| weights.view());
         if (mask.is_some() || policy == NanPolicy::Omit)
@@ -265,9 +275,8 @@ impl Stack<'_> {
         if series.len() == 1 {
             return Ok(column(&self.b, rows, first)?.insert_axis(Axis(1)));
         }
-        let is_run = series[series.len() - 1] - first + 1 == series.len();
-        let in_place: Option<ArrayView2<f64>> = self.b.columns(first..first + series.len());
-        if let Some(in_place) = in_place.filter(|_| is_run) {
+        let is_run = series.last().is_some_and(|last| last - first + 1 == series.len());
+        if is_run && let Some(in_place) = self.b.columns(first..first + series.len()) {
             return Ok(in_place.into());
         }
         let mut copy = memory::zeroed(series.len(), rows.len())?;

@@ -6,7 +6,7 @@ use super::input::{NanPolicy, Options, TooFew};
 use super::kernel::hankel::{Factors, Solution};
 use super::kernel::screen::{Census, Level};
 use super::kernel::verdict::Change;
-use super::kernel::{Doubles, step};
+use super::kernel::{Doubles, MOST_UNKNOWNS, step};
 use super::records::Layout;
 use crate::error::Result;
 use crate::number::Dd;
@@ -23,11 +23,17 @@ pub(crate) enum Goal {
 #[derive(Clone, Copy)]
 pub(crate) struct Request {
     pub(crate) unknowns: usize,
+    /// The number of fixed points.
+    pub(crate) fixed: usize,
     pub(crate) goal: Goal,
     pub(crate) options: Options,
 }
 
 impl Request {
+    pub(crate) fn suits_kernel(&self) -> bool {
+        self.unknowns <= MOST_UNKNOWNS && self.fixed == 0
+    }
+
     pub(crate) fn wants_fit(&self) -> bool {
         matches!(self.goal, Goal::Fit)
     }
@@ -64,7 +70,7 @@ pub(crate) struct Findings {
 impl Findings {
     /// Takes note of a series that has no answer from the kernel.
     pub(crate) fn leave(&mut self, request: &Request, series: usize, census: &Census<f64>) {
-        let points = census.count as usize;
+        let points = census.count as usize + request.fixed;
         let Options { nan_policy, too_few } = request.options;
         if nan_policy == NanPolicy::Propagate && census.gaps > 0.0 {
             self.voids.push(Void { series, points: 0 });

@@ -10,7 +10,6 @@ mod passes;
 pub(crate) use passes::{Plan, Surveyed, Totals};
 
 use super::input::{NanPolicy, Stack};
-use super::kernel::MOST_UNKNOWNS;
 use super::kernel::exact::Grids;
 use super::kernel::hankel::{Factors, Solution, Taken};
 use super::kernel::screen::{Level, Variable};
@@ -82,7 +81,7 @@ pub(crate) fn solve_remote<S: LongSeries>(
     count: usize,
     request: &Request,
 ) -> Result<(Option<Tables>, Findings, Vec<bool>)> {
-    let is_low = request.unknowns <= MOST_UNKNOWNS && count > 0;
+    let is_low = request.suits_kernel() && count > 0;
     let propagates = request.options.nan_policy == NanPolicy::Propagate;
     if !is_low && count == 1 && !propagates {
         return Ok((None, Findings { rest: vec![0], ..Findings::default() }, vec![false]));

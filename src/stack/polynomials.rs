@@ -8,14 +8,14 @@ use ndarray::{Array1, Array2, ArrayView1, Axis, Ix1, Ix2, aview1};
 use super::evaluation::{self, Derivative, Quantity};
 use super::ledger::Void;
 use super::records::Records;
-use super::{Assessed, change_to, unrounded};
+use super::{Assessed, change_to, scatter};
 use crate::error::{Result, require};
 use crate::estimate::Estimate;
-use crate::fit::Fit;
+use crate::fit::{Fit, Fixed};
 use crate::input::abscissae::{Abscissae, AbscissaeView, Point};
 use crate::input::check;
 use crate::polynomial::nodal_form::NodalForm;
-use crate::polynomial::{Frame, LagrangePolynomial};
+use crate::polynomial::{Frame, LagrangePolynomial, unrounded};
 use crate::runtime::{float_mode, interrupt, memory};
 
 /// Polynomials in the general form, on the same nodes.
@@ -42,11 +42,17 @@ impl Held {
         some.sizes.iter_mut().zip(columns).for_each(|(size, &column)| *size = all.sizes[column]);
         some.is_given = all.is_given;
         let polynomial = LagrangePolynomial::from_parts(some, *frame);
-        let Self::Fitted(Fit { gram_inverse, rss, dof, .. }) = self else {
+        let Self::Fitted(fit) = self else {
             return Ok(Self::Plain(polynomial));
         };
-        let rss = memory::collected(columns.iter().map(|&column| rss[column]))?;
-        Ok(Self::Fitted(Fit { polynomial, gram_inverse: gram_inverse.clone(), rss, dof: *dof }))
+        let rss = memory::collected(columns.iter().map(|&column| fit.rss[column]))?;
+        let mut fixed = None;
+        if let Some(Fixed { root_low, squares }) = fit.fixed.as_deref() {
+            let squares = memory::collected(columns.iter().map(|&column| squares[column]))?;
+            fixed = Some(Box::new(Fixed { root_low: root_low.clone(), squares }));
+        }
+        let gram_inverse = fit.gram_inverse.clone();
+        Ok(Self::Fitted(Fit { polynomial, gram_inverse, rss, dof: fit.dof, fixed }))
     }
 }
 
@@ -155,7 +161,7 @@ impl Polynomials {
             return Ok(None);
         };
         let (first, second) = (&first.plain().nodal, &second.plain().nodal);
-        let moved = unrounded::values(second, &first.basis.nodes)?;
+        let moved = unrounded::values(second, 0, &first.basis.nodes)?;
         let mut pair = NodalForm::from_fn(first.basis.clone(), 2, |i, j| {
             if i == 0 { (first.values[[0, j]], first.errors[[0, j]]) } else { moved[j] }
         })?;
@@ -216,9 +222,7 @@ impl Polynomials {
             if whole.is_some() {
                 return Ok(table.map(|_| found));
             }
-            for (mut row, found) in table.value.outer_iter_mut().zip(found.outer_iter()) {
-                part.series.iter().zip(found).for_each(|(&series, &value)| row[series] = value);
-            }
+            scatter(found.view(), &part.series, &mut table.value);
         }
         Ok(table)
     }

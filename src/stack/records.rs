@@ -179,6 +179,7 @@ impl Records {
             gram_inverse: GramInverse { root, scales: vec![Wide::ONE; unknowns], contraction: 0.0 },
             rss: vec![self.answers[[Layout::RSS, series]].into()],
             dof: (self.design(Layout::COUNT, series) as usize).saturating_sub(unknowns),
+            fixed: None,
         })
     }
 }

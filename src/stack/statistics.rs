@@ -14,6 +14,7 @@ use super::{Assessed, change_to};
 use crate::error::{Error, Result};
 use crate::estimate::Estimate;
 use crate::fit::Fit;
+use crate::fit::covariance::trusted;
 use crate::input::abscissae::AbscissaeView;
 use crate::input::check;
 use crate::number::two_to;
@@ -63,7 +64,8 @@ impl Fits {
         Ok(rss)
     }
 
-    /// The rows that each series used, less the unknowns. It is negative if the series has no fit.
+    /// The rows that each series used and the fixed points, less the unknowns. It is negative if
+    /// the series has no fit.
     ///
     /// # Errors
     /// [`Error::OutOfMemory`].
@@ -82,6 +84,16 @@ impl Fits {
         Ok(dof.into())
     }
 
+    /// That of all series, even of none, if they had the same rows.
+    #[cfg(feature = "python")]
+    pub(crate) fn common_dof(&self) -> Result<Option<i64>> {
+        match self.parts.first() {
+            _ if !self.has_one_dof => Ok(None),
+            Some(part) if self.count == 0 => Ok(Some(part.held.fitted()?.dof() as i64)),
+            _ => Ok(self.dof()?.first().copied()),
+        }
+    }
+
     /// Whether a series with this many degrees of freedom gets NaN for a scaled statistic.
     fn is_excused(&self, dof: Option<usize>) -> bool {
         dof == Some(0) && self.too_few == TooFew::Nan
@@ -92,22 +104,25 @@ impl Fits {
     /// # Errors
     /// As for [`Fit::stderr`]. With [`TooFew::Nan`], a dof of zero gives NaN instead.
     pub fn stderr(&self, t: ArrayView1<f64>, scaled: bool) -> Result<Array2<f64>> {
-        self.stderr_at(t.into(), scaled)
+        let Assessed { value, relative_error, .. } = self.stderr_at(t.into(), scaled)?;
+        trusted(Estimate { value, relative_error })
     }
 
-    pub(crate) fn stderr_at(&self, t: AbscissaeView, scaled: bool) -> Result<Array2<f64>> {
+    pub(crate) fn stderr_at(
+        &self,
+        t: AbscissaeView,
+        scaled: bool,
+    ) -> Result<Assessed<Array2<f64>>> {
         let _mode = float_mode::standard();
         check::finite("t", t.high)?;
-        let errors = self.tabulate(Quantity::StandardError { scaled }, t, |held, t| {
+        self.tabulate(Quantity::StandardError { scaled }, t, |held, t| {
             let fit = held.fitted()?;
-            let value = if self.is_excused(scaled.then_some(fit.dof())) {
-                memory::matrix(t.len(), fit.rss.len(), f64::NAN)?
-            } else {
-                fit.stderr_at(t, scaled)?
-            };
-            Ok(Estimate { value, relative_error: 0.0 })
-        });
-        Ok(errors?.value)
+            if self.is_excused(scaled.then_some(fit.dof())) {
+                let value = memory::matrix(t.len(), fit.rss.len(), f64::NAN)?;
+                return Ok(Estimate { value, relative_error: 0.0 });
+            }
+            fit.standard_errors(t, scaled)
+        })
     }
 
     /// The covariance matrices of the coefficients of 1, t, t², …, with the series along the first

@@ -1,4 +1,4 @@
-//! The values of a polynomial in the general form, before they are rounded to doubles.
+//! The values of a polynomial before they are rounded to doubles.
 
 use crate::error::Result;
 use crate::input::abscissae::{Abscissae, Point};
@@ -6,13 +6,18 @@ use crate::number::{Dd, Kernel, Lanes, Precise, Scalar, Wide, in_range, normalis
 use crate::polynomial::barycentric::{Expansion, Tile};
 use crate::polynomial::nodal_form::NodalForm;
 
-/// The first polynomial at a few thousand finite points at most, with bounds on the errors.
-pub(super) fn values(polynomial: &NodalForm, t: &[Point]) -> Result<Vec<(Precise, Wide)>> {
-    in_range::<1, _>(Unrounded { polynomial, t: Abscissae::collect(t.iter().copied())? })
+/// One polynomial at a few thousand finite points at most, with bounds on the errors.
+pub(crate) fn values(
+    polynomial: &NodalForm,
+    column: usize,
+    t: &[Point],
+) -> Result<Vec<(Precise, Wide)>> {
+    in_range::<1, _>(Unrounded { polynomial, column, t: Abscissae::collect(t.iter().copied())? })
 }
 
 struct Unrounded<'a> {
     polynomial: &'a NodalForm,
+    column: usize,
     t: Abscissae<Vec<f64>>,
 }
 
@@ -23,9 +28,10 @@ impl Kernel for Unrounded<'_> {
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Self::Output>> {
         let (NodalForm { basis, values, errors, sizes, .. }, t) =
             (self.polynomial, self.t.as_slices());
-        let scale = Wide::from(normaliser(sizes[0]));
+        let scale = Wide::from(normaliser(sizes[self.column]));
         let tile = Tile::<L, Dd<L>>::new(isa, basis, t.low.is_some())?;
-        let expansion = Expansion::new(basis, values.row(0), Some(errors.row(0)), scale)?;
+        let expansion =
+            Expansion::new(basis, values.row(self.column), Some(errors.row(self.column)), scale)?;
         let (Some(mut tile), Some(expansion)) = (tile, expansion) else { return Ok(None) };
         let mut found = Vec::with_capacity(t.len());
         for first in (0..t.len()).step_by(L::COUNT) {

@@ -1,0 +1,64 @@
+"""Reads `through`: the values and derivatives that a fit must take exactly."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ._arrays import count, read, require_axes
+from ._axis import Axis
+from ._mode import standard_arithmetic
+
+Through: TypeAlias = Iterable[tuple[Any, Any] | tuple[Any, Any, int]] | None
+
+Condition: TypeAlias = tuple[tuple[float, float], int, list[float]]
+"""What the core takes: the point's two parts, the order, and the value's one or two parts."""
+
+
+class FixedPoint(NamedTuple):
+    t: Any
+    order: int
+    parts: list[float]
+
+
+def read_through(through: Any, is_complex: bool, unit: Any) -> tuple[FixedPoint, ...]:
+    """Check the entries. `unit` is that of b, if it is a quantity."""
+    if through is None:
+        return ()
+    form = "through must be a list of (t, value) or (t, value, order), such as [(0, 0)]"
+    if isinstance(through, str | dict) or not np.iterable(through):
+        raise TypeError(f"{form}, not {through!r}")
+    fixed = []
+    for k, entry in enumerate(through):
+        name = f"through[{k}]"
+        try:
+            t, value, order = (*entry, 0) if len(entry) == 2 else entry
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"{form}, but {name} is {entry!r}") from None
+        order = count(f"the order in {name}", order)
+        parts = _parts(f"the value in {name}", value, order, is_complex, unit)
+        fixed.append(FixedPoint(t, order, parts))
+    return tuple(fixed)
+
+
+def conditions(fixed: Iterable[FixedPoint], axis: Axis) -> list[Condition]:
+    return [
+        (axis.read_point(f"the t in through[{k}]", t, None), order, parts)
+        for k, (t, order, parts) in enumerate(fixed)
+    ]
+
+
+@standard_arithmetic
+def _parts(name: str, value: Any, order: int, is_complex: bool, unit: Any) -> list[float]:
+    array, mask, measure = read(name, value)
+    require_axes(name, array, 0)
+    if measure is not None:
+        if order or unit is None:
+            raise TypeError(f"{name} is a quantity; give a bare number, in the data's units")
+        array = measure.convert(name, array.astype(np.result_type(array, float)), unit)
+    if array.dtype.kind in "Mm":
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    number = complex(np.nan if mask is not None and mask.any() else array[()])
+    if number.imag and not is_complex:
+        raise TypeError(f"{name} is complex, but the data are real; make them complex too")
+    return [number.real, number.imag][: 1 + is_complex]

@@ -1,0 +1,343 @@
+//! The leave-one-out error of every degree, from the one fit of the highest.
+//!
+//! With nested orthonormal polynomials qₖ, and the fit's coefficients cₖ in them, the leverage at
+//! degree k is Σ_{j≤k} (w·qⱼ)² and the residual is that of the fit plus Σ_{j>k} cⱼ·w·qⱼ. Neither
+//! involves the size of b. A point whose 1 − leverage cancels is really left out, and a degree whose
+//! bound fails gets a fit of its own, in exact arithmetic if need be.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use ndarray::{Array, Array1, Array2, ArrayView, ArrayView1, aview1};
+
+use super::unknowns;
+use crate::dense::{self, ScaledRows};
+use crate::error::{Error, Result};
+use crate::estimate::uncertain::{Effort, Uncertain};
+use crate::estimate::{Estimate, largest, relative};
+use crate::input::abscissae::{Abscissae, Point};
+use crate::input::observations::Observations;
+use crate::input::rhs_shape::Columns;
+use crate::number::{Float, Precise, Wide, two_to};
+use crate::polynomial::{Rational, leja, unrounded};
+use crate::runtime::{float_mode, interrupt, memory, threads};
+use crate::solver::gram_inverse::GramInverse;
+use crate::solver::inner_product::InnerProduct;
+use crate::solver::passes::{Survey, Surveyed};
+use crate::solver::refinement::{self, Refined};
+
+/// What the leverages may cost a score, and again what the residuals may.
+const TOLERANCE: f64 = two_to(-31);
+/// A G⁻¹ with a larger error would send too many points to be left out, and is summed anew.
+const SHARP_GRAM: f64 = two_to(-42);
+const TASK_ROWS: usize = 1024;
+
+/// The leave-one-out error of each degree from 0 to `max_degree`, along the first axis: the root
+/// mean square of wᵢ·(bᵢ − p(tᵢ)), where p is fitted without row i. It is infinite if some row
+/// cannot be spared.
+///
+/// Each is within 1e-9, and zero for data on a polynomial, or the estimate tells. Takes O(mN²) time
+/// and O(m) memory, and one more fit for each degree at which a point has a leverage within about
+/// 1e-4 of 1.
+///
+/// # Errors
+/// As for [`fit`](crate::fit()) at `max_degree`; [`Error::Overflow`].
+///
+/// ```
+/// use ndarray::array;
+///
+/// let (t, b) = (array![0.0, 1.0, 2.0], array![1.0, 3.0, 5.0]);
+/// let scores = lagrange_tp::cross_validate(t.view(), b.view(), 2, None)?.value;
+/// assert_eq!((scores[1], scores[2]), (0.0, f64::INFINITY));
+/// # Ok::<(), lagrange_tp::Error>(())
+/// ```
+pub fn cross_validate<D: Columns>(
+    t: ArrayView1<f64>,
+    b: ArrayView<f64, D>,
+    max_degree: usize,
+    weights: Option<ArrayView1<f64>>,
+) -> Result<Estimate<Array<f64, D>>> {
+    Ok(scores(Observations::new(t.into(), D::as_matrix(b), weights)?, max_degree)?.shaped())
+}
+
+pub(crate) fn scores(data: Observations, max_degree: usize) -> Result<Estimate<Array2<f64>>> {
+    let _mode = float_mode::standard();
+    let (all, mut relative_error) = (data.b.ncols(), 0.0f64);
+    let mut scores = memory::zeros(unknowns(max_degree)?, all)?;
+    // The columns that await a fit of some degree, and whether double-double is still to be tried.
+    let mut waiting = BTreeMap::from([((max_degree, true), memory::collected(0..all)?)]);
+    while let Some(((top, is_rough), columns)) = waiting.pop_last() {
+        let mut some =
+            memory::zeros(if columns.len() < all { data.t.len() } else { 0 }, columns.len())?;
+        some.indexed_iter_mut().for_each(|((i, j), entry)| *entry = data.b[[i, columns[j]]]);
+        let b = if columns.len() < all { some.view() } else { data.b.view() };
+        let data = Observations::new(data.t, b, data.weights)?;
+        let fits = Fits::new(data, top, is_rough)?;
+        let sums = Ladder::new(&fits)?.sum()?;
+
+        let mut open = memory::collected(0..columns.len())?;
+        for degree in (0..=top).rev() {
+            if open.is_empty() {
+                break;
+            }
+            let Some(squares) = sums.completed(&fits, degree, is_rough)? else {
+                open.iter().for_each(|&j| scores[[degree, columns[j]]] = f64::INFINITY);
+                continue;
+            };
+            for j in std::mem::take(&mut open) {
+                let [size, error] = squares[j].map(Wide::sqrt);
+                let doubt = relative(error, size);
+                if doubt > TOLERANCE && (is_rough || degree < top) {
+                    memory::append(
+                        waiting.entry((degree, degree < top)).or_default(),
+                        [columns[j]],
+                    )?;
+                    continue;
+                }
+                let mean = size / Wide::from(fits.refined.rows as f64).sqrt();
+                scores[[degree, columns[j]]] = mean.to_finite("a leave-one-out error")?;
+                relative_error = relative_error.max(doubt);
+                memory::append(&mut open, [j])?;
+            }
+        }
+    }
+    Ok(Estimate { value: scores, relative_error })
+}
+
+/// The fits of one degree, with the exact polynomials if those were asked for and affordable.
+struct Fits<'a> {
+    data: Observations<'a>,
+    surveyed: Surveyed,
+    refined: Refined,
+    exact: Vec<Option<Rational>>,
+}
+
+impl<'a> Fits<'a> {
+    fn new(data: Observations<'a>, degree: usize, is_rough: bool) -> Result<Self> {
+        let surveyed = Survey::run(&data, degree + 1)?;
+        let mut refined = refinement::solve_surveyed(&data, &surveyed, None)?;
+        let mut exact = memory::filled(data.b.ncols(), 1, None)?;
+        let effort = if is_rough { Effort::None } else { Effort::Full };
+        refined.settle(
+            &data,
+            |_, _| effort,
+            |column, polynomial| {
+                exact[column] = Some(polynomial.clone());
+                Ok(())
+            },
+        )?;
+        Ok(Self { data, surveyed, refined, exact })
+    }
+
+    /// p − b at some rows, which lie at `t`.
+    fn excesses(&self, column: usize, rows: &[usize], t: &[Point]) -> Result<Vec<Uncertain>> {
+        let b = rows.iter().map(|&row| self.data.b[[row, column]]);
+        if let Some(exact) = &self.exact[column] {
+            return t.iter().zip(b).map(|(&t, b)| exact.excess(t, b)).collect();
+        }
+        let values = unrounded::values(&self.refined.polynomials, column, t)?.into_iter();
+        let excess = |((value, error), b): ((Precise, Wide), f64)| {
+            // A sum that ends on a large value is rounded there.
+            let rounding =
+                if error.is_zero() { error } else { value.hi.abs() * two_to(-104).into() };
+            Uncertain { value: value - b.into(), error: error + rounding }
+        };
+        Ok(values.zip(b).map(excess).collect())
+    }
+}
+
+/// The nested orthonormal polynomials, and the way down from each column's fit.
+struct Ladder<'a> {
+    fits: &'a Fits<'a>,
+    nested: GramInverse,
+    /// A row for each column of b, with an entry for each degree.
+    rungs: Array2<Rung>,
+}
+
+/// Each degree's residuals are held in a unit of their own, since they may differ by any factor.
+#[derive(Clone, Copy)]
+struct Rung {
+    unit: Wide,
+    /// In this unit: the one above, and the coefficient that is dropped on the way from there.
+    shrink: f64,
+    dropped: f64,
+    /// A bound on the norm of the errors that all the dropped terms bring.
+    error: Wide,
+}
+
+impl<'a> Ladder<'a> {
+    fn new(fits: &'a Fits<'a>) -> Result<Self> {
+        let Fits { data, surveyed, refined, .. } = fits;
+        let (p, order) = (&refined.polynomials, surveyed.basis.len());
+        let summed = match refined.gram_inverse.contraction > SHARP_GRAM {
+            true => GramInverse::from_direct_sum(data, surveyed)?,
+            false => None,
+        };
+        let product = InnerProduct::new(summed.as_ref().unwrap_or(&refined.gram_inverse))?;
+
+        // In weighted Leja order, the Newton polynomials are well conditioned on the data.
+        let nodes = &p.basis.nodes;
+        let anchors: Vec<_> = nodes.iter().copied().zip(surveyed.weights.clone()).collect();
+        let pivots = leja::continued(&[], &anchors, order)?;
+        let mut newton = memory::matrix(order, order, Precise::ONE)?;
+        for (k, j) in (1..order).flat_map(|k| (0..order).map(move |j| (k, j))) {
+            newton[[k, j]] = newton[[k - 1, j]] * nodes[j].minus(nodes[pivots[k - 1]]);
+        }
+        let coordinates = product.coordinates(newton.mapv(|value| value.hi))?;
+        let GramInverse { root, scales, contraction } = product.restricted(&coordinates)?;
+        let orthonormal = dense::product(root.t(), coordinates.rows.view())?;
+        let triangle = dense::product(orthonormal.view(), coordinates.rows.t())?;
+        let at_anchors =
+            Array2::from_shape_fn((order, order), |(j, k)| newton[[k, j]].hi / scales[k]);
+        let values = ScaledRows::new(at_anchors.view())?.times(root.view())?;
+        let inverse = values.scales.iter().map(|&scale| Wide::ONE / scale).collect();
+        let nested = GramInverse { root: values.rows, scales: inverse, contraction };
+
+        let norms: Vec<Wide> = coordinates.row_norms().collect();
+        let reach = Wide::from((refined.rows as f64).sqrt());
+        let first = Rung { unit: Wide::ZERO, shrink: 0.0, dropped: 0.0, error: Wide::ZERO };
+        let mut rungs = memory::matrix(p.count(), order, first)?;
+        for (column, mut rungs) in rungs.outer_iter_mut().enumerate() {
+            interrupt::check_round(column)?;
+            let (mut rest, mut terms) = (p.values.row(column).to_vec(), Vec::with_capacity(order));
+            for (newton, &pivot) in newton.outer_iter().zip(&pivots) {
+                let term = rest[pivot] / newton[pivot];
+                rest.iter_mut().zip(newton).for_each(|(rest, &own)| *rest = *rest - term * own);
+                terms.push(term.hi);
+            }
+            let stored = p.errors.row(column).into_iter().zip(&surveyed.weights);
+            let sizes = terms.iter().zip(&norms).map(|(term, &norm)| term.abs() * norm);
+            let mut error = stored.map(|(&error, &weight)| error * weight).sum::<Wide>() * reach
+                + sizes.sum::<Wide>() * p.basis.noise();
+            let rss = refined.rss[column];
+            rungs[order - 1].unit = (rss.value.hi + rss.error).sqrt();
+            let degree = fits.exact[column].as_ref().map_or(order - 1, Rational::degree);
+            for k in (0..order - 1).rev() {
+                let above = rungs[k + 1];
+                if k >= degree {
+                    rungs[k] = Rung { shrink: 1.0, ..above };
+                    continue;
+                }
+                let term = |j: usize| terms[j] * scales[j] * triangle[[k + 1, j]].into();
+                let dropped: Wide = (k + 1..=degree).map(term).sum();
+                error = error + terms[k + 1].abs() * norms[k + 1] * contraction.into();
+                let unit = largest([above.unit, dropped]);
+                let [shrink, dropped] = [above.unit, dropped].map(|size| in_unit(size, unit));
+                rungs[k] = Rung { unit, shrink, dropped, error };
+            }
+        }
+        Ok(Self { fits, nested, rungs })
+    }
+
+    fn sum(&self) -> Result<Sums> {
+        let (rows, (columns, order)) = (self.fits.data.t.len(), self.rungs.dim());
+        let squares = memory::matrix(columns, order, [Wide::ZERO; 2])?;
+        let mut sums = Sums { squares, left_out: Vec::new() };
+        threads::map_in_order(
+            (0..rows).step_by(TASK_ROWS),
+            |first| self.sum_over(first..rows.min(first + TASK_ROWS)),
+            |part| {
+                sums.squares.zip_mut_with(&part.squares, |sum, &other| add(sum, other));
+                memory::append(&mut sums.left_out, part.left_out)
+            },
+        )?;
+        Ok(sums)
+    }
+
+    fn sum_over(&self, rows: Range<usize>) -> Result<Sums> {
+        let (Fits { data, refined, .. }, order) = (self.fits, self.rungs.ncols());
+        let rows: Vec<usize> = rows.filter(|&row| data.weight(row) != 0.0).collect();
+        let t: Vec<Point> = rows.iter().map(|&row| data.t.at(row)).collect();
+        let points = Abscissae::collect(t.iter().copied())?;
+        let mut q = self.nested.whitened_basis(&refined.polynomials.basis, points.view())?;
+        for (scale, &row) in q.scales.iter_mut().zip(&rows) {
+            *scale = *scale * data.weight(row).into();
+        }
+        let q = q.into_array("a leverage")?;
+
+        // 1/(1 − leverage), or zero where that cancels. The mean of its square, weighted by the
+        // highest leverage, is how much it magnifies an error that is a polynomial.
+        let (mut gains, mut left_out) = (memory::zeros(order, rows.len())?, Vec::new());
+        let (least, mut leverages) = (self.nested.contraction / TOLERANCE, vec![0.0; rows.len()]);
+        for (k, (mut gains, q)) in gains.outer_iter_mut().zip(q.columns()).enumerate() {
+            for (i, (gain, leverage)) in gains.iter_mut().zip(&mut leverages).enumerate() {
+                let was_kept = k == 0 || 1.0 - *leverage >= least;
+                *leverage += q[i] * q[i];
+                if 1.0 - *leverage >= least {
+                    *gain = 1.0 / (1.0 - *leverage);
+                } else if was_kept {
+                    left_out.push((rows[i], k));
+                }
+            }
+        }
+        let magnified = |gains: ArrayView1<f64>| (&gains * &gains).dot(&aview1(&leverages));
+        let magnified: Vec<f64> = gains.outer_iter().map(magnified).collect();
+
+        let mut squares = memory::matrix(self.rungs.nrows(), order, [Wide::ZERO; 2])?;
+        for (column, rungs) in self.rungs.outer_iter().enumerate() {
+            interrupt::check_round(column)?;
+            let (top, mut residuals) = (rungs[order - 1].unit, Array1::zeros(rows.len()));
+            let mut own_error = Wide::ZERO;
+            if !top.is_zero() {
+                for (i, excess) in self.fits.excesses(column, &rows, &t)?.into_iter().enumerate() {
+                    let weight = Wide::from(data.weight(rows[i]));
+                    residuals[i] = in_unit(-excess.value.hi * weight, top);
+                    let error = excess.error * weight * gains[[order - 1, i]].into();
+                    own_error = own_error + error * error;
+                }
+            }
+            for (k, &Rung { unit, shrink, dropped, error }) in rungs.iter().enumerate().rev() {
+                if k + 1 < order {
+                    residuals.zip_mut_with(&q.column(k + 1), |r, q| *r = *r * shrink + dropped * q);
+                }
+                let terms = residuals.iter().zip(gains.row(k)).map(|(r, gain)| (r * gain).powi(2));
+                let errors = own_error + error * error * magnified[k].into();
+                squares[[column, k]] = [unit * unit * terms.sum::<f64>().into(), errors];
+            }
+        }
+        Ok(Sums { squares, left_out })
+    }
+}
+
+struct Sums {
+    /// For each column and degree, the sums of the squares of the terms and of their errors.
+    squares: Array2<[Wide; 2]>,
+    /// The rows that these lack, each from some degree on.
+    left_out: Vec<(usize, usize)>,
+}
+
+impl Sums {
+    /// Those of one degree, with a fit for each row that they lack, unless one leaves too few.
+    fn completed(
+        &self,
+        all: &Fits,
+        degree: usize,
+        is_rough: bool,
+    ) -> Result<Option<Vec<[Wide; 2]>>> {
+        let (data, mut squares) =
+            (all.data, memory::collected(self.squares.column(degree).iter().copied())?);
+        for &(row, _) in self.left_out.iter().filter(|&&(_, from)| from <= degree) {
+            let weight = |i: usize| if i == row { 0.0 } else { data.weight(i) };
+            let weights = memory::collected((0..data.t.len()).map(weight))?;
+            let others = Observations::new(data.t, data.b, Some(aview1(&weights)))?;
+            let fits = match Fits::new(others, degree, is_rough) {
+                Err(Error::TooFewPoints { .. }) => return Ok(None),
+                fits => fits?,
+            };
+            for (column, sum) in squares.iter_mut().enumerate() {
+                let Uncertain { value, error } =
+                    fits.excesses(column, &[row], &[data.t.at(row)])?[0];
+                add(sum, [value.hi, error].map(|x| x * data.weight(row).into()).map(|x| x * x));
+            }
+        }
+        Ok(Some(squares))
+    }
+}
+
+fn add(sum: &mut [Wide; 2], other: [Wide; 2]) {
+    *sum = [sum[0] + other[0], sum[1] + other[1]];
+}
+
+fn in_unit(size: Wide, unit: Wide) -> f64 {
+    if size.is_zero() { 0.0 } else { (size / unit).to_f64() }
+}
