@@ -4,5 +4,6 @@ pub(crate) mod float_mode;
 pub(crate) mod interrupt;
 pub(crate) mod isa;
 pub(crate) mod memory;
+pub(crate) mod prefetch;
 pub(crate) mod task_shape;
 pub(crate) mod threads;

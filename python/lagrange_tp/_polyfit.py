@@ -117,7 +117,8 @@ def polyfit(
     if cov and isinstance(cov, str) and cov != "unscaled":
         raise ValueError(f'cov is {cov!r}; it must be True, False or "unscaled"')
     wanted = task(deg, nan_policy, too_few, True, bool(full or cov))
-    through = list(through) if isinstance(through, Iterator) else through
+    if through is not None and isinstance(through, Iterator):
+        through = list(through)
     is_scaled = bool(cov) and not full and cov != "unscaled"
     x_axis, layout, powers, core, doubt, rows, idle, labels = solve(
         x, y, w, axis, groups, wanted, _NAMES, is_scaled, through

@@ -422,7 +422,9 @@ macro_rules! single_lane {
             const COUNT: usize = 1;
 
             #[inline(always)]
-            fn enabled<T>((): (), work: impl FnOnce() -> T) -> T { work() }
+            fn enabled<T>((): (), work: impl FnOnce() -> T) -> T {
+                if const { Self::BOUNDED } { isa::with_fused_multiply_add(work) } else { work() }
+            }
             #[inline(always)]
             fn splat((): (), value: Self) -> Self { value }
             #[inline(always)]

@@ -19,10 +19,10 @@ use crate::stack::polynomials::{Held, Part};
 use crate::stack::{Assessed, Fits, Polynomials};
 
 /// The origin and the unit, each as the sum of two doubles.
-pub(super) type FrameParts = [[f64; 2]; 2];
+pub(super) type FrameParts = ((f64, f64), (f64, f64));
 
 pub(super) fn frame(parts: FrameParts) -> Frame {
-    let [origin, unit] = parts.map(|[hi, lo]| Precise::sum(hi.into(), lo.into()));
+    let [origin, unit] = [parts.0, parts.1].map(|(hi, lo)| Precise::sum(hi.into(), lo.into()));
     Frame { origin, unit }
 }
 

@@ -1,7 +1,8 @@
 //! Bindings for fits of a given degree, which are all stacks of series.
 
-use ndarray::{Array1, ArrayViewD, Axis};
-use numpy::{IntoPyArray, PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn};
+use ndarray::{Array1, Axis};
+use numpy::prelude::*;
+use numpy::{PyArrayDyn, PyReadonlyArray1, PyReadonlyArrayDyn};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 
@@ -35,14 +36,13 @@ macro_rules! typed {
 
         impl Typed<'_> {
             /// Also gives the shape.
-            fn source(&self) -> Result<(Source<'_>, Vec<usize>)> {
-                fn of<T: stack::Element>(view: ArrayViewD<'_, T>) -> Result<(Source<'_>, Vec<usize>)> {
-                    let shape = view.shape().to_vec();
-                    Stack::check_shape("an argument", &shape, &shape, Axis(0))?;
-                    Ok((Source::new(view, Axis(0))?, shape))
-                }
+            fn source(&self) -> Result<(Source<'_>, &[usize])> {
                 match self {
-                    $(Self::$variant(array) => of(array.as_array())),+
+                    $(Self::$variant(array) => {
+                        let shape = array.shape();
+                        Stack::check_shape("an argument", shape, shape, Axis(0))?;
+                        Ok((Source::new(array.as_array(), Axis(0))?, shape))
+                    })+
                 }
             }
         }
@@ -80,14 +80,14 @@ impl Arrays<'_> {
         let (b, shape) = b.source()?;
         let beside = |name, array| {
             let (source, own) = Typed::source(array)?;
-            Stack::check_shape(name, &own, &shape, Axis(0)).map(|()| source)
+            Stack::check_shape(name, own, shape, Axis(0)).map(|()| source)
         };
         let t = beside("t", t)?;
         let optional = |name, array| Option::map(array, |array| beside(name, array)).transpose();
         let (t_low, weights) =
             (optional("t", low.as_ref())?, optional("weights", weights.as_ref())?);
         let mask = optional("the mask", mask.as_ref())?;
-        let stack = Stack { t_low, weights, mask, ..Stack::of(t, b, shape, Axis(0)) };
+        let stack = Stack { t_low, weights, mask, ..Stack::of(t, b, shape.to_vec(), Axis(0)) };
         match groups {
             Some(groups) => stack.grouped(&groups.get().0),
             None => Ok(stack),

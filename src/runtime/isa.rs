@@ -33,6 +33,21 @@ pub(crate) fn selected() -> Arch {
     CHOICE.1
 }
 
+/// Calls an `#[inline(always)]` closure on single doubles. On x86, a fused multiply-add in it would
+/// otherwise be a call to the C library.
+#[inline(always)]
+pub(crate) fn with_fused_multiply_add<T>(work: impl FnOnce() -> T) -> T {
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    if let Some(simd) = match selected() {
+        Arch::V4(simd) => Some(*simd),
+        Arch::V3(simd) => Some(simd),
+        _ => None,
+    } {
+        return simd.vectorize(work);
+    }
+    work()
+}
+
 /// Without this, a run that is meant for NEON could pass on the portable code alone.
 #[cfg(all(test, target_arch = "aarch64"))]
 #[test]

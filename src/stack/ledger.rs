@@ -10,7 +10,7 @@ use super::kernel::{Doubles, MOST_UNKNOWNS, step};
 use super::records::Layout;
 use crate::error::Result;
 use crate::number::Dd;
-use crate::runtime::memory;
+use crate::runtime::{memory, prefetch};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Goal {
@@ -194,6 +194,14 @@ pub(crate) fn write_design<L: Doubles>(
 }
 
 impl Ledger<'_> {
+    /// Starts to fetch the places of some answers, which would otherwise hold up their writing.
+    #[inline(always)]
+    pub(crate) fn prepare(&self, places: Places) {
+        for row in &self.answers {
+            prefetch::now(&row[places.first..][..places.count]);
+        }
+    }
+
     pub(crate) fn write_design<L: Doubles>(
         &mut self,
         isa: L::Isa,

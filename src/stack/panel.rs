@@ -7,13 +7,18 @@ use super::kernel::screen::{Strip, Strips};
 use super::source::{RowSet, Source};
 use crate::error::Result;
 use crate::runtime::memory;
+use crate::runtime::prefetch::Prefetch;
 
 /// The most rows of a short series. One that has more takes its rows in the lanes.
 pub(crate) const SHORT: usize = 512;
-/// The entries of one argument in a panel, which should fit the second-level cache.
-const ENTRIES: usize = 1 << 13;
-/// The processor can fetch ahead in this many rows at once, so that they need no copy.
-const FEW_STREAMS: usize = 16;
+/// The entries of one argument in a panel. It should fit the first-level cache, but one that is read
+/// row by row needs long rows, and so takes the second.
+const ENTRIES: usize = 1 << 11;
+const ENTRIES_BY_ROWS: usize = 1 << 13;
+/// Rows that lie a multiple of this many doubles apart compete for the same cache lines, so that
+/// more than a few are best copied.
+const PAGE: usize = 512;
+const FEW_ROWS: usize = 8;
 
 /// One argument's entries.
 #[derive(Default)]
@@ -57,7 +62,8 @@ impl<'s> Panel<'s> {
         let rows = stack.rows().clamp(1, SHORT);
         let width = match stack.groups {
             Some(_) => count.min(4 * lanes).next_multiple_of(lanes),
-            None => (ENTRIES / rows).max(64).min(count).next_multiple_of(lanes),
+            None if stack.b.is_by_series => (ENTRIES / rows).min(count).next_multiple_of(lanes),
+            None => (ENTRIES_BY_ROWS / rows).max(64).min(count).next_multiple_of(lanes),
         };
         // With a power of two, the rows would compete for the same cache lines.
         let stride = if width % 32 == 0 { width + 8 } else { width };
@@ -81,6 +87,7 @@ impl<'s> Panel<'s> {
         };
         let whole_b =
             (!stack.b.is_shared).then(|| stack.b.columns(0..stack.columns)?.to_slice()).flatten();
+        let competes = rows > FEW_ROWS && stack.columns % PAGE == 0;
         Ok(Self {
             stack,
             width,
@@ -93,8 +100,7 @@ impl<'s> Panel<'s> {
             } else {
                 Sheet::default()
             },
-            whole_b: whole_b
-                .filter(|_| stack.groups.is_none() && rows <= FEW_STREAMS && count > width),
+            whole_b: whole_b.filter(|_| stack.groups.is_none() && count > width && !competes),
             in_place: None,
             gathered: Vec::new(),
             series: 0..0,
@@ -160,6 +166,15 @@ impl<'s> Panel<'s> {
         self.series = series;
         self.apply_mask(rows);
         rows
+    }
+
+    /// The part of b that follows this panel's.
+    pub(crate) fn upcoming(&self) -> Prefetch {
+        let next = self.series.end..self.stack.columns.min(self.series.end + self.width);
+        if next.is_empty() || self.stack.groups.is_some() {
+            return Prefetch::default();
+        }
+        self.stack.b.prefetch(next)
     }
 
     fn apply_mask(&mut self, rows: usize) {

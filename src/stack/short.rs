@@ -21,8 +21,8 @@ const TASK_ENTRIES: usize = 1 << 18;
 const LEAST_TASK: usize = 1024;
 /// So few series do not pay for setting up what they share.
 const FEW_SERIES: usize = 32;
-/// And so few are quicker in a tile of one vector.
-const ONE_VECTOR: usize = 4;
+/// And so few are quicker one by one.
+const LONE_SERIES: usize = 2;
 
 fn hoists(stack: &Stack) -> bool {
     stack.shares_points() && stack.count() > FEW_SERIES
@@ -46,7 +46,7 @@ pub(crate) fn solve(stack: &Stack, request: &Request, tables: &mut Tables) -> Re
     threads::map_in_order(
         ledgers.into_iter(),
         |ledger| match ledger.count {
-            ..=ONE_VECTOR => in_doubles::<1, _>(Task { stack, request, ledger }),
+            ..=LONE_SERIES => Task { stack, request, ledger }.run::<f64>(()),
             _ => in_doubles::<VECTORS, _>(Task { stack, request, ledger }),
         },
         |found| findings.join(found),
@@ -78,9 +78,12 @@ impl InDoubles for Task<'_> {
             let count = panel.width.min(ledger.count - start);
             let rows = panel.read(ledger.first + start..ledger.first + start + count);
             ledger.findings.has_holes |= panel.is_masked;
+            let steps = count.div_ceil(L::COUNT) * rows.div_ceil(LEG) * request.unknowns;
+            work.sums.values.upcoming = panel.upcoming().in_steps(steps);
             for first in (0..count).step_by(L::COUNT) {
                 let places =
                     Places { first: start + first, count: L::COUNT.min(count - first), only: None };
+                ledger.prepare(places);
                 let shared = shared.as_deref().filter(|_| !panel.is_masked);
                 work.fit(stack, rows, &panel.strips(first), shared, &mut ledger, places);
             }

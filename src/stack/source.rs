@@ -6,6 +6,7 @@ use ndarray::{ArrayView1, ArrayView2, ArrayView3, ArrayViewD, Axis, Ix1, Ix3, Sl
 
 use crate::error::{Error, Result};
 use crate::runtime::memory;
+use crate::runtime::prefetch::Prefetch;
 
 /// A type that a [`Stack`](super::Stack) reads in place: `f64`, `f32`, `bool` or an integer of up
 /// to 64 bits. Integers beyond 2⁵³ are rounded.
@@ -96,6 +97,7 @@ impl RowSet<'_> {
 trait Matrix: Sync + Send {
     fn read_panel(&self, columns: Range<usize>, target: &mut [f64], stride: usize);
     fn read_column(&self, rows: &RowSet, column: usize, target: &mut [f64]);
+    fn prefetch(&self, columns: Range<usize>) -> Prefetch;
     /// The columns, if they are doubles and evenly spaced.
     fn in_place(&self, columns: Range<usize>) -> Option<ArrayView2<'_, f64>>;
 }
@@ -166,18 +168,18 @@ fn convert<T: Element>(source: &[T], target: &mut [f64]) {
     target.iter_mut().zip(source).for_each(|(entry, value)| *entry = value.to_double());
 }
 
-/// Copies columns that lie one after another, four at a time, so that whole vectors are written.
+/// Copies columns that lie one after another, eight at a time, so that whole cache lines are written.
 fn transpose<T: Element>(source: &[T], rows: usize, target: &mut [f64], stride: usize) {
-    let fours = source.chunks_exact(4 * rows);
-    let done = 4 * fours.len();
-    for (j, column) in fours.remainder().chunks_exact(rows).enumerate() {
+    let eights = source.chunks_exact(8 * rows);
+    let done = 8 * eights.len();
+    for (j, column) in eights.remainder().chunks_exact(rows).enumerate() {
         read_strided(column.into(), &mut target[done + j..], stride);
     }
-    for (four, source) in fours.enumerate() {
-        let columns: [&[T]; 4] = std::array::from_fn(|j| &source[j * rows..][..rows]);
+    for (eight, source) in eights.enumerate() {
+        let columns: [&[T]; 8] = std::array::from_fn(|j| &source[j * rows..][..rows]);
         for row in 0..rows {
             let values = columns.map(|column| column[row].to_double());
-            target[row * stride + 4 * four..][..4].copy_from_slice(&values);
+            target[row * stride + 8 * eight..][..8].copy_from_slice(&values);
         }
     }
 }
@@ -218,6 +220,18 @@ impl<T: Element> Matrix for Blocks<'_, T> {
         }
     }
 
+    fn prefetch(&self, columns: Range<usize>) -> Prefetch {
+        let run = self.run(columns);
+        match *run.strides() {
+            [1, stride] if stride == run.nrows() as isize => {
+                Prefetch::new(run.as_ptr(), run.len(), 1, 0)
+            }
+            [1, stride] => Prefetch::new(run.as_ptr(), run.nrows(), run.ncols(), stride),
+            [stride, 1] => Prefetch::new(run.as_ptr(), run.ncols(), run.nrows(), stride),
+            _ => Prefetch::default(),
+        }
+    }
+
     fn in_place(&self, columns: Range<usize>) -> Option<ArrayView2<'_, f64>> {
         T::as_doubles(self.run(columns.clone())).filter(|run| run.ncols() == columns.len())
     }
@@ -229,6 +243,8 @@ pub(crate) struct Source<'a> {
     pub(crate) is_shared: bool,
     /// Whether it was given with one axis, so that an error names only the row.
     pub(crate) is_vector: bool,
+    /// Whether the entries of a series are next to each other.
+    pub(crate) is_by_series: bool,
 }
 
 impl<'a> Source<'a> {
@@ -243,7 +259,8 @@ impl<'a> Source<'a> {
         if is_shared {
             (1..array.ndim()).rev().for_each(|other| array.index_axis_inplace(Axis(other), 0));
         }
-        Ok(Self { matrix: Box::new(Blocks::new(array)?), is_shared, is_vector })
+        let is_by_series = array.strides()[0] == 1;
+        Ok(Self { matrix: Box::new(Blocks::new(array)?), is_shared, is_vector, is_by_series })
     }
 
     /// Writes all rows of some columns, `stride` apart.
@@ -264,6 +281,11 @@ impl<'a> Source<'a> {
         if rows.len() > 0 {
             self.matrix.read_column(rows, if self.is_shared { 0 } else { column }, target);
         }
+    }
+
+    /// What [`Self::read_panel`] would read, if that lies in runs.
+    pub(crate) fn prefetch(&self, columns: Range<usize>) -> Prefetch {
+        if self.is_shared { Prefetch::default() } else { self.matrix.prefetch(columns) }
     }
 
     /// The columns, if they can be read where they are.

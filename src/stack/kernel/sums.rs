@@ -8,6 +8,7 @@ use super::{
     widened,
 };
 use crate::number::{Dd, ROUNDOFF};
+use crate::runtime::prefetch::Prefetch;
 
 /// The most rows in a leg.
 pub(crate) const LEG: usize = 64;
@@ -214,12 +215,15 @@ pub(crate) struct Values<L> {
     pub(crate) is_unweighted: bool,
     /// A bound on |y|.
     pub(crate) largest: L,
+    /// Later values of b. It takes a step for each power that is projected on.
+    pub(crate) upcoming: Prefetch,
 }
 
 impl<L: Doubles> Values<L> {
     #[inline(always)]
     pub(crate) fn new(isa: L::Isa) -> Self {
-        Self { hi: Vec::new(), lo: Vec::new(), is_unweighted: false, largest: L::splat(isa, 0.0) }
+        let (largest, upcoming) = (L::splat(isa, 0.0), Prefetch::default());
+        Self { hi: Vec::new(), lo: Vec::new(), is_unweighted: false, largest, upcoming }
     }
 
     /// Makes room for a y that the caller fills in: b less the level's offset.
@@ -275,7 +279,7 @@ impl<L: Doubles> Values<L> {
 
     /// Adds the leg to the sums, or makes it their first. `powers` is laid out as [`Points::powers`].
     pub(crate) fn project<P: Power<L>>(
-        &self,
+        &mut self,
         isa: L::Isa,
         powers: &[P],
         variable: &Variable<L>,
@@ -305,6 +309,7 @@ impl<L: Doubles> Values<L> {
                 sum.finish(start, &mut sums.squares, is_first);
             }
             for (powers, total) in powers.chunks_exact(self.hi.len()).zip(&mut sums.powers) {
+                self.upcoming.step();
                 let start = RunningSum::for_terms_within(isa, bound);
                 let mut sum = start;
                 if self.lo.is_empty() {
