@@ -10,6 +10,7 @@
 mod big;
 mod dd;
 mod lanes;
+mod precise;
 mod strays;
 mod wide;
 
@@ -30,6 +31,7 @@ pub(crate) const ROUNDOFF: f64 = f64::EPSILON / 2.0;
 /// Correctly rounded binary floating-point arithmetic.
 pub(crate) trait Float:
     Copy
+    + Pairs
     + Add<Output = Self>
     + Sub<Output = Self>
     + Mul<Output = Self>
@@ -44,14 +46,23 @@ pub(crate) trait Float:
     fn max(self, other: Self) -> Self;
     /// `self` if it is less, and otherwise `other`.
     fn min(self, other: Self) -> Self;
+}
 
-    /// The operators of [`Dd`], which a type may have a short cut for.
+/// The operators of [`Dd`], which a type may have a short cut for.
+pub(crate) trait Pairs: Sized {
     #[inline(always)]
-    fn add_pairs(a: Dd<Self>, b: Dd<Self>) -> Dd<Self> {
+    fn add_pairs(a: Dd<Self>, b: Dd<Self>) -> Dd<Self>
+    where
+        Self: Float,
+    {
         a.plus(b)
     }
+
     #[inline(always)]
-    fn multiply_pairs(a: Dd<Self>, b: Dd<Self>) -> Dd<Self> {
+    fn multiply_pairs(a: Dd<Self>, b: Dd<Self>) -> Dd<Self>
+    where
+        Self: Float,
+    {
         a.lazy_mul(b).tidied()
     }
 }

@@ -13,7 +13,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use pulp::Simd;
 
-use super::{Float, Wide};
+use super::{Float, Pairs, Wide};
 use crate::error::{Error, Result};
 use crate::runtime::isa;
 
@@ -129,24 +129,18 @@ pub(crate) trait Kernel {
 
 /// Runs a kernel on packs of `VECTORS` vectors, and again on [`Wide`] if they lack the range.
 pub(crate) fn in_range<const VECTORS: usize, K: Kernel>(mut kernel: K) -> Result<K::Output> {
-    struct Vectorised<'a, K, const VECTORS: usize>(&'a mut K);
+    struct FirstTry<'a, K>(&'a mut K);
 
-    impl<K: Kernel, const VECTORS: usize> pulp::WithSimd for Vectorised<'_, K, VECTORS> {
+    impl<K: Kernel> InDoubles for FirstTry<'_, K> {
         type Output = Result<Option<K::Output>>;
 
         #[inline(always)]
-        fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-            if const { S::F64_LANES >= 8 } {
-                self.0.run::<Pack<S, Aligned64, VECTORS>>(simd)
-            } else if const { S::F64_LANES == 4 } {
-                self.0.run::<Pack<S, Aligned32, VECTORS>>(simd)
-            } else {
-                self.0.run::<Pack<S, (), VECTORS>>(simd)
-            }
+        fn run<L: Lanes>(self, isa: L::Isa) -> Self::Output {
+            self.0.run::<L>(isa)
         }
     }
 
-    match isa::selected().dispatch(Vectorised::<K, VECTORS>(&mut kernel))? {
+    match in_doubles::<VECTORS, _>(FirstTry(&mut kernel))? {
         Some(output) => Ok(output),
         None => kernel.run::<Wide>(())?.ok_or(Error::Overflow("an intermediate result")),
     }
@@ -235,6 +229,8 @@ pack_operators! {
     Div: div(other) = div_f64s;
     Neg: neg() = neg_f64s;
 }
+
+impl<S: Simd, A, const VECTORS: usize> Pairs for Pack<S, A, VECTORS> {}
 
 impl<S: Simd, A: Copy + Send, const VECTORS: usize> Float for Pack<S, A, VECTORS> {
     vectorwise! {
@@ -476,6 +472,8 @@ macro_rules! inherent {
         }
     )+};
 }
+
+impl Pairs for f64 {}
 
 impl Float for f64 {
     inherent! {

@@ -4,13 +4,13 @@ use std::cmp::Ordering;
 use std::iter::{Product, Sum};
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::{Dd, Float, two_to};
+use super::{Float, two_to};
 use crate::error::{Error, Result};
 
 /// Bits per step of the separate exponent. Coarse steps make renormalising rare.
 const STEP: i64 = 400;
 const UP: f64 = two_to(STEP);
-const DOWN: f64 = two_to(-STEP);
+pub(super) const DOWN: f64 = two_to(-STEP);
 const LEAST: f64 = two_to(-STEP / 2);
 const BEYOND: f64 = two_to(STEP / 2);
 /// Zero sits below every number, and infinity and NaN above, so that addition needs no cases.
@@ -23,8 +23,8 @@ const NOT_FINITE_STEPS: i64 = i64::MAX / 4;
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Wide {
-    mantissa: f64,
-    steps: i64,
+    pub(super) mantissa: f64,
+    pub(super) steps: i64,
 }
 
 impl Wide {
@@ -32,7 +32,7 @@ impl Wide {
     pub(crate) const ONE: Self = Self { mantissa: 1.0, steps: 0 };
 
     #[inline(always)]
-    fn new(mantissa: f64, steps: i64) -> Self {
+    pub(super) fn new(mantissa: f64, steps: i64) -> Self {
         if (LEAST..BEYOND).contains(&mantissa.abs()) {
             Self { mantissa, steps }
         } else if mantissa == 0.0 {
@@ -201,37 +201,6 @@ impl Float for Wide {
     fn min(self, other: Self) -> Self {
         if self < other { self } else { other }
     }
-
-    fn add_pairs(a: Dd<Self>, b: Dd<Self>) -> Dd<Self> {
-        let steps = a.hi.steps.max(b.hi.steps);
-        match (in_units(a, steps), in_units(b, steps)) {
-            (Some(a), Some(b)) => from_units(a + b, steps),
-            _ => a.plus(b),
-        }
-    }
-
-    fn multiply_pairs(a: Dd<Self>, b: Dd<Self>) -> Dd<Self> {
-        match (in_units(a, a.hi.steps), in_units(b, b.hi.steps)) {
-            (Some(x), Some(y)) => from_units(x * y, a.hi.steps + b.hi.steps),
-            _ => a.lazy_mul(b).tidied(),
-        }
-    }
-}
-
-/// A pair over 2^(400 · steps), if doubles can add or multiply such pairs without underflow.
-#[inline(always)]
-fn in_units(pair: Dd<Wide>, steps: i64) -> Option<Dd<f64>> {
-    let part = |part: Wide| match steps - part.steps {
-        0 => Some(part.mantissa),
-        1 => Some(part.mantissa * DOWN),
-        _ => part.is_zero().then_some(0.0),
-    };
-    Some(Dd { hi: part(pair.hi)?, lo: part(pair.lo)? })
-}
-
-#[inline(always)]
-fn from_units(pair: Dd<f64>, steps: i64) -> Dd<Wide> {
-    Dd { hi: Wide::new(pair.hi, steps), lo: Wide::new(pair.lo, steps) }
 }
 
 impl Sum for Wide {
@@ -264,16 +233,6 @@ mod tests {
         #[test]
         fn every_double_survives(value in POSITIVE | NEGATIVE | NORMAL | SUBNORMAL | ZERO) {
             prop_assert_eq!(Wide::from(value).to_f64(), value);
-        }
-
-        #[test]
-        fn pairs_round_the_same_by_the_short_cut(
-            parts in [moderate(), moderate(), moderate(), moderate()], exponent in -900..900i64,
-        ) {
-            let [a, b, c, d] = parts.map(|part| Wide::from(part) * Wide::two_to(exponent));
-            let (x, y) = (Dd::sum(a, b), Dd::sum(c, d));
-            prop_assert_eq!(x + y, x.plus(y));
-            prop_assert_eq!(x * y, x.lazy_mul(y).tidied());
         }
 
         #[test]

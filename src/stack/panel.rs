@@ -87,7 +87,7 @@ impl<'s> Panel<'s> {
         };
         let whole_b =
             (!stack.b.is_shared).then(|| stack.b.columns(0..stack.columns)?.to_slice()).flatten();
-        let competes = rows > FEW_ROWS && stack.columns % PAGE == 0;
+        let competes = rows > FEW_ROWS && stack.columns.is_multiple_of(PAGE);
         Ok(Self {
             stack,
             width,

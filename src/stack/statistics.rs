@@ -85,7 +85,6 @@ impl Fits {
     }
 
     /// That of all series, even of none, if they had the same rows.
-    #[cfg(feature = "python")]
     pub(crate) fn common_dof(&self) -> Result<Option<i64>> {
         match self.parts.first() {
             _ if !self.has_one_dof => Ok(None),
