@@ -5,6 +5,10 @@ SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
 
 # Cargo would look for the job server of `make -j`, which these recipes do not get.
 unexport MAKEFLAGS MFLAGS
+# The tools are installed without bytecode, and would be compiled anew at each import.
+unexport PYTHONDONTWRITEBYTECODE
+# Cargo's cache for small edits slows a first build, which is the usual one here.
+export CARGO_INCREMENTAL ?= 0
 
 .PHONY: demo test test-rust test-python test-arm sweep sweep-tn lint bench figures check-install lock
 
@@ -14,8 +18,9 @@ demo: .venv/built ## The paper's tables, beside NumPy and an exact reference
 test: ## The Rust and Python tests, side by side
 	$(MAKE) -j3 test-rust test-python
 
+# The Python tests wait for the optimised build, so that gets the processor first.
 test-rust:
-	cargo test --locked --features serde
+	nice cargo test --locked --features serde
 
 # Idle BLAS threads would spin on the cores that the other workers need.
 test-python: .venv/built
@@ -69,7 +74,7 @@ lock: .venv/installed ## Pins the development tools anew
 	touch $@
 
 .venv/installed: .venv/builder
-	$(BIN)/pip install -q --no-compile -r requirements-dev.txt
+	$(BIN)/pip install -q --no-compile --no-deps -r requirements-dev.txt
 	touch $@
 
 # The tests use the wheel's own extension module, so one optimised build serves both.

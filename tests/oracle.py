@@ -17,7 +17,7 @@ KEPT_VALUES = 2**20
 def exact(values):
     """Return an object array of multi-precision numbers, without rounding."""
     with np.errstate(all="ignore"):  # MPFR leaves floating-point flags set.
-        return np.frompyfunc(lambda value: gmpy2.mpfr(value, 128), 1, 1)(np.asarray(values, object))
+        return np.frompyfunc(gmpy2.mpfr, 2, 1)(np.asarray(values, object), 128)
 
 
 def rounded(values):

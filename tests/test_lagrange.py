@@ -12,6 +12,7 @@ import oracle
 from lagrange_tp import AccuracyWarning, collocation, factor, lstsq, pinv, projection
 from oracle import Oracle, U, error, ulps
 from problems import EXAMPLE_1, EXAMPLE_1_B2, EXAMPLE_2, FAMILIES, PLACEMENTS, draw
+from rational_oracle import ExactFit, values_at
 
 
 @pytest.mark.parametrize(
@@ -194,7 +195,7 @@ def test_never_silently_wrong(family, placement, unknowns, method, noise, power)
     """Values close to a polynomial of low degree are where the coefficients cancel most."""
     x, t, b, weights = draw(family, 28, unknowns, power, placement)
     b = (t / np.abs(t).max()) ** power + noise * b
-    c = Oracle(t, unknowns, weights, bits=40_000).values(b, x)
+    c = values_at(ExactFit(t, b, unknowns, weights).polynomial, x)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:

@@ -1,6 +1,7 @@
 """`smooth` against each window's normal equations, solved in rational arithmetic."""
 
 import datetime
+import functools
 import math
 import os
 import subprocess
@@ -27,8 +28,8 @@ def window_of(t, i, window, span, trailing):
     if window is None:
         near = [j for j, point in enumerate(t) if point is not None]
         if trailing:
-            return [j for j in near if j <= i and abs(t[j] - t[i]) < rational(span)]
-        return [j for j in near if 2 * abs(t[j] - t[i]) <= rational(span)]
+            return [j for j in near if j <= i and abs(t[j] - t[i]) < span]
+        return [j for j in near if 2 * abs(t[j] - t[i]) <= span]
     if trailing:
         return range(i + 1 - window, i + 1) if i + 1 >= window else []
     first = min(max(i - window // 2, 0), len(t) - window)
@@ -42,14 +43,15 @@ def exact(t, b, deg, window=None, *, span=None, deriv=0, trailing=False, weights
     else:
         t = [rational(point) if point == point else None for point in t]
     weights = np.ones(len(b)) if weights is None else weights
-    results = []
+    span, results = span and rational(span), []
+    weighted = functools.cache(lambda j: (rational(weights[j]), rational(b[j])))
     for i in range(len(b)) if rows is None else rows:
         held = [] if t[i] is None else window_of(t, i, window, span, trailing)
         held = [j for j in held if t[j] is not None and b[j] == b[j] and weights[j] > 0]
         if len({t[j] for j in held}) <= deg:
             results.append(NAN)
             continue
-        scaled = [(t[j] - t[i], rational(weights[j]), rational(b[j])) for j in held]
+        scaled = [(t[j] - t[i], *weighted(j)) for j in held]
         a = fmpq_mat([[w * u**k for k in range(deg + 1)] for u, w, _ in scaled])
         y = fmpq_mat([[w * value] for _, w, value in scaled])
         fit = (a.transpose() * a).solve(a.transpose() * y)

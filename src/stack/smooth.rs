@@ -94,7 +94,7 @@ impl Smoothing {
 /// use lagrange_tp::ndarray::{Axis, array};
 /// use lagrange_tp::stack::{self, Options, Smoothing, Stack, Window};
 ///
-/// let t = array![0.0, 1.0, 3.0, 4.0, 7.0];
+/// let t = array![0.0_f64, 1.0, 3.0, 4.0, 7.0];
 /// let b = &t * &t;
 /// let mut slopes = Smoothing::new(Window::Points(3));
 /// slopes.derivative = 1;
