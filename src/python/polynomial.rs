@@ -117,7 +117,8 @@ impl Polynomial {
     /// For travel between Dask's workers. What users keep is the state of the public class.
     fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<Bound<'py, PyTuple>> {
         let Frame { origin, unit } = this.get().plain().frame;
-        let parts = [origin, unit].map(|part| [part.hi.to_f64(), part.lo.to_f64()]);
+        let parts: FrameParts =
+            [origin, unit].map(|part| (part.hi.to_f64(), part.lo.to_f64())).into();
         (this.get_type().getattr("load")?, (this.get().dump(this.py())?, parts))
             .into_pyobject(this.py())
     }
