@@ -27,7 +27,7 @@ use crate::solver::gram_inverse::GramInverse;
 use crate::solver::passes::Rows;
 use crate::solver::refinement::constrained::{self, Constrained};
 use crate::solver::refinement::{self, Refined};
-use crate::solver::through::{Condition, FixedPoint, Through};
+use crate::solver::through::{FixedPoint, Through};
 
 /// A least-squares polynomial, or one for each column of b. It dereferences to the
 /// [`LagrangePolynomial`], whose nodes are data points, and it does not keep the data.
@@ -47,6 +47,8 @@ pub(crate) struct Fixed {
     pub(crate) root_low: Array2<f64>,
     /// Σ (w·b)² − rss and Σ (w·b)², for each column. R² is their ratio.
     pub(crate) squares: Vec<[Wide; 2]>,
+    /// The powers whose coefficients are known to be fixed, and so have no variance.
+    pub(crate) powers: Vec<usize>,
 }
 
 /// The polynomial p of at most the given degree that minimises Σ (wᵢ·(p(tᵢ) − bᵢ))².
@@ -172,7 +174,8 @@ impl<D: Columns> Fit<D> {
                 [explained.settled(total.hi).hi, total.hi]
             };
             let squares = memory::collected(totals.into_iter().zip(&rss).map(squares))?;
-            fixed = Some(Box::new(Fixed { root_low, squares }));
+            let powers = through.fixed_powers(degree, frame);
+            fixed = Some(Box::new(Fixed { root_low, squares, powers }));
         }
         let rss = memory::collected(rss.iter().map(|rss| rss.value.hi))?;
         let dof = rows + through.len() - polynomials.basis.len();
@@ -191,8 +194,7 @@ impl<D: Columns> Fit<D> {
         let mut refined = refine(rows, degree, through)?.0;
         let target = Target::new(&refined.polynomials, SeriesKind::Power, frame);
         let mut powers = target.rough(&refined.polynomials)?;
-        let is_at_zero = |own: &&Condition| frame.variable(own.t.widen()).hi.is_zero();
-        for condition in through.conditions.iter().filter(is_at_zero) {
+        for condition in through.at_zero(frame) {
             let factorial = (1..=condition.order).map(Big::from).product();
             for (column, power) in powers.column_mut(condition.order).iter_mut().enumerate() {
                 *power = Uncertain::ratio(&condition.value(column).into(), &factorial);

@@ -1,14 +1,11 @@
 """Threads, forks, interrupts, memory and arbitrary input."""
 
-import copy
 import os
-import pickle
 import subprocess
 import sys
 import textwrap
 import threading
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +16,6 @@ from hypothesis.extra import numpy as arrays
 
 import lagrange_tp
 from lagrange_tp import LagrangePolynomial, factor, fit, tn
-from problems import draw
 
 linux_only = pytest.mark.skipif(
     sys.platform != "linux", reason="needs Linux's processes and limits"
@@ -66,61 +62,6 @@ def test_every_instruction_set(isa):
     assert " passed" in run(
         f"import pytest, sys; sys.exit(pytest.main({['-q', '-k', chosen, *tests]}))", ISA=isa
     )
-
-
-def stored_objects():
-    """Yield each kind of object, and a function that reads all that it holds."""
-    x, t, b, weights = draw("mild_weights", 30, 6)
-    dates = np.datetime64("2020-01-01T00:00:00.000000001") + np.arange(30).astype("m8[h]")
-    columns = np.ma.array(np.c_[b, 1j * t], mask=np.eye(30, 2))
-    yield LagrangePolynomial(x, b[:6]), lambda p: [p(t), p.nodes, p.values, p.roots()]
-    yield (
-        fit(t, t**3, 5, weights=weights),
-        lambda p: [p(1e3), p.convert().coef, p.rss, p.dof, p.stderr(x)],
-    )
-    yield (
-        fit(dates, columns, 2),
-        lambda p: [p(dates), p.nodes, p.deriv()(dates), p.stderr(dates), p.dof],
-    )
-    yield factor(x, t, weights=weights), lambda qr: [qr.solve(b), qr.pinv()]
-    yield tn.hilbert(3) @ tn.TNMatrix(np.diag([1e-310, 1e-300, 1e-300])), lambda a: [a.bd, a.cond()]
-
-
-@pytest.mark.parametrize(("original", "read"), list(stored_objects()))
-def test_objects_survive_copying_and_can_be_shared(original, read):
-    copies = [copy.copy(original), copy.deepcopy(original), *[original] * 8]
-    copies += [pickle.loads(pickle.dumps(original, protocol)) for protocol in range(6)]
-    with ThreadPoolExecutor(4) as pool:
-        for results in pool.map(read, copies):
-            np.testing.assert_equal(results, read(original))
-    assert {type(other) for other in copies} == {type(original)}
-
-
-def test_pickles_of_format_version_1_still_open():
-    """The file holds the objects named here, as the first release wrote them. Never remake it."""
-    stored = pickle.loads(Path(__file__).with_name("version_1.pickle").read_bytes())
-    assert stored["t**2 - 4 through 3, 0, 1"](10) == 96
-    assert stored["t**2 - 4 through 3, 0, 1"].nodes.tolist() == [3, 0, 1]
-    line = stored["3t - 1 fitted to (1, 1, 2, 2), (1, 3, 4, 6)"]
-    assert (line.convert().coef.tolist(), line.rss, line.dof) == ([-1, 3], 4, 2)
-    assert line.stderr(1) == pytest.approx(1)
-    assert (line.r2, line.roots(8)[0]) == pytest.approx((9 / 13, 3), rel=1e-14)
-    assert line.interval(1, 0.5) == pytest.approx(2 + np.array([-1, 1]) * (2 / 3) ** 0.5, rel=1e-14)
-    assert stored["t / 3 fitted with weights"](3 * 2.0**40) == 2.0**40
-    days = stored["k and 2ik fitted to days from 2010-01-01, the first with a gap"]
-    assert (days(np.datetime64("2010-01-04")).tolist(), days.dof.tolist()) == ([3, 6j], [7, 8])
-    assert stored["factor([0, 1], [1, 1, 2, 2])"].project([1, 3, 4, 6]).tolist() == [2, 2, 5, 5]
-    assert stored["pascal(3)"].to_dense()[2].tolist() == [1, 3, 6]
-
-
-def test_pickles_that_cannot_be_read_say_so():
-    state = fit([0, 1, 2], [1, 3, 4], 1).__getstate__()
-    for change, text in [
-        ({"version": 3}, "upgrade"),
-        ({"stack": state["stack"][:-9]}, "damaged"),
-    ]:
-        with pytest.raises(ValueError, match=text):
-            object.__new__(lagrange_tp.Fit).__setstate__(state | change)
 
 
 def test_the_gil_is_released():

@@ -75,7 +75,7 @@ def outcomes(seed, most_degree):
     return promise.judged(results(*draw(seed, most_degree)))
 
 
-@pytest.mark.parametrize("seed", [*range(120), 1093, 1225])
+@pytest.mark.parametrize("seed", [*range(120), 1093, 1225, 2005])
 def test_right_or_warned(seed):
     assert [pair for pair in outcomes(seed, 8) if promise.is_broken(*pair)] == []
 

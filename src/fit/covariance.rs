@@ -25,7 +25,8 @@ impl<D: Columns> Fit<D> {
     /// The standard error of the fitted value at each t, in O(N²) each.
     ///
     /// If `scaled`, the noise level is taken from rss/dof. If not, the weights are taken to be
-    /// exactly 1/σ. The accuracy is that of [`leverage`](crate::leverage) up to degree 63, and 1e-6 at worst above.
+    /// exactly 1/σ. The accuracy is that of [`leverage`](crate::leverage) up to degree 63, and 1e-6
+    /// at worst above.
     ///
     /// # Errors
     /// [`Error::NotFinite`]; [`Error::Invalid`] if `scaled` and dof is zero; [`Error::Overflow`];
@@ -124,8 +125,8 @@ impl<D: Columns> Fit<D> {
                 row.assign(&aview1(&series));
             }
         }
-        if self.fixed.is_some() {
-            clear_fixed_powers(&target, &orthonormal, &mut powers);
+        for &power in self.fixed.iter().flat_map(|fixed| &fixed.powers) {
+            powers.column_mut(power).fill(Uncertain::ZERO);
         }
         let relative_error = cancellation(&powers);
         for index in 0..order * order {
@@ -182,17 +183,4 @@ pub(crate) fn trusted(errors: Estimate<Array2<f64>>) -> Result<Array2<f64>> {
     const TEXT: &str = "a standard error cancels, since fixed derivatives nearly decide the value \
                         there; `interval` gives it with an estimate";
     if errors.is_accurate() { Ok(errors.value) } else { Err(Error::Singular(TEXT.into())) }
-}
-
-/// A coefficient that the fixed points decide is zero in every orthonormal polynomial.
-fn clear_fixed_powers(target: &Target, orthonormal: &NodalForm, powers: &mut Array2<Uncertain>) {
-    for (power, mut coefficients) in powers.columns_mut().into_iter().enumerate() {
-        let is_zero = |(k, c): (usize, &Uncertain)| {
-            let scale = || target.scales(orthonormal, k, &vec![*c; power + 1])[power];
-            c.may_be_zero() && (c.error.is_zero() || c.settled(scale()).hi.is_zero())
-        };
-        if coefficients.iter().enumerate().all(is_zero) {
-            coefficients.fill(Uncertain::ZERO);
-        }
-    }
 }

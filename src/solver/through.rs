@@ -7,6 +7,7 @@ use crate::error::{Error, Result, require};
 use crate::input::abscissae::Point;
 use crate::input::check;
 use crate::number::{Big, Precise};
+use crate::polynomial::Frame;
 use crate::runtime::{float_mode, memory};
 
 /// A value that a fit, or one of its derivatives, must take exactly.
@@ -98,7 +99,19 @@ impl Through {
         self.conditions.len()
     }
 
-    /// The same for some of the columns.
+    /// The conditions that each give a coefficient of the caller's variable outright.
+    pub(crate) fn at_zero(&self, frame: Frame) -> impl Iterator<Item = &Condition> {
+        self.conditions.iter().filter(move |own| frame.variable(own.t.widen()).hi.is_zero())
+    }
+
+    /// The powers of those, and the highest ones if their derivatives are all fixed somewhere.
+    pub(crate) fn fixed_powers(&self, degree: usize, frame: Frame) -> Vec<usize> {
+        let is_fixed = |order: &usize| self.conditions.iter().any(|own| own.order == *order);
+        let highest = (0..=degree).rev().take_while(is_fixed);
+        self.at_zero(frame).map(|own| own.order).chain(highest).collect()
+    }
+
+    /// The conditions for some of the columns.
     pub(crate) fn select(&self, columns: &[usize]) -> Result<Cow<'_, Self>> {
         let mut some = Cow::Borrowed(self);
         for (k, all) in self.conditions.iter().enumerate().filter(|(_, all)| all.values.len() > 1) {

@@ -47,9 +47,10 @@ impl Held {
         };
         let rss = memory::collected(columns.iter().map(|&column| fit.rss[column]))?;
         let mut fixed = None;
-        if let Some(Fixed { root_low, squares }) = fit.fixed.as_deref() {
+        if let Some(Fixed { root_low, squares, powers }) = fit.fixed.as_deref() {
             let squares = memory::collected(columns.iter().map(|&column| squares[column]))?;
-            fixed = Some(Box::new(Fixed { root_low: root_low.clone(), squares }));
+            let (root_low, powers) = (root_low.clone(), powers.clone());
+            fixed = Some(Box::new(Fixed { root_low, squares, powers }));
         }
         let gram_inverse = fit.gram_inverse.clone();
         Ok(Self::Fitted(Fit { polynomial, gram_inverse, rss, dof: fit.dof, fixed }))
