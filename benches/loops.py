@@ -7,6 +7,8 @@ import threadpoolctl
 
 import lagrange_tp
 from lagrange_tp import _core
+from lagrange_tp._axis import PLAIN_FRAME
+from lagrange_tp._problem import task
 
 from .timing import best_times, duration, in_child, noisy_data, row, table
 
@@ -24,16 +26,16 @@ def time_tnqr(points=10_000, nodes=51):
 
 def time_passes(points, degree):
     _, t, b = noisy_data(points, degree)
-    times = {}
+    times, request = {}, task(degree, "raise", "raise", powers=False, fit=True)
 
-    def timed_pass(name, request):
+    def timed_pass(name, asked):
         start = time.perf_counter()
-        sums = _core.sum_chunk(name, request, t, b[:, None], None, 0)
+        sums = _core.sum_chunk(name, asked, (t, None, b, None, None, None), 0, 0)
         times[name] = min(times.get(name, np.inf), time.perf_counter() - start)
         return sums
 
     for _ in range(10):
-        polynomial, _ = _core.fit_chunks(timed_pass, degree, ((0, 0), (1, 0)))
+        _, polynomial, _ = _core.solve_chunks(timed_pass, 1, request, [], PLAIN_FRAME)
     return times | {"evaluation": best_times(lambda: polynomial.evaluate(t))[0]}
 
 

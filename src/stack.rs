@@ -192,7 +192,7 @@ pub fn cross_validate(
     let rest = memory::collected(0..stack.count())?;
     let solver = |series: &[usize]| {
         stack.with_rows(series, options.nan_policy, |data| {
-            cross_validation::scores(data, max_degree)
+            cross_validation::scores(data, max_degree).map(Some)
         })
     };
     let mut findings = Findings { rest, ..Findings::default() };

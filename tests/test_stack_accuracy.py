@@ -9,6 +9,7 @@ import pytest
 
 from lagrange_tp import AccuracyWarning, detrend, fit, polyfit
 from oracle import ulps
+from problems import hard_data
 from rational_oracle import ExactFit, double, fraction, integral, series, values_at
 
 # `make sweep` draws many more.
@@ -177,6 +178,20 @@ def test_shared_points_give_the_bits_of_own_points(points, m, degree):
     shared = everything(t, b, degree, weights)
     own = everything(np.tile(t, (b.shape[1], 1)), b.T.copy(), degree, weights[None], axis=1)
     np.testing.assert_array_equal(shared, own)
+
+
+@pytest.mark.parametrize("family", ["outliers_on_both_sides", "extreme_weights"])
+def test_a_neighbour_on_a_slower_road_changes_no_bit(family):
+    """The general solver takes these together, and some stall or leave the range of doubles."""
+    t, noise, weights = hard_data(family, 700)
+    u = t / abs(t).max()
+    b = np.c_[np.sin(3 * u), u * u, noise, 1e-200 * noise, u, 10.0 ** (3 * noise)]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        together = fit(t, b, 25, weights=weights)
+        for j, y in enumerate(b.T):
+            stored = pickle.dumps(fit(t, y, 25, weights=weights))
+            assert pickle.dumps(together[j]) == stored
 
 
 def test_groups_give_the_bits_of_their_rows():

@@ -247,8 +247,8 @@ impl Collection for Chunks<'_> {
         series: &[usize],
         _: NanPolicy,
         solver: &S,
-    ) -> Result<Estimate<S::Output>> {
-        solver.solve(&Selection { chunks: self, series })
+    ) -> Result<Option<Estimate<S::Output>>> {
+        solver.solve(&Selection { chunks: self, series }).map(Some)
     }
 }
 

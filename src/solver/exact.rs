@@ -6,6 +6,8 @@
 //! a determinant of the sums, so no fraction arises. They grow to about N² times the bits of t.
 //! Fixed points border that matrix, and the whole is then eliminated in O(N³).
 
+use std::collections::BTreeSet;
+
 use ndarray::Array2;
 
 use crate::dense::exact::{eliminate, first_of};
@@ -62,20 +64,17 @@ impl Refined {
             return Ok(());
         }
         // Data that seem to lie on a polynomial of lower degree need only its far shorter sums.
-        let (unknowns, mut fewer) = (self.polynomials.basis.len(), 0);
-        for &(column, _) in &doubtful {
-            if self.rss[column].may_be_zero() {
-                let coefficients =
-                    divided_differences::coefficients(&self.polynomials, column..column + 1)?;
-                fewer = fewer.max(divided_differences::apparent_count(coefficients.row(0)).max(1));
-            }
+        let unknowns = self.polynomials.basis.len();
+        let mut apparent = memory::filled(self.rss.len(), 1, unknowns)?;
+        for &(column, _) in doubtful.iter().filter(|(column, _)| self.rss[*column].may_be_zero()) {
+            let coefficients =
+                divided_differences::coefficients(&self.polynomials, column..column + 1)?;
+            apparent[column] = divided_differences::apparent_count(coefficients.row(0)).max(1);
         }
-        for count in
-            [fewer].into_iter().filter(|fewer| (1..unknowns).contains(fewer)).chain([unknowns])
-        {
+        let counts: BTreeSet<usize> = apparent.iter().copied().chain([unknowns]).collect();
+        for count in counts {
             let is_due = |&&(column, effort): &&(usize, Effort)| {
-                self.can_afford(effort, count)
-                    && (count == unknowns || self.rss[column].may_be_zero())
+                self.can_afford(effort, count) && [unknowns, apparent[column]].contains(&count)
             };
             let mut columns = memory::reserved(doubtful.len(), 1)?;
             columns.extend(doubtful.iter().filter(is_due).map(|&(column, _)| column));

@@ -65,6 +65,8 @@ pub(crate) trait Rows {
     fn sum<P: Pass>(&self, pass: &P) -> Result<SumsOf<P>>;
     /// The rows themselves, if this machine has them all and t is plain doubles, as TN QR needs.
     fn sortable(&self) -> Option<Observations<'_>>;
+    /// See [`Observations::detour`].
+    fn note_detour(&self) {}
 }
 
 impl Rows for Observations<'_> {
@@ -105,6 +107,10 @@ impl Rows for Observations<'_> {
 
     fn sortable(&self) -> Option<Observations<'_>> {
         Observations::new(self.t, self.b, self.weights).ok().filter(|_| self.t.low.is_none())
+    }
+
+    fn note_detour(&self) {
+        Observations::note_detour(self);
     }
 }
 

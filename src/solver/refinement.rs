@@ -122,6 +122,7 @@ fn solve_from(
         if progress.iter().all(Progress::has_converged) {
             return Ok(refined);
         }
+        rows.note_detour();
         best = best
             .filter(|best| {
                 best.polynomials.relative_error() <= refined.polynomials.relative_error()

@@ -1,5 +1,7 @@
 //! The series that the kernel leaves go to the general solver: together if they share their rows.
 
+use std::sync::atomic::AtomicBool;
+
 use ndarray::{Array1, ArrayView1, Axis, CowArray, Ix1, Ix2};
 
 use super::input::{NanPolicy, Stack, TooFew};
@@ -41,13 +43,14 @@ pub(crate) trait Collection: Sync {
     fn batch_size(&self) -> usize;
     /// Whether the series are worth solving on several threads.
     fn is_parallel(&self) -> bool;
-    /// Solves one series, or several that share their points and have no holes.
+    /// Solves one series, or several that share their points and have no holes. Gives `None` if
+    /// those should be solved apart, since one may have changed the bits of the others.
     fn solve<S: Solver>(
         &self,
         series: &[usize],
         policy: NanPolicy,
         solver: &S,
-    ) -> Result<Estimate<S::Output>>;
+    ) -> Result<Option<Estimate<S::Output>>>;
 }
 
 /// Solves the rest of the series and hands over the answers, or adds them to the voids.
@@ -55,7 +58,7 @@ pub(super) fn solve<T: Send>(
     collection: &impl Collection,
     request: &Request,
     findings: &mut Findings,
-    solver: impl Fn(&[usize]) -> Result<Estimate<T>> + Sync,
+    solver: impl Fn(&[usize]) -> Result<Option<Estimate<T>>> + Sync,
     mut take: impl FnMut(Vec<usize>, T) -> Result<()> + Send,
 ) -> Result<Assessed<()>> {
     let mut assessed = Assessed::sure(());
@@ -77,13 +80,13 @@ pub(super) fn solve<T: Send>(
         findings.has_holes |= !alone.is_empty();
     }
 
-    let attempt = |series: &[usize]| -> Result<Answer<T>> {
+    let attempt = |series: &[usize]| -> Result<Option<Answer<T>>> {
         interrupt::check()?;
         match solver(series) {
-            Ok(estimate) => Ok(Answer::Solved(estimate)),
+            Ok(estimate) => Ok(estimate.map(Answer::Solved)),
             Err(Error::TooFewPoints { points, unknowns }) => match request.options.too_few {
                 // Fixed points count among the points.
-                TooFew::Nan => Ok(Answer::Void(points + request.unknowns - unknowns)),
+                TooFew::Nan => Ok(Some(Answer::Void(points + request.unknowns - unknowns))),
                 TooFew::Raise => {
                     Err(Error::ShortSeries { series: first(series), points, unknowns })
                 }
@@ -91,7 +94,7 @@ pub(super) fn solve<T: Send>(
             Err(Error::NotFinite { value, .. })
                 if value.is_nan() && policy == NanPolicy::Propagate =>
             {
-                Ok(Answer::Void(0))
+                Ok(Some(Answer::Void(0)))
             }
             Err(error) => Err(error),
         }
@@ -99,7 +102,7 @@ pub(super) fn solve<T: Send>(
     let mut accept = |series: &[usize], answer: Answer<T>| match answer {
         Answer::Solved(Estimate { value, relative_error }) => {
             assessed.note_joint(relative_error, series, |some| {
-                Ok(solver(&series[some])?.relative_error)
+                Ok(solver(&series[some])?.map_or(0.0, |some| some.relative_error))
             })?;
             take(memory::collected(series.iter().copied())?, value)
         }
@@ -108,23 +111,33 @@ pub(super) fn solve<T: Send>(
             series.iter().map(|&series| Void { series, points }),
         ),
     };
-    let batches = together.chunks(collection.batch_size());
+    // A task is some series, and how many of them are tried together.
+    let mut tasks = memory::collected(
+        together.chunks(collection.batch_size()).map(|series| (series, series.len())),
+    )?;
+    memory::append(&mut tasks, alone.chunks(TASK_SERIES).map(|series| (series, 1)))?;
+    let work = |(task, size)| {
+        let mut answers = Vec::new();
+        for series in <[usize]>::chunks(task, size) {
+            if let Some(answer) = attempt(series)? {
+                answers.push((series, answer));
+                continue;
+            }
+            for series in series.chunks(1) {
+                answers.extend(attempt(series)?.map(|answer| (series, answer)));
+            }
+        }
+        Ok(answers)
+    };
+    let mut gather = |answers: Vec<(&[usize], _)>| {
+        answers.into_iter().try_for_each(|(series, answer)| accept(series, answer))
+    };
     if is_bare {
-        accept(&[], attempt(&[])?)?;
+        gather(attempt(&[])?.map(|answer| (&[][..], answer)).into_iter().collect())?;
     } else if collection.is_parallel() {
-        let mut tasks = memory::collected(batches.map(|series| (series, series.len())))?;
-        memory::append(&mut tasks, alone.chunks(TASK_SERIES).map(|series| (series, 1)))?;
-        threads::map_in_order(
-            tasks.into_iter(),
-            |(task, size)| {
-                task.chunks(size)
-                    .map(|series| Ok((series, attempt(series)?)))
-                    .collect::<Result<Vec<_>>>()
-            },
-            |answers| answers.into_iter().try_for_each(|(series, answer)| accept(series, answer)),
-        )?;
+        threads::map_in_order(tasks.into_iter(), work, gather)?;
     } else {
-        batches.chain(alone.chunks(1)).try_for_each(|series| accept(series, attempt(series)?))?;
+        tasks.into_iter().try_for_each(|task| gather(work(task)?))?;
     }
     Ok(assessed)
 }
@@ -193,8 +206,13 @@ impl Collection for Stack<'_> {
         series: &[usize],
         policy: NanPolicy,
         solver: &S,
-    ) -> Result<Estimate<S::Output>> {
-        self.with_rows(series, policy, |data| solver.solve(&data))
+    ) -> Result<Option<Estimate<S::Output>>> {
+        let detour = AtomicBool::new(false);
+        let solved = self.with_rows(series, policy, |Observations { t, b, weights, .. }| {
+            solver
+                .solve(&Observations { detour: Some(&detour), ..Observations::new(t, b, weights)? })
+        })?;
+        Ok((series.len() <= 1 || !detour.into_inner()).then_some(solved))
     }
 }
 

@@ -51,6 +51,7 @@ impl<P: Walked> Kernel for Task<'_, '_, P> {
     #[inline(always)]
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<SumsOf<P>>> {
         let Some(mut sums) = self.pass.sum::<L>(isa, self.part, &mut self.strays)? else {
+            self.part.note_detour();
             return Ok(None);
         };
         if let Some(so_far) = self.so_far.take() {
