@@ -267,6 +267,16 @@ impl<S: Simd, A: Copy + Send, const VECTORS: usize> Pack<S, A, VECTORS> {
         native_min(other) = min_f64s;
     }
 
+    /// Rotates one vector, in one instruction. pulp's rotation reads a table, and takes eight.
+    #[inline(always)]
+    fn rotate_up(&mut self, v: usize, places: usize) {
+        let old = self.vector(v);
+        let lanes: &mut [f64] = bytemuck::cast_slice_mut(&mut self.vectors[v..=v]);
+        for i in 0..S::F64_LANES {
+            lanes[(i + places) % S::F64_LANES] = old.lane(i);
+        }
+    }
+
     /// Exchanges the first lane of one vector. A blend is one instruction, and an insertion three.
     #[inline(always)]
     fn replace_first(&mut self, v: usize, value: f64) -> f64 {
@@ -348,7 +358,7 @@ impl<S: Simd, A: Copy + Send, const VECTORS: usize> Lanes for Pack<S, A, VECTORS
     #[inline(always)]
     fn shift_in(mut self, mut incoming: f64) -> (Self, f64) {
         for v in 0..VECTORS {
-            self.vectors[v] = self.simd.rotate_right_f64s(self.vectors[v], 1);
+            self.rotate_up(v, 1);
             incoming = self.replace_first(v, incoming);
         }
         (self, incoming)
@@ -358,7 +368,7 @@ impl<S: Simd, A: Copy + Send, const VECTORS: usize> Lanes for Pack<S, A, VECTORS
     fn shift_back(mut self, mut incoming: f64) -> (Self, f64) {
         for v in (0..VECTORS).rev() {
             incoming = self.replace_first(v, incoming);
-            self.vectors[v] = self.simd.rotate_right_f64s(self.vectors[v], S::F64_LANES - 1);
+            self.rotate_up(v, S::F64_LANES - 1);
         }
         (self, incoming)
     }
