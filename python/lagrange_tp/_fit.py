@@ -83,12 +83,11 @@ class Fit(LagrangePolynomial):
         array([0.5])
         """
 
-        @standard_arithmetic
         def errors(points: Points) -> list[Array]:
             found = self._core.stderr(points, bool(scaled))
             parts = self._by_side(self._judged(*found, "the standard error"))
             if scaled and self._layout.is_complex:
-                return [np.hypot(parts[..., 0], parts[..., 1])]
+                return [standard_arithmetic(np.hypot)(parts[..., 0], parts[..., 1])]
             return [parts[..., 0]]
 
         return self._at(read("t", t), errors)[0]

@@ -5,11 +5,11 @@
 
 use std::mem::MaybeUninit;
 
-use ndarray::{Array2, ArrayView2, Axis, s};
+use ndarray::{Array2, ArrayView1, ArrayView2, Axis, s};
 
 use super::PANEL_WORK;
 use crate::error::Result;
-use crate::number::{Kernel, Lanes, in_range};
+use crate::number::{InDoubles, Kernel, Lanes, in_doubles, in_range};
 use crate::runtime::{memory, threads};
 
 /// The longest inner dimension for which the rows of b in use stay in the cache.
@@ -22,6 +22,9 @@ const WIDEST_PACK: usize = 16;
 #[allow(unsafe_code)]
 pub(super) fn product(a: ArrayView2<f64>, b: ArrayView2<f64>) -> Result<Array2<f64>> {
     let (rows, columns) = (a.nrows(), b.ncols());
+    if rows == 1 && columns <= DEEPEST {
+        return memory::shaped(1, columns, in_doubles::<1, _>(OneRow { a: a.row(0), b }));
+    }
     let mut padded = memory::zeros(b.nrows(), columns.next_multiple_of(WIDEST_PACK))?;
     padded.slice_mut(s![.., ..columns]).assign(&b);
     let padded = padded.into_raw_vec_and_offset().0;
@@ -36,6 +39,29 @@ pub(super) fn product(a: ArrayView2<f64>, b: ArrayView2<f64>) -> Result<Array2<f
     // of its panel, and all of them ran, since no error came back.
     unsafe { c.set_len(rows * columns) };
     memory::shaped(rows, columns, c)
+}
+
+/// One row does not repay the packing of b. Its sums round as a [`Panel`]'s do, so that a series
+/// gets the same bits alone as in a stack.
+struct OneRow<'a, 'b> {
+    a: ArrayView1<'a, f64>,
+    b: ArrayView2<'b, f64>,
+}
+
+impl InDoubles for OneRow<'_, '_> {
+    type Output = Vec<f64>;
+
+    #[inline(always)]
+    fn run<L: Lanes<Element = f64>>(self, isa: L::Isa) -> Vec<f64> {
+        let mut sums = vec![0.0; self.b.ncols()];
+        for (&factor, b) in self.a.iter().zip(self.b.outer_iter()) {
+            for j in 0..b.len().min(sums.len()) {
+                let (entry, sum) = (L::constant(isa, b[j]), L::constant(isa, sums[j]));
+                sums[j] = L::constant(isa, factor).times_plus(entry, sum).lane(0);
+            }
+        }
+        sums
+    }
 }
 
 struct Panel<'a, 'b> {
