@@ -102,9 +102,11 @@ impl Kernel for Leja<'_> {
         let mut unscale = Wide::ONE / lift.into();
         // The most that a score can be worth if it has ever underflowed.
         let mut lost = Wide::ZERO;
+        let (underflowed, magnified_span) = (Wide::two_to(-990), span * magnifier.into());
+        let (unmagnify, points) = (Wide::ONE / magnifier.into(), self.t.view());
         while picks.len() < self.count {
             interrupt::check_round(picks.len())?;
-            lost = (lost * span).max(unscale * two_to(-990).into());
+            lost = (lost * span).max(unscale * underflowed);
             let top = best.largest();
             if top == L::Element::ZERO {
                 break;
@@ -125,10 +127,10 @@ impl Kernel for Leja<'_> {
                 break;
             }
             // Scaling the distances by a power of two keeps the best score near 1.
-            let exponent = (top.widen() * span * magnifier.into()).exponent();
+            let exponent = (top.widen() * magnified_span).exponent();
             let scale = Wide::two_to(-exponent.clamp(-1000, 1000));
-            unscale = unscale / (scale * magnifier.into());
-            let (scale, pick) = (L::Element::narrow(scale), self.t.view().at(index));
+            unscale = unscale * unmagnify / scale;
+            let (scale, pick) = (L::Element::narrow(scale), points.at(index));
             let offset = scale * (pick.hi * magnifier).into();
             if !offset.is_finite() {
                 return Ok(None);
@@ -204,7 +206,7 @@ fn first_with<L: Lanes>(
     score: L::Element,
 ) -> Option<usize> {
     let mut group = 0;
-    while bests.get(group)?.first_equal(L::splat(isa, score)).is_none() {
+    while group + 1 < bests.len() && bests[group].first_equal(L::splat(isa, score)).is_none() {
         group += 1;
     }
     for (pack, entrants) in field.iter().enumerate().skip(group * GROUP) {
