@@ -35,6 +35,5 @@ def run():
         own, other = best_times(
             partial(smooth, t, b, DEGREE, **options),
             partial(savgol_filter, np.nan_to_num(b), window, DEGREE, axis=0),
-            rounds=4,
         )
         row(name, f"{window:,}", duration(own), duration(other), f"{own / other:.2f}")

@@ -10,7 +10,9 @@ from lagrange_tp import fit, polyfit
 
 from .timing import best_times, duration, row, table
 
-ROUNDS = 3
+ROUNDS = 7
+# Peers that take seconds, and are timed once.
+SLOW_PEERS = {"xarray", "pandas"}
 SHAPES = [(40, 10**5, 1), (40, 10**5, 3), (10, 10**6, 1), (365, 10**4, 3)]
 
 
@@ -47,10 +49,11 @@ def compare(work, arguments, options, **peers):
     ]
     if weights is None and not options:
         ours = [lambda: polyfit(t, b, degree), lambda: fit(t, b, degree)]
-    own = best_times(*ours, rounds=ROUNDS)
+    quick = {name: peer for name, peer in peers.items() if name not in SLOW_PEERS}
+    times = best_times(*ours, *quick.values(), rounds=ROUNDS)
+    own, others = times[:2], dict(zip(quick, times[2:], strict=True))
     for name, peer in peers.items():
-        (once,) = best_times(peer, rounds=1)
-        other = once if once > 1 else min(once, *best_times(peer, rounds=ROUNDS - 1))
+        other = others[name] if name in quick else best_times(peer, rounds=1)[0]
         ratios = (f"{other / time:.3g}" for time in own)
         row(work, degree, *map(duration, own), name, duration(other), *ratios)
 
