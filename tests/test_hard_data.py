@@ -83,3 +83,20 @@ def test_wild_magnitudes():
                 checked += 1
                 assert ulps(lstsq(x, t, b, weights=weights), truth) <= 2
     assert checked > 200
+
+
+@pytest.mark.parametrize("heavy", [1e20, 1e30, 1e40])
+def test_a_swing_beside_a_lone_point_does_not_make_its_value_negligible(heavy):
+    """Both problems are just too large to be solved exactly for the sake of faint digits."""
+    t = np.r_[np.linspace(0, 1, 10_000), 1e6]
+    t[501] = t[500]
+    b, weights = np.r_[np.cos(np.arange(10_000)), 5], np.ones(10_001)
+    weights[[500, 501, 1500, 2500, 3500, 4500]] = heavy
+    value = Oracle(t, 6, weights, 1000).values(b, t[-1:])
+    assert fit(t, b, 5, weights=weights)(t[-1:]) == pytest.approx(value, rel=1e-8)
+
+    t, k = np.logspace(-6, 6, 60), np.arange(60)
+    b, weights = k % 2.0, np.where(k % 3, 1, heavy)
+    values = pytest.approx(Oracle(t, 22, weights, 9000).values(b, t[-3:]), rel=1e-8)
+    assert fit(t, b, 21, weights=weights)(t[-3:]) == values
+    assert lstsq(t[-22:], t, b, weights=weights)[-3:] == values

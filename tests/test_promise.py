@@ -78,7 +78,10 @@ def size_near(truth, nodes, points):
         return max(abs(exact.double(truth(t + side * step))) for side in (-1, 0, 1))
 
     pairs = zip(points, steps(nodes, points), strict=True)
-    return np.array([size(exact.fraction(t), exact.fraction(step)) for t, step in pairs])
+    beside = [size(exact.fraction(t), exact.fraction(step)) for t, step in pairs]
+    heights = [size(exact.fraction(z), 0) for z in np.sort(nodes)]
+    places = np.searchsorted(np.sort(nodes), points)
+    return np.minimum(beside, [max(heights[max(k - 2, 0) : k + 2]) for k in places])
 
 
 def power_scales(truth, nodes):

@@ -2,6 +2,8 @@
 //!
 //! Its largest value will not do. One far node can make that 1e36 where the others have 1.
 
+use std::ops::Range;
+
 use crate::estimate::uncertain::Uncertain;
 use crate::estimate::{TRUSTED_ERROR, largest, relative};
 use crate::input::abscissae::Point;
@@ -19,6 +21,8 @@ pub(crate) struct Gauge<'a> {
     weights: Vec<Wide>,
     /// The nodes in increasing order.
     sorted: Vec<Point>,
+    /// The least that |p| can be at each of those.
+    heights: Vec<Wide>,
     pub(super) least_gap: Wide,
 }
 
@@ -29,11 +33,13 @@ impl<'a> Gauge<'a> {
         let first: Wide = nodes[1..].iter().map(|&node| nodes[0].minus(node).hi).product();
         let weights =
             (0..nodes.len()).map(|j| proportional(j) / (proportional(0) * first)).collect();
-        let mut sorted = nodes.clone();
-        sorted.sort_by(Point::compare);
+        let mut order: Vec<usize> = (0..nodes.len()).collect();
+        order.sort_by(|&i, &j| nodes[i].compare(&nodes[j]));
+        let sorted: Vec<Point> = order.iter().map(|&j| nodes[j]).collect();
+        let heights = order.iter().map(|&j| p.at_node(column, j).least_magnitude()).collect();
         let gaps = sorted.windows(2).map(|pair| pair[1].minus(pair[0]).hi);
         let least_gap = gaps.reduce(Float::min).unwrap_or(Wide::ONE);
-        Self { p, column, weights, sorted, least_gap }
+        Self { p, column, weights, sorted, heights, least_gap }
     }
 
     /// Σ_j factor(j)·∏_{k≠j} gap(z_k).
@@ -70,24 +76,31 @@ impl<'a> Gauge<'a> {
         Uncertain { value: value.into(), error }.least_magnitude()
     }
 
+    /// The places in `sorted` of up to two nodes on each side of t.
+    fn neighbours(&self, t: Point) -> Range<usize> {
+        let next = self.sorted.partition_point(|node| node.compare(&t).is_lt());
+        next.saturating_sub(2)..self.sorted.len().min(next + 2)
+    }
+
     /// A step from t that is short beside the spacing of the nodes there, and beside t itself.
     pub(super) fn step(&self, t: Point) -> Wide {
-        let next = self.sorted.partition_point(|node| node.compare(&t).is_lt());
-        let neighbours = &self.sorted[next.saturating_sub(2)..self.sorted.len().min(next + 2)];
+        let neighbours = &self.sorted[self.neighbours(t)];
         let mut distances: Vec<Wide> = neighbours.iter().map(|&z| t.minus(z).hi.abs()).collect();
         distances.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
         let spacing = distances.get(1).copied().unwrap_or(self.least_gap);
         spacing.min(t.hi.abs().into()).max(self.least_gap) * 0.25.into()
     }
 
-    /// The size of the polynomial a step to either side of t. One that is zero has only the size
+    /// The size of the polynomial a step to either side of t, but no more than at the nodes nearby:
+    /// beside a lone point it can swing far above all the data. One that is zero has only the size
     /// of what it came from.
     pub(crate) fn near(&self, t: Point) -> Wide {
         if self.p.values.row(self.column).iter().all(|value| value.hi.is_zero()) {
             return self.p.sizes[self.column];
         }
         let step = Precise::from(self.step(t));
-        largest([t.widen() - step, t.widen() + step].map(|t| self.magnitude(t)))
+        let beside = largest([t.widen() - step, t.widen() + step].map(|t| self.magnitude(t)));
+        beside.min(largest(self.heights[self.neighbours(t)].iter().copied()))
     }
 
     /// The size at or near each node.
