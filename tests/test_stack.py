@@ -234,14 +234,19 @@ def test_indexing(index):
     assert_array_equal(p[index].dof, p.dof[index])
 
 
-def test_iteration_and_bad_indices():
+def test_bad_indices():
     p = fit(K, LINES[:, 0, 0], 1)
-    assert [one(1) for one in p] == p(1).tolist()
     for call in (lambda: p[5], lambda: p[0, 0], lambda: p[0][0], lambda: p["a"]):
         with pytest.raises(IndexError):
             call()
-    with pytest.raises(TypeError):
-        iter(p[0])
+
+
+def test_pandas_takes_a_polynomial_for_a_function_and_not_a_list():
+    p, stack = fit(K, 2 * K + 1, 1), fit(K, LINES[:, 0, 0], 1)
+    assert pd.Series([0.0, 1.0]).apply(p).tolist() == [1, 3]
+    assert pd.DataFrame({"t": [0.0, 1.0]}).apply(p)["t"].tolist() == [1, 3]
+    assert pd.DataFrame({"row": [0, 1], "fit": stack})["fit"].tolist() == [stack, stack]
+    assert np.array([stack, stack]).shape == (2,)
 
 
 def test_roots_of_a_complex_series_whose_parts_took_different_routes():

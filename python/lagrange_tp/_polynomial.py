@@ -1,7 +1,7 @@
 """The polynomial through given points."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -205,10 +205,8 @@ class LagrangePolynomial(Stored):
                 labels = self._labels[groups[:, 0]]
         return self._from_core(self._axis, Layout(picks.shape, layout.is_complex), core, labels)
 
-    def __iter__(self: P) -> Iterator[P]:
-        if not self._layout.shape:
-            raise TypeError("a single polynomial cannot be iterated over")
-        return map(self.__getitem__, range(self._layout.shape[0]))
+    # pandas would take an iterable for a list, and `series.apply(p)` would fail.
+    __iter__ = None
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {', '.join(self._summary())}>"
