@@ -207,7 +207,7 @@ pub fn cross_validate(
 ///
 /// An entry is NaN if its t or b is NaN or masked, it is in no group, or its series has no fit.
 /// The error of any other is half an ulp plus that of the unrounded fit, which is about 1e-21 of
-/// the largest b at most. The cost is that of [`fit`].
+/// the largest b, or more at a point of far less weight than others. The cost is that of [`fit`].
 ///
 /// # Errors
 /// As for [`fit`]; [`Overflow`](crate::Error::Overflow).

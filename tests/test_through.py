@@ -189,5 +189,31 @@ def test_full_keeps_the_singular_values_of_the_data():
     np.testing.assert_allclose(values, np.polyfit(t, b, 2, full=True)[3], rtol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore::lagrange_tp.AccuracyWarning")
+@pytest.mark.parametrize("slope", [0, 1e-30])
+def test_a_fixed_coefficient_survives_when_the_others_are_improved(slope):
+    t = np.logspace(-10, 10, 112)
+    assert polyfit(t, t * t, 33, through=[(0, slope, 1)])[-2] == slope
+
+
+DAYS = np.datetime64("2020-01-01") + np.arange(10)
+
+
+@pytest.mark.parametrize(
+    ("t", "fixed"),
+    [
+        (DAYS, np.datetime64("2020-01-03T07")),
+        (DAYS.astype("M8[ns]"), np.datetime64("1000-01-01")),
+        (DAYS - DAYS[0], np.timedelta64(1, "ns")),
+        (2**60 + np.arange(10), 0.5),
+        (2**63 + np.arange(10, dtype=np.uint64), -5),
+    ],
+)
+def test_a_node_that_the_type_of_t_cannot_hold(t, fixed):
+    p = fit(t, np.cos(np.arange(10)), 2, through=[(fixed, 7)])
+    assert p.values[p.nodes == fixed].tolist() == [7]
+    assert p(p.nodes).tolist() == p.values.tolist()
+
+
 if __name__ == "__main__":
     promise.main(outcomes)

@@ -149,7 +149,7 @@ class Axis(NamedTuple):
 
     @standard_arithmetic
     def points(self, offsets: Pair) -> Array:
-        """Undo `offsets`, for points that came from the data."""
+        """Undo `offsets`, in the data's type unless a fixed point needs another."""
         high, low = offsets
         if self.dtype == NUMBERS.dtype:
             return high
@@ -158,11 +158,16 @@ class Axis(NamedTuple):
         if np.isnan(high).any():
             return np.full(len(high), "NaT", self.dtype) if self.dtype.startswith(_TIMES) else high
         exact = [self.origin + offset for offset in _sums(offsets)]
-        if self.dtype == "object":
-            return np.array([_simplest_number(number) for number in exact], object)
-        # An offset in a pickle of version 1 was rounded, and may point past the type's range.
-        limits = np.iinfo(np.uint64 if self.dtype == "uint64" else np.int64)
-        return np.array([min(max(int(n), limits.min), limits.max) for n in exact], self.dtype)
+        if self.dtype != "object":
+            # An offset in a pickle of version 1 was rounded, and may point past the type's range.
+            limits = np.iinfo(np.uint64 if self.dtype == "uint64" else np.int64)
+            held = [min(max(int(n), limits.min), limits.max) for n in exact]
+            slack = np.where(low, 0, np.spacing(abs(high)) // 2).tolist()
+            if all(abs(n - h) <= s for n, h, s in zip(exact, held, slack, strict=True)):
+                return np.array(held, self.dtype)
+        if self.dtype.startswith(_TIMES):
+            return _times(exact, self.origin, np.dtype(self.dtype))
+        return np.array([_simplest_number(number) for number in exact], object)
 
 
 NUMBERS = Axis()
@@ -292,6 +297,21 @@ def _simplest_number(number: Fraction) -> Fraction | float | int:
     if number.denominator == 1:
         return number.numerator
     return float(number) if float(number) == number else number
+
+
+def _times(ticks: list[Fraction], origin: int, dtype: np.dtype[Any]) -> Array:
+    """Return times in the coarsest unit that holds them all, or else with NaT for some."""
+    for unit in ("D", "h", "m", *list(_DECIMALS)[1:]):
+        other = np.dtype(f"{dtype.kind}8[{unit}]")
+        ratio = _tick(dtype) / _tick(other)
+        counts = [round(n * ratio) for n in ticks]
+        # The offset of a time in a finer unit than the data's has been rounded to 106 bits.
+        if all(
+            abs(count) < 2**63 and abs(count / ratio - n) <= abs(n - origin) / 2**100
+            for count, n in zip(counts, ticks, strict=True)
+        ):
+            return np.array(counts, other)
+    return np.array([int(n) if n == int(n) and abs(n) < 2**63 else "NaT" for n in ticks], dtype)
 
 
 def _evenly_ticked(t: Array) -> Array:

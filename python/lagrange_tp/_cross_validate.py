@@ -28,8 +28,10 @@ def cross_validate(
     near 1 a leverage is, and is exactly zero for data on a polynomial of that degree.
 
     All degrees together take O(mN²) time and O(m) memory, and one more fit for each degree at which
-    a point has a leverage within about 1e-4 of 1. The arguments, the errors and the warning are
-    those of `fit` at `max_deg`. Each series of a Dask array is read whole.
+    a point has a leverage within about 1e-4 of 1. Those fits are exact if the residuals are
+    only rounding errors, and on tight clusters above degree 20 that can take minutes. The
+    arguments, the errors and the warning are those of `fit` at `max_deg`. Each series of a Dask
+    array is read whole.
 
     Examples
     --------

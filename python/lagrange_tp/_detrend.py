@@ -29,8 +29,9 @@ def detrend(
     """Return b less its least-squares polynomial, in b's shape.
 
     The difference is taken before the fit is rounded, so an entry's error is half an ulp plus
-    about 1e-21 of its series' largest value at most. Data on a polynomial give zeros. An entry is
-    NaN if its t, b or group is missing, or its series has no fit. A masked b gives a masked array.
+    about 1e-21 of its series' largest value, or more at a point of far less weight than others.
+    Data on a polynomial give zeros. An entry is NaN if its t, b or group is missing, or its series
+    has no fit. A masked b gives a masked array.
     The arguments, the cost, the errors and the warning are those of `fit`.
 
     A Dask b gives a Dask array, which does the work and raises the errors when it is computed.

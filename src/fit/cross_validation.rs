@@ -38,7 +38,8 @@ const TASK_ROWS: usize = 1024;
 ///
 /// Each is within 1e-9, and zero for data on a polynomial, or the estimate tells. Takes O(mN²) time
 /// and O(m) memory, and one more fit for each degree at which a point has a leverage within about
-/// 1e-4 of 1.
+/// 1e-4 of 1. Those fits are exact if the residuals are only rounding errors, and on tight clusters
+/// above degree 20 that can take minutes.
 ///
 /// # Errors
 /// As for [`fit`](crate::fit()) at `max_degree`; [`Error::Overflow`].
