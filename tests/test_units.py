@@ -69,11 +69,11 @@ def test_lists_values_and_weights(quantity):
 
 
 @either
-def test_a_polynomial_without_a_unit_takes_only_pure_numbers(quantity):
+def test_a_polynomial_without_a_unit_converts_only_pure_numbers(quantity):
     p = fit(K, B, 1)
     assert p(quantity(200, "cm/m")) == 5
-    with pytest.raises(TypeError, match="no unit"):
-        p(quantity(200, "cm"))
+    with pytest.warns(lagrange_tp.AccuracyWarning, match="no unit"):
+        assert p(quantity(200, "cm")) == 401
     with pytest.raises(TypeError, match="durations"):
         fit(K.astype("m8[s]"), B, 1)(quantity(2, "s"))
 

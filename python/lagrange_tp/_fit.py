@@ -86,9 +86,7 @@ class Fit(LagrangePolynomial):
         def errors(points: Points) -> list[Array]:
             found = self._core.stderr(points, bool(scaled))
             parts = self._by_side(self._judged(*found, "the standard error"))
-            if scaled and self._layout.is_complex:
-                return [standard_arithmetic(np.hypot)(parts[..., 0], parts[..., 1])]
-            return [parts[..., 0]]
+            return [_modulus(parts) if scaled and self._layout.is_complex else parts[..., 0]]
 
         return self._at(read("t", t), errors)[0]
 
@@ -166,6 +164,12 @@ class Fit(LagrangePolynomial):
         except OverflowError:
             rss = "above 1e308"
         return [*summary, f"rss {rss}", f"dof {self.dof}"]
+
+
+@standard_arithmetic
+def _modulus(parts: Array) -> Array:
+    modulus: Array = np.hypot(parts[..., 0], parts[..., 1])
+    return modulus
 
 
 def fit(

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._errors import warn
+
 # The libraries' factors are off by a few ulp, and their offsets by a few ulp of 459.67.
 _FACTOR_NOISE = 1e-15
 _OFFSET_NOISE = 2e-14
@@ -58,12 +60,15 @@ class Measure:
                 return numbers * (own.scale / scale)
             return self._live.to(base, numbers) / scale
         except (TypeError, ValueError, AttributeError) as error:
-            fault = (
-                "but the data have no unit; give them one, or give bare numbers"
-                if unit is None
-                else f"which cannot be converted to {unit.name or 'a pure number'}"
-            )
-            raise TypeError(f"{name} is in {own.name or 'no unit'}, {fault}") from error
+            if unit is not None:
+                fault = f"which cannot be converted to {unit.name or 'a pure number'}"
+                raise TypeError(f"{name} is in {own.name or 'no unit'}, {fault}") from error
+        # The data may well be in this unit: a pickle of version 1 does not say.
+        warn(
+            f"{name} is in {own.name}, but the data have no unit, so its numbers are used as they "
+            "are; give the data a unit, or give bare numbers"
+        )
+        return numbers
 
     def linear_map(self, name: str, unit: Unit | None) -> tuple[Fraction, Fraction] | None:
         """Return the factor and the offset that lead to another unit, unless it is not linear.
