@@ -119,3 +119,8 @@ def test_a_triple_root_of_a_fit():
     t = np.linspace(0, 2, 3000)
     truth = exact.roots(exact.ExactFit(t, (t - 1) ** 3, 4).polynomial)
     np.testing.assert_allclose(fit(t, (t - 1) ** 3, 3).roots(), truth, rtol=1e-8)
+
+
+def test_the_derivative_of_an_exact_fit_is_exact_far_away():
+    t = np.r_[-1e5, np.arange(10)]
+    assert fit(t, t + 3, 8).deriv()(2e5) == 1

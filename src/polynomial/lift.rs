@@ -109,7 +109,7 @@ impl Lifted {
         }
     }
 
-    /// Replaces doubtful results that are linear in the polynomial with those of `map`.
+    /// Replaces results that are linear in the polynomial with those of `map`.
     pub(super) fn improve(
         &self,
         results: &mut [Uncertain],
@@ -134,9 +134,9 @@ impl Lifted {
         for ((result, Uncertain { value, error }), inherited) in
             results.iter_mut().zip(better).zip(inherited)
         {
+            let error = error + inherited + self.rounding(result.error);
             // One that a fixed point gives outright is better than the stored values can make it.
-            if !result.has_last_digit() {
-                let error = error + inherited + self.rounding(result.error);
+            if error < result.error || !result.has_last_digit() {
                 *result = Uncertain { value, error };
             }
         }
