@@ -19,7 +19,7 @@ use crate::estimate::uncertain::Uncertain;
 use crate::input::check;
 use crate::input::observations::Observations;
 use crate::input::rhs_shape::Columns;
-use crate::number::{Big, Precise, Wide};
+use crate::number::{Precise, Wide};
 use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::{Frame, LagrangePolynomial, Series, SeriesKind, Target};
 use crate::runtime::{float_mode, memory};
@@ -194,12 +194,6 @@ impl<D: Columns> Fit<D> {
         let mut refined = refine(rows, degree, through)?.0;
         let target = Target::new(&refined.polynomials, SeriesKind::Power, frame);
         let mut powers = target.rough(&refined.polynomials)?;
-        for condition in through.at_zero(frame) {
-            let factorial = (1..=condition.order).map(Big::from).product();
-            for (column, power) in powers.column_mut(condition.order).iter_mut().enumerate() {
-                *power = Uncertain::ratio(&condition.value(column).into(), &factorial);
-            }
-        }
         let efforts = memory::collected(powers.outer_iter().enumerate().map(|(column, row)| {
             target.effort(&refined.polynomials, column, &row.to_vec()).max(refined.effort(column))
         }))?;

@@ -5,6 +5,7 @@
 //! again by a [`lift`] to [`rational`] arithmetic. Nothing here knows of least squares.
 
 pub(crate) mod barycentric;
+mod condition;
 mod derivative;
 pub(crate) mod divided_differences;
 mod evaluate;
@@ -23,6 +24,7 @@ use std::marker::PhantomData;
 use ndarray::{Array, Array1, Array2, ArrayView, ArrayView1, Ix1};
 use num_complex::Complex64;
 
+pub(crate) use condition::Condition;
 pub(crate) use evaluate::Errors;
 pub(crate) use frame::Frame;
 pub(crate) use gauge::Gauge;

@@ -73,6 +73,7 @@ def test_pickles_of_format_version_2_still_open():
     assert (fixed(0), fixed(5), fixed.dof, fixed.stderr(0)) == (0, 12, 3, 0)
     assert (fixed.rss, fixed.r2) == pytest.approx((4.4, 1 - 4.4 / 62), rel=1e-14)
     assert fixed.stderr(1, scaled=False) == pytest.approx(0.1**0.5, rel=1e-14)
+    assert stored["cos k at 1.7e9 + k, with slope 1 at zero"].convert().coef[1] == 1
     assert stored["2t + 1 in astropy's metres"](200 * astropy.units.cm) == 5
     assert stored["k at 0 and 2**60 + k, for k = 1, 2"].nodes.tolist() == [0, 2**60 + 1, 2**60 + 2]
     assert stored["k at 0 and 2**60 + k, for k = 1, 2"](2**60 + 2) == 2

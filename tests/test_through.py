@@ -196,6 +196,23 @@ def test_a_fixed_coefficient_survives_when_the_others_are_improved(slope):
     assert polyfit(t, t * t, 33, through=[(0, slope, 1)])[-2] == slope
 
 
+@pytest.mark.parametrize("slope", [0, 1, 2 + 3j])
+@pytest.mark.parametrize("with_value", [False, True])
+def test_a_fixed_derivative_is_exact_however_far_from_the_data(slope, with_value):
+    """The stored values alone would make it 1e12."""
+    k = np.arange(10)
+    b = np.cos(np.outer(k, [1, 2])).astype(np.result_type(slope, float))
+    through = [(0, slope, 1), (5, 4, 3)] + [(0, 7)] * with_value
+    stack = fit(1.7e9 + k, b, 6, through=through)
+    for p in stack[1], pickle.loads(pickle.dumps(stack))[0]:
+        with warnings.catch_warnings():
+            # Other slopes and coefficients may cancel.
+            warnings.simplefilter("ignore", AccuracyWarning)
+            first, coefficients = pickle.loads(pickle.dumps(p.deriv())), p.convert().coef
+            third = first.deriv(2)
+        assert (first(0), third(5), coefficients[1]) == (slope, 4, slope)
+
+
 DAYS = np.datetime64("2020-01-01") + np.arange(10)
 
 

@@ -30,8 +30,15 @@ pub(super) fn of_order(p: &NodalForm, order: usize, unit: Precise) -> Result<Nod
         derivative = Cow::Owned(first(&derivative, unit)?);
     }
     let mut derivative = derivative.into_owned();
+    derivative.conditions = p.conditions.iter().filter_map(|own| own.derived(order)).collect();
     for column in (0..p.count()).filter(|_| order > 0) {
         interrupt::check_round(column)?;
+        for j in 0..derivative.basis.len() {
+            if let Some(known) = derivative.known_at(column, derivative.basis.nodes[j]) {
+                derivative.values[[column, j]] = known.into();
+                derivative.errors[[column, j]] = Wide::ZERO;
+            }
+        }
         mend(p, column, &mut derivative, order, unit)?;
     }
     Ok(derivative)

@@ -174,6 +174,10 @@ impl Task<'_, '_, '_> {
         for (round, &(row, mut value)) in cancelled.iter().enumerate() {
             interrupt::check_round(round)?;
             let t = self.t.at(row);
+            if let Some(known) = p.known_at(column, t) {
+                self.result[[row, j]] = known;
+                continue;
+            }
             let scale = gauge.near(t);
             if can_improve {
                 let effort = value.effort(scale);
@@ -232,7 +236,7 @@ impl Kernel for Summation<'_, '_, '_, '_> {
     #[inline(always)]
     fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Vec<Summed>>> {
         let Self { task, strays, so_far } = self;
-        let NodalForm { basis, values, errors, sizes, is_given } = task.polynomials;
+        let NodalForm { basis, values, errors, sizes, is_given, .. } = task.polynomials;
         let Some(mut tile) = Tile::<L, Dd<L>>::new(isa, basis, task.t.low.is_some())? else {
             return Ok(None);
         };

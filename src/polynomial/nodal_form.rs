@@ -5,7 +5,9 @@ use ndarray::Array2;
 use crate::error::Result;
 use crate::estimate::largest;
 use crate::estimate::uncertain::Uncertain;
+use crate::input::abscissae::Point;
 use crate::number::{Precise, Wide};
+use crate::polynomial::Condition;
 use crate::polynomial::barycentric::Basis;
 use crate::runtime::memory;
 
@@ -20,6 +22,8 @@ pub(crate) struct NodalForm {
     pub(crate) sizes: Vec<Wide>,
     /// Whether the values are the caller's own, and so may have been rounded.
     pub(crate) is_given: bool,
+    /// What is known exactly besides. Each order is below the number of nodes.
+    pub(crate) conditions: Vec<Condition>,
 }
 
 impl NodalForm {
@@ -37,7 +41,7 @@ impl NodalForm {
         let sizes = memory::collected(
             values.outer_iter().map(|row| largest(row.iter().map(|value| value.hi))),
         )?;
-        Ok(Self { basis, values, errors, sizes, is_given: false })
+        Ok(Self { basis, values, errors, sizes, is_given: false, conditions: Vec::new() })
     }
 
     pub(crate) fn count(&self) -> usize {
@@ -46,6 +50,12 @@ impl NodalForm {
 
     pub(crate) fn at_node(&self, column: usize, j: usize) -> Uncertain {
         Uncertain { value: self.values[[column, j]], error: self.errors[[column, j]] }
+    }
+
+    /// The value at t, if a condition gives it.
+    pub(super) fn known_at(&self, column: usize, t: Point) -> Option<f64> {
+        let condition = self.conditions.iter().find(|own| own.order == 0 && own.t == t)?;
+        Some(condition.value(column))
     }
 
     pub(crate) fn is_exact(&self, column: usize) -> bool {

@@ -126,6 +126,14 @@ impl Target {
                 row[0] = p.at_node(column, node);
             }
         }
+        for own in
+            p.conditions.iter().filter(|own| kind == SeriesKind::Power && own.is_at_zero(frame))
+        {
+            let factorial = (1..=own.order).map(Big::from).product();
+            for (column, power) in series.column_mut(own.order).iter_mut().enumerate() {
+                *power = Uncertain::ratio(&own.value(column).into(), &factorial);
+            }
+        }
         Ok(series)
     }
 

@@ -8,6 +8,7 @@
 //! | --- | --- |
 //! | polynomial | N, k; N nodes; for each of k columns its size, then for each node the value's two parts and its error, all wide |
 //! | the same, if a node is not a double | −N, k; N nodes, rounded; N remainders; the rest as above. Only in version 2 |
+//! | the same, with exact conditions | −k in place of k, and at the end their number; for each its point's two parts, its order, and k values. Only in version 2 |
 //! | fit | a polynomial; dof; k wide rss; for each node a wide scale and a row of N: S is the rows over the scales |
 //! | the same, with fixed points | a fit; for each column, Σ (w·b)² less rss and that sum itself, both wide; for each node the low parts of its row; the powers whose coefficients are fixed. Only in version 2 |
 //! | TN matrix | rows, columns; the wide entries of the decomposition, row by row |
@@ -17,13 +18,13 @@ pub(crate) mod stack;
 use crate::bd::TnMatrix;
 use crate::error::{Error, Result, require};
 use crate::fit::{Fit, Fixed};
-use crate::input::abscissae::Abscissae;
+use crate::input::abscissae::{Abscissae, Point};
 use crate::input::check;
 use crate::input::rhs_shape::Columns;
 use crate::number::{Precise, Wide};
 use crate::polynomial::barycentric::Basis;
 use crate::polynomial::nodal_form::NodalForm;
-use crate::polynomial::{Frame, LagrangePolynomial};
+use crate::polynomial::{Condition, Frame, LagrangePolynomial};
 use crate::runtime::memory;
 use crate::solver::gram_inverse::GramInverse;
 use crate::stack::polynomials::Held;
@@ -83,17 +84,26 @@ pub(crate) fn dump_polynomial<D: Columns>(
     polynomial: &LagrangePolynomial<D>,
     fit: Option<&Fit<D>>,
 ) -> Result<Vec<f64>> {
-    let NodalForm { basis, values, errors, sizes, .. } = &polynomial.nodal;
+    let NodalForm { basis, values, errors, sizes, conditions, .. } = &polynomial.nodal;
     let (order, nodes) = (callers_order(basis), basis.len());
     let mut numbers = memory::reserved(nodes + 1, 6 * sizes.len() + 4 + fit.map_or(0, |_| nodes))?;
     let Abscissae { high, low } = Abscissae::collect(polynomial.exact_nodes().into_iter())?;
-    numbers.extend([if low.is_some() { -1.0 } else { 1.0 } * nodes as f64, sizes.len() as f64]);
+    let has_conditions = !conditions.is_empty() && !sizes.is_empty();
+    let flagged = |count: usize, flag| if flag { -(count as f64) } else { count as f64 };
+    numbers.extend([flagged(nodes, low.is_some()), flagged(sizes.len(), has_conditions)]);
     numbers.extend(high.into_iter().chain(low.unwrap_or_default()));
     for (column, &size) in sizes.iter().enumerate() {
         numbers.extend(parts(size));
         for &j in &order {
             let Precise { hi, lo } = values[[column, j]];
             numbers.extend([hi, lo, errors[[column, j]]].into_iter().flat_map(parts));
+        }
+    }
+    if has_conditions {
+        memory::append(&mut numbers, [conditions.len() as f64])?;
+        for own in conditions {
+            memory::append(&mut numbers, [own.t.hi, own.t.lo, own.order as f64])?;
+            memory::append(&mut numbers, (0..sizes.len()).map(|column| own.value(column)))?;
         }
     }
     if let Some(Fit { gram_inverse, rss, dof, .. }) = fit {
@@ -116,8 +126,8 @@ pub(crate) fn dump_polynomial<D: Columns>(
 
 pub(crate) fn load_polynomial(bytes: &[u8], frame: Frame) -> Result<Held> {
     let mut reader = Reader(bytes);
-    let (signed_count, columns) = (reader.number()?, reader.count()?);
-    let count = signed_count.abs() as usize;
+    let (signed_count, signed_columns) = (reader.number()?, reader.number()?);
+    let (count, columns) = (signed_count.abs() as usize, signed_columns.abs() as usize);
     reader.require_numbers(count, columns.max(1))?;
     let mut part = || (0..count).map(|_| reader.number()).collect::<Result<Vec<_>>>();
     let nodes = Abscissae { high: part()?, low: (signed_count < 0.0).then(part).transpose()? };
@@ -132,6 +142,15 @@ pub(crate) fn load_polynomial(bytes: &[u8], frame: Frame) -> Result<Held> {
             nodal.values[[column, j]] = Precise { hi: reader.wide()?, lo: reader.wide()? };
             nodal.errors[[column, j]] = reader.wide()?;
         }
+    }
+    for _ in 0..if signed_columns < 0.0 { reader.count()? } else { 0 } {
+        let (t, order) = (Point { hi: reader.number()?, lo: reader.number()? }, reader.count()?);
+        require!(order < count && columns > 0, "{DAMAGED}");
+        let mut values = memory::zeroed(columns, 1)?;
+        for value in &mut values {
+            *value = reader.number()?;
+        }
+        nodal.conditions.push(Condition { t, order, values });
     }
     // Only an interpolant, or an exact derivative of one, has no errors and no statistics.
     nodal.is_given = reader.0.is_empty() && (0..columns).all(|column| nodal.is_exact(column));

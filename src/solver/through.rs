@@ -4,10 +4,9 @@ use std::borrow::Cow;
 
 use crate::dense::exact::{eliminate, first_of};
 use crate::error::{Error, Result, require};
-use crate::input::abscissae::Point;
 use crate::input::check;
 use crate::number::{Big, Precise};
-use crate::polynomial::Frame;
+use crate::polynomial::{Condition, Frame};
 use crate::runtime::{float_mode, memory};
 
 /// A value that a fit, or one of its derivatives, must take exactly.
@@ -30,20 +29,7 @@ impl FixedPoint {
     }
 }
 
-/// One fixed point, as the solver takes it.
-#[derive(Clone)]
-pub(crate) struct Condition {
-    pub(crate) t: Point,
-    pub(crate) order: usize,
-    /// At least one. They repeat along the columns, as the parts of a complex b do.
-    pub(crate) values: Vec<f64>,
-}
-
 impl Condition {
-    pub(crate) fn value(&self, column: usize) -> f64 {
-        self.values[column % self.values.len()]
-    }
-
     /// What it asks of each power of t.
     pub(crate) fn on_powers(&self, unknowns: usize) -> Vec<Big> {
         let (t, mut power) = (Big::from(self.t), Big::ONE);
@@ -99,16 +85,13 @@ impl Through {
         self.conditions.len()
     }
 
-    /// The conditions that each give a coefficient of the caller's variable outright.
-    pub(crate) fn at_zero(&self, frame: Frame) -> impl Iterator<Item = &Condition> {
-        self.conditions.iter().filter(move |own| frame.variable(own.t.widen()).hi.is_zero())
-    }
-
-    /// The powers of those, and the highest ones if their derivatives are all fixed somewhere.
+    /// The powers that conditions at zero give, and the highest ones if their derivatives are all
+    /// fixed somewhere.
     pub(crate) fn fixed_powers(&self, degree: usize, frame: Frame) -> Vec<usize> {
         let is_fixed = |order: &usize| self.conditions.iter().any(|own| own.order == *order);
         let highest = (0..=degree).rev().take_while(is_fixed);
-        self.at_zero(frame).map(|own| own.order).chain(highest).collect()
+        let at_zero = self.conditions.iter().filter(|own| own.is_at_zero(frame));
+        at_zero.map(|own| own.order).chain(highest).collect()
     }
 
     /// The conditions for some of the columns.

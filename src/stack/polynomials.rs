@@ -15,7 +15,7 @@ use crate::fit::{Fit, Fixed};
 use crate::input::abscissae::{Abscissae, AbscissaeView, Point};
 use crate::input::check;
 use crate::polynomial::nodal_form::NodalForm;
-use crate::polynomial::{Frame, LagrangePolynomial, unrounded};
+use crate::polynomial::{Condition, Frame, LagrangePolynomial, unrounded};
 use crate::runtime::{float_mode, interrupt, memory};
 
 /// Polynomials in the general form, on the same nodes.
@@ -41,6 +41,10 @@ impl Held {
         })?;
         some.sizes.iter_mut().zip(columns).for_each(|(size, &column)| *size = all.sizes[column]);
         some.is_given = all.is_given;
+        for own in all.conditions.iter().filter(|_| !columns.is_empty()) {
+            let values = memory::collected(columns.iter().map(|&column| own.value(column)))?;
+            some.conditions.push(Condition { values, ..*own });
+        }
         let polynomial = LagrangePolynomial::from_parts(some, *frame);
         let Self::Fitted(fit) = self else {
             return Ok(Self::Plain(polynomial));
@@ -166,6 +170,9 @@ impl Polynomials {
         let mut pair = NodalForm::from_fn(first.basis.clone(), 2, |i, j| {
             if i == 0 { (first.values[[0, j]], first.errors[[0, j]]) } else { moved[j] }
         })?;
+        for (own, other) in first.conditions.iter().zip(&second.conditions) {
+            pair.conditions.push(Condition { values: vec![own.value(0), other.value(0)], ..*own });
+        }
         (pair.sizes, pair.is_given) = (vec![first.sizes[0], second.sizes[0]], first.is_given);
         Ok(Some(LagrangePolynomial::from_parts(pair, self.frame)))
     }

@@ -14,6 +14,7 @@ use crate::estimate::largest;
 use crate::estimate::uncertain::Uncertain;
 use crate::input::abscissae::{Abscissae, Point};
 use crate::number::{Big, Float, Precise, Wide};
+use crate::polynomial::Condition;
 use crate::polynomial::barycentric::Basis;
 use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::{cardinal_derivatives, leja};
@@ -21,7 +22,7 @@ use crate::runtime::{interrupt, memory};
 use crate::solver::gram_inverse::GramInverse;
 use crate::solver::inner_product::InnerProduct;
 use crate::solver::passes::{Residual, Rows, Survey, Surveyed};
-use crate::solver::through::{Condition, Through};
+use crate::solver::through::Through;
 
 /// What a fit through fixed points has beyond a free one.
 #[derive(Clone, Debug)]
@@ -67,7 +68,8 @@ pub(crate) fn solve(
     let norms: Vec<Wide> = product.coordinates(cardinals.reversed_axes())?.row_norms().collect();
 
     let surveyed = Surveyed { basis: family.basis.clone(), ..data };
-    let (polynomials, rss, totals) = family.iterate(rows, &surveyed, &reduced, &norms)?;
+    let (mut polynomials, rss, totals) = family.iterate(rows, &surveyed, &reduced, &norms)?;
+    polynomials.conditions.clone_from(&through.conditions);
     let (gram_inverse, root_low) = family.lifted(&reduced)?;
     let refined = Refined {
         polynomials,

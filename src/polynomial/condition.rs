@@ -1,0 +1,31 @@
+//! Values and derivatives that are known exactly.
+//!
+//! Far from the nodes they cancel in the stored values, so a polynomial remembers them.
+
+use crate::input::abscissae::Point;
+use crate::polynomial::Frame;
+
+/// The derivative of some order, with respect to the caller's variable, at one point.
+#[derive(Clone, Debug)]
+pub(crate) struct Condition {
+    pub(crate) t: Point,
+    pub(crate) order: usize,
+    /// At least one. They repeat along the columns, as the parts of a complex b do.
+    pub(crate) values: Vec<f64>,
+}
+
+impl Condition {
+    pub(crate) fn value(&self, column: usize) -> f64 {
+        self.values[column % self.values.len()]
+    }
+
+    /// Whether it gives a coefficient of the caller's variable outright.
+    pub(crate) fn is_at_zero(&self, frame: Frame) -> bool {
+        frame.variable(self.t.widen()).hi.is_zero()
+    }
+
+    /// What it says of a derivative, if anything.
+    pub(super) fn derived(&self, order: usize) -> Option<Self> {
+        Some(Self { order: self.order.checked_sub(order)?, ..self.clone() })
+    }
+}
