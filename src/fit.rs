@@ -47,8 +47,6 @@ pub(crate) struct Fixed {
     pub(crate) root_low: Array2<f64>,
     /// Σ (w·b)² − rss and Σ (w·b)², for each column. R² is their ratio.
     pub(crate) squares: Vec<[Wide; 2]>,
-    /// The powers whose coefficients are known to be fixed, and so have no variance.
-    pub(crate) powers: Vec<usize>,
 }
 
 /// The polynomial p of at most the given degree that minimises Σ (wᵢ·(p(tᵢ) − bᵢ))².
@@ -174,8 +172,7 @@ impl<D: Columns> Fit<D> {
                 [explained.settled(total.hi).hi, total.hi]
             };
             let squares = memory::collected(totals.into_iter().zip(&rss).map(squares))?;
-            let powers = through.fixed_powers(degree, frame);
-            fixed = Some(Box::new(Fixed { root_low, squares, powers }));
+            fixed = Some(Box::new(Fixed { root_low, squares }));
         }
         let rss = memory::collected(rss.iter().map(|rss| rss.value.hi))?;
         let dof = rows + through.len() - polynomials.basis.len();

@@ -72,6 +72,15 @@ impl<D: Columns> Fit<D> {
         Ok(Estimate { value, relative_error })
     }
 
+    /// The powers whose coefficients have no variance: those that conditions at zero give, and the
+    /// highest ones if their derivatives are all fixed somewhere.
+    fn fixed_powers(&self) -> impl Iterator<Item = usize> {
+        let conditions = &self.nodal.conditions;
+        let is_fixed = |order: &usize| conditions.iter().any(|own| own.order == *order);
+        let at_zero = conditions.iter().filter(|own| own.is_at_zero(self.frame));
+        at_zero.map(|own| own.order).chain((0..=self.degree()).rev().take_while(is_fixed))
+    }
+
     /// The columns of S, as polynomials that are orthonormal on the data.
     fn orthonormal(&self) -> Result<NodalForm> {
         let (GramInverse { root, scales, .. }, basis) = (&self.gram_inverse, &self.nodal.basis);
@@ -125,7 +134,7 @@ impl<D: Columns> Fit<D> {
                 row.assign(&aview1(&series));
             }
         }
-        for &power in self.fixed.iter().flat_map(|fixed| &fixed.powers) {
+        for power in self.fixed_powers() {
             powers.column_mut(power).fill(Uncertain::ZERO);
         }
         let relative_error = cancellation(&powers);

@@ -2,8 +2,11 @@
 //!
 //! Far from the nodes they cancel in the stored values, so a polynomial remembers them.
 
+use crate::error::Result;
 use crate::input::abscissae::Point;
+use crate::number::Big;
 use crate::polynomial::Frame;
+use crate::runtime::memory;
 
 /// The derivative of some order, with respect to the caller's variable, at one point.
 #[derive(Clone, Debug)]
@@ -17,6 +20,23 @@ pub(crate) struct Condition {
 impl Condition {
     pub(crate) fn value(&self, column: usize) -> f64 {
         self.values[column % self.values.len()]
+    }
+
+    /// The same for some of the columns.
+    pub(crate) fn select(&self, columns: &[usize]) -> Result<Self> {
+        let values = memory::collected(columns.iter().map(|&column| self.value(column)))?;
+        Ok(Self { values, ..*self })
+    }
+
+    /// What it asks of each power of t.
+    pub(crate) fn on_powers(&self, unknowns: usize) -> Vec<Big> {
+        let (t, mut power) = (Big::from(self.t), Big::ONE);
+        let mut row = vec![Big::ZERO; unknowns];
+        for (k, entry) in row.iter_mut().enumerate().skip(self.order) {
+            *entry = &power * &(k - self.order + 1..=k).map(Big::from).product();
+            power = &power * &t;
+        }
+        row
     }
 
     /// Whether it gives a coefficient of the caller's variable outright.

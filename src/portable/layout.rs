@@ -10,7 +10,7 @@
 //! | the same, if a node is not a double | −N, k; N nodes, rounded; N remainders; the rest as above. Only in version 2 |
 //! | the same, with exact conditions | −k in place of k, and at the end their number; for each its point's two parts, its order, and k values. Only in version 2 |
 //! | fit | a polynomial; dof; k wide rss; for each node a wide scale and a row of N: S is the rows over the scales |
-//! | the same, with fixed points | a fit; for each column, Σ (w·b)² less rss and that sum itself, both wide; for each node the low parts of its row; the powers whose coefficients are fixed. Only in version 2 |
+//! | the same, with fixed points | a fit; for each column, Σ (w·b)² less rss and that sum itself, both wide; for each node the low parts of its row. Only in version 2 |
 //! | TN matrix | rows, columns; the wide entries of the decomposition, row by row |
 
 pub(crate) mod stack;
@@ -114,12 +114,11 @@ pub(crate) fn dump_polynomial<D: Columns>(
             numbers.extend(gram_inverse.root.row(j));
         }
     }
-    if let Some(Fixed { root_low, squares, powers }) = fit.and_then(|fit| fit.fixed.as_deref()) {
+    if let Some(Fixed { root_low, squares }) = fit.and_then(|fit| fit.fixed.as_deref()) {
         squares.iter().flatten().try_for_each(|&sum| memory::append(&mut numbers, parts(sum)))?;
         for &j in &order {
             memory::append(&mut numbers, root_low.row(j).iter().copied())?;
         }
-        memory::append(&mut numbers, powers.iter().map(|&power| power as f64))?;
     }
     Ok(numbers)
 }
@@ -186,9 +185,8 @@ pub(crate) fn load_polynomial(bytes: &[u8], frame: Frame) -> Result<Held> {
                 *entry = reader.number()?;
             }
         }
-        let powers: Vec<_> = std::iter::from_fn(|| reader.count().ok()).take(2 * count).collect();
-        require!(reader.0.is_empty() && powers.iter().all(|&power| power < count), "{DAMAGED}");
-        fixed = Some(Box::new(Fixed { root_low, squares, powers }));
+        require!(reader.0.is_empty(), "{DAMAGED}");
+        fixed = Some(Box::new(Fixed { root_low, squares }));
     }
     Ok(Held::Fitted(Fit { polynomial, gram_inverse, rss, dof, fixed }))
 }

@@ -6,7 +6,7 @@ use crate::dense::exact::{eliminate, first_of};
 use crate::error::{Error, Result, require};
 use crate::input::check;
 use crate::number::{Big, Precise};
-use crate::polynomial::{Condition, Frame};
+use crate::polynomial::Condition;
 use crate::runtime::{float_mode, memory};
 
 /// A value that a fit, or one of its derivatives, must take exactly.
@@ -26,19 +26,6 @@ impl FixedPoint {
     /// The same for the derivative of the given order.
     pub const fn derivative(t: f64, value: f64, order: usize) -> Self {
         Self { t, value, order }
-    }
-}
-
-impl Condition {
-    /// What it asks of each power of t.
-    pub(crate) fn on_powers(&self, unknowns: usize) -> Vec<Big> {
-        let (t, mut power) = (Big::from(self.t), Big::ONE);
-        let mut row = vec![Big::ZERO; unknowns];
-        for (k, entry) in row.iter_mut().enumerate().skip(self.order) {
-            *entry = &power * &(k - self.order + 1..=k).map(Big::from).product();
-            power = &power * &t;
-        }
-        row
     }
 }
 
@@ -85,21 +72,11 @@ impl Through {
         self.conditions.len()
     }
 
-    /// The powers that conditions at zero give, and the highest ones if their derivatives are all
-    /// fixed somewhere.
-    pub(crate) fn fixed_powers(&self, degree: usize, frame: Frame) -> Vec<usize> {
-        let is_fixed = |order: &usize| self.conditions.iter().any(|own| own.order == *order);
-        let highest = (0..=degree).rev().take_while(is_fixed);
-        let at_zero = self.conditions.iter().filter(|own| own.is_at_zero(frame));
-        at_zero.map(|own| own.order).chain(highest).collect()
-    }
-
     /// The conditions for some of the columns.
     pub(crate) fn select(&self, columns: &[usize]) -> Result<Cow<'_, Self>> {
         let mut some = Cow::Borrowed(self);
         for (k, all) in self.conditions.iter().enumerate().filter(|(_, all)| all.values.len() > 1) {
-            some.to_mut().conditions[k].values =
-                memory::collected(columns.iter().map(|&column| all.value(column)))?;
+            some.to_mut().conditions[k] = all.select(columns)?;
         }
         Ok(some)
     }

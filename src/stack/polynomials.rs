@@ -41,20 +41,17 @@ impl Held {
         })?;
         some.sizes.iter_mut().zip(columns).for_each(|(size, &column)| *size = all.sizes[column]);
         some.is_given = all.is_given;
-        for own in all.conditions.iter().filter(|_| !columns.is_empty()) {
-            let values = memory::collected(columns.iter().map(|&column| own.value(column)))?;
-            some.conditions.push(Condition { values, ..*own });
-        }
+        some.conditions =
+            all.conditions.iter().map(|own| own.select(columns)).collect::<Result<_>>()?;
         let polynomial = LagrangePolynomial::from_parts(some, *frame);
         let Self::Fitted(fit) = self else {
             return Ok(Self::Plain(polynomial));
         };
         let rss = memory::collected(columns.iter().map(|&column| fit.rss[column]))?;
         let mut fixed = None;
-        if let Some(Fixed { root_low, squares, powers }) = fit.fixed.as_deref() {
+        if let Some(Fixed { root_low, squares }) = fit.fixed.as_deref() {
             let squares = memory::collected(columns.iter().map(|&column| squares[column]))?;
-            let (root_low, powers) = (root_low.clone(), powers.clone());
-            fixed = Some(Box::new(Fixed { root_low, squares, powers }));
+            fixed = Some(Box::new(Fixed { root_low: root_low.clone(), squares }));
         }
         let gram_inverse = fit.gram_inverse.clone();
         Ok(Self::Fitted(Fit { polynomial, gram_inverse, rss, dof: fit.dof, fixed }))
