@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
+# Every program in tests/sweeps but the one for `tn`, which has a target of its own.
+SWEEPS ?= $(filter-out __init__ tn,$(basename $(notdir $(wildcard tests/sweeps/*.py))))
 
 # Cargo would look for the job server of `make -j`, which these recipes do not get.
 unexport MAKEFLAGS MFLAGS
@@ -30,11 +32,9 @@ test-arm: ## The Rust tests on aarch64 under QEMU; needs Debian 12. ARM_DIR hold
 	bash .ci/test-arm
 
 sweep: .venv/built ## The accuracy promise on many more cases than the tests take
-	$(BIN)/python tests/test_promise.py 5000
-	$(BIN)/python tests/test_through.py 2000
-	$(BIN)/python tests/test_statistics.py 1000
-	LAGRANGE_TP_STACK_SEEDS=50 $(BIN)/pytest -q tests/test_stack_accuracy.py -k promise
-	LAGRANGE_TP_SMOOTH_SEEDS=100 $(BIN)/pytest -q tests/test_smooth.py -k every_result
+	for name in $(SWEEPS); do PYTHONPATH=tests $(BIN)/python -m sweeps.$$name || exit; done
+	LAGRANGE_TP_STACK_SEEDS=50 $(BIN)/pytest -q tests/fit/test_stack_accuracy.py -k promise
+	LAGRANGE_TP_SMOOTH_SEEDS=100 $(BIN)/pytest -q tests/smooth/test_smooth.py -k every_result
 
 lint: export PYO3_PYTHON = $(abspath $(BIN)/python)
 lint: .venv/installed ## Layers, formatting, lints, types and rustdoc
@@ -48,7 +48,7 @@ lint: .venv/installed ## Layers, formatting, lints, types and rustdoc
 	$(BIN)/mypy
 
 sweep-tn: .venv/built ## The checks of lagrange_tp.tn that take minutes
-	$(BIN)/python tests/tn_sweep.py
+	PYTHONPATH=tests $(BIN)/python -m sweeps.tn
 
 bench: .venv/built ## Times and errors beside the peers; PARTS="speed tn" runs some only
 	PYTHONPATH=tests $(BIN)/python -m benches $(PARTS)

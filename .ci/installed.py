@@ -9,7 +9,7 @@ import numpy as np
 import lagrange_tp
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from problems import EXAMPLE_1
+from support.problems import EXAMPLE_1
 
 # The first and last coefficients, from rational arithmetic.
 EXACT_ENDS = [3.550165777807043e18, 27239.37212034798]

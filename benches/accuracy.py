@@ -3,8 +3,8 @@
 import numpy as np
 
 import lagrange_tp
-from oracle import Oracle, error, ulps
-from problems import NIST_DEGREES, SHARED, digits, draw, nist
+from support.oracle import Oracle, error, ulps
+from support.problems import NIST_DEGREES, SHARED, digits, draw, nist
 
 from .timing import row, table
 

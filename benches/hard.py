@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import lagrange_tp
-from problems import HARD_FAMILIES, hard_data
+from support.problems import HARD_FAMILIES, hard_data
 
 from .timing import duration, rounds_of, row, table
 

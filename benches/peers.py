@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from numpy.polynomial import Chebyshev, chebyshev
 
 import lagrange_tp
-from oracle import Oracle, error
-from problems import EXAMPLE_1, EXAMPLE_2, draw
+from support.oracle import Oracle, error
+from support.problems import EXAMPLE_1, EXAMPLE_2, draw
 
 from .timing import best_times, duration, row, table
 

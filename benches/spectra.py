@@ -5,8 +5,8 @@ from functools import partial
 import mpmath
 import numpy as np
 
-import tn_oracle
 from lagrange_tp import tn
+from support import tn_oracle
 
 from .timing import best_times, duration, row, table
 

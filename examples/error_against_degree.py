@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from numpy.polynomial import Chebyshev
 
 import lagrange_tp
-from oracle import Oracle, error
-from problems import draw as draw_data
+from support.oracle import Oracle, error
+from support.problems import draw as draw_data
 
 DEGREES = range(2, 41, 2)
 DATA = {"uniform": "uniform on [−1, 1]", "log_spaced": "log-uniform on [1e−12, 1]"}

@@ -4,8 +4,8 @@ import numpy as np
 
 import lagrange_tp
 from lagrange_tp import lstsq, tn
-from oracle import Oracle, error, lagrange_vandermonde
-from problems import EXAMPLE_1, EXAMPLE_1_B2, EXAMPLE_2
+from support.oracle import Oracle, error, lagrange_vandermonde
+from support.problems import EXAMPLE_1, EXAMPLE_1_B2, EXAMPLE_2
 
 COLUMNS = ["ours, `tn`", "ours, refined", "NumPy", "paper", "paper's MATLAB"]
 

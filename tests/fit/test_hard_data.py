@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 
-import oracle
-import rational_oracle
 from lagrange_tp import LagrangePolynomial, collocation, fit, leverage, lstsq, polyfit
-from oracle import Oracle, ulps
-from problems import MORE_POINTS, hard_data
-from rational_oracle import ExactFit
-from tn_oracle import rational
+from support import oracle, rational_oracle
+from support.oracle import Oracle, ulps
+from support.problems import MORE_POINTS, hard_data
+from support.rational_oracle import ExactFit
+from support.tn_oracle import rational
 
 
 def assert_fits(t, b, degree, weights=None, bits=None):

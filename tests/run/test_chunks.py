@@ -15,8 +15,8 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 from lagrange_tp import AccuracyWarning, detrend, fit, lstsq, polyfit
-from oracle import Oracle, ulps
-from problems import FAMILIES, draw
+from support.oracle import Oracle, ulps
+from support.problems import FAMILIES, draw
 
 RAGGED = (0, 1, 2, 0, 700, 3, 294, 0)
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from lagrange_tp import AccuracyWarning, detrend, fit, polyfit
-from oracle import ulps
-from problems import hard_data
-from rational_oracle import ExactFit, double, fraction, integral, series, values_at
+from support.oracle import ulps
+from support.problems import hard_data
+from support.rational_oracle import ExactFit, double, fraction, integral, series, values_at
 
 # `make sweep` draws many more.
 SEEDS = range(int(os.environ.get("LAGRANGE_TP_STACK_SEEDS", "1")))

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from numpy.polynomial import Chebyshev
 
-import rational_oracle as exact
 from lagrange_tp import AccuracyWarning, LagrangePolynomial, fit, lstsq, polyfit
-from oracle import Oracle, ulps
+from support import rational_oracle as exact
+from support.oracle import Oracle, ulps
 
 K = np.arange(10)
 

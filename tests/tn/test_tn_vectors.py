@@ -1,41 +1,28 @@
 """Singular vectors and eigenvectors against multi-precision arithmetic."""
 
-import warnings
-
 import gmpy2
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import tn_oracle
 from lagrange_tp import AccuracyWarning, tn
-from oracle import U
-from test_tn import both, sparse_decompositions
+from support import tn_oracle
+from support.oracle import U
+from support.tn_checks import (
+    assert_factorises,
+    assert_oscillating,
+    attempt,
+    both,
+    sparse_decompositions,
+    stored,
+)
 
 
 def assert_same_vectors(computed, truth):
     """The stored decomposition is exact here, so the gaps do not matter."""
     signs = np.sign((computed * truth).sum(0))
     assert np.linalg.norm(computed * signs - truth, axis=0).max() <= 8 * U
-
-
-def assert_oscillating(vectors):
-    changes = [np.count_nonzero(np.diff(np.sign(v[v != 0]))) for v in vectors.T]
-    assert changes == list(range(vectors.shape[1]))
-
-
-def assert_factorises(matrix, u, s, vt):
-    k, dense = min(matrix.shape), matrix.to_dense()
-    assert (u.shape, vt.shape) == ((matrix.shape[0], k), (k, matrix.shape[1]))
-    assert (s == matrix.svdvals()).all()
-    assert max(abs(u.T @ u - np.eye(k)).max(), abs(vt @ vt.T - np.eye(k)).max()) <= 16 * U
-    assert abs(u * s @ vt - dense).max() <= 8 * sum(matrix.shape) * U * s[0]
-
-
-def stored(matrix, bits):
-    with gmpy2.context(precision=bits):
-        return tn_oracle.expand(matrix.bd, tn_oracle.floating)
 
 
 @pytest.mark.parametrize(
@@ -87,13 +74,6 @@ def test_graded_decompositions(n, spread):
         assert_same_vectors(ours.eig()[1], tn_oracle.eigenvectors(exact, 3000))
         with gmpy2.context(precision=3000):
             assert_same_vectors(ours.svd()[0], tn_oracle.eigenvectors(exact @ exact.T, 3000))
-
-
-def attempt(method):
-    """Return the result, and whether it warned."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
-        return method(), bool(caught)
 
 
 @settings(max_examples=100)

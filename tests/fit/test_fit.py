@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lagrange_tp import fit, leverage, polyfit
-from oracle import Oracle, ulps
-from problems import FAMILIES, draw
+from support.oracle import Oracle, ulps
+from support.problems import FAMILIES, draw
 
 
 @settings(max_examples=120)

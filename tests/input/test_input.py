@@ -14,7 +14,7 @@ from numpy.polynomial import Chebyshev
 
 import lagrange_tp
 from lagrange_tp import LagrangePolynomial, factor, fit, lstsq, polyfit, tn
-from oracle import Oracle, ulps
+from support.oracle import Oracle, ulps
 
 K = np.arange(10)
 DAYS = np.datetime64("2010-01-01") + K.astype("timedelta64[D]")

@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 from numpy.polynomial import Chebyshev, Hermite, Legendre, Polynomial
 
-import oracle
-import rational_oracle
 from lagrange_tp import LagrangePolynomial, fit
-from oracle import ulps
-from problems import draw
-from rational_oracle import double, fraction
-from tn_oracle import rational
+from support import oracle, rational_oracle
+from support.oracle import ulps
+from support.problems import draw
+from support.rational_oracle import double, fraction
+from support.tn_oracle import rational
 
 FAMILIES = ["uniform", "log_spaced", "two_clusters", "unix_seconds", "far_outlier"]
 

@@ -1,51 +1,27 @@
 """Submatrices, complements, converses and inverses against exact Neville elimination."""
 
-import itertools
-
 import gmpy2
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import tn_oracle
 from lagrange_tp import tn
-from oracle import U
-from test_tn import RECTANGULAR, assert_each_close, both, sparse_decompositions
-
-
-def assert_decomposes(exact, call, *arguments, allowed=1e-14):
-    truth = tn_oracle.decomposition(exact)
-    if truth is None:
-        with pytest.raises(np.linalg.LinAlgError, match="not of full rank"):
-            call(*arguments)
-    else:
-        assert_each_close(call(*arguments).bd, truth, allowed)
-
-
-def assert_derived(ours, exact, choices, complements, **allowed):
-    for rows, columns in choices:
-        key = list(rows), list(columns)
-        assert_decomposes(exact[np.ix_(*key)], ours.__getitem__, key, **allowed)
-    for k in complements:
-        assert_decomposes(tn_oracle.schur(exact, k), ours.schur, k, **allowed)
-    assert_decomposes(exact[::-1, ::-1], ours.converse, **allowed)
-    if exact.shape[0] == exact.shape[1]:
-        assert_decomposes(abs(tn_oracle.inverse(exact)), ours.abs_inv, **allowed)
-
-
-def subsets(size):
-    return [c for k in range(size) for c in itertools.combinations(range(size), k + 1)]
+from support import tn_oracle
+from support.oracle import U
+from support.tn_checks import (
+    RECTANGULAR,
+    assert_derived,
+    assert_each_close,
+    assert_every_zero_pattern,
+    both,
+    sparse_decompositions,
+)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (4, 1), (1, 3), (2, 2), (4, 2), (2, 4), (3, 3)])
 def test_every_zero_pattern_and_every_submatrix(shape):
-    rng = np.random.default_rng(0)
-    for mask in tn_oracle.patterns(*shape):
-        bd = rng.integers(1, 30, shape) * mask
-        ours, exact = tn.TNMatrix(bd), tn_oracle.expand(bd)
-        assert_derived(ours, exact, itertools.product(*map(subsets, shape)), range(min(shape)))
-        assert (tn.TNMatrix.from_dense(exact).bd == bd).all()
+    assert_every_zero_pattern(shape)
 
 
 @settings(max_examples=100)

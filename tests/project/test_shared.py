@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from lagrange_tp import factor, fit, lstsq, pinv, polyfit, projection, tn
-from oracle import Oracle, error, ulps
-from problems import NIST_DEGREES, SHARED, digits, nist, shared_cases
+from support.oracle import Oracle, error, ulps
+from support.problems import NIST_DEGREES, SHARED, digits, nist, shared_cases
 
 pytestmark = pytest.mark.skipif(not SHARED.exists(), reason="../shared is absent")
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+SHARED = Path(__file__).resolve().parents[3] / "shared"
 
 
 class Problem(NamedTuple):

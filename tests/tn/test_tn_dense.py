@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 from gmpy2 import mpq
 
-import tn_oracle
 from lagrange_tp import tn
+from support import tn_oracle
 
 from_dense = tn.TNMatrix.from_dense
 

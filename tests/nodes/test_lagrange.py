@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lagrange_tp
-import oracle
 from lagrange_tp import AccuracyWarning, collocation, factor, lstsq, pinv, projection
-from oracle import Oracle, U, error, ulps
-from problems import EXAMPLE_1, EXAMPLE_1_B2, EXAMPLE_2, FAMILIES, PLACEMENTS, draw
-from rational_oracle import ExactFit, values_at
+from support import oracle
+from support.oracle import Oracle, U, error, ulps
+from support.problems import EXAMPLE_1, EXAMPLE_1_B2, EXAMPLE_2, FAMILIES, PLACEMENTS, draw
+from support.rational_oracle import ExactFit, values_at
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 
 
 def load(name):
-    return runpy.run_path(Path(__file__).parents[1] / "examples" / f"{name}.py")
+    return runpy.run_path(Path(__file__).parents[2] / "examples" / f"{name}.py")
 
 
 def test_the_papers_tables(capsys):

@@ -11,7 +11,7 @@ import pytest
 
 import lagrange_tp
 from lagrange_tp import LagrangePolynomial, factor, fit, tn
-from problems import draw
+from support.problems import draw
 
 
 def stored_objects():
@@ -44,7 +44,7 @@ def test_objects_survive_copying_and_can_be_shared(original, read):
 
 def test_pickles_of_format_version_1_still_open():
     """The file holds the objects named here, as the first release wrote them. Never remake it."""
-    stored = pickle.loads(Path(__file__).with_name("version_1.pickle").read_bytes())
+    stored = pickle.loads((Path(__file__).parents[1] / "version_1.pickle").read_bytes())
     assert stored["t**2 - 4 through 3, 0, 1"](10) == 96
     assert stored["t**2 - 4 through 3, 0, 1"].nodes.tolist() == [3, 0, 1]
     line = stored["3t - 1 fitted to (1, 1, 2, 2), (1, 3, 4, 6)"]
@@ -61,7 +61,7 @@ def test_pickles_of_format_version_1_still_open():
 
 def test_pickles_of_format_version_2_still_open():
     """As for version 1. The stack has a series of each kind: noisy, with a gap, huge, and empty."""
-    stored = pickle.loads(Path(__file__).with_name("version_2.pickle").read_bytes())
+    stored = pickle.loads((Path(__file__).parents[1] / "version_2.pickle").read_bytes())
     stack = stored["(1, 3, 4, 6), (2, NaN, 8, 8), 2**900 times the first, NaN at (1, 1, 2, 2)"]
     np.testing.assert_equal(stack(3), [8, 14, 2.0**903, np.nan])
     np.testing.assert_equal([stack[:2].rss, stack.dof[:2]], [[4, 0], [2, 1]])

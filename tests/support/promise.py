@@ -1,7 +1,4 @@
-"""The promise of docs/accuracy.md itself, on data whose answers cancel: right, or warned of.
-
-`make sweep` runs this file as a program, on many more cases, and prints the counts.
-"""
+"""Draws data whose answers cancel, and judges each result by the promise of docs/accuracy.md."""
 
 import collections
 import sys
@@ -9,13 +6,12 @@ import warnings
 
 import flint
 import numpy as np
-import pytest
 from numpy.polynomial import Chebyshev, Legendre, Polynomial
 
 import lagrange_tp
-import rational_oracle as exact
 from lagrange_tp import AccuracyWarning, LagrangePolynomial, fit, lstsq, polyfit
-from oracle import U
+from support import rational_oracle as exact
+from support.oracle import U
 
 POINTS = {
     "integers": lambda rng, k: k - rng.integers(len(k)),
@@ -229,15 +225,10 @@ def is_broken(name, outcome):
     return outcome == "WRONG" or (name in ("polyfit", "lstsq") and "warned" in outcome)
 
 
-@pytest.mark.parametrize("seed", range(150))
-def test_right_or_warned(seed):
-    found = list(outcomes(seed, 8))
-    assert [pair for pair in found if is_broken(*pair)] == []
-    # At these degrees only a covariance can be too large for a double.
-    assert {name for name, outcome in found if outcome == "out of range"} <= {"cov"}
-
-
 def sweep(outcomes, cases, first=1000):
+    """Print the counts of each outcome. The command line can replace `cases` and `first`."""
+    given = [int(argument) for argument in sys.argv[1:]]
+    cases, first = given + [cases, first][len(given) :]
     counts, broken = collections.defaultdict(collections.Counter), []
     for seed in range(first, first + cases):
         for name, outcome in outcomes(seed, 20 if seed % 8 == 0 else 8):
@@ -246,11 +237,3 @@ def sweep(outcomes, cases, first=1000):
     for name, found in counts.items():
         print(f"{name}: {dict(found.most_common())}")
     sys.exit("\n".join(broken) or None)
-
-
-def main(outcomes):
-    sweep(outcomes, *map(int, sys.argv[1:]))
-
-
-if __name__ == "__main__":
-    main(outcomes)

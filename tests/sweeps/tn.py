@@ -5,12 +5,18 @@ import itertools
 import gmpy2
 import numpy as np
 
-import tn_oracle
 from lagrange_tp import tn
-from oracle import U
-from test_tn import SQUARE, both
-from test_tn_derived import test_every_zero_pattern_and_every_submatrix as check_patterns
-from test_tn_vectors import assert_factorises, assert_oscillating, attempt, stored
+from support import tn_oracle
+from support.oracle import U
+from support.tn_checks import (
+    SQUARE,
+    assert_every_zero_pattern,
+    assert_factorises,
+    assert_oscillating,
+    attempt,
+    both,
+    stored,
+)
 
 
 def distances(computed, truth):
@@ -24,7 +30,7 @@ def gaps(values):
 
 def patterns():
     for shape in [(4, 3), (2, 5), (6, 2), (4, 4)]:
-        check_patterns(shape)
+        assert_every_zero_pattern(shape)
         print(shape, "is right for every zero pattern and submatrix", flush=True)
 
 

@@ -1,9 +1,5 @@
 """Threads, forks, interrupts, memory and arbitrary input."""
 
-import os
-import subprocess
-import sys
-import textwrap
 import threading
 import warnings
 from pathlib import Path
@@ -16,24 +12,7 @@ from hypothesis.extra import numpy as arrays
 
 import lagrange_tp
 from lagrange_tp import LagrangePolynomial, factor, fit, tn
-
-linux_only = pytest.mark.skipif(
-    sys.platform != "linux", reason="needs Linux's processes and limits"
-)
-
-
-def run(code, **settings):
-    """Run code in a new interpreter, with `t`, `b` and `x` defined, and return what it prints."""
-    prelude = (
-        "import numpy as np, lagrange_tp as lt\n"
-        "t, b = np.random.default_rng(0).uniform(-1, 1, (2, 200_000))\n"
-        "x = np.linspace(-1, 1, 21)\n"
-    )
-    environment = os.environ | {f"LAGRANGE_TP_{key}": value for key, value in settings.items()}
-    command = [sys.executable, "-c", prelude + textwrap.dedent(code)]
-    return subprocess.run(
-        command, env=environment, check=True, stdout=subprocess.PIPE, text=True, timeout=120
-    ).stdout
+from support.processes import linux_only, run
 
 
 def test_the_same_bits_for_any_number_of_threads():
@@ -56,7 +35,8 @@ def test_every_instruction_set(isa):
     if run("print(lt._core.INSTRUCTION_SET)", ISA=isa).strip() != isa:
         pytest.skip(f"this processor lacks {isa}")
     tests = [
-        str(Path(__file__).with_name(f"test_{name}.py")) for name in ("lagrange", "polynomial")
+        str(Path(__file__).parents[1] / name)
+        for name in ("nodes/test_lagrange.py", "polynomial/test_polynomial.py")
     ]
     chosen = "papers or (awkward and 30-9) or (larger and cluster) or many_right or evaluation"
     assert " passed" in run(

@@ -7,31 +7,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import oracle
-import tn_oracle
 from lagrange_tp import AccuracyWarning, tn
-from oracle import U, error, ulps
-from problems import EXAMPLE_1
-
-
-def both(family, m, n, seed=0):
-    """Return our matrix of a family, and the exact one."""
-    rng = np.random.default_rng([seed, m, n])
-    t, v = (np.sort(rng.choice(np.arange(1, 1024), size, replace=False)) / 1024 for size in (m, n))
-    if family == "lagrange_vandermonde":
-        return tn.lagrange_vandermonde(v - 1, t[::-1]), oracle.lagrange_vandermonde(v - 1, t[::-1])
-    arguments = {"vandermonde": (3 * t, n), "cauchy": (t, v - t[0]), "bernstein": (t, n - 1)}.get(
-        family, (n,)
-    )
-    return getattr(tn, family)(*arguments), getattr(tn_oracle, family)(*arguments)
-
-
-RECTANGULAR = ["vandermonde", "cauchy", "bernstein"]
-SQUARE = [*RECTANGULAR, "lagrange_vandermonde", "hilbert", "pascal"]
-
-
-def assert_each_close(computed, truth, allowed=1e-13):
-    np.testing.assert_allclose(computed, np.asarray(truth, float), rtol=allowed, atol=0)
+from support import oracle, tn_oracle
+from support.oracle import U, error, ulps
+from support.problems import EXAMPLE_1
+from support.tn_checks import (
+    RECTANGULAR,
+    SQUARE,
+    assert_each_close,
+    both,
+    sparse_decompositions,
+)
 
 
 @pytest.mark.parametrize(
@@ -99,18 +85,6 @@ def test_rectangular(family, shape):
     assert error(tall.lstsq(b), tn_oracle.solve(exact, b)) <= 1e-12
     q, r = tall.qr()
     assert error(q @ r.to_dense(), exact.astype(float)) <= 1e-13
-
-
-@st.composite
-def sparse_decompositions(draw, rows, columns):
-    """Triangular, banded, diagonal and ragged patterns, with entries of few digits."""
-    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
-    bd = rng.integers(1, 8, (rows, columns)) * 2.0 ** rng.integers(-8, 8, (rows, columns))
-    for side in (bd, bd.T):
-        band = draw(st.sampled_from([0, 1, 2, 99, None]))
-        for k in range(side.shape[1]):
-            side[k + 1 + (rng.integers(5) if band is None else band) :, k] = 0
-    return bd
 
 
 @settings(max_examples=60)

@@ -1,0 +1,1 @@
+"""What the tests share: oracles, families of data and checks. No test lives here."""

@@ -1,0 +1,1 @@
+"""Long checks, one program each, which `make sweep` runs as `python -m sweeps.NAME`."""
