@@ -15,8 +15,8 @@ use ndarray::{Array2, ArrayView1, ArrayView2};
 
 pub use rational::Rational;
 
+use crate::data::check;
 use crate::error::{Error, Result, require};
-use crate::input::check;
 use crate::number::Wide;
 use crate::runtime::{float_mode, interrupt, memory};
 

@@ -1,11 +1,13 @@
 //! A result that says how far it can be trusted.
 
+mod assessed;
 pub(crate) mod uncertain;
 
 use ndarray::{Array, Array2};
 
-use crate::input::rhs_shape::Columns;
+use crate::data::rhs_shape::Columns;
 use crate::number::{Float, Wide};
+pub use assessed::Assessed;
 
 /// Above this relative error, a result deserves a warning.
 pub(crate) const TRUSTED_ERROR: f64 = 1e-8;

@@ -1,33 +1,39 @@
 //! The least-squares polynomial of a given degree, with its statistics.
 
+mod assembly;
+mod conversion;
 pub(crate) mod covariance;
 pub(crate) mod cross_validation;
+mod detrend;
+mod goodness;
 pub(crate) mod interval;
+pub(crate) mod polynomials;
 mod r2;
 pub(crate) mod singular_values;
+pub(crate) mod statistics;
 mod student;
 
 use std::ops::Deref;
 
 use ndarray::{Array1, Array2, ArrayView, ArrayView1, Axis, Ix1, aview1};
 
+use crate::data::check;
+use crate::data::observations::Observations;
+use crate::data::pass::Rows;
+use crate::data::rhs_shape::Columns;
 #[cfg(doc)]
 use crate::error::Error;
 use crate::error::Result;
 use crate::estimate::Estimate;
 use crate::estimate::uncertain::Uncertain;
-use crate::input::check;
-use crate::input::observations::Observations;
-use crate::input::rhs_shape::Columns;
 use crate::number::{Precise, Wide};
 use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::{Frame, LagrangePolynomial, Series, SeriesKind, Target};
 use crate::runtime::{float_mode, memory};
-use crate::solver::gram_inverse::GramInverse;
-use crate::solver::passes::Rows;
-use crate::solver::refinement::constrained::{self, Constrained};
-use crate::solver::refinement::{self, Refined};
-use crate::solver::through::{FixedPoint, Through};
+use crate::solve::anchors::gram_inverse::GramInverse;
+use crate::solve::anchors::refinement::constrained::{self, Constrained};
+use crate::solve::anchors::refinement::{self, Refined};
+use crate::solve::through::{FixedPoint, Through};
 
 /// A least-squares polynomial, or one for each column of b. It dereferences to the
 /// [`LagrangePolynomial`], whose nodes are data points, and it does not keep the data.

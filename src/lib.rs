@@ -45,52 +45,55 @@
 // | `error` | the one error type |
 // | `runtime` | threads, memory, instruction sets, interrupts |
 // | `number` | lanes, double-doubles, wide exponents, big numbers |
-// | `input` | checks, and the caller's points, rows and columns |
+// | `data` | the caller's series: checks, which rows count, passes over them |
 // | `estimate` | error bounds, and the rule for results that cancel |
 // | `dense` | small ordinary matrices |
 // | `bd` | the bidiagonal decomposition: constructors, products, TNSolve, TNInverseExpand |
 // | `tnqr` | TNQR and its implicit Q |
 // | `spectra` | singular values and eigenvalues |
 // | `polynomial` | stored polynomials: values, calculus, roots, conversion |
-// | `solver` | anchors, passes over the rows, refinement, exact least squares |
+// | `solve` | the solvers, and the choice among them |
 // | `fit` | public calls for a given degree |
 // | `nodes` | public calls for given nodes: the paper's problems |
+// | `smooth` | fits in moving windows |
 // | `stack` | public calls for many series |
-// | `portable` | fits that are stored, or spread over machines |
+// | `store` | the stored formats |
+// | `remote` | fits to rows on other machines |
 // | `python` | bindings: conversion only |
 mod bd;
+mod data;
 mod dense;
 mod error;
 mod estimate;
 mod fit;
-mod input;
 mod nodes;
 mod number;
 mod polynomial;
-#[cfg(feature = "serde")]
-mod portable;
 #[cfg(feature = "python")]
 mod python;
+#[cfg(feature = "serde")]
+pub mod remote;
 mod runtime;
-mod solver;
+mod smooth;
+mod solve;
 mod spectra;
 pub mod stack;
+#[cfg(feature = "serde")]
+mod store;
 #[cfg(test)]
 mod testing;
 mod tnqr;
 
 pub use bd::{Rational, TnMatrix};
+pub use data::check::MAX_NODES;
+pub use data::rhs_shape::Columns;
 pub use error::{Error, Result};
 pub use estimate::Estimate;
 pub use fit::cross_validation::cross_validate;
 pub use fit::interval::Interval;
 pub use fit::{Fit, fit, fit_through, leverage};
-pub use input::check::MAX_NODES;
-pub use input::rhs_shape::Columns;
 pub use nodes::factorization::Factorization;
 pub use nodes::{Method, collocation, lstsq, pinv, projection};
 pub use polynomial::{LagrangePolynomial, Series, SeriesKind};
-#[cfg(feature = "serde")]
-pub use portable::remote;
-pub use solver::through::FixedPoint;
+pub use solve::through::FixedPoint;
 pub use {ndarray, num_complex};

@@ -5,17 +5,17 @@ pub(crate) mod pseudoinverse;
 
 use ndarray::{Array, Array2, ArrayView, ArrayView1};
 
+use crate::data::abscissae::AbscissaeView;
+use crate::data::check;
+use crate::data::observations::Observations;
+use crate::data::rhs_shape::Columns;
 use crate::error::Result;
 use crate::estimate::Estimate;
-use crate::input::abscissae::AbscissaeView;
-use crate::input::check;
-use crate::input::observations::Observations;
-use crate::input::rhs_shape::Columns;
 use crate::nodes::factorization::Factorization;
 use crate::polynomial::barycentric::Basis;
 use crate::runtime::{float_mode, memory};
-use crate::solver::passes::Survey;
-use crate::solver::refinement;
+use crate::solve::anchors::passes::Survey;
+use crate::solve::anchors::refinement;
 
 /// How [`lstsq`] solves.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -9,6 +9,7 @@
 
 mod big;
 mod dd;
+mod doubles;
 mod lanes;
 mod precise;
 mod strays;
@@ -18,6 +19,9 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 pub(crate) use big::Big;
 pub(crate) use dd::Dd;
+pub(crate) use doubles::{
+    Doubles, SQUARED_ROUNDOFF, VECTORS, WHOLE_TILES, chosen, grain, step, widened,
+};
 pub(crate) use lanes::{InDoubles, Kernel, Lanes, Scalar, in_doubles, in_range};
 pub(crate) use strays::Strays;
 pub(crate) use wide::Wide;

@@ -15,12 +15,12 @@ use pyo3::exceptions::{PyMemoryError, PyOverflowError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 
+use crate::data::abscissae::{Abscissae, AbscissaeView, Point};
+use crate::data::check;
 use crate::error::{Error, Result};
 use crate::estimate::Estimate;
-use crate::input::abscissae::{Abscissae, AbscissaeView, Point};
-use crate::input::check;
-use crate::portable::layout;
 use crate::runtime::{float_mode, interrupt, memory};
+use crate::store::layout;
 
 type NumPyArray = Py<PyAny>;
 /// The high and the low parts of points.

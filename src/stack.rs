@@ -23,110 +23,33 @@
 //! [`fit`](crate::fit()). Any other goes to the solver of that function. A series gets the same
 //! bits wherever it stands in a stack, and alone.
 
-mod assembly;
-mod detrend;
-mod evaluation;
-pub(crate) mod general;
-mod goodness;
-mod groups;
-mod input;
-pub(crate) mod kernel;
-pub(crate) mod ledger;
-pub(crate) mod long;
-mod panel;
-pub(crate) mod polynomials;
-pub(crate) mod records;
-mod short;
-pub(crate) mod smooth;
-pub(crate) mod source;
-mod statistics;
 #[cfg(test)]
 mod tests;
 
 use std::sync::Arc;
 
-use ndarray::{Array2, ArrayD, ArrayView2, Ix2, s};
+use ndarray::{Array2, ArrayD, Ix2, s};
 
-pub use groups::Groups;
-pub use input::{NanPolicy, Options, Stack, TooFew};
-pub use polynomials::Polynomials;
-pub use smooth::{Smoothing, Window, smooth};
-pub use source::Element;
-pub use statistics::Fits;
+pub use crate::data::groups::Groups;
+pub use crate::data::source::Element;
+pub use crate::data::stack::{NanPolicy, Options, Stack, TooFew};
+pub use crate::estimate::Assessed;
+pub use crate::fit::polynomials::Polynomials;
+pub use crate::fit::statistics::Fits;
+pub use crate::smooth::{Smoothing, Window, smooth};
 
+use crate::data::check;
+use crate::data::pass::Rows;
 use crate::error::Result;
-use crate::estimate::{Estimate, TRUSTED_ERROR};
+use crate::estimate::Estimate;
+use crate::fit::polynomials::{Held, Part, scatter};
 use crate::fit::{Fit, cross_validation};
-use crate::input::check;
-use crate::number::{Dd, Precise};
 use crate::polynomial::Frame;
+use crate::polynomial::power_form::{Layout, PowerForm};
 use crate::runtime::{float_mode, memory};
-use crate::solver::passes::Rows;
-use crate::solver::through::{FixedPoint, Through};
-use general::{Collection, Solver};
-use kernel::verdict::Change;
-use ledger::{Findings, Goal, Request, Tables};
-use polynomials::{Held, Part};
-use records::{Layout, Records};
-
-/// A result for many series, with the estimated error of the worst, as in an [`Estimate`].
-#[derive(Clone, Debug, PartialEq)]
-#[must_use]
-#[non_exhaustive]
-pub struct Assessed<T> {
-    /// The result.
-    pub value: T,
-    /// The estimate. A series that was vouched for by a bound counts as zero.
-    pub relative_error: f64,
-    /// The series that it belongs to, unless the result is accurate.
-    pub worst: Option<usize>,
-}
-
-impl<T> Assessed<T> {
-    /// Whether the estimated error is at most 1e-8. The Python package warns when it is not.
-    pub fn is_accurate(&self) -> bool {
-        self.relative_error <= TRUSTED_ERROR
-    }
-
-    pub(crate) fn sure(value: T) -> Self {
-        Self { value, relative_error: 0.0, worst: None }
-    }
-
-    pub(crate) fn map<U>(self, convert: impl FnOnce(T) -> U) -> Assessed<U> {
-        Assessed {
-            value: convert(self.value),
-            relative_error: self.relative_error,
-            worst: self.worst,
-        }
-    }
-
-    /// Takes in the estimate for one series.
-    pub(crate) fn note(&mut self, relative_error: f64, series: usize) {
-        if relative_error > self.relative_error {
-            self.relative_error = relative_error;
-            self.worst = (relative_error > TRUSTED_ERROR).then_some(series);
-        }
-    }
-
-    /// Takes in a joint estimate for several. If it is bad, the culprit is found by bisection, with
-    /// a function that gives the estimate for a range of them.
-    pub(crate) fn note_joint(
-        &mut self,
-        relative_error: f64,
-        series: &[usize],
-        estimate: impl Fn(std::ops::Range<usize>) -> Result<f64>,
-    ) -> Result<()> {
-        let mut suspects = 0..series.len();
-        while suspects.len() > 1 && relative_error > self.relative_error.max(TRUSTED_ERROR) {
-            let middle = suspects.start + suspects.len() / 2;
-            let (first, second) = (suspects.start..middle, middle..suspects.end);
-            suspects =
-                if estimate(first.clone())? >= estimate(second.clone())? { first } else { second };
-        }
-        series.get(suspects.start).inspect(|&&series| self.note(relative_error, series));
-        Ok(())
-    }
-}
+use crate::solve::power_sums::output::{Findings, Goal, Request, Tables};
+use crate::solve::route::{self, Collection, Solver};
+use crate::solve::through::{FixedPoint, Through};
 
 /// The least-squares polynomial of each series, with the accuracy of [`fit`](crate::fit()).
 ///
@@ -196,7 +119,7 @@ pub fn cross_validate(
         })
     };
     let mut findings = Findings { rest, ..Findings::default() };
-    let assessed = general::solve(stack, &request, &mut findings, solver, |series, found| {
+    let assessed = route::solve(stack, &request, &mut findings, solver, |series, found| {
         scatter(found.view(), &series, &mut scores);
         Ok(())
     })?;
@@ -245,11 +168,11 @@ pub(crate) fn fit_in(
     let solver = |some: &[usize]| {
         series.solve(some, options.nan_policy, &ToFit(degree, &*through.select(some)?, frame))
     };
-    let assessed = general::solve(series, &request, &mut findings, solver, |series, fit| {
+    let assessed = route::solve(series, &request, &mut findings, solver, |series, fit| {
         memory::append(&mut parts, [Part { series, held: Held::Fitted(fit) }])
     })?;
     let records = tables.map(|Tables { answers, designs }| {
-        Arc::new(Records {
+        Arc::new(PowerForm {
             layout: Layout(request.unknowns),
             answers,
             designs,
@@ -284,7 +207,7 @@ pub(crate) fn polyfit_in(
     frame: Frame,
 ) -> Result<Assessed<Array2<f64>>> {
     let _mode = float_mode::standard();
-    let request = request(degree, through, Goal::Powers(change_to(frame)), options)?;
+    let request = request(degree, through, Goal::Powers(frame.change()), options)?;
     let (tables, mut findings) = series.try_kernel(&request)?;
     let mut powers = match tables {
         Some(tables) => tables.answers,
@@ -293,22 +216,9 @@ pub(crate) fn polyfit_in(
     let solver = |some: &[usize]| {
         series.solve(some, options.nan_policy, &ToPowers(degree, &*through.select(some)?, frame))
     };
-    let assessed = general::solve(series, &request, &mut findings, solver, |series, found| {
+    let assessed = route::solve(series, &request, &mut findings, solver, |series, found| {
         scatter(found.slice(s![..;-1, ..]), &series, &mut powers);
         Ok(())
     })?;
     Ok(assessed.map(|()| powers))
-}
-
-/// Copies the columns of some series to their places.
-fn scatter(found: ArrayView2<f64>, series: &[usize], table: &mut Array2<f64>) {
-    for (mut row, found) in table.outer_iter_mut().zip(found.outer_iter()) {
-        series.iter().zip(found).for_each(|(&series, &value)| row[series] = value);
-    }
-}
-
-fn change_to(frame: Frame) -> Change {
-    let reciprocal =
-        if frame.unit == Precise::ONE { frame.unit } else { Precise::ONE / frame.unit };
-    Change { origin: Dd::narrow(frame.origin), reciprocal_unit: Dd::narrow(reciprocal) }
 }

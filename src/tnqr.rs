@@ -17,11 +17,11 @@ pub(crate) use wavefront::Lower;
 
 use crate::bd::TnMatrix;
 use crate::bd::elementary::prepend_block;
+use crate::data::check;
+use crate::data::rhs_shape::Columns;
 use crate::dense::{self, ScaledRows};
 use crate::error::{Result, require};
 use crate::estimate::Estimate;
-use crate::input::check;
-use crate::input::rhs_shape::Columns;
 use crate::number::{Float, ROUNDOFF, Wide, in_range};
 use crate::runtime::{float_mode, interrupt, memory};
 use wavefront::Wavefront;

@@ -9,8 +9,8 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut1, ArrayViewMut2, s};
 
 use super::TnMatrix;
 use super::rational::Rational;
+use crate::data::check;
 use crate::error::{Error, Result, require};
-use crate::input::check;
 use crate::number::{Big, Wide};
 use crate::runtime::{float_mode, interrupt, memory};
 

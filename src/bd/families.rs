@@ -5,8 +5,8 @@
 use ndarray::{Array1, ArrayView1, ArrayViewMut2};
 
 use super::TnMatrix;
+use crate::data::check;
 use crate::error::{Result, require};
-use crate::input::check;
 use crate::number::{Precise, Wide};
 use crate::runtime::{float_mode, interrupt};
 

@@ -6,8 +6,8 @@ use std::ops::Range;
 use ndarray::ArrayView1;
 
 use super::TnMatrix;
+use crate::data::check;
 use crate::error::{Error, Result, require};
-use crate::input::check;
 use crate::number::{Float, Lanes, Scalar, Wide, normaliser, two_to};
 use crate::runtime::{float_mode, interrupt, memory};
 

@@ -3,11 +3,11 @@
 use ndarray::{Array, Array2, ArrayView, ArrayViewMut1, ArrayViewMut2, Axis};
 
 use super::TnMatrix;
+use crate::data::check;
+use crate::data::rhs_shape::Columns;
 use crate::dense::to_doubles;
 use crate::error::{Result, require};
 use crate::estimate::{Estimate, largest, relative};
-use crate::input::check;
-use crate::input::rhs_shape::Columns;
 use crate::number::{Float, ROUNDOFF, Wide};
 use crate::runtime::{float_mode, memory, threads};
 

@@ -3,17 +3,17 @@
 use ndarray::{Array, Array2, Array3, ArrayView1, Axis, aview1};
 
 use super::Fit;
+use crate::data::abscissae::{AbscissaeView, Point};
+use crate::data::check;
+use crate::data::rhs_shape::Columns;
 use crate::error::{Error, Result, require};
 use crate::estimate::uncertain::{Effort, Uncertain};
 use crate::estimate::{Estimate, largest, relative};
-use crate::input::abscissae::{AbscissaeView, Point};
-use crate::input::check;
-use crate::input::rhs_shape::Columns;
 use crate::number::{Float, Precise, Wide};
 use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::{Gauge, SeriesKind, Target, unrounded};
 use crate::runtime::{float_mode, interrupt, memory, threads};
-use crate::solver::gram_inverse::GramInverse;
+use crate::solve::anchors::gram_inverse::GramInverse;
 
 /// The change to powers may cost a covariance this much, which is less than G⁻¹ does.
 const HARMLESS_CANCELLATION: f64 = 1e-15;

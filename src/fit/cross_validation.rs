@@ -11,20 +11,20 @@ use std::ops::Range;
 use ndarray::{Array, Array1, Array2, ArrayView, ArrayView1, aview1};
 
 use super::unknowns;
+use crate::data::abscissae::{Abscissae, Point};
+use crate::data::observations::Observations;
+use crate::data::rhs_shape::Columns;
 use crate::dense::{self, ScaledRows};
 use crate::error::{Error, Result};
 use crate::estimate::uncertain::{Effort, Uncertain};
 use crate::estimate::{Estimate, largest, relative};
-use crate::input::abscissae::{Abscissae, Point};
-use crate::input::observations::Observations;
-use crate::input::rhs_shape::Columns;
 use crate::number::{Float, Precise, Wide, two_to};
 use crate::polynomial::{Rational, leja, unrounded};
 use crate::runtime::{float_mode, interrupt, memory, threads};
-use crate::solver::gram_inverse::GramInverse;
-use crate::solver::inner_product::InnerProduct;
-use crate::solver::passes::{Survey, Surveyed};
-use crate::solver::refinement::{self, Refined};
+use crate::solve::anchors::gram_inverse::GramInverse;
+use crate::solve::anchors::inner_product::InnerProduct;
+use crate::solve::anchors::passes::{Survey, Surveyed};
+use crate::solve::anchors::refinement::{self, Refined};
 
 /// What the leverages may cost a score, and again what the residuals may.
 const TOLERANCE: f64 = two_to(-31);
@@ -230,10 +230,10 @@ impl<'a> Ladder<'a> {
         Ok(Self { fits, nested, rungs })
     }
 
-    fn sum(&self) -> Result<Sums> {
+    fn sum(&self) -> Result<LeftOutErrors> {
         let (rows, (columns, order)) = (self.fits.data.t.len(), self.rungs.dim());
         let squares = memory::matrix(columns, order, [Wide::ZERO; 2])?;
-        let mut sums = Sums { squares, left_out: Vec::new() };
+        let mut sums = LeftOutErrors { squares, left_out: Vec::new() };
         threads::map_in_order(
             (0..rows).step_by(TASK_ROWS),
             |first| self.sum_over(first..rows.min(first + TASK_ROWS)),
@@ -245,7 +245,7 @@ impl<'a> Ladder<'a> {
         Ok(sums)
     }
 
-    fn sum_over(&self, rows: Range<usize>) -> Result<Sums> {
+    fn sum_over(&self, rows: Range<usize>) -> Result<LeftOutErrors> {
         let (Fits { data, refined, .. }, order) = (self.fits, self.rungs.ncols());
         let rows: Vec<usize> = rows.filter(|&row| data.weight(row) != 0.0).collect();
         let t: Vec<Point> = rows.iter().map(|&row| data.t.at(row)).collect();
@@ -296,18 +296,18 @@ impl<'a> Ladder<'a> {
                 squares[[column, k]] = [unit * unit * terms.sum::<f64>().into(), errors];
             }
         }
-        Ok(Sums { squares, left_out })
+        Ok(LeftOutErrors { squares, left_out })
     }
 }
 
-struct Sums {
+struct LeftOutErrors {
     /// For each column and degree, the sums of the squares of the terms and of their errors.
     squares: Array2<[Wide; 2]>,
     /// The rows that these lack, each from some degree on.
     left_out: Vec<(usize, usize)>,
 }
 
-impl Sums {
+impl LeftOutErrors {
     /// Those of one degree, with a fit for each row that they lack, unless one leaves too few.
     fn completed(
         &self,

@@ -6,9 +6,9 @@ use ndarray::{Array, Array2, ArrayView1, ArrayView2, Axis};
 
 use super::Fit;
 use super::student::Quantiles;
+use crate::data::rhs_shape::Columns;
 use crate::error::{Error, Result, require};
 use crate::estimate::Estimate;
-use crate::input::rhs_shape::Columns;
 use crate::number::{Float, Wide};
 use crate::runtime::{float_mode, interrupt, memory};
 

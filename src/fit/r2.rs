@@ -3,11 +3,11 @@
 use ndarray::Array1;
 
 use super::Fit;
+use crate::data::rhs_shape::Columns;
 use crate::error::Result;
-use crate::input::rhs_shape::Columns;
 use crate::number::{Float, Wide};
 use crate::runtime::{float_mode, memory};
-use crate::solver::inner_product::InnerProduct;
+use crate::solve::anchors::inner_product::InnerProduct;
 
 impl<D: Columns> Fit<D> {
     /// R² for each column: 1 − rss / Σ w²(b − mean)², with the weighted mean. With fixed points it

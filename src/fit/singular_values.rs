@@ -7,9 +7,9 @@
 
 use ndarray::{Array1, Array2, ArrayView1, s};
 
+use super::Fit;
+use crate::data::rhs_shape::Columns;
 use crate::error::{Error, Result};
-use crate::fit::Fit;
-use crate::input::rhs_shape::Columns;
 use crate::number::{Float, Precise, ROUNDOFF, Wide};
 use crate::runtime::{interrupt, memory};
 

@@ -5,22 +5,22 @@ mod solve;
 
 use ndarray::{Array1, Array2, ArrayView1};
 
+use super::pseudoinverse;
 use crate::bd::TnMatrix;
+use crate::data::abscissae::{Abscissae, AbscissaeView};
+use crate::data::check;
+use crate::data::observations::Observations;
 use crate::dense::{self, ScaledRows};
 use crate::error::{Error, Result};
 use crate::estimate::{Estimate, largest};
 use crate::fit::leverage_of;
-use crate::input::abscissae::{Abscissae, AbscissaeView};
-use crate::input::check;
-use crate::input::observations::Observations;
-use crate::nodes::pseudoinverse;
 use crate::number::Wide;
 use crate::polynomial::barycentric::Basis;
 use crate::runtime::{float_mode, interrupt, memory};
-use crate::solver::gram_inverse::GramInverse;
-use crate::solver::orthonormal_basis::OrthonormalBasis;
-use crate::solver::passes::{Survey, Surveyed};
-use crate::solver::sorted_points::SortedPoints;
+use crate::solve::anchors::gram_inverse::GramInverse;
+use crate::solve::anchors::orthonormal_basis::OrthonormalBasis;
+use crate::solve::anchors::passes::{Survey, Surveyed};
+use crate::solve::anchors::sorted_points::SortedPoints;
 use crate::tnqr::{self, Lower};
 
 /// Rotations are accurate in norm, not row by row. If the anchors' weights are more uneven than

@@ -6,15 +6,15 @@
 
 use ndarray::Array2;
 
+use crate::data::abscissae::{Abscissae, AbscissaeView, Point};
+use crate::data::observations::Observations;
 use crate::error::{Error, Result};
 use crate::estimate::{Estimate, largest};
-use crate::input::abscissae::{Abscissae, AbscissaeView, Point};
-use crate::input::observations::Observations;
 use crate::number::Wide;
 use crate::runtime::memory;
-use crate::solver::gram_inverse::GramInverse;
-use crate::solver::passes::Surveyed;
-use crate::solver::refinement;
+use crate::solve::anchors::gram_inverse::GramInverse;
+use crate::solve::anchors::passes::Surveyed;
+use crate::solve::anchors::refinement;
 
 /// If the anchors' weights are more uneven than this, entries of G⁻¹ that matter underflow.
 const LEAST_WEIGHT_RATIO: f64 = 1e-140;

@@ -13,10 +13,10 @@ mod tile;
 pub(crate) use expansion::{Expansion, least};
 pub(crate) use tile::{Place, Precision, Tile};
 
+use super::leja;
+use crate::data::abscissae::{Abscissae, Point};
 use crate::error::Result;
-use crate::input::abscissae::{Abscissae, Point};
 use crate::number::{Dd, Kernel, Lanes, Precise, ROUNDOFF, Scalar, Wide, in_range, two_to};
-use crate::polynomial::leja;
 use crate::runtime::interrupt;
 
 /// In doubles, the partial products that make λ must stay within this factor of 1.

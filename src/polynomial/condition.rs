@@ -2,10 +2,10 @@
 //!
 //! Far from the nodes they cancel in the stored values, so a polynomial remembers them.
 
+use super::Frame;
+use crate::data::abscissae::Point;
 use crate::error::Result;
-use crate::input::abscissae::Point;
 use crate::number::Big;
-use crate::polynomial::Frame;
 use crate::runtime::memory;
 
 /// The derivative of some order, with respect to the caller's variable, at one point.

@@ -2,16 +2,16 @@
 
 use ndarray::{Array2, ArrayViewMut2, Axis};
 
+use super::barycentric::{Expansion, Tile, least};
+use super::divided_differences;
 use super::gauge::Gauge;
 use super::lift::Lifted;
+use super::nodal_form::NodalForm;
+use crate::data::abscissae::{Abscissae, AbscissaeView};
 use crate::error::{Error, Result};
 use crate::estimate::uncertain::{Effort, FAINT_DOUBT, LAST_DIGIT, Uncertain};
 use crate::estimate::{Estimate, TRUSTED_ERROR, largest, relative};
-use crate::input::abscissae::{Abscissae, AbscissaeView};
 use crate::number::{Dd, Float, Kernel, Lanes, Scalar, Strays, Wide, in_range, normaliser};
-use crate::polynomial::barycentric::{Expansion, Tile, least};
-use crate::polynomial::divided_differences;
-use crate::polynomial::nodal_form::NodalForm;
 use crate::runtime::task_shape::TaskShape;
 use crate::runtime::{interrupt, memory, threads};
 
@@ -87,7 +87,7 @@ impl NodalForm {
                 let t = t.part(row..row + shape.rows);
                 let block;
                 (block, group) = group.split_at(Axis(0), t.len());
-                tasks.push(Task { polynomials: self, first, t, result: block });
+                tasks.push(Evaluation { polynomials: self, first, t, result: block });
             }
         }
         threads::map_in_order(
@@ -133,7 +133,7 @@ impl NodalForm {
 }
 
 /// Some points and some adjacent polynomials.
-struct Task<'a, 't, 'r> {
+struct Evaluation<'a, 't, 'r> {
     polynomials: &'a NodalForm,
     first: usize,
     t: AbscissaeView<'t>,
@@ -148,7 +148,7 @@ struct Summed {
     cancelled: Vec<(usize, Uncertain)>,
 }
 
-impl Task<'_, '_, '_> {
+impl Evaluation<'_, '_, '_> {
     fn complete(mut self) -> Result<Vec<Errors>> {
         let mut found = Vec::with_capacity(self.result.ncols());
         let summation =
@@ -224,7 +224,7 @@ struct Column<L: Lanes> {
 /// Doubles keep only the values that have their last digit. The others are the strays, which are
 /// numbered row by row.
 struct Summation<'s, 'a, 't, 'r> {
-    task: &'s mut Task<'a, 't, 'r>,
+    task: &'s mut Evaluation<'a, 't, 'r>,
     strays: Strays,
     /// What the run on doubles found.
     so_far: Vec<Errors>,

@@ -1,6 +1,6 @@
 //! The caller's variable, where it is not the t that the core sees.
 
-use crate::number::Precise;
+use crate::number::{Dd, Precise};
 
 /// The caller's variable, (origin + t)·unit. It lets dates and large integers be held as small,
 /// exact offsets t, while calculus and conversion speak of the numbers that the caller knows.
@@ -16,4 +16,17 @@ impl Frame {
     pub(crate) fn variable(&self, t: Precise) -> Precise {
         (self.origin + t) * self.unit
     }
+
+    pub(crate) fn change(self) -> Change {
+        let reciprocal =
+            if self.unit == Precise::ONE { self.unit } else { Precise::ONE / self.unit };
+        Change { origin: Dd::narrow(self.origin), reciprocal_unit: Dd::narrow(reciprocal) }
+    }
+}
+
+/// A [`Frame`] in plain double-doubles, for the kernels.
+#[derive(Clone, Copy)]
+pub(crate) struct Change {
+    pub(crate) origin: Dd<f64>,
+    pub(crate) reciprocal_unit: Dd<f64>,
 }

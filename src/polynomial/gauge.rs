@@ -4,11 +4,11 @@
 
 use std::ops::Range;
 
+use super::nodal_form::NodalForm;
+use crate::data::abscissae::Point;
 use crate::estimate::uncertain::Uncertain;
 use crate::estimate::{TRUSTED_ERROR, largest, relative};
-use crate::input::abscissae::Point;
 use crate::number::{Float, Precise, ROUNDOFF, Wide};
-use crate::polynomial::nodal_form::NodalForm;
 
 /// A value has no digit left if its error can be this part of it.
 const NO_DIGIT: f64 = 0.1;

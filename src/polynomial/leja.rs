@@ -3,8 +3,8 @@
 //! This is partial pivoting on the collocation matrix, so the Lagrange basis on the chosen points
 //! is small at all the others.
 
+use crate::data::abscissae::{Abscissae, Point};
 use crate::error::Result;
-use crate::input::abscissae::{Abscissae, Point};
 use crate::number::{Dd, Float, Kernel, Lanes, Scalar, Wide, in_range, normaliser, two_to};
 use crate::runtime::{interrupt, memory};
 

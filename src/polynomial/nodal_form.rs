@@ -2,13 +2,13 @@
 
 use ndarray::Array2;
 
+use super::Condition;
+use super::barycentric::Basis;
+use crate::data::abscissae::Point;
 use crate::error::Result;
 use crate::estimate::largest;
 use crate::estimate::uncertain::Uncertain;
-use crate::input::abscissae::Point;
 use crate::number::{Precise, Wide};
-use crate::polynomial::Condition;
-use crate::polynomial::barycentric::Basis;
 use crate::runtime::memory;
 
 #[derive(Clone, Debug)]

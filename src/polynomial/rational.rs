@@ -1,8 +1,8 @@
 //! Polynomials with rational coefficients, in exact arithmetic.
 
+use crate::data::abscissae::Point;
 use crate::error::Result;
 use crate::estimate::uncertain::Uncertain;
-use crate::input::abscissae::Point;
 use crate::number::Big;
 use crate::runtime::{interrupt, memory};
 

@@ -6,17 +6,16 @@ use std::ops::{Add, Div, Mul, Range, Sub};
 use ndarray::Array1;
 use num_complex::Complex64;
 
-use super::Frame;
 use super::gauge::Gauge;
 use super::lift::Lifted;
+use super::nodal_form::NodalForm;
 use super::rational::Rational;
+use super::{Frame, divided_differences};
+use crate::data::abscissae::Point;
 use crate::error::{Error, Result};
 use crate::estimate::Estimate;
 use crate::estimate::uncertain::{Effort, Uncertain};
-use crate::input::abscissae::Point;
 use crate::number::{Big, Float, Precise, Wide, two_to};
-use crate::polynomial::divided_differences;
-use crate::polynomial::nodal_form::NodalForm;
 use crate::runtime::interrupt;
 
 /// Multiple and distant roots converge linearly, by a few bits in ten rounds at worst.

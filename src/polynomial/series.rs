@@ -2,18 +2,17 @@
 
 use ndarray::{Array, Array1, Array2};
 
-use super::Frame;
 use super::gauge::Gauge;
 use super::lift::Lifted;
+use super::nodal_form::NodalForm;
 use super::rational::Rational;
+use super::{Frame, divided_differences};
+use crate::data::abscissae::Point;
+use crate::data::rhs_shape::Columns;
 use crate::error::{Error, Result};
 use crate::estimate::uncertain::{self, Effort, Uncertain};
 use crate::estimate::{Estimate, largest};
-use crate::input::abscissae::Point;
-use crate::input::rhs_shape::Columns;
 use crate::number::{Big, Float, Precise, ROUNDOFF, Wide};
-use crate::polynomial::divided_differences;
-use crate::polynomial::nodal_form::NodalForm;
 use crate::runtime::{interrupt, memory};
 
 /// The relative error that one step of Horner's rule gives each of its terms.

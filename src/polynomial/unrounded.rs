@@ -1,10 +1,10 @@
 //! The values of a polynomial before they are rounded to doubles.
 
+use super::barycentric::{Expansion, Tile};
+use super::nodal_form::NodalForm;
+use crate::data::abscissae::{Abscissae, Point};
 use crate::error::Result;
-use crate::input::abscissae::{Abscissae, Point};
 use crate::number::{Dd, Kernel, Lanes, Precise, Scalar, Wide, in_range, normaliser};
-use crate::polynomial::barycentric::{Expansion, Tile};
-use crate::polynomial::nodal_form::NodalForm;
 
 /// One polynomial at a few thousand finite points at most, with bounds on the errors.
 pub(crate) fn values(

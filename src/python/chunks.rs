@@ -10,7 +10,7 @@ use super::detached;
 use super::polynomial::FrameParts;
 use super::stack::{Arrays, Conditions, Solved, Task, nan_policy};
 use crate::error::{Error, Result};
-use crate::portable::remote::{Chunks, Request, Sums};
+use crate::remote::{Chunks, Request, Sums};
 use crate::runtime::memory;
 
 /// `run(name, request)` gives the sums.

@@ -5,8 +5,8 @@ use pyo3::prelude::*;
 use super::{
     Matrix, NumPyArray, Parts, Points, Vector, array, detached, estimate, optional, parts,
 };
+use crate::data::observations::Observations;
 use crate::fit::leverage_of;
-use crate::input::observations::Observations;
 use crate::nodes::{Method, collocation_at, lstsq_of, pinv_of, projection_of};
 use crate::runtime::memory;
 

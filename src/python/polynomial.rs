@@ -7,16 +7,18 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 
 use super::{Matrix, NumPyArray, Parts, Points, array, detached, stored};
+use crate::data::abscissae::Point;
+use crate::data::check;
 use crate::error::{Error, Result, require};
+use crate::estimate::Assessed;
 use crate::fit::interval::Interval;
-use crate::input::abscissae::Point;
-use crate::input::check;
+use crate::fit::polynomials::{Held, Part, Polynomials};
+use crate::fit::statistics::Fits;
 use crate::number::Precise;
 use crate::polynomial::{Frame, LagrangePolynomial, SeriesKind};
-use crate::portable::layout::{self, stack::Kind};
 use crate::runtime::memory;
-use crate::stack::polynomials::{Held, Part};
-use crate::stack::{Assessed, Fits, Polynomials};
+use crate::store::layout;
+use crate::store::layout::stack::Kind;
 
 /// The origin and the unit, each as the sum of two doubles.
 pub(super) type FrameParts = ((f64, f64), (f64, f64));

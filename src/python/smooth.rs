@@ -7,8 +7,7 @@ use super::polynomial::{Doubt, assessed};
 use super::stack::{Arrays, Task};
 use crate::error::Result;
 use crate::number::Precise;
-use crate::stack::smooth::Plan;
-use crate::stack::{Smoothing, Window};
+use crate::smooth::{Plan, Smoothing, Window};
 
 /// The fit; the points of a window, or else its span; whether it trails; the order of the
 /// derivative; and the unit of t. The span and the unit are each the sum of two doubles.

@@ -8,14 +8,15 @@ use pyo3::prelude::*;
 
 use super::polynomial::{Doubt, FrameParts, Polynomial, assessed, frame};
 use super::{NumPyArray, array, detached};
+use crate::data::abscissae::Point;
+use crate::data::source::Source;
+use crate::data::stack::{NanPolicy, Options, Stack, TooFew};
 use crate::error::{Result, require};
-use crate::input::abscissae::Point;
 use crate::polynomial::Condition;
 use crate::runtime::memory;
-use crate::solver::through::Through;
-use crate::stack::general::Collection;
-use crate::stack::source::Source;
-use crate::stack::{self, NanPolicy, Options, Stack, TooFew};
+use crate::solve::route::Collection;
+use crate::solve::through::Through;
+use crate::stack;
 
 macro_rules! typed {
     ($($variant:ident($element:ty)),+) => {

@@ -9,8 +9,8 @@ use pyo3::types::PyBytes;
 use super::{Matrix, NumPyArray, Vector, array, detached, estimate, stored};
 use crate::bd::{Rational, TnMatrix as Core};
 use crate::estimate::Estimate;
-use crate::portable::layout;
 use crate::runtime::memory;
+use crate::store::layout;
 
 type Indices<'py> = PyReadonlyArray1<'py, usize>;
 

@@ -4,7 +4,8 @@ use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, array, s};
 use num_traits::Zero;
 use proptest::prelude::*;
 
-use super::{Groups, NanPolicy, Options, Stack, TooFew, detrend, fit, polyfit};
+use super::{Groups, detrend, fit, polyfit};
+use crate::data::stack::{NanPolicy, Options, Stack, TooFew};
 use crate::error::Error;
 use crate::testing::{Exact, exact, on_every_isa, roundoffs, seeded};
 

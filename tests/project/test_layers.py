@@ -13,10 +13,10 @@ ROOT = Path(__file__).parents[2]
     ("file", "line", "complaint"),
     [
         ("number/dd.rs", "use crate::{error::Error, fit::Fit};", "number/dd imports fit"),
-        ("input/check.rs", "fn f() { super::super::dense::product(); }", "imports dense"),
+        ("data/check.rs", "fn f() { super::super::dense::product(); }", "imports dense"),
         ("polynomial/nodal_form.rs", "use super::Gauge;", "circle"),
         ("nodes/factorization.rs", "use crate::leverage;", "through lib.rs"),
-        ("solver/passes.rs", '#[cfg(feature = "python")]', "python feature"),
+        ("data/pass.rs", '#[cfg(feature = "python")]', "python feature"),
         ("stray.rs", "", "no layer"),
     ],
 )

@@ -6,18 +6,18 @@ use std::sync::OnceLock;
 use ndarray::{Array, Array2, ArrayView};
 
 use super::Factorization;
+use crate::data::abscissae::AbscissaeView;
+use crate::data::check;
+use crate::data::observations::Observations;
+use crate::data::rhs_shape::Columns;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::estimate::{Estimate, largest, relative};
-use crate::input::abscissae::AbscissaeView;
-use crate::input::check;
-use crate::input::observations::Observations;
-use crate::input::rhs_shape::Columns;
 use crate::nodes::pseudoinverse::at_every_point;
 use crate::number::Wide;
 use crate::runtime::{float_mode, threads};
-use crate::solver::passes::{Survey, Surveyed};
-use crate::solver::refinement::{self, LazyOrthonormalBasis, Refined};
+use crate::solve::anchors::passes::{Survey, Surveyed};
+use crate::solve::anchors::refinement::{self, LazyOrthonormalBasis, Refined};
 
 /// The solution and its check run side by side for these sizes m·N·columns: large enough to pay
 /// for a thread, and small enough not to keep an interrupt waiting.

@@ -3,9 +3,9 @@
 use ndarray::{Array2, ArrayViewMut2, Axis, s};
 
 use super::{Basis, Place, Tile};
+use crate::data::abscissae::{Abscissae, AbscissaeView};
 use crate::dense::ScaledRows;
 use crate::error::Result;
-use crate::input::abscissae::{Abscissae, AbscissaeView};
 use crate::number::{Dd, Float, Kernel, Lanes, Scalar, Strays, Wide, in_range, two_to};
 use crate::runtime::{interrupt, memory, threads};
 

@@ -4,8 +4,8 @@
 //! however those cluster. Products that leave out an early node do not, and are never formed.
 
 use super::Basis;
+use crate::data::abscissae::Point;
 use crate::error::Result;
-use crate::input::abscissae::Point;
 use crate::number::{Dd, Float, Lanes, Scalar, Wide, two_to};
 use crate::runtime::memory;
 

@@ -1,0 +1,108 @@
+//! The caller's rows, of any stride.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use ndarray::{ArrayView1, ArrayView2, s};
+
+use super::abscissae::{Abscissae, AbscissaeView, Point};
+use super::check;
+use crate::error::{Error, Result};
+
+/// Points, right-hand sides and weights, with equal numbers of rows.
+#[derive(Clone, Copy)]
+pub(crate) struct Observations<'a> {
+    pub(crate) t: AbscissaeView<'a>,
+    pub(crate) b: ArrayView2<'a, f64>,
+    pub(crate) weights: Option<ArrayView1<'a, f64>>,
+    /// Where these rows and columns begin in the whole problem.
+    pub(crate) first_row: usize,
+    pub(crate) first_column: usize,
+    /// Is set if one column may have sent all on a slower road, whose last bits are different.
+    pub(crate) detour: Option<&'a AtomicBool>,
+}
+
+impl<'a> Observations<'a> {
+    /// Checks the shapes. The values are checked by the first pass over them.
+    pub(crate) fn new<'t: 'a, 'b: 'a, 'w: 'a>(
+        t: AbscissaeView<'t>,
+        b: ArrayView2<'b, f64>,
+        weights: Option<ArrayView1<'w, f64>>,
+    ) -> Result<Self> {
+        check::same_rows("b", b.nrows(), "t", t.len())?;
+        check::same_rows(
+            "weights",
+            weights.map_or(t.len(), |weights| weights.len()),
+            "t",
+            t.len(),
+        )?;
+        let weights = weights.map(ArrayView1::reborrow);
+        let (t, b) = (t.reborrow(), b.reborrow());
+        Ok(Self { t, b, weights, first_row: 0, first_column: 0, detour: None })
+    }
+
+    /// Points and weights with no right-hand side.
+    pub(crate) fn design<'t: 'a, 'w: 'a>(
+        t: AbscissaeView<'t>,
+        weights: Option<ArrayView1<'w, f64>>,
+    ) -> Result<Self> {
+        let none = ArrayView2::from_shape((t.len(), 0), &[])
+            .map_err(|error| Error::Invalid(error.to_string()))?;
+        Self::new(t, none, weights)
+    }
+
+    pub(crate) fn weight(&self, row: usize) -> f64 {
+        self.weights.map_or(1.0, |weights| weights[row])
+    }
+
+    pub(crate) fn note_detour(&self) {
+        self.detour.inspect(|detour| detour.store(true, Ordering::Relaxed));
+    }
+
+    /// t, with a stand-in for each dropped point.
+    pub(crate) fn kept_points(&self, stand_in: Point) -> Result<Abscissae<Vec<f64>>> {
+        let kept = |row: usize| if self.weight(row) > 0.0 { self.t.at(row) } else { stand_in };
+        Abscissae::collect((0..self.t.len()).map(kept))
+    }
+
+    /// The part in the given ranges, which may run past the end.
+    pub(crate) fn part(&self, rows: Range<usize>, columns: Range<usize>) -> Self {
+        let rows = rows.start..rows.end.min(self.t.len());
+        let columns = columns.start..columns.end.min(self.b.ncols());
+        Self {
+            first_row: self.first_row + rows.start,
+            first_column: self.first_column + columns.start,
+            t: self.t.part(rows.clone()),
+            b: self.b.slice_move(s![rows.clone(), columns]),
+            weights: self.weights.map(|weights| weights.slice_move(s![rows])),
+            detour: self.detour,
+        }
+    }
+
+    /// Reports the first bad value. Under a zero weight nothing is bad.
+    pub(crate) fn check_values(&self) -> Result<()> {
+        let finite = |argument, value: f64, index: &[usize]| {
+            if value.is_finite() {
+                Ok(())
+            } else {
+                Err(Error::NotFinite { argument, index: index.to_vec(), value })
+            }
+        };
+        for i in (0..self.t.len()).filter(|&i| self.weight(i) != 0.0) {
+            let (row, weight) = (self.first_row + i, self.weight(i));
+            finite("weights", weight, &[row])?;
+            if weight < 0.0 {
+                return Err(Error::NegativeWeight {
+                    index: row,
+                    position: vec![row],
+                    value: weight,
+                });
+            }
+            finite("t", self.t.high[i], &[row])?;
+            for (j, &value) in self.b.row(i).iter().enumerate() {
+                finite("b", value, &[row, self.first_column + j])?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,171 @@
+//! The kernel's fits as they are kept: a few doubles for each series, field by field.
+
+pub(crate) mod evaluate;
+
+use ndarray::Array2;
+
+use super::horner::{from_centre, horner, value_bound};
+use crate::data::abscissae::Point;
+use crate::number::{Dd, Doubles, Precise, Wide};
+
+/// Beyond this, the Hankel system of even the best points is too ill-conditioned for the bound.
+pub(crate) const MOST_UNKNOWNS: usize = 10;
+
+/// The rows of the tables, for this many unknowns. Pickles hold them in this order.
+///
+/// An answer is rss, and the two parts and the bound of each coefficient of a power of u. A design
+/// is the variable u = (t − centre)·scale, the count of rows, the nodes, and the squared norms and
+/// the shifts in the recurrence of the monic orthogonal polynomials. The low parts of the nodes
+/// come last.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Layout(pub(crate) usize);
+
+impl Layout {
+    pub(crate) const RSS: usize = 0;
+    pub(crate) const SCALE: usize = 0;
+    pub(crate) const CENTRE: usize = 1;
+    pub(crate) const COUNT: usize = 2;
+
+    pub(crate) const fn high(self, k: usize) -> usize {
+        1 + 3 * k
+    }
+
+    pub(crate) const fn low(self, k: usize) -> usize {
+        2 + 3 * k
+    }
+
+    pub(crate) const fn bound(self, k: usize) -> usize {
+        3 + 3 * k
+    }
+
+    pub(crate) const fn answer_fields(self) -> usize {
+        self.high(self.0)
+    }
+
+    pub(crate) const fn node(self, k: usize) -> usize {
+        3 + 3 * k
+    }
+
+    pub(crate) const fn norm(self, k: usize) -> usize {
+        4 + 3 * k
+    }
+
+    pub(crate) const fn shift(self, k: usize) -> usize {
+        5 + 3 * k
+    }
+
+    pub(crate) const fn node_low(self, k: usize) -> usize {
+        self.shift(self.0 - 1) + k
+    }
+
+    pub(crate) const fn design_fields(self) -> usize {
+        self.node_low(self.0)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct PowerForm {
+    pub(crate) layout: Layout,
+    /// NaN for a series that the kernel did not solve.
+    pub(crate) answers: Array2<f64>,
+    /// A series has a design of its own if there are any rows here, and its scale is not zero.
+    pub(crate) designs: Array2<f64>,
+    /// That of the others, or nothing.
+    pub(crate) shared_design: Vec<f64>,
+}
+
+impl PowerForm {
+    pub(crate) fn holds(&self, series: usize) -> bool {
+        !self.answers[[Layout::RSS, series]].is_nan()
+    }
+
+    pub(crate) fn has_own_design(&self, series: usize) -> bool {
+        !self.designs.is_empty() && self.designs[[Layout::SCALE, series]] != 0.0
+    }
+
+    fn shared(&self, field: usize) -> f64 {
+        self.shared_design.get(field).copied().unwrap_or(f64::NAN)
+    }
+
+    pub(crate) fn design(&self, field: usize, series: usize) -> f64 {
+        if self.has_own_design(series) { self.designs[[field, series]] } else { self.shared(field) }
+    }
+
+    /// A field of the answers, in lanes.
+    #[inline(always)]
+    pub(crate) fn answer_lanes<L: Doubles>(&self, isa: L::Isa, field: usize, which: Which) -> L {
+        which.load(isa, &self.answers, field)
+    }
+
+    /// A field of the designs, in lanes.
+    #[inline(always)]
+    pub(crate) fn design_lanes<L: Doubles>(&self, isa: L::Isa, field: usize, which: Which) -> L {
+        let shared = L::splat(isa, self.shared(field));
+        if self.designs.is_empty() {
+            return shared;
+        }
+        let scale: L = which.load(isa, &self.designs, Layout::SCALE);
+        scale.choose(isa, which.load(isa, &self.designs, field), shared)
+    }
+
+    fn node(&self, series: usize, k: usize) -> Point {
+        let [hi, lo] = [self.layout.node(k), self.layout.node_low(k)];
+        Point { hi: self.design(hi, series), lo: self.design(lo, series) }
+    }
+
+    /// The first few nodes in Leja's order, sorted.
+    pub(crate) fn nodes(&self, series: usize, count: usize) -> Vec<Point> {
+        let mut nodes: Vec<Point> = (0..count).map(|k| self.node(series, k)).collect();
+        nodes.sort_by(Point::compare);
+        nodes
+    }
+
+    pub(crate) fn variable(&self, series: usize, t: Point) -> Dd<f64> {
+        let u = from_centre(t, self.design(Layout::CENTRE, series));
+        u.shifted(self.design(Layout::SCALE, series))
+    }
+
+    /// The value at a node, and a bound on its error.
+    pub(crate) fn value(&self, series: usize, t: Point) -> (Precise, Wide) {
+        let (layout, answer) = (self.layout, self.answers.column(series));
+        let (mut values, mut bounds) = ([Dd::ZERO; MOST_UNKNOWNS], [0.0; MOST_UNKNOWNS]);
+        for k in 0..layout.0 {
+            values[k] = Dd { hi: answer[layout.high(k)], lo: answer[layout.low(k)] };
+            bounds[k] = answer[layout.bound(k)];
+        }
+        let (values, u) = (&values[..layout.0], self.variable(series, t));
+        let value = horner(values, u).normalised();
+        let bound = value_bound((), values, &bounds[..layout.0], u.hi.abs());
+        // The verdict has shown that such a value is zero. An exact fit meets the datum, and
+        // the verdict has seen that the value rounds to it.
+        if value.hi.abs() <= bound {
+            (Precise::ZERO, Wide::ZERO)
+        } else if answer[Layout::RSS] == 0.0 {
+            (value.hi.into(), Wide::ZERO)
+        } else {
+            (value.widen(), bound.into())
+        }
+    }
+}
+
+/// The series in some lanes.
+#[derive(Clone, Copy)]
+pub(crate) enum Which {
+    /// This one in all.
+    Only(usize),
+    /// This and those after it. Beyond the last, the lanes are NaN.
+    From(usize),
+}
+
+impl Which {
+    #[inline(always)]
+    fn load<L: Doubles>(self, isa: L::Isa, table: &Array2<f64>, field: usize) -> L {
+        match self {
+            Self::Only(series) => L::splat(isa, table[[field, series]]),
+            Self::From(first) => {
+                let row = table.row(field).to_slice().unwrap_or_default();
+                L::load_padded(isa, &row[first..], f64::NAN)
+            }
+        }
+    }
+}

@@ -1,0 +1,214 @@
+//! The first pass: checks the values, finds their range and chooses the anchors.
+
+use super::walk::weight_scale;
+use crate::data::blocks::Blocks;
+use crate::data::observations::Observations;
+use crate::data::pass::{Merge, Pass, Rows, Sums, SumsOf};
+use crate::error::{Error, Result};
+use crate::number::{Kernel, Lanes, Scalar, Wide, in_range, normaliser};
+use crate::polynomial::barycentric::Basis;
+use crate::runtime::memory;
+use crate::runtime::task_shape::TaskShape;
+use crate::solve::anchors::tournament::Candidates;
+
+/// The most entries of L in a small problem.
+const SMALL_ENTRIES: usize = 2048;
+
+/// The least and the greatest of some numbers.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Extent {
+    least: f64,
+    greatest: f64,
+}
+
+impl Extent {
+    const EMPTY: Self = Self { least: f64::INFINITY, greatest: f64::NEG_INFINITY };
+
+    pub(crate) fn magnitude(self) -> f64 {
+        self.greatest.max(-self.least)
+    }
+
+    /// The number in the range that is nearest to zero.
+    pub(crate) fn centre(self) -> f64 {
+        self.least.max(0.0).min(self.greatest)
+    }
+
+    /// Gives `None` if a number is not finite.
+    fn of(numbers: &[f64]) -> Result<Option<Self>> {
+        in_range::<4, _>(numbers)
+    }
+}
+
+impl Kernel for &[f64] {
+    type Output = Option<Extent>;
+
+    #[inline(always)]
+    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Option<Extent>>> {
+        let (zero, first) = (L::constant(isa, 0.0), L::constant(isa, self[0]));
+        let (mut least, mut greatest, mut poison) = (first, first, zero);
+        for numbers in self.chunks(L::COUNT) {
+            let numbers = L::load_padded(isa, numbers, self[0]);
+            (least, greatest, poison) =
+                (least.min(numbers), greatest.max(numbers), poison + numbers * zero);
+        }
+        let extent =
+            Extent { least: least.smallest().to_f64(), greatest: greatest.largest().to_f64() };
+        Ok(Some(poison.total().is_finite().then_some(extent)))
+    }
+}
+
+impl Merge for Extent {
+    fn merge(&mut self, other: Self) -> Result<()> {
+        *self = Self {
+            least: self.least.min(other.least),
+            greatest: self.greatest.max(other.greatest),
+        };
+        Ok(())
+    }
+}
+
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Survey {
+    nodes: usize,
+    seeks_anchors: bool,
+}
+
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Field {
+    nodes: usize,
+    rows: usize,
+    least_weight: f64,
+    candidates: Candidates,
+}
+
+impl Merge for Field {
+    fn merge(&mut self, other: Self) -> Result<()> {
+        self.rows += other.rows;
+        self.least_weight = self.least_weight.min(other.least_weight);
+        self.candidates.join(other.candidates, self.nodes)
+    }
+}
+
+impl Pass for Survey {
+    const NAME: &'static str = "survey";
+    type Shared = Field;
+    type Entry = Extent;
+
+    fn task_shape(&self) -> TaskShape {
+        TaskShape {
+            rows: Candidates::heat_size(self.nodes).max(1 << 15),
+            ..TaskShape::for_nodes(self.nodes)
+        }
+    }
+
+    fn over(&self, part: Observations) -> Result<SumsOf<Self>> {
+        let mut field = Field {
+            nodes: self.nodes,
+            rows: 0,
+            least_weight: f64::INFINITY,
+            candidates: Candidates::default(),
+        };
+        let mut extents = memory::filled(part.b.ncols(), 1, Extent::EMPTY)?;
+        let mut block = Blocks::new(part, Candidates::heat_size(self.nodes))?;
+
+        while block.advance() {
+            let least_weight = match part.weights {
+                Some(_) => Extent::of(block.weights())?.map(|weights| weights.least),
+                None => Some(1.0),
+            };
+            match least_weight {
+                Some(least) if least > 0.0 && Extent::of(block.t().high)?.is_some() => {
+                    field.least_weight = field.least_weight.min(least);
+                }
+                _ => part.check_values()?,
+            }
+            for (column, extent) in extents.iter_mut().enumerate() {
+                Extent::of(block.b(column))?
+                    .map_or_else(|| part.check_values(), |found| extent.merge(found))?;
+            }
+            field.rows += block.t().len();
+            if self.seeks_anchors && part.first_column == 0 {
+                field.candidates.add_winners(block.t(), block.weights(), self.nodes)?;
+            }
+        }
+        field.candidates.narrow_to(self.nodes)?;
+        Ok(Sums { shared: field, entries: extents })
+    }
+}
+
+/// What the survey found.
+#[derive(Clone, Debug)]
+pub(crate) struct Surveyed {
+    /// The Lagrange basis on the anchors, whose positions are their ranks in increasing order.
+    pub(crate) basis: Basis,
+    /// The anchors' weights, in the order of the basis.
+    pub(crate) weights: Vec<Wide>,
+    /// The number of rows of positive weight.
+    pub(crate) rows: usize,
+    /// The least of those weights.
+    pub(crate) least_weight: f64,
+    pub(crate) scaling: Scaling,
+}
+
+/// How later passes bring the weights and each column of b into range.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Scaling {
+    pub(crate) weights: f64,
+    lightest: f64,
+    /// The lightest anchor's weight over the heaviest one's.
+    pub(crate) weight_ratio: f64,
+    pub(crate) extents: Vec<Extent>,
+}
+
+impl Scaling {
+    /// The lightest anchor's weight, once scaled.
+    pub(super) fn lightest(&self) -> Wide {
+        Wide::from(self.lightest) * self.weights.into()
+    }
+
+    pub(super) fn column(&self, column: usize) -> f64 {
+        normaliser(self.extents[column].magnitude().into())
+    }
+}
+
+impl Surveyed {
+    /// The survey of the same points and weights with other columns of b, in O(m) for each.
+    pub(crate) fn with_columns_of(&self, rows: &impl Rows) -> Result<Self> {
+        let extents = rows.sum(&Survey { nodes: self.basis.len(), seeks_anchors: false })?.entries;
+        Ok(Self { scaling: Scaling { extents, ..self.scaling }, ..self.clone() })
+    }
+
+    /// Whether TN QR would take only microseconds, as it does on the paper's examples.
+    pub(crate) fn is_small(&self) -> bool {
+        self.rows.saturating_mul(self.basis.len()) <= SMALL_ENTRIES
+    }
+}
+
+impl Survey {
+    /// Surveys the rows for a polynomial with this many unknowns, in O(mN).
+    pub(crate) fn run(rows: &impl Rows, nodes: usize) -> Result<Surveyed> {
+        let Sums { shared: Field { rows, least_weight, mut candidates, .. }, entries: extents } =
+            rows.sum(&Self { nodes, seeks_anchors: true })?;
+
+        candidates.narrow_to(nodes)?;
+        let Candidates { t: anchors, weights, .. } = candidates;
+        if anchors.len() < nodes {
+            return Err(Error::TooFewPoints { points: anchors.len(), unknowns: nodes });
+        }
+        let mut ranked: Vec<usize> = (0..nodes).collect();
+        ranked.sort_by(|&i, &j| anchors[i].compare(&anchors[j]));
+        let basis = Basis::new(&ranked.iter().map(|&i| anchors[i]).collect::<Vec<_>>())?;
+        let (heaviest, lightest) =
+            (weights[0], weights.iter().copied().fold(f64::INFINITY, f64::min));
+        let scaling = Scaling {
+            weights: weight_scale(lightest),
+            lightest,
+            weight_ratio: lightest / heaviest,
+            extents,
+        };
+        let weights = basis.positions.iter().map(|&rank| weights[ranked[rank]].into()).collect();
+        Ok(Surveyed { basis, weights, rows, least_weight, scaling })
+    }
+}

@@ -1,0 +1,134 @@
+//! What the passes on the anchors' basis share: a walk over the rows, a tile at a time, which leaves
+//! the few rows that doubles cannot hold to a second walk on the wide type.
+
+use std::iter::StepBy;
+use std::ops::Range;
+
+use crate::data::blocks::{BLOCK_ROWS, Blocks};
+use crate::data::observations::Observations;
+use crate::data::pass::{Merge, Pass, SumsOf};
+use crate::error::Result;
+use crate::number::{Kernel, Lanes, Scalar, Strays, Wide, in_range, two_to};
+use crate::polynomial::barycentric::{Basis, Place, Precision, Tile};
+use crate::runtime::interrupt;
+
+/// Weights are scaled so that the lightest anchor has 2 to this power.
+const LIGHTEST_EXPONENT: i64 = 64;
+/// Rows that then weigh more than this, as pinned ones may, are strays.
+const HEAVIEST: f64 = two_to(300);
+
+/// The power of two by which a walk multiplies the weights.
+pub(super) fn weight_scale(lightest_anchor: f64) -> f64 {
+    two_to(LIGHTEST_EXPONENT - Wide::from(lightest_anchor).exponent())
+}
+
+/// A pass that is summed by a [`Walk`].
+pub(super) trait Walked: Pass + Sized {
+    /// The sums over the rows that the walk visits, or `None` if the lanes lack the range for those.
+    fn sum<L: Lanes>(
+        &self,
+        isa: L::Isa,
+        part: Observations,
+        strays: &mut Strays,
+    ) -> Result<Option<SumsOf<Self>>>;
+
+    /// The sums over all rows of a task, on packs of `VECTORS` vectors.
+    fn walk<const VECTORS: usize>(&self, part: Observations) -> Result<SumsOf<Self>> {
+        in_range::<VECTORS, _>(Walking {
+            pass: self,
+            part,
+            strays: Strays::default(),
+            so_far: None,
+        })
+    }
+}
+
+struct Walking<'a, 'o, P: Pass> {
+    pass: &'a P,
+    part: Observations<'o>,
+    strays: Strays,
+    so_far: Option<SumsOf<P>>,
+}
+
+impl<P: Walked> Kernel for Walking<'_, '_, P> {
+    type Output = SumsOf<P>;
+
+    #[inline(always)]
+    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<SumsOf<P>>> {
+        let Some(mut sums) = self.pass.sum::<L>(isa, self.part, &mut self.strays)? else {
+            self.part.note_detour();
+            return Ok(None);
+        };
+        if let Some(so_far) = self.so_far.take() {
+            sums.merge(so_far)?;
+        }
+        self.so_far = Some(sums);
+        Ok(if self.strays.finish::<L>() { self.so_far.take() } else { None })
+    }
+}
+
+pub(super) struct Walk<'a, 's, L: Lanes, P> {
+    pub(super) block: Blocks<'a>,
+    pub(super) tile: Tile<L, P>,
+    /// The pack's scaled weights, which are zero for strays and padding.
+    pub(super) weights: L,
+    isa: L::Isa,
+    strays: &'s mut Strays,
+    /// The number that the strays know the block's first row by.
+    first: usize,
+    weight_scale: f64,
+    has_weights: bool,
+}
+
+impl<'a, 's, L: Lanes, P: Precision<L>> Walk<'a, 's, L, P> {
+    /// Gives `None` if the lanes lack the range for this basis.
+    #[inline(always)]
+    pub(super) fn new(
+        isa: L::Isa,
+        (basis, weight_scale): (&Basis, f64),
+        part: Observations<'a>,
+        strays: &'s mut Strays,
+    ) -> Result<Option<Self>> {
+        let Some(tile) = Tile::new(isa, basis, part.t.low.is_some())? else { return Ok(None) };
+        let (block, has_weights) = (Blocks::new(part, BLOCK_ROWS)?, part.weights.is_some());
+        let weights = L::constant(isa, 0.0);
+        Ok(Some(Self { block, tile, weights, isa, strays, first: 0, weight_scale, has_weights }))
+    }
+
+    /// Loads the next block, and gives the rows at which its packs start.
+    #[inline(always)]
+    pub(super) fn next_block(&mut self) -> Result<Option<StepBy<Range<usize>>>> {
+        interrupt::check()?;
+        self.first += BLOCK_ROWS;
+        Ok(if self.block.advance() {
+            Some((0..self.block.t().len()).step_by(L::COUNT))
+        } else {
+            None
+        })
+    }
+
+    /// Moves the tile and the weights to a pack, or gives false if it is already done.
+    #[inline(always)]
+    pub(super) fn visit(&mut self, row: usize) -> Result<bool> {
+        if self.strays.skips::<L>(self.first + row) {
+            return Ok(false);
+        }
+        let isa = self.isa;
+        self.tile.move_to(self.block.t().load(isa, row));
+        let weights = L::load_padded(isa, &self.block.weights()[row..], 0.0)
+            * L::constant(isa, self.weight_scale);
+        self.weights = weights;
+        let is_heavy = self.has_weights && weights.largest() > HEAVIEST.into();
+        if !L::Element::BOUNDED || (self.tile.is_regular && !is_heavy) {
+            return Ok(true);
+        }
+        for (lane, &weight) in self.weights.as_slice().iter().enumerate() {
+            if weight > HEAVIEST.into() || self.tile.place(lane) == Place::OutOfRange {
+                self.strays.note(self.first + row + lane)?;
+            }
+        }
+        let light = weights.if_greater(L::constant(isa, HEAVIEST), L::constant(isa, 0.0), weights);
+        self.weights = self.tile.in_range(light, L::constant(isa, 0.0));
+        Ok(true)
+    }
+}

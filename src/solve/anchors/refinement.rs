@@ -1,0 +1,195 @@
+//! Iterative refinement of the fit's values v at the anchors, to the last digit.
+//!
+//! Each round takes g = LᵀW²(b − L·v) in double-double and adds G⁻¹g to v. The fixed point is set
+//! by g alone, so G⁻¹ affects only the speed. Errors are tracked in the norm ‖W·L·δv‖, which
+//! bounds the error of v_j once it is multiplied by ‖S_j‖.
+
+pub(crate) mod constrained;
+mod stopping;
+#[cfg(test)]
+mod tests;
+
+use std::borrow::Cow;
+
+use stopping::{Progress, State, Step, StoppingRule};
+
+use super::gram_inverse::GramInverse;
+use super::orthonormal_basis::OrthonormalBasis;
+use super::passes::{Moments, Residual, Survey, Surveyed};
+use crate::data::pass::{Rows, Sums};
+use crate::error::{Error, Result};
+use crate::estimate::uncertain::Uncertain;
+use crate::number::{Float, Precise, Wide};
+use crate::polynomial::nodal_form::NodalForm;
+use crate::runtime::{interrupt, memory};
+
+/// One or two rounds are usual. Weights that span 1e600 can need one for every 1e10.
+const MOST_ROUNDS: usize = 80;
+/// The error of G⁻¹ shows in standard errors and leverages, though not in the fit.
+const DISPLACEMENT_TOLERANCE: f64 = 1e-9;
+/// With more nodes than this, even ordinary data can cost the displacement equation 1e-8. A fit
+/// then accepts more, to stay O(mN).
+const MANY_NODES: usize = 64;
+const MANY_NODES_TOLERANCE: f64 = 1e-6;
+
+/// Where G⁻¹ comes from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Source {
+    Displacement,
+    TnQr,
+    DirectSum,
+}
+
+/// Lends a TN QR of the rows, and may wait for it. Most fits never ask.
+pub(crate) type LazyOrthonormalBasis<'call, 'qr> =
+    &'call dyn Fn() -> Result<Option<&'qr OrthonormalBasis>>;
+
+pub(crate) struct Refined {
+    pub(crate) polynomials: NodalForm,
+    pub(crate) gram_inverse: GramInverse,
+    /// The weighted sum of squared residuals of each column.
+    pub(crate) rss: Vec<Uncertain>,
+    /// The number of rows of positive weight.
+    pub(crate) rows: usize,
+    /// The least of those weights.
+    pub(crate) least_weight: f64,
+    #[cfg(test)]
+    source: Source,
+}
+
+/// The least-squares polynomials with `nodes` unknowns.
+pub(crate) fn solve(rows: &impl Rows, nodes: usize) -> Result<Refined> {
+    solve_surveyed(rows, &Survey::run(rows, nodes)?, None)
+}
+
+/// The same for rows that have been surveyed. A TN QR of them is reused.
+pub(crate) fn solve_surveyed(
+    rows: &impl Rows,
+    surveyed: &Surveyed,
+    orthonormal: Option<LazyOrthonormalBasis<'_, '_>>,
+) -> Result<Refined> {
+    let sources: &[Source] = if rows.sortable().is_none() {
+        &[Source::Displacement, Source::DirectSum]
+    } else if surveyed.is_small() {
+        &[Source::TnQr, Source::DirectSum]
+    } else {
+        &[Source::Displacement, Source::DirectSum, Source::TnQr]
+    };
+    solve_from(rows, surveyed, sources, orthonormal)
+}
+
+/// Tries the sources in turn until one does not stall. Failing that, gives the best attempt.
+fn solve_from(
+    rows: &impl Rows,
+    surveyed: &Surveyed,
+    sources: &[Source],
+    orthonormal: Option<LazyOrthonormalBasis<'_, '_>>,
+) -> Result<Refined> {
+    let Surveyed { basis, scaling, .. } = surveyed;
+    let Sums { shared: moments, entries: right_sides } =
+        rows.sum(&Moments { basis: Cow::Borrowed(basis), scaling: Cow::Borrowed(scaling) })?;
+    let is_large_fit = basis.len() > MANY_NODES && !right_sides.is_empty();
+    let tolerance = if is_large_fit { MANY_NODES_TOLERANCE } else { DISPLACEMENT_TOLERANCE };
+    let mut best: Option<Refined> = None;
+    for &source in sources {
+        let gram_inverse = match (source, rows.sortable()) {
+            (Source::Displacement, _) => {
+                GramInverse::from_displacement(basis, &moments, tolerance)?
+            }
+            (Source::TnQr, Some(data)) => {
+                let orthonormal = match orthonormal.map_or(Ok(None), |lend| lend())? {
+                    Some(lent) => Cow::Borrowed(lent),
+                    None => Cow::Owned(OrthonormalBasis::new(data, basis.len())?),
+                };
+                Some(GramInverse::from_qr(
+                    basis,
+                    &orthonormal.points,
+                    orthonormal.q.thin()?.view(),
+                )?)
+            }
+            _ => GramInverse::from_direct_sum(rows, surveyed)?,
+        };
+        let Some(gram_inverse) = gram_inverse else { continue };
+        let (polynomials, progress) = iterate(rows, surveyed, &gram_inverse, &right_sides)?;
+        let refined = Refined {
+            polynomials,
+            gram_inverse,
+            rss: memory::collected(progress.iter().map(|column| column.rss))?,
+            rows: surveyed.rows,
+            least_weight: surveyed.least_weight,
+            #[cfg(test)]
+            source,
+        };
+        if progress.iter().all(Progress::has_converged) {
+            return Ok(refined);
+        }
+        rows.note_detour();
+        best = best
+            .filter(|best| {
+                best.polynomials.relative_error() <= refined.polynomials.relative_error()
+            })
+            .or(Some(refined));
+    }
+    best.ok_or(Error::NoConvergence("the fit"))
+}
+
+/// The refinement loop.
+fn iterate(
+    rows: &impl Rows,
+    surveyed: &Surveyed,
+    gram_inverse: &GramInverse,
+    right_sides: &[Wide],
+) -> Result<(NodalForm, Vec<Progress>)> {
+    let Surveyed { basis, scaling, .. } = surveyed;
+    let (columns, nodes) = (scaling.extents.len(), basis.len());
+    let (start, steps) = gram_inverse.correct(memory::shaped(
+        columns,
+        nodes,
+        memory::collected(right_sides.iter().copied())?,
+    )?)?;
+    let mut fit = NodalForm::from_fn(basis.clone(), columns, |column, j| {
+        (Precise::sum(scaling.extents[column].centre().into(), start[[column, j]]), Wide::ZERO)
+    })?;
+    let mut progress = memory::collected(steps.iter().map(|&last_step| Progress {
+        state: State::Running,
+        last_step,
+        rss: Uncertain::ZERO,
+    }))?;
+    let rule = StoppingRule {
+        rows: surveyed.rows,
+        contraction: gram_inverse.contraction,
+        sensitivities: gram_inverse.sensitivities(),
+    };
+
+    for round in 0..MOST_ROUNDS {
+        if progress.iter().all(|column| column.state != State::Running) {
+            break;
+        }
+        let sums = Residual::run(rows, surveyed, &fit.values)?;
+        let mut gradients = memory::matrix(columns, nodes, Wide::ZERO)?;
+        for ((column, j), gradient) in gradients.indexed_iter_mut() {
+            *gradient = sums[[column, j]].hi;
+        }
+        let (corrections, steps) = gram_inverse.correct(gradients)?;
+        for (column, progress) in
+            progress.iter_mut().enumerate().filter(|(_, column)| column.state == State::Running)
+        {
+            interrupt::check_round(column)?;
+            let squares = sums[[column, nodes]].hi;
+            if round == 0 {
+                // The first solve errs in proportion to the data, however small its answer.
+                progress.last_step = progress.last_step.max(squares.sqrt());
+            }
+            let step = Step {
+                correction: corrections.row(column),
+                norm: steps[column],
+                squares,
+                noise: sums[[column, nodes + 1]].hi.sqrt() + basis.noise() * squares.sqrt(),
+                datum: scaling.extents[column].magnitude().into(),
+            };
+            fit.sizes[column] =
+                rule.take(&step, fit.values.row_mut(column), fit.errors.row_mut(column), progress);
+        }
+    }
+    Ok((fit, progress))
+}

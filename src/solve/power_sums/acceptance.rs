@@ -1,0 +1,125 @@
+//! Whether a solution's bounds meet the library's promise, as a stored fit or as powers of t.
+
+use super::hankel::Solution;
+use super::ranges::{Baseline, Variable};
+use super::zeros::is_below;
+use crate::estimate::uncertain::LAST_DIGIT;
+use crate::number::{Dd, Doubles, SQUARED_ROUNDOFF, grain, step, two_to, widened};
+use crate::polynomial::Change;
+use crate::polynomial::horner::{RESULT_RANGE, horner, magnitude, value_bound};
+
+/// A stored fit is held to this part of the largest datum, all over its data.
+const OF_LARGEST: f64 = two_to(-70);
+/// Each of its coefficients and each value at a node is held to this part of itself.
+const OF_EACH: f64 = two_to(-60);
+/// If the fit is within this part of the largest datum, a double-double can hold it no better.
+const RESOLUTION: f64 = two_to(-94);
+/// What still misses `OF_EACH` then is made of the rounding errors in b, and this must do for it.
+const OF_ROUNDING_ERRORS: f64 = two_to(-35);
+impl<L: Doubles> Solution<L> {
+    /// Whether this can stand as a stored fit. If so, each coefficient, each value at a node and
+    /// rss is exactly zero, or far above its bound.
+    pub(crate) fn stands_as_fit(
+        &self,
+        isa: L::Isa,
+        variable: &Variable<L>,
+        baseline: &Baseline<L>,
+        nodes: &[Dd<L>],
+    ) -> L {
+        step!(isa, unknowns = nodes.len(), {
+            let (values, bounds) = (&self.coefficients[..unknowns], &self.bounds[..unknowns]);
+
+            let (bound, one) =
+                (value_bound(isa, values, bounds, variable.reach), L::splat(isa, 1.0));
+            let mut stands = bound.is_at_most(isa, baseline.size.times(isa, OF_LARGEST))
+                * self.rss_bound.is_at_most(isa, self.rss.times(isa, LAST_DIGIT))
+                * self.rss_noise.is_at_most(isa, self.rss.times(isa, OF_ROUNDING_ERRORS));
+            let (strict, lenient) = (L::splat(isa, OF_EACH), L::splat(isa, OF_ROUNDING_ERRORS));
+            let of_each = baseline.size.times(isa, RESOLUTION).if_greater(bound, lenient, strict);
+            // The values of an exact fit must round to the data.
+            let of_node = self.rss.choose(isa, of_each, strict);
+            let in_doubles = magnitude(isa, values, variable.reach).times(isa, two_to(-46));
+            for ((value, own), &node) in values.iter().zip(bounds).zip(nodes) {
+                let is_clear = if self.has_grid {
+                    let at_node = horner(values, variable.at(node));
+                    let at_node = (at_node.hi + at_node.lo).abs();
+                    bound.is_at_most(isa, at_node * of_node).max(is_below(
+                        isa,
+                        at_node,
+                        bound,
+                        one,
+                        self.quantum,
+                    ))
+                } else {
+                    let u = ((node.hi - variable.centre) + node.lo) * variable.scale;
+                    let mut at_node = values[unknowns - 1].hi;
+                    for value in values[..unknowns - 1].iter().rev() {
+                        at_node = at_node.mul_add(u, value.hi);
+                    }
+                    bound.is_at_most(isa, (at_node.abs() - in_doubles) * of_node)
+                };
+                stands = stands * is_clear * own.is_at_most(isa, value.hi.abs() * of_each);
+            }
+            stands
+        })
+    }
+
+    /// Rounds the coefficients of the powers of the caller's variable, lowest first, and tells
+    /// whether each is within an ulp of the truth. `shifted` is workspace.
+    pub(crate) fn round_to_powers(
+        &self,
+        isa: L::Isa,
+        variable: &Variable<L>,
+        change: &Change,
+        shifted: &mut Self,
+        powers: &mut [L],
+    ) -> L {
+        step!(isa, unknowns = powers.len(), {
+            let (zero, one) = (L::splat(isa, 0.0), L::splat(isa, 1.0));
+            let (values, bounds) = (&mut shifted.coefficients, &mut shifted.bounds);
+            for k in 0..unknowns {
+                (values[k], bounds[k]) = (self.coefficients[k], self.bounds[k]);
+            }
+            let (mut centre, mut quantum) = (widened(isa, variable.centre), self.quantum);
+            if change.origin.hi != 0.0 {
+                let origin = Dd::<L>::splat(isa, change.origin);
+                centre = origin.lazy_add(centre).normalised();
+                // An origin off the grid makes every denominator larger.
+                let own = grain(isa, origin.hi).min(grain(isa, origin.lo)) * variable.scale;
+                let ratio = self.grid.if_greater(own, own / self.grid, one);
+                for _ in 1..unknowns {
+                    quantum = quantum * ratio;
+                }
+            }
+            let shift = -centre.shifted(variable.scale);
+            for done in 1..unknowns {
+                for k in (done..unknowns).rev() {
+                    let terms = shift.hi.abs().mul_add(values[k].hi.abs(), values[k - 1].hi.abs());
+                    bounds[k - 1] = shift.hi.abs().mul_add(bounds[k], bounds[k - 1])
+                        + terms.times(isa, 16.0 * SQUARED_ROUNDOFF);
+                    values[k - 1] = values[k - 1].lazy_add_product(values[k], shift).normalised();
+                }
+            }
+
+            let slope = Dd::splat(isa, change.reciprocal_unit).shifted(variable.scale);
+            let (mut stands, mut factor, mut unit) = (one, widened(isa, one), one);
+            for k in 0..unknowns {
+                let (size, power) = (
+                    values[k].hi.abs(),
+                    if k == 0 { values[0] } else { values[k].lazy_mul(factor) },
+                );
+                let mut is_zero = (size + bounds[k]).equals(isa, zero);
+                if self.has_grid {
+                    is_zero = is_zero.max(is_below(isa, size, bounds[k], unit, quantum));
+                }
+                let is_clear = size.times(isa, LAST_DIGIT).exceeds(isa, bounds[k])
+                    * factor.hi.is_moderate(isa, RESULT_RANGE)
+                    * power.hi.abs().is_moderate(isa, RESULT_RANGE);
+                powers[k] = is_zero.choose(isa, zero, power.hi + power.lo);
+                stands = stands * is_zero.max(is_clear);
+                (factor, unit) = (factor.lazy_mul(slope), unit * self.grid);
+            }
+            stands
+        })
+    }
+}

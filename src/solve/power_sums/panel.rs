@@ -1,0 +1,209 @@
+//! A cache-sized block of short series, side by side as doubles.
+
+use std::ops::Range;
+
+use super::ranges::{Strip, Strips};
+use crate::data::source::{RowSet, Source};
+use crate::data::stack::Stack;
+use crate::error::Result;
+use crate::runtime::memory;
+use crate::runtime::prefetch::Prefetch;
+
+/// The most rows of a short series. One that has more takes its rows in the lanes.
+pub(crate) const SHORT: usize = 512;
+/// The entries of one argument in a panel. It should fit the first-baseline cache, but one that is read
+/// row by row needs long rows, and so takes the second.
+const ENTRIES: usize = 1 << 11;
+const ENTRIES_BY_ROWS: usize = 1 << 13;
+/// Rows that lie a multiple of this many doubles apart compete for the same cache lines, so that
+/// more than a few are best copied.
+const PAGE: usize = 512;
+const FEW_ROWS: usize = 8;
+
+/// One argument's entries.
+#[derive(Default)]
+struct Sheet {
+    entries: Vec<f64>,
+    /// Where the first row begins: on a cache line, since a load across two takes twice as long.
+    start: usize,
+    /// Zero if all series share one column.
+    stride: usize,
+}
+
+impl Sheet {
+    fn strip(&self, first: usize) -> Strip<'_> {
+        let first = if self.stride == 0 { 0 } else { first };
+        Strip { entries: &self.entries[self.start + first..], stride: self.stride }
+    }
+}
+
+pub(crate) struct Panel<'s> {
+    stack: &'s Stack<'s>,
+    /// The most series in it.
+    pub(crate) width: usize,
+    t: Sheet,
+    low: Sheet,
+    b: Sheet,
+    /// As given, and then with zeros for masked entries and beyond the end of a group.
+    weights: Sheet,
+    masked_weights: Sheet,
+    /// All of b, if its rows are best read where they are, and the part of it that is.
+    whole_b: Option<&'s [f64]>,
+    in_place: Option<&'s [f64]>,
+    gathered: Vec<f64>,
+    series: Range<usize>,
+    /// Whether any of these series has a masked entry.
+    pub(crate) is_masked: bool,
+}
+
+impl<'s> Panel<'s> {
+    /// Room for at most `count` series, in whole tiles of `lanes`.
+    pub(crate) fn new(stack: &'s Stack<'s>, count: usize, lanes: usize) -> Result<Self> {
+        let rows = stack.rows().clamp(1, SHORT);
+        let width = match stack.groups {
+            Some(_) => count.min(4 * lanes).next_multiple_of(lanes),
+            None if stack.b.is_by_series => (ENTRIES / rows).min(count).next_multiple_of(lanes),
+            None => (ENTRIES_BY_ROWS / rows).max(64).min(count).next_multiple_of(lanes),
+        };
+        // With a power of two, the rows would compete for the same cache lines.
+        let stride = if width % 32 == 0 { width + 8 } else { width };
+        let sheet = |source: Option<&Source>, may_share: bool| -> Result<Sheet> {
+            if !may_share
+                || stack.groups.is_some()
+                || source.is_some_and(|source| !source.is_shared)
+            {
+                let entries = memory::zeroed(rows * stride + 8, 1)?;
+                return Ok(Sheet {
+                    start: entries.as_ptr().addr().wrapping_neg() % 64 / 8,
+                    entries,
+                    stride,
+                });
+            }
+            let mut entries = vec![1.0; rows];
+            if let Some(source) = source {
+                source.read(&RowSet::Run(0..stack.rows()), 0, &mut entries);
+            }
+            Ok(Sheet { entries, start: 0, stride: 0 })
+        };
+        let whole_b =
+            (!stack.b.is_shared).then(|| stack.b.columns(0..stack.columns)?.to_slice()).flatten();
+        let competes = rows > FEW_ROWS && stack.columns.is_multiple_of(PAGE);
+        Ok(Self {
+            stack,
+            width,
+            t: sheet(Some(&stack.t), true)?,
+            low: stack.t_low.as_ref().map_or(Ok(Sheet::default()), |low| sheet(Some(low), true))?,
+            b: sheet(Some(&stack.b), count == 1 && stack.b.is_shared)?,
+            weights: sheet(stack.weights.as_ref(), true)?,
+            masked_weights: if stack.mask.is_some() {
+                sheet(None, false)?
+            } else {
+                Sheet::default()
+            },
+            whole_b: whole_b.filter(|_| stack.groups.is_none() && count > width && !competes),
+            in_place: None,
+            gathered: Vec::new(),
+            series: 0..0,
+            is_masked: false,
+        })
+    }
+
+    /// Reads these series, and gives the rows of the longest. Any that is not short has none.
+    pub(crate) fn read(&mut self, series: Range<usize>) -> usize {
+        let stack = self.stack;
+        self.in_place =
+            self.whole_b.filter(|_| series.len() == self.width).map(|b| &b[series.start..]);
+        let length = |series| Some(stack.locate(series).0.len()).filter(|&rows| rows <= SHORT);
+        let longest = || series.clone().filter_map(length).max().unwrap_or(0);
+        let rows = if stack.groups.is_some() { longest() } else { stack.rows() };
+        // One long loop keeps more cache misses in flight than a loop for each group.
+        let is_run = stack.columns == 1
+            && stack.groups.is_some()
+            && series.clone().all(|series| length(series).is_some());
+        let run = stack.groups.filter(|_| is_run).map(|groups| groups.rows_of_run(series.clone()));
+        for (source, Sheet { entries, start, stride }, is_padded) in [
+            (Some(&stack.t), &mut self.t, false),
+            (stack.t_low.as_ref(), &mut self.low, false),
+            (self.in_place.is_none().then_some(&stack.b), &mut self.b, false),
+            (stack.weights.as_ref(), &mut self.weights, true),
+            (stack.mask.as_ref(), &mut self.masked_weights, true),
+        ] {
+            let (entries, stride) = (&mut entries[*start..][..rows * *stride], *stride);
+            if stack.groups.is_none() || stride == 0 {
+                source
+                    .filter(|_| stride > 0)
+                    .inspect(|source| source.read_panel(series.clone(), entries, stride));
+                continue;
+            }
+            if is_padded {
+                entries.fill(0.0);
+            }
+            self.gathered.resize(run.map_or(rows, <[usize]>::len), 0.0);
+            match (source, run) {
+                (Some(source), Some(run)) => {
+                    source.read(&RowSet::Listed(run), 0, &mut self.gathered)
+                }
+                (None, _) => self.gathered.fill(1.0),
+                _ => {}
+            }
+            let mut first = 0;
+            for (lane, (rows, column)) in
+                series.clone().map(|series| stack.locate(series)).enumerate()
+            {
+                if rows.len() <= SHORT {
+                    source
+                        .filter(|_| !is_run)
+                        .inspect(|source| source.read(&rows, column, &mut self.gathered));
+                    let values = &self.gathered[first..first + rows.len()];
+                    entries
+                        .chunks_mut(stride)
+                        .zip(values)
+                        .for_each(|(row, &value)| row[lane] = value);
+                    first += if is_run { rows.len() } else { 0 };
+                }
+            }
+        }
+        self.series = series;
+        self.apply_mask(rows);
+        rows
+    }
+
+    /// The part of b that follows this panel's.
+    pub(crate) fn upcoming(&self) -> Prefetch {
+        let next = self.series.end..self.stack.columns.min(self.series.end + self.width);
+        if next.is_empty() || self.stack.groups.is_some() {
+            return Prefetch::default();
+        }
+        self.stack.b.prefetch(next)
+    }
+
+    fn apply_mask(&mut self, rows: usize) {
+        let (Sheet { entries, start, stride }, count) =
+            (&mut self.masked_weights, self.series.len());
+        self.is_masked = false;
+        if *stride == 0 {
+            return;
+        }
+        for (row, mask) in entries[*start..].chunks_exact_mut(*stride).take(rows).enumerate() {
+            self.is_masked |= mask[..count].iter().sum::<f64>() != 0.0;
+            for (lane, entry) in mask[..count].iter_mut().enumerate() {
+                let place = if self.weights.stride == 0 { row } else { row * *stride + lane };
+                *entry = if *entry == 0.0 {
+                    self.weights.entries[self.weights.start + place]
+                } else {
+                    0.0
+                };
+            }
+        }
+    }
+
+    /// The tile that begins at this series of the panel.
+    #[inline(always)]
+    pub(crate) fn strips(&self, first: usize) -> Strips<'_> {
+        let weights = if self.is_masked { &self.masked_weights } else { &self.weights };
+        let in_place = |b: &'s [f64]| Strip { entries: &b[first..], stride: self.stack.columns };
+        let b = self.in_place.map_or_else(|| self.b.strip(first), in_place);
+        let low = self.stack.t_low.is_some().then(|| self.low.strip(first));
+        Strips { t: self.t.strip(first), low, weights: weights.strip(first), b }
+    }
+}

@@ -1,0 +1,401 @@
+//! Short series, one in each lane.
+//!
+//! Where they share t and the weights, what depends on those alone is done once. The arithmetic is
+//! otherwise the same, so a series has the same bits on either route.
+
+use super::hankel::{Factors, Taken};
+use super::output::{self, Candidate, Findings, Output, Places, Request, Tables};
+use super::panel::{Panel, SHORT};
+use super::ranges::{Baseline, Census, Span, Strip, Strips, Tile, Variable};
+use super::sums::{LEG, Moments, Points, Projections, SharedPower, Values};
+use super::zeros::Grids;
+use crate::data::stack::{NanPolicy, Stack};
+use crate::error::Result;
+use crate::number::{Dd, Doubles, InDoubles, VECTORS, WHOLE_TILES, in_doubles, step};
+use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS};
+use crate::runtime::{memory, threads};
+
+/// The entries in a task, a fraction of a millisecond of work, and the fewest series in one.
+const TASK_ENTRIES: usize = 1 << 18;
+const LEAST_TASK: usize = 1024;
+/// So few series do not pay for setting up what they share.
+const FEW_SERIES: usize = 32;
+/// And so few are quicker one by one.
+const LONE_SERIES: usize = 2;
+
+fn hoists(stack: &Stack) -> bool {
+    stack.shares_points() && stack.count() > FEW_SERIES
+}
+
+/// Whether any series may need a design of its own.
+pub(crate) fn has_designs(stack: &Stack, request: &Request) -> bool {
+    let may_omit = request.options.nan_policy == NanPolicy::Omit || stack.mask.is_some();
+    may_omit || !hoists(stack) || stack.rows() > SHORT
+}
+
+/// Solves what it can of the short series, and does not touch the others.
+pub(crate) fn solve(stack: &Stack, request: &Request, tables: &mut Tables) -> Result<Findings> {
+    let rows = stack.rows() / stack.groups.map_or(1, |groups| groups.labels().len().max(1));
+    let size = (TASK_ENTRIES / (rows + 8)).max(LEAST_TASK).next_multiple_of(WHOLE_TILES);
+    let mut findings = Findings::default();
+    // Threads that fault on the same huge page both clear it, so they work far apart.
+    let mut outputs = memory::collected(tables.outputs(size))?;
+    let stretch = outputs.len().div_ceil(*threads::COUNT);
+    outputs.sort_unstable_by_key(|output| (output.first / size % stretch, output.first));
+    threads::map_in_order(
+        outputs.into_iter(),
+        |output| match output.count {
+            ..=LONE_SERIES => Task { stack, request, output }.run::<f64>(()),
+            _ => in_doubles::<VECTORS, _>(Task { stack, request, output }),
+        },
+        |found| findings.join(found),
+    )?;
+    Ok(findings)
+}
+
+struct Task<'a> {
+    stack: &'a Stack<'a>,
+    request: &'a Request,
+    output: Output<'a>,
+}
+
+impl InDoubles for Task<'_> {
+    type Output = Result<Findings>;
+
+    #[inline(always)]
+    fn run<L: Doubles>(self, isa: L::Isa) -> Self::Output {
+        let Self { stack, request, mut output } = self;
+        let mut panel = Panel::new(stack, output.count, L::COUNT)?;
+        let mut work = Workspace::<L>::new(isa, request);
+        work.sums.values.is_unweighted = stack.weights.is_none();
+        let shared = if hoists(stack) {
+            work.share(stack.rows(), panel.strips(0), &mut output)
+        } else {
+            None
+        };
+        for start in (0..output.count).step_by(panel.width) {
+            let count = panel.width.min(output.count - start);
+            let rows = panel.read(output.first + start..output.first + start + count);
+            output.findings.has_holes |= panel.is_masked;
+            let steps = count.div_ceil(L::COUNT) * rows.div_ceil(LEG) * request.unknowns;
+            work.sums.values.upcoming = panel.upcoming().in_steps(steps);
+            for first in (0..count).step_by(L::COUNT) {
+                let places =
+                    Places { first: start + first, count: L::COUNT.min(count - first), only: None };
+                output.prepare(places);
+                let shared = shared.as_deref().filter(|_| !panel.is_masked);
+                work.fit(stack, rows, &panel.strips(first), shared, &mut output, places);
+            }
+        }
+        Ok(output.findings)
+    }
+}
+
+/// What follows from the t and weights of a tile.
+struct Design<L> {
+    tile: Tile<L>,
+    census: Census<L>,
+    factors: Factors<L>,
+    nodes: Vec<Dd<L>>,
+}
+
+impl<L: Doubles> Design<L> {
+    #[inline(always)]
+    fn new(isa: L::Isa, unknowns: usize) -> Self {
+        let census = Census::empty(isa);
+        let factors = Factors::new(isa, unknowns, Variable::of(isa, &census));
+        Self { tile: Tile::new(), census, factors, nodes: vec![Dd::splat(isa, Dd::ZERO); unknowns] }
+    }
+}
+
+/// The design of every series that has no gaps of its own.
+struct Shared<L> {
+    design: Design<L>,
+    /// Leg after leg.
+    powers: Vec<SharedPower>,
+    is_kept: Vec<bool>,
+    grids: Grids<L>,
+}
+
+struct Workspace<'a, L: Doubles> {
+    isa: L::Isa,
+    request: &'a Request,
+    own: Design<L>,
+    sums: Sums<L>,
+    candidate: Candidate<L>,
+    /// Whether the last tile had gaps in b, so that the shared design is not worth trying.
+    expects_gaps: bool,
+}
+
+struct Sums<L> {
+    points: Points<L>,
+    values: Values<L>,
+    moments: Moments<L>,
+    projections: Projections<L>,
+    baseline: Baseline<L>,
+    scores: Vec<L>,
+}
+
+impl<'a, L: Doubles> Workspace<'a, L> {
+    fn new(isa: L::Isa, request: &'a Request) -> Self {
+        step!(isa, {
+            let sums = Sums {
+                points: Points::new(request.unknowns),
+                values: Values::new(isa),
+                moments: [Dd::splat(isa, Dd::ZERO); _],
+                projections: Projections::zero(isa, request.wants_fit()),
+                baseline: Baseline::of(isa, Span::empty(isa)),
+                scores: Vec::new(),
+            };
+            let (own, candidate) =
+                (Design::new(isa, request.unknowns), Candidate::new(isa, request.unknowns));
+            Self { isa, request, own, sums, candidate, expects_gaps: false }
+        })
+    }
+
+    /// Sets up the shared design, if the kernel can use it.
+    fn share(
+        &mut self,
+        rows: usize,
+        strips: Strips,
+        output: &mut Output,
+    ) -> Option<Box<Shared<L>>> {
+        let (isa, request, mut powers) = (self.isa, self.request, Vec::new());
+        self.sum_own(
+            rows,
+            Strips { b: Strip { entries: &[0.0; SHORT], stride: 0 }, ..strips },
+            Some(&mut powers),
+        );
+        step!(isa, {
+            if (self.own.factors.is_sound * request.admits(isa, &self.own.census)).lane(0) == 0.0 {
+                return None;
+            }
+            let design = std::mem::replace(&mut self.own, Design::new(isa, request.unknowns));
+            if request.wants_fit() {
+                let record = &mut output.findings.shared_design;
+                record.resize(Layout(request.unknowns).design_fields(), 0.0);
+                let mut fields: Vec<_> = record.chunks_mut(1).collect();
+                let places = Places { first: 0, count: 1, only: None };
+                output::write_design(isa, &design.factors, &design.nodes, &mut fields, places);
+            }
+            let is_kept = design.tile.weights.iter().map(|weight| weight.lane(0) != 0.0).collect();
+
+            let mut grids = Grids::empty(isa);
+            grids.include_points(isa, &design.tile);
+            Some(Box::new(Shared { design, powers, is_kept, grids }))
+        })
+    }
+
+    /// Takes all the sums of a tile, and factors its own design.
+    fn sum_own(&mut self, rows: usize, strips: Strips, mut record: Option<&mut Vec<SharedPower>>) {
+        let (isa, wants_nodes) = (self.isa, self.request.wants_fit());
+        let Design { tile, census, factors, nodes } = &mut self.own;
+        let Sums { points, values, moments, projections, baseline, scores } = &mut self.sums;
+        step!(isa, {
+            *census = Census::empty(isa);
+            tile.load(isa, rows, strips);
+            tile.count(isa, strips.weights, census);
+            (factors.variable, *baseline) =
+                (Variable::of(isa, census), Baseline::of(isa, census.b));
+            for first in (0..rows).step_by(LEG) {
+                let (leg, is_first) = (first..rows.min(first + LEG), first == 0);
+                let weights = &tile.weights[leg.clone()];
+                points.move_to(isa, &factors.variable, tile, leg.clone());
+                points.add_moments(isa, &factors.variable, moments, is_first);
+                values.subtract_baseline(isa, baseline, weights, &tile.b[leg]);
+                values.project(isa, points.powers(), &factors.variable, projections, is_first);
+                if let Some(record) = &mut record {
+                    record.extend(points.powers().iter().map(|power| SharedPower(power.lane(0))));
+                }
+            }
+            factors.factor(isa, moments);
+            if wants_nodes {
+                tile.pick_nodes(
+                    isa,
+                    &tile.ends(isa, &census.t),
+                    &factors.variable.scale,
+                    scores,
+                    nodes,
+                );
+            }
+        })
+    }
+
+    /// Takes the sums that involve b. Gives false if some b is not finite.
+    fn sum_shared(&mut self, shared: &Shared<L>, b: &Strip) -> bool {
+        let (isa, unknowns) = (self.isa, self.request.unknowns);
+        let Sums { values, projections, baseline, .. } = &mut self.sums;
+        step!(isa, {
+            let zero = L::splat(isa, 0.0);
+            let (mut span, mut poison) = (Span::empty(isa), zero);
+            for (row, &is_kept) in b.entries.chunks(b.stride).zip(&shared.is_kept) {
+                let b = L::load(isa, row);
+                poison = poison + b;
+                if is_kept {
+                    span.include(b);
+                }
+            }
+            if !poison.total().is_finite() {
+                return false;
+            }
+            *baseline = Baseline::of(isa, span);
+            let (offset, mut rows, mut first) = (baseline.offset, b.entries.chunks(b.stride), 0);
+            for (is_kept, powers) in
+                shared.is_kept.chunks(LEG).zip(shared.powers.chunks(LEG * unknowns))
+            {
+                for ((y, &is_kept), row) in values
+                    .above_baseline(baseline, is_kept.len())
+                    .iter_mut()
+                    .zip(is_kept)
+                    .zip(&mut rows)
+                {
+                    *y = if is_kept { L::load(isa, row) - offset } else { zero };
+                }
+                values.project(
+                    isa,
+                    powers,
+                    &shared.design.factors.variable,
+                    projections,
+                    first == 0,
+                );
+                first += LEG;
+            }
+            true
+        })
+    }
+
+    /// Fits a tile, with as much of the kernel as each lane needs.
+    fn fit(
+        &mut self,
+        stack: &Stack,
+        rows: usize,
+        strips: &Strips,
+        shared: Option<&Shared<L>>,
+        output: &mut Output,
+        places: Places,
+    ) {
+        let (isa, request) = (self.isa, self.request);
+        let shared =
+            shared.filter(|shared| !self.expects_gaps && self.sum_shared(shared, &strips.b));
+        if shared.is_none() {
+            self.sum_own(rows, *strips, None);
+            let counts = self.own.census.count.as_slice();
+            self.expects_gaps = counts.iter().any(|&count| count != counts[0]);
+            output.write_design(isa, &self.own.factors, &self.own.nodes, places);
+            let has_nan = |b: &L| b.as_slice().iter().any(|b| b.is_nan());
+            let has_gaps =
+                || self.own.census.count.as_slice().iter().any(|&count| count < rows as f64);
+            output.findings.has_holes = output.findings.has_holes
+                || (stack.shares_points() && has_gaps() && self.own.tile.b.iter().any(has_nan));
+        }
+        step!(isa, {
+            let Design { census, factors, nodes, .. } =
+                shared.map_or(&self.own, |shared| &shared.design);
+            let (baseline, candidate) = (&self.sums.baseline, &mut self.candidate);
+            let mut hopeful = factors.is_sound * baseline.in_range;
+            if shared.is_none() {
+                hopeful = hopeful * request.admits(isa, census);
+            }
+            factors.solve(
+                isa,
+                &self.sums.projections,
+                Taken::Baseline(baseline),
+                &mut candidate.solution,
+            );
+            let mut done =
+                hopeful * candidate.judge(isa, &request.goal, (factors, nodes), baseline);
+            candidate.write(isa, &request.goal, output, places);
+            if done.total() == L::COUNT as f64 {
+                return;
+            }
+            if any(&(hopeful - done), places.count) {
+                done = hopeful - self.persist(shared, strips.b, hopeful - done, output, places);
+            }
+            let census = &shared.map_or(&self.own, |shared| &shared.design).census;
+            for lane in (0..places.count).filter(|&lane| done.lane(lane) == 0.0) {
+                let series = places.first + lane;
+                if stack.locate(output.first + series).0.len() <= SHORT {
+                    output.leave(request, series, &census.lane(lane));
+                }
+            }
+        })
+    }
+
+    /// Goes on with the lanes in doubt: first with proofs of zeros, and then with the sums of the
+    /// residuals. Gives those that are still in doubt.
+    fn persist(
+        &mut self,
+        shared: Option<&Shared<L>>,
+        b: Strip,
+        mut doubtful: L,
+        output: &mut Output,
+        places: Places,
+    ) -> L {
+        let (isa, request, candidate) = (self.isa, self.request, &mut self.candidate);
+        let Sums { points, values, projections, baseline, .. } = &mut self.sums;
+        step!(isa, {
+            let mut grids = Grids::empty(isa);
+            if let Some(shared) = shared {
+                self.own.tile.b.clear();
+                for row in 0..shared.is_kept.len() {
+                    self.own.tile.b.push(b.row(isa, row));
+                }
+                grids = shared.grids;
+            } else {
+                grids.include_points(isa, &self.own.tile);
+            }
+            let Design { tile, factors, nodes, .. } =
+                shared.map_or(&self.own, |shared| &shared.design);
+            let (b, variable) = (&self.own.tile.b, &factors.variable);
+            grids.include_values(isa, &tile.weights, b);
+
+            for is_refined in [false, true] {
+                if is_refined {
+                    let mut guess = [Dd::splat(isa, Dd::ZERO); MOST_UNKNOWNS];
+                    let guess = &mut guess[..request.unknowns];
+                    candidate.solution.guess(isa, guess);
+                    for first in (0..b.len()).step_by(LEG) {
+                        let leg = first..b.len().min(first + LEG);
+                        let weights = &tile.weights[leg.clone()];
+                        points.move_to(isa, variable, tile, leg.clone());
+                        points.raise(isa);
+                        values.subtract_polynomial(isa, guess, points, weights, &b[leg]);
+                        values.project(isa, points.powers(), variable, projections, first == 0);
+                    }
+                    factors.solve(
+                        isa,
+                        projections,
+                        Taken::Polynomial(guess),
+                        &mut candidate.solution,
+                    );
+                    candidate.solution.prove_polynomial(
+                        isa,
+                        variable,
+                        &grids,
+                        guess,
+                        &projections.largest,
+                    );
+                }
+                candidate.solution.prove_zeros(isa, factors, &grids);
+                let settled =
+                    doubtful * candidate.judge(isa, &request.goal, (factors, nodes), baseline);
+                candidate.write(
+                    isa,
+                    &request.goal,
+                    output,
+                    Places { only: Some(settled.as_slice()), ..places },
+                );
+                doubtful = doubtful - settled;
+                if !any(&doubtful, places.count) {
+                    break;
+                }
+            }
+            doubtful
+        })
+    }
+}
+
+/// Whether a condition holds in one of the first lanes.
+fn any<L: Doubles>(condition: &L, lanes: usize) -> bool {
+    condition.as_slice()[..lanes].contains(&1.0)
+}

@@ -1,0 +1,210 @@
+//! The bytes of a stored result, in a pickle too: format versions 1 and 2. Users keep these, so a
+//! change needs a new version.
+//!
+//! All is little-endian doubles. A wide number is two: a mantissa and a power of 2. Nodes, and
+//! whatever belongs to them, stand in the caller's order, so nothing depends on the basis's own.
+//!
+//! | object | contents |
+//! | --- | --- |
+//! | polynomial | N, k; N nodes; for each of k columns its size, then for each node the value's two parts and its error, all wide |
+//! | the same, if a node is not a double | −N, k; N nodes, rounded; N remainders; the rest as above. Only in version 2 |
+//! | the same, with exact conditions | −k in place of k, and at the end their number; for each its point's two parts, its order, and k values. Only in version 2 |
+//! | fit | a polynomial; dof; k wide rss; for each node a wide scale and a row of N: S is the rows over the scales |
+//! | the same, with fixed points | a fit; for each column, Σ (w·b)² less rss and that sum itself, both wide; for each node the low parts of its row. Only in version 2 |
+//! | TN matrix | rows, columns; the wide entries of the decomposition, row by row |
+
+pub(crate) mod stack;
+
+use crate::bd::TnMatrix;
+use crate::data::abscissae::{Abscissae, Point};
+use crate::data::check;
+use crate::data::rhs_shape::Columns;
+use crate::error::{Error, Result, require};
+use crate::fit::polynomials::Held;
+use crate::fit::{Fit, Fixed};
+use crate::number::{Precise, Wide};
+use crate::polynomial::barycentric::Basis;
+use crate::polynomial::nodal_form::NodalForm;
+use crate::polynomial::{Condition, Frame, LagrangePolynomial};
+use crate::runtime::memory;
+use crate::solve::anchors::gram_inverse::GramInverse;
+
+pub(super) const VERSION: u32 = 2;
+const DAMAGED: &str = "the stored bytes are damaged";
+/// Far beyond any exponent that arises, and far below any that could overflow an `i64`.
+const LARGEST_EXPONENT: f64 = 1e15;
+
+/// Fills eight bytes for each number.
+pub(crate) fn to_bytes(numbers: &[f64], bytes: &mut [u8]) {
+    for (bytes, number) in bytes.chunks_exact_mut(8).zip(numbers) {
+        bytes.copy_from_slice(&number.to_le_bytes());
+    }
+}
+
+fn parts(number: Wide) -> [f64; 2] {
+    [(number * Wide::two_to(-number.exponent())).to_f64(), number.exponent() as f64]
+}
+
+struct Reader<'a>(&'a [u8]);
+
+impl Reader<'_> {
+    fn number(&mut self) -> Result<f64> {
+        let (bytes, rest) = self.0.split_first_chunk().ok_or(Error::Invalid(DAMAGED.into()))?;
+        self.0 = rest;
+        let number = f64::from_le_bytes(*bytes);
+        require!(number.is_finite(), "{DAMAGED}");
+        Ok(number)
+    }
+
+    fn count(&mut self) -> Result<usize> {
+        Ok(self.number()? as usize)
+    }
+
+    fn wide(&mut self) -> Result<Wide> {
+        let (mantissa, exponent) = (self.number()?, self.number()?);
+        require!(exponent.abs() < LARGEST_EXPONENT, "{DAMAGED}");
+        Ok(Wide::from(mantissa) * Wide::two_to(exponent as i64))
+    }
+
+    /// Guards against allocating for more than is there.
+    fn require_numbers(&self, rows: usize, columns: usize) -> Result<()> {
+        require!(rows.saturating_mul(columns) <= self.0.len() / 8, "{DAMAGED}");
+        Ok(())
+    }
+}
+
+/// The basis's indices, in the caller's order.
+fn callers_order(basis: &Basis) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..basis.len()).collect();
+    order.sort_by_key(|&j| basis.positions[j]);
+    order
+}
+
+pub(crate) fn dump_polynomial<D: Columns>(
+    polynomial: &LagrangePolynomial<D>,
+    fit: Option<&Fit<D>>,
+) -> Result<Vec<f64>> {
+    let NodalForm { basis, values, errors, sizes, conditions, .. } = &polynomial.nodal;
+    let (order, nodes) = (callers_order(basis), basis.len());
+    let mut numbers = memory::reserved(nodes + 1, 6 * sizes.len() + 4 + fit.map_or(0, |_| nodes))?;
+    let Abscissae { high, low } = Abscissae::collect(polynomial.exact_nodes().into_iter())?;
+    let has_conditions = !conditions.is_empty() && !sizes.is_empty();
+    let flagged = |count: usize, flag| if flag { -(count as f64) } else { count as f64 };
+    numbers.extend([flagged(nodes, low.is_some()), flagged(sizes.len(), has_conditions)]);
+    numbers.extend(high.into_iter().chain(low.unwrap_or_default()));
+    for (column, &size) in sizes.iter().enumerate() {
+        numbers.extend(parts(size));
+        for &j in &order {
+            let Precise { hi, lo } = values[[column, j]];
+            numbers.extend([hi, lo, errors[[column, j]]].into_iter().flat_map(parts));
+        }
+    }
+    if has_conditions {
+        memory::append(&mut numbers, [conditions.len() as f64])?;
+        for own in conditions {
+            memory::append(&mut numbers, [own.t.hi, own.t.lo, own.order as f64])?;
+            memory::append(&mut numbers, (0..sizes.len()).map(|column| own.value(column)))?;
+        }
+    }
+    if let Some(Fit { gram_inverse, rss, dof, .. }) = fit {
+        numbers.push(*dof as f64);
+        numbers.extend(rss.iter().copied().flat_map(parts));
+        for &j in &order {
+            numbers.extend(parts(gram_inverse.scales[j]));
+            numbers.extend(gram_inverse.root.row(j));
+        }
+    }
+    if let Some(Fixed { root_low, squares }) = fit.and_then(|fit| fit.fixed.as_deref()) {
+        squares.iter().flatten().try_for_each(|&sum| memory::append(&mut numbers, parts(sum)))?;
+        for &j in &order {
+            memory::append(&mut numbers, root_low.row(j).iter().copied())?;
+        }
+    }
+    Ok(numbers)
+}
+
+pub(crate) fn load_polynomial(bytes: &[u8], frame: Frame) -> Result<Held> {
+    let mut reader = Reader(bytes);
+    let (signed_count, signed_columns) = (reader.number()?, reader.number()?);
+    let (count, columns) = (signed_count.abs() as usize, signed_columns.abs() as usize);
+    reader.require_numbers(count, columns.max(1))?;
+    let mut part = || (0..count).map(|_| reader.number()).collect::<Result<Vec<_>>>();
+    let nodes = Abscissae { high: part()?, low: (signed_count < 0.0).then(part).transpose()? };
+    check::nodes("nodes", nodes.view())?;
+    let nodes: Vec<_> = nodes.view().iter().collect();
+    let mut nodal =
+        NodalForm::from_fn(Basis::new(&nodes)?, columns, |_, _| (Precise::ZERO, Wide::ZERO))?;
+    let order = callers_order(&nodal.basis);
+    for column in 0..columns {
+        nodal.sizes[column] = reader.wide()?;
+        for &j in &order {
+            nodal.values[[column, j]] = Precise { hi: reader.wide()?, lo: reader.wide()? };
+            nodal.errors[[column, j]] = reader.wide()?;
+        }
+    }
+    for _ in 0..if signed_columns < 0.0 { reader.count()? } else { 0 } {
+        let (t, order) = (Point { hi: reader.number()?, lo: reader.number()? }, reader.count()?);
+        require!(order < count && columns > 0, "{DAMAGED}");
+        let mut values = memory::zeroed(columns, 1)?;
+        for value in &mut values {
+            *value = reader.number()?;
+        }
+        nodal.conditions.push(Condition { t, order, values });
+    }
+    // Only an interpolant, or an exact derivative of one, has no errors and no statistics.
+    nodal.is_given = reader.0.is_empty() && (0..columns).all(|column| nodal.is_exact(column));
+    let polynomial = LagrangePolynomial::from_parts(nodal, frame);
+    if reader.0.is_empty() {
+        return Ok(Held::Plain(polynomial));
+    }
+    let (dof, mut rss) = (reader.count()?, memory::reserved(columns, 1)?);
+    for _ in 0..columns {
+        rss.push(reader.wide()?);
+    }
+    // Only refinement needs the contraction.
+    let mut gram_inverse = GramInverse {
+        root: memory::zeros(count, count)?,
+        scales: vec![Wide::ONE; count],
+        contraction: 0.0,
+    };
+    for &j in &order {
+        gram_inverse.scales[j] = reader.wide()?;
+        for entry in gram_inverse.root.row_mut(j) {
+            *entry = reader.number()?;
+        }
+    }
+    let mut fixed = None;
+    if !reader.0.is_empty() {
+        let (mut squares, mut root_low) =
+            (memory::filled(columns, 1, [Wide::ZERO; 2])?, memory::zeros(count, count)?);
+        for sum in squares.as_flattened_mut() {
+            *sum = reader.wide()?;
+        }
+        for &j in &order {
+            for entry in root_low.row_mut(j) {
+                *entry = reader.number()?;
+            }
+        }
+        require!(reader.0.is_empty(), "{DAMAGED}");
+        fixed = Some(Box::new(Fixed { root_low, squares }));
+    }
+    Ok(Held::Fitted(Fit { polynomial, gram_inverse, rss, dof, fixed }))
+}
+
+pub(crate) fn dump_matrix(matrix: &TnMatrix) -> Result<Vec<f64>> {
+    let mut numbers = memory::reserved(matrix.entries.len() + 1, 2)?;
+    numbers.extend([matrix.entries.nrows() as f64, matrix.entries.ncols() as f64]);
+    numbers.extend(matrix.entries.iter().copied().flat_map(parts));
+    Ok(numbers)
+}
+
+pub(crate) fn load_matrix(bytes: &[u8]) -> Result<TnMatrix> {
+    let mut reader = Reader(bytes);
+    let (rows, columns) = (reader.count()?, reader.count()?);
+    reader.require_numbers(rows, columns)?;
+    let mut matrix = TnMatrix::zeroed(rows, columns)?;
+    for entry in &mut matrix.entries {
+        *entry = reader.wide()?;
+    }
+    matrix.validated()
+}

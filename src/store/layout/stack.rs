@@ -1,0 +1,178 @@
+//! A stack of polynomials in format 2, in little-endian doubles.
+//!
+//! | section | contents |
+//! | --- | --- |
+//! | head | the series; the degree; the order of derivative of the records; whether it is a fit, whether all series share their rows, and whether too few points give NaN |
+//! | records | the unknowns, or 0 and no more; the answers, field by field; the number of fields of the shared design and those; the same for the series' own designs |
+//! | voids | their number; for each its series and its points |
+//! | parts | their number; for each the number of its series, those, the number of its doubles, and a polynomial or a fit |
+
+use std::sync::Arc;
+
+use ndarray::Array2;
+
+use super::{DAMAGED, Reader, dump_polynomial, load_polynomial};
+use crate::data::stack::TooFew;
+use crate::error::{Result, require};
+use crate::fit::polynomials::{Held, Part, Polynomials};
+use crate::fit::statistics::Fits;
+use crate::polynomial::Frame;
+use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS, PowerForm};
+use crate::runtime::{interrupt, memory};
+use crate::solve::power_sums::output::Void;
+
+pub(crate) enum Kind {
+    Plain(Polynomials),
+    Fitted(Fits),
+}
+
+pub(crate) fn dump(stack: &Polynomials, fits: Option<&Fits>) -> Result<Vec<f64>> {
+    let records = stack.records.as_deref();
+    let size = records.map_or(0, |records| records.answers.len() + records.designs.len());
+    let mut numbers = memory::reserved(size + 2 * stack.voids.len() + 64, 1)?;
+    let counts = |numbers: &mut Vec<f64>, counts: &[usize]| {
+        memory::append(numbers, counts.iter().map(|&count| count as f64))
+    };
+    let table = |numbers: &mut Vec<f64>, table: &Array2<f64>| {
+        memory::append(numbers, table.as_slice().unwrap_or_default().iter().copied())
+    };
+
+    let flags =
+        fits.map_or([false; 3], |fits| [true, fits.has_one_dof, fits.too_few == TooFew::Nan]);
+    counts(&mut numbers, &[stack.count, stack.degree, stack.order])?;
+    counts(&mut numbers, &flags.map(usize::from))?;
+    counts(&mut numbers, &[records.map_or(0, |records| records.layout.0)])?;
+    if let Some(records) = records {
+        table(&mut numbers, &records.answers)?;
+        counts(&mut numbers, &[records.shared_design.len()])?;
+        memory::append(&mut numbers, records.shared_design.iter().copied())?;
+        let has_designs = (0..stack.count).any(|series| records.has_own_design(series));
+        counts(&mut numbers, &[if has_designs { records.designs.nrows() } else { 0 }])?;
+        if has_designs {
+            table(&mut numbers, &records.designs)?;
+        }
+    }
+    counts(&mut numbers, &[stack.voids.len()])?;
+    stack.voids.iter().try_for_each(|void| counts(&mut numbers, &[void.series, void.points]))?;
+    counts(&mut numbers, &[stack.parts.len()])?;
+    for Part { series, held } in &stack.parts {
+        interrupt::check()?;
+        let own = dump_polynomial(held.plain(), held.fitted().ok())?;
+        counts(&mut numbers, &[series.len()])?;
+        counts(&mut numbers, series)?;
+        counts(&mut numbers, &[own.len()])?;
+        memory::append(&mut numbers, own)?;
+    }
+    Ok(numbers)
+}
+
+impl<'a> Reader<'a> {
+    fn bytes(&mut self, rows: usize, columns: usize) -> Result<&'a [u8]> {
+        self.require_numbers(rows, columns)?;
+        let taken;
+        (taken, self.0) = self.0.split_at(8 * rows * columns);
+        Ok(taken)
+    }
+
+    /// Any doubles, NaN too.
+    fn table(&mut self, rows: usize, columns: usize) -> Result<Vec<f64>> {
+        memory::collected(
+            self.bytes(rows, columns)?.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)),
+        )
+    }
+
+    /// A table of designs, which has all the fields or none.
+    fn designs(&mut self, layout: Layout, columns: usize) -> Result<(usize, Vec<f64>)> {
+        let fields = self.count()?;
+        require!(fields == 0 || fields == layout.design_fields(), "{DAMAGED}");
+        Ok((fields, self.table(fields, columns)?))
+    }
+
+    /// A length, and then that many tuples of counts.
+    fn counts(&mut self, width: usize) -> Result<Vec<usize>> {
+        let length = self.count()?;
+        memory::collected(self.table(length, width)?.into_iter().map(|count| count as usize))
+    }
+}
+
+pub(crate) fn load(bytes: &[u8], frame: Frame) -> Result<Kind> {
+    let mut reader = Reader(bytes);
+    let (count, degree, order) = (reader.count()?, reader.count()?, reader.count()?);
+    let [is_fit, has_one_dof, is_lenient] =
+        [reader.count()?, reader.count()?, reader.count()?].map(|flag| flag != 0);
+    let (layout, mut records) = (Layout(reader.count()?), None);
+    if layout.0 > 0 {
+        require!(
+            layout.0 <= MOST_UNKNOWNS && degree == (layout.0 - 1).saturating_sub(order),
+            "{DAMAGED}"
+        );
+        let answers = memory::shaped(
+            layout.answer_fields(),
+            count,
+            reader.table(layout.answer_fields(), count)?,
+        )?;
+        let (shared_design, (fields, designs)) =
+            (reader.designs(layout, 1)?.1, reader.designs(layout, count)?);
+        let designs = memory::shaped(fields, count, designs)?;
+        records = Some(Arc::new(PowerForm { layout, answers, designs, shared_design }));
+    }
+    let voids = reader.counts(2)?;
+    let voids = memory::collected(
+        voids.as_chunks().0.iter().map(|&[series, points]| Void { series, points }),
+    )?;
+    let mut parts = Vec::new();
+    for _ in 0..reader.count()? {
+        interrupt::check()?;
+        let (series, length) = (reader.counts(1)?, reader.count()?);
+        memory::append(
+            &mut parts,
+            [Part { series, held: load_polynomial(reader.bytes(length, 1)?, frame)? }],
+        )?;
+    }
+    require!(reader.0.is_empty() && !(is_fit && order > 0), "{DAMAGED}");
+    let mut polynomials = Polynomials::new(count, degree, frame, parts);
+    (polynomials.records, polynomials.order, polynomials.voids) = (records, order, voids);
+    let too_few = if is_lenient { TooFew::Nan } else { TooFew::Raise };
+    validated(polynomials, is_fit.then_some((has_one_dof, too_few)))
+}
+
+/// Format 1: groups of columns, each a polynomial or a fit. A lone group does not list its columns.
+pub(crate) fn load_groups(groups: &[(Option<&[usize]>, &[u8])], frame: Frame) -> Result<Kind> {
+    let mut parts = memory::reserved(groups.len(), 1)?;
+    for &(series, bytes) in groups {
+        interrupt::check()?;
+        let held = load_polynomial(bytes, frame)?;
+        let all = 0..held.plain().nodal.count();
+        let series = series.map_or_else(
+            || memory::collected(all),
+            |series| memory::collected(series.iter().copied()),
+        )?;
+        parts.push(Part { series, held });
+    }
+    require!(!parts.is_empty(), "{DAMAGED}");
+    let (count, first) = (parts.iter().map(|part| part.series.len()).sum(), &parts[0].held);
+    let (degree, fit) = (
+        first.plain().degree(),
+        matches!(first, Held::Fitted(_)).then_some((groups.len() == 1, TooFew::Raise)),
+    );
+    validated(Polynomials::new(count, degree, frame, parts), fit)
+}
+
+fn validated(polynomials: Polynomials, fit: Option<(bool, TooFew)>) -> Result<Kind> {
+    let Polynomials { count, degree, parts, voids, .. } = &polynomials;
+    let is_sound = |Part { series, held }: &Part| {
+        (held.plain().degree(), held.plain().nodal.count()) == (*degree, series.len())
+            && series.iter().all(|series| series < count)
+    };
+    let are_sound = voids
+        .iter()
+        .all(|void| void.series < *count && void.points < crate::data::check::MAX_NODES);
+    require!(
+        *degree < crate::data::check::MAX_NODES && parts.iter().all(is_sound) && are_sound,
+        "{DAMAGED}"
+    );
+    Ok(match fit {
+        Some((has_one_dof, too_few)) => Kind::Fitted(Fits { polynomials, has_one_dof, too_few }),
+        None => Kind::Plain(polynomials),
+    })
+}

@@ -1,0 +1,97 @@
+//! `Serialize` and `Deserialize` for results: a format version, and then the bytes of the
+//! [`layout`](super::layout). Loading checks them, and later releases will read them.
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
+
+use super::layout::stack::Kind;
+use super::layout::{self, VERSION};
+use crate::bd::TnMatrix;
+use crate::data::rhs_shape::Columns;
+use crate::error::{Error, Result, require};
+use crate::fit::Fit;
+use crate::fit::polynomials::{Held, Polynomials};
+use crate::fit::statistics::Fits;
+use crate::polynomial::{Frame, LagrangePolynomial};
+use crate::runtime::{float_mode, memory};
+
+fn write<S: Serializer>(
+    serializer: S,
+    dump: impl FnOnce() -> Result<Vec<f64>>,
+) -> std::result::Result<S::Ok, S::Error> {
+    let _mode = float_mode::standard();
+    let numbers = dump().map_err(ser::Error::custom)?;
+    let mut bytes = memory::filled(numbers.len(), 8, 0).map_err(ser::Error::custom)?;
+    layout::to_bytes(&numbers, &mut bytes);
+    (VERSION, bytes).serialize(serializer)
+}
+
+fn read<'de, D: Deserializer<'de>, T>(
+    deserializer: D,
+    load: impl FnOnce(&[u8]) -> Result<T>,
+) -> std::result::Result<T, D::Error> {
+    let (version, bytes) = <(u32, Vec<u8>)>::deserialize(deserializer)?;
+    let _mode = float_mode::standard();
+    match version {
+        VERSION => load(&bytes).map_err(de::Error::custom),
+        _ => Err(de::Error::custom(format!("format {version} is unknown; upgrade lagrange_tp"))),
+    }
+}
+
+fn not_a_fit() -> Error {
+    Error::Invalid("the stored polynomial is not a fit".into())
+}
+
+fn with_columns<D: Columns>(
+    polynomial: LagrangePolynomial<ndarray::Ix2>,
+) -> Result<LagrangePolynomial<D>> {
+    let count = polynomial.nodal.count();
+    require!(D::NDIM == Some(2) || count == 1, "{count} polynomials are stored, not one");
+    Ok(LagrangePolynomial::from_parts(polynomial.nodal, polynomial.frame))
+}
+
+macro_rules! stored {
+    ($($type:ident$(<$shape:ident>)?: |$value:ident| $dump:expr, |$bytes:ident| $load:expr;)+) => {$(
+        impl$(<$shape: Columns>)? Serialize for $type$(<$shape>)? {
+            fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+                let $value = self;
+                write(serializer, || $dump)
+            }
+        }
+
+        impl<'de $(, $shape: Columns)?> Deserialize<'de> for $type$(<$shape>)? {
+            fn deserialize<R: Deserializer<'de>>(reader: R) -> std::result::Result<Self, R::Error> {
+                read(reader, |$bytes| $load)
+            }
+        }
+    )+};
+}
+
+stored! {
+    TnMatrix: |matrix| layout::dump_matrix(matrix), |bytes| layout::load_matrix(bytes);
+    LagrangePolynomial<D>: |polynomial| layout::dump_polynomial(polynomial, None), |bytes| {
+        match layout::load_polynomial(bytes, Frame::PLAIN)? {
+            Held::Plain(polynomial) => with_columns(polynomial),
+            Held::Fitted(fit) => with_columns(fit.into()),
+        }
+    };
+    Fit<D>: |fit| layout::dump_polynomial(fit, Some(fit)), |bytes| {
+        match layout::load_polynomial(bytes, Frame::PLAIN)? {
+            Held::Plain(_) => Err(not_a_fit()),
+            Held::Fitted(Fit { polynomial, gram_inverse, rss, dof, fixed }) => {
+                Ok(Fit { polynomial: with_columns(polynomial)?, gram_inverse, rss, dof, fixed })
+            }
+        }
+    };
+    Polynomials: |stack| layout::stack::dump(stack, None), |bytes| {
+        match layout::stack::load(bytes, Frame::PLAIN)? {
+            Kind::Plain(polynomials) => Ok(polynomials),
+            Kind::Fitted(fits) => Ok(fits.into()),
+        }
+    };
+    Fits: |fits| layout::stack::dump(fits, Some(fits)), |bytes| {
+        match layout::stack::load(bytes, Frame::PLAIN)? {
+            Kind::Plain(_) => Err(not_a_fit()),
+            Kind::Fitted(fits) => Ok(fits),
+        }
+    };
+}
