@@ -6,9 +6,7 @@ import numpy as np
 import threadpoolctl
 
 import lagrange_tp
-from lagrange_tp import _core
-from lagrange_tp._axis import PLAIN_FRAME
-from lagrange_tp._problem import task
+from lagrange_tp import _bridge, _core
 
 from .timing import best_times, duration, in_child, noisy_data, row, table
 
@@ -26,16 +24,16 @@ def time_tnqr(points=10_000, nodes=51):
 
 def time_passes(points, degree):
     _, t, b = noisy_data(points, degree)
-    times, request = {}, task(degree, "raise", "raise", powers=False, fit=True)
+    times, problem = {}, _bridge.Problem(degree)
 
     def timed_pass(name, asked):
         start = time.perf_counter()
-        sums = _core.sum_chunk(name, asked, (t, None, b, None, None, None), 0, 0)
+        sums = _bridge.sum_chunk(name, asked, _bridge.Arrays(t, None, b), problem, 0)
         times[name] = min(times.get(name, np.inf), time.perf_counter() - start)
         return sums
 
     for _ in range(10):
-        _, polynomial, _ = _core.solve_chunks(timed_pass, 1, request, [], PLAIN_FRAME)
+        polynomial = _bridge.solve_chunks(timed_pass, 1, problem, powers=False, fit=True).fit
     return times | {"evaluation": best_times(lambda: polynomial.evaluate(t))[0]}
 
 

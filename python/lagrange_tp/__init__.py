@@ -7,16 +7,18 @@ Lagrange basis, use `lstsq`, `pinv`, `projection`, `collocation` and `factor`. T
 Throughout, m is the number of points, N the number of nodes, and u = 2**-53.
 """
 
+import sys as _sys
+
 from . import _core, tn
-from ._cross_validate import cross_validate
-from ._detrend import detrend
+from ._api.cross_validate import cross_validate
+from ._api.detrend import detrend
+from ._api.factor import Factorization, factor
+from ._api.fit import Fit, fit, leverage
+from ._api.lagrange import collocation, lstsq, pinv, projection
+from ._api.polyfit import polyfit
+from ._api.polynomial import LagrangePolynomial
+from ._api.smooth import smooth
 from ._errors import AccuracyWarning
-from ._factor import Factorization, factor
-from ._fit import Fit, fit, leverage
-from ._lagrange import collocation, lstsq, pinv, projection
-from ._polyfit import polyfit
-from ._polynomial import LagrangePolynomial
-from ._smooth import smooth
 
 __version__: str = _core.VERSION
 
@@ -39,6 +41,11 @@ __all__ = [
     "tn",
 ]
 
-# Pickles name a class by its module, so they must name the public one.
-for _public in (AccuracyWarning, Factorization, Fit, LagrangePolynomial):
-    _public.__module__ = __name__
+# Pickles name a class or a function by its module, so they must name the public one.
+for _name in __all__:
+    if _name != "tn":
+        globals()[_name].__module__ = __name__
+
+# A function that an earlier release pickled names one of these.
+for _name in ("cross_validate", "detrend", "factor", "fit", "lagrange", "polyfit", "smooth"):
+    _sys.modules[f"{__name__}._{_name}"] = _sys.modules[__name__]

@@ -1,4 +1,4 @@
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias, final
 
 import numpy as np
@@ -22,7 +22,7 @@ _Task: TypeAlias = tuple[int, int, bool, bool, bool]
 _Smoothing: TypeAlias = tuple[
     _Task, int | None, tuple[float, float], bool, int, tuple[float, float]
 ]
-_Conditions: TypeAlias = list[tuple[tuple[float, float], int, list[float]]]
+_Conditions: TypeAlias = Sequence[tuple[tuple[float, float], int, list[float]]]
 _Solved: TypeAlias = tuple[_Floats | None, Polynomial | None, _Doubt]
 
 VERSION: str

@@ -35,7 +35,7 @@ def _depth_in_package() -> int:
     """Return the stack level of the nearest caller outside this package."""
     frame: FrameType | None = sys._getframe(1)
     level = 1
-    while frame is not None and frame.f_globals.get("__package__") == __package__:
+    while frame and str(frame.f_globals.get("__package__")).partition(".")[0] == __package__:
         frame, level = frame.f_back, level + 1
     return level
 

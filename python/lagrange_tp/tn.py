@@ -4,6 +4,8 @@ From a decomposition, products, inverses, singular values and eigenvalues follow
 relative accuracy, whatever the condition number. The algorithms are Koev's.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -13,11 +15,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._arrays import Array, Floats, columns, count, reals
-from ._axis import read_pair
+from ._api.stored import Stored
 from ._errors import Explained, checked
-from ._exact import encoded, exact_array
-from ._stored import Stored
+from ._input.arrays import Array, Floats, columns, count, reals
+from ._input.axis import read_pair
+from ._input.exact import encoded, exact_array
 
 __all__ = [
     "TNMatrix",
@@ -71,7 +73,7 @@ class TNMatrix(Stored):
             self._set(_matrix=_core.TnMatrix(reals("bd", bd, 2)))
 
     @staticmethod
-    def from_dense(a: ArrayLike | Sequence[Sequence[Fraction | Decimal | float]]) -> "TNMatrix":
+    def from_dense(a: ArrayLike | Sequence[Sequence[Fraction | Decimal | float]]) -> TNMatrix:
         """Return the correctly rounded decomposition of a matrix, by exact arithmetic.
 
         It takes O(mn²) operations on integers that grow to n times the length of the entries.
@@ -115,7 +117,7 @@ class TNMatrix(Stored):
         return self._matrix.shape
 
     @property
-    def T(self) -> "TNMatrix":  # noqa: N802
+    def T(self) -> TNMatrix:  # noqa: N802
         """The transpose, exactly, in O(mn)."""
         return _built(self._matrix.transposed)
 
@@ -123,7 +125,7 @@ class TNMatrix(Stored):
         """Return the matrix, each entry within a few (m + n)·u, in O(mn²)."""
         return self._matrix.to_dense()
 
-    def qr(self) -> tuple[Floats, "TNMatrix"]:
+    def qr(self) -> tuple[Floats, TNMatrix]:
         """Return the thin Q, accurate in norm, and R, accurate entry by entry, in O(mn²)."""
         q, r = self._matrix.qr()
         return q, _built(lambda: r)
@@ -152,13 +154,13 @@ class TNMatrix(Stored):
         """Return the pseudoinverse, as accurate in norm as Q, in O(mn²)."""
         return self._matrix.pinv()
 
-    def __matmul__(self, other: "TNMatrix") -> "TNMatrix":
+    def __matmul__(self, other: TNMatrix) -> TNMatrix:
         """Return the product, accurate in each entry of its decomposition, in O(n³)."""
         if not isinstance(other, TNMatrix):
             return NotImplemented
         return _built(self._matrix.dot, other._matrix)
 
-    def __getitem__(self, key: _Index | tuple[_Index, _Index]) -> "TNMatrix":
+    def __getitem__(self, key: _Index | tuple[_Index, _Index]) -> TNMatrix:
         """Return ``A[rows, cols]``, accurate in each entry of its decomposition.
 
         Each index is a slice, an increasing list or a mask, and two lists give their cross
@@ -176,14 +178,14 @@ class TNMatrix(Stored):
             raise IndexError(f"a TNMatrix takes rows and columns, but {len(keys)} indices came")
         return _built(self._matrix.submatrix, *map(_indices, ("rows", "columns"), keys, self.shape))
 
-    def schur(self, k: int) -> "TNMatrix":
+    def schur(self, k: int) -> TNMatrix:
         """Return the Schur complement of the leading k × k block, in O(mn²).
 
         Each entry of its decomposition is accurate. k must be below both sides.
         """
         return _built(self._matrix.schur, count("k", k))
 
-    def converse(self) -> "TNMatrix":
+    def converse(self) -> TNMatrix:
         """Return the matrix with rows and columns reversed, in O(mn²).
 
         Each entry of its decomposition is accurate. It raises `numpy.linalg.LinAlgError` for
@@ -191,7 +193,7 @@ class TNMatrix(Stored):
         """
         return _built(self._matrix.converse)
 
-    def abs_inv(self) -> "TNMatrix":
+    def abs_inv(self) -> TNMatrix:
         """Return the inverse without its signs, accurate in each entry, in O(n³)."""
         return _built(self._matrix.abs_inv)
 

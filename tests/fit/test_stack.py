@@ -319,7 +319,7 @@ def test_dask_blocks_are_read_once(chunks):
 
 
 def test_detrending_a_series_too_long_for_one_block(monkeypatch):
-    monkeypatch.setattr(lagrange_tp._detrend, "JOINED_ENTRIES", 10)
+    monkeypatch.setattr(lagrange_tp._run.dask_series, "JOINED_ENTRIES", 10)
     t, b = np.arange(2000), noisy(2000, 2)
     residuals = detrend(t, da.from_array(b, (300, 2)), 2)
     np.testing.assert_allclose(residuals.compute(), detrend(t, b, 2), rtol=4e-16)

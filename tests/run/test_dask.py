@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 
 import lagrange_tp
-from lagrange_tp import LagrangePolynomial, _blocks, _core, _cuts, factor, fit, lstsq, polyfit
+from lagrange_tp import LagrangePolynomial, _core, factor, fit, lstsq, polyfit
+from lagrange_tp._run import dask_series
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -62,6 +63,36 @@ def test_columns_of_one_frame_are_read_together(mixing):
     few = frame[t < 9]
     p = LagrangePolynomial(few.t, few.b)
     assert (p.values == 2 * p.nodes + 1).all()
+
+
+@pytest.mark.parametrize("mixing", MIXINGS)
+def test_every_lazy_argument_is_in_one_graph(mixing):
+    frame = MIXINGS[mixing](dd.from_pandas(TABLE, 4))
+    frame = frame.assign(g=frame.t % 2, c=frame.t * (frame.t % 2))
+    assert polyfit(frame.t, frame[["b", "t"]], 1, axis=-2).tolist() == [[2, 1], [1, 0]]
+    assert polyfit(frame.t, frame.c, 1, groups=frame.g).tolist() == [[0, 1], [0, 0]]
+    sized = [] if mixing == "restless" else [frame[["t", "c", "g"]].to_dask_array(lengths=True)]
+    for a in (frame[["t", "c", "g"]].values, *sized):
+        t, c, g = a[:, 0], a[:, 1], a[:, 2]
+        assert polyfit(t, c, 1, groups=g).tolist() == [[0, 1], [0, 0]]
+        assert not lagrange_tp.detrend(t, c, 1, groups=g).compute().any()
+        assert not lagrange_tp.cross_validate(t, c, 1, groups=g)[1].any()
+        # Each row is a series, with its own points.
+        assert (polyfit(a[:, :2] - [0, 1], 3 * a[:, :2] - [0, 3], 1, axis=1)[0] == 3).all()
+
+
+def test_the_points_and_weights_of_an_interval_are_in_one_graph():
+    frame, p = restless(None), fit(K, np.cos(K), 1)
+    found = p.interval(frame.t, prediction=True, weights=frame.w)[1]
+    expected = p.interval(TABLE.t, prediction=True, weights=TABLE.w)[1]
+    assert sorted(found) == sorted(expected)
+
+
+def test_a_frame_beside_an_array_of_known_shape():
+    frame, b = dd.from_pandas(TABLE, 3), da.from_array(np.c_[K * (K % 5), K], (400, 1))
+    assert polyfit(frame.t, b, 1, w=frame.w, groups=frame.t % 5)[0, :, 0].tolist() == [*range(5)]
+    with pytest.raises(ValueError, match="b has length 1000 but t has length 999"):
+        lagrange_tp.detrend(frame.t[frame.t > 0], b, 1).compute()
 
 
 @pytest.mark.parametrize("mixing", ["shuffle", "set_index", "merge"])
@@ -187,8 +218,8 @@ def test_memory_follows_the_chunks_however_they_are_cut(chunks):
 
 @pytest.mark.parametrize("unit", [1, 1j])
 def test_columns_that_are_read_apart_keep_their_places(monkeypatch, unit):
-    monkeypatch.setattr(_cuts, "JOINED_ENTRIES", 10)
-    monkeypatch.setattr(_blocks, "applies", lambda *_: False)
+    monkeypatch.setattr(dask_series, "JOINED_ENTRIES", 10)
+    monkeypatch.setattr(dask_series, "suits_sums", lambda _: True)
     b = unit * np.cos(np.arange(120.0)).reshape(20, 2, 3)
     b[4, 1, 2] = b[7, 0, 1] = np.nan
     lazy = da.from_array(b, (10, 1, 2))

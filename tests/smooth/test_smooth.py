@@ -329,7 +329,7 @@ def test_errors_give_the_remedy(change, error, text):
 @pytest.mark.parametrize("options", [{"window": 7}, {"window": 6, "trailing": True}, {"span": 9}])
 def test_dask_is_lazy_however_it_is_chunked(monkeypatch, band, options):
     da = pytest.importorskip("dask.array")
-    monkeypatch.setattr(lagrange_tp._smooth, "_BAND", band)
+    monkeypatch.setattr(lagrange_tp._run.dask_series, "_BAND", band)
     rng, reads = np.random.default_rng(13), []
     points, b, weights = np.cumsum(rng.random(83) + 0.5), rng.normal(size=(3, 83)), rng.random(83)
     lazy = da.from_array(b, (2, 20)).map_blocks(lambda block: reads.append(1) or block, meta=b[:0])
@@ -343,7 +343,7 @@ def test_dask_is_lazy_however_it_is_chunked(monkeypatch, band, options):
 
 def test_dask_errors_name_the_place_in_the_whole(monkeypatch):
     da = pytest.importorskip("dask.array")
-    monkeypatch.setattr(lagrange_tp._smooth, "_BAND", 30)
+    monkeypatch.setattr(lagrange_tp._run.dask_series, "_BAND", 30)
     b = np.ones((100, 4))
     b[70:72, 3] = NAN
     lazy = da.from_array(b, (10, 2))

@@ -90,3 +90,10 @@ def test_pickles_that_cannot_be_read_say_so():
     ]:
         with pytest.raises(ValueError, match=text):
             object.__new__(lagrange_tp.Fit).__setstate__(state | change)
+
+
+def test_pickles_name_only_public_paths():
+    calls = [getattr(lagrange_tp, name) for name in lagrange_tp.__all__ if name != "tn"]
+    assert b"lagrange_tp._" not in pickle.dumps([calls, [one for one, _ in stored_objects()]])
+    # As earlier releases pickled a function.
+    assert pickle.loads(b"clagrange_tp._detrend\ndetrend\n.") is lagrange_tp.detrend

@@ -1,18 +1,24 @@
 """`numpy.polyfit`'s arguments and results."""
 
-from collections.abc import Iterator, Sized
+from __future__ import annotations
+
 from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Array, Floats
-from ._errors import Names
-from ._fit import Fit
-from ._mode import standard_arithmetic
-from ._problem import NanPolicy, TooFew, solve, task
-from ._through import Through
-from ._wording import judged
+from .. import _run
+from .._bridge import NanPolicy, TooFew
+from .._core import TRUSTED_ERROR
+from .._errors import Names
+from .._input.arrays import ONE_COLUMN, Array, Floats, count
+from .._input.axis import NUMBERS
+from .._input.data import Data, read_data, read_problem
+from .._input.through import Through
+from .._input.wording import judged
+from .._mode import standard_arithmetic
+from .._run.solution import Solution, Wanted
+from .fit import Fit
 
 Full: TypeAlias = tuple[Array, Floats, int, Floats, float]
 
@@ -116,28 +122,39 @@ def polyfit(
     """
     if cov and isinstance(cov, str) and cov != "unscaled":
         raise ValueError(f'cov is {cov!r}; it must be True, False or "unscaled"')
-    wanted = task(deg, nan_policy, too_few, True, bool(full or cov))
-    if through is not None and isinstance(through, Iterator):
-        through = list(through)
-    is_scaled = bool(cov) and not full and cov != "unscaled"
-    x_axis, layout, powers, core, doubt, rows, idle, labels = solve(
-        x, y, w, axis, groups, wanted, _NAMES, is_scaled, through
-    )
-    coefficients: Array = judged(layout.restore(powers), doubt, "the coefficients", layout, labels)
-    if core is None:
-        return coefficients
-    fitted = Fit._from_core(x_axis, layout, core, labels)
-    if not full:
+    problem = read_problem(count("deg", deg), nan_policy, too_few)
+    more, is_scaled = bool(full or cov), bool(cov) and not full and cov != "unscaled"
+    is_lone = groups is None and through is None and type(axis) is int and not axis
+    is_lone = is_lone and (w is None or not is_scaled)
+    if is_lone and (solved := _run.solve_vectors(problem, x, y, w, _NAMES, True, more)):
+        if not more and solved.estimate[0] <= TRUSTED_ERROR:
+            return solved.powers[:, 0]  # type: ignore[no-any-return]
+        data, found = None, Solution(*solved, NUMBERS, ONE_COLUMN, None, np.size(x), 0, False)
+    else:
+        data = read_data(problem, x, y, w, axis, groups, through, _NAMES)
+        found = _run.solve(data, Wanted(powers=True, fit=more, idle=is_scaled))
+    coefficients: Array = found.layout.restore(found.powers)
+    judged(None, found.estimate, "the coefficients", found.layout, found.labels)
+    if full:
+        rcond = _default_rcond(x, found.rows) if rcond is None else rcond
+        return coefficients, *_diagnostics(found, data), rcond
+    if cov:
         # NumPy counts points of zero weight among the degrees of freedom.
-        return coefficients, _covariance(fitted, core.dof() + idle if is_scaled else None, too_few)
+        dof = found.fit.dof() + found.idle if is_scaled else None
+        return coefficients, _covariance(Fit._of(found), dof, too_few)
+    return coefficients
+
+
+def _diagnostics(found: Solution, data: Data | None) -> tuple[Floats, int, Floats]:
+    """Return the residuals, the rank and the singular values."""
+    fitted, fixed = Fit._of(found), 0 if data is None else len(data.reader.fixed)
     rank = fitted.degree + 1
-    fixed = len(through) if isinstance(through, Sized) else 0
-    residuals = np.atleast_1d(fitted.rss) if rows + fixed > rank else np.empty(0)
-    if fixed:
-        free = solve(x, y, w, axis, groups, task(deg, nan_policy, "nan", False, True), _NAMES)
-        fitted = Fit._from_core(free.axis, layout, free.fit, labels)
-    rcond = _default_rcond(x, rows) if rcond is None else rcond
-    return coefficients, residuals, rank, _singular_values(fitted), rcond
+    residuals = np.atleast_1d(fitted.rss) if found.rows + fixed > rank else np.empty(0)
+    if data and fixed:
+        reader = data.reader
+        free = reader._replace(problem=reader.problem._replace(too_few="nan"), fixed=())
+        fitted = Fit._of(_run.solve(data._replace(reader=free), Wanted(fit=True)))
+    return residuals, rank, _singular_values(fitted)
 
 
 @standard_arithmetic

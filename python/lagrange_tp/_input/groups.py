@@ -4,33 +4,33 @@ from typing import Any
 
 import numpy as np
 
-from . import _core
-from ._arrays import Array, Mask, require_axes
+from .. import _core
+from .arrays import Array, Mask, require_axes
 
 # NaT has these bits.
 _MISSING = -(2**63)
 
 
 class Grouping:
-    """The rows of each code. Only the codes travel to another process."""
+    """The rows of each label. Labels are sorted, and `missing` marks the rows that have none."""
 
-    def __init__(self, codes: Array, has_missing: bool) -> None:
-        self.codes, self.has_missing = codes, has_missing
-        self.core = _core.Groups(codes, _MISSING if has_missing else None)
+    def __init__(self, codes: Array, may_lack: bool, labels: Any, missing: Mask) -> None:
+        self.codes, self.may_lack, self.labels, self.missing = codes, may_lack, labels, missing
+        self.core = _core.Groups(codes, _MISSING if may_lack else None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Grouping, (self.codes, self.has_missing)
+        return Grouping, (self.codes, self.may_lack, self.labels, self.missing)
 
     def sums(self, counts: Array) -> Array:
         """Add up the rows of each group."""
-        known, labels = self.codes != _MISSING if self.has_missing else ..., self.core.labels()
+        known, labels = self.codes != _MISSING if self.may_lack else ..., self.core.labels()
         sums = np.zeros((len(labels), *counts.shape[1:]), np.int64)
         np.add.at(sums, np.searchsorted(labels, self.codes[known]), counts[known])
         return sums
 
 
-def read_groups(groups: Any) -> tuple[Grouping, Array, Mask]:
-    """Return the grouping, the sorted labels, and the rows whose label is NaN, NaT or None."""
+def read_groups(groups: Any) -> Grouping:
+    """Read a label for each row. NaN, NaT and None are missing, and so is a masked label."""
     is_extension = hasattr(getattr(groups, "dtype", None), "na_value")
     array, mask = groups, None
     if not (is_extension or hasattr(groups, "cat") or hasattr(groups, "categories")):
@@ -59,12 +59,14 @@ def read_groups(groups: Any) -> tuple[Grouping, Array, Mask]:
             missing if missing is None else missing & ~mask,
             np.where(mask, _MISSING, codes),
         )
-    grouping = Grouping(codes, may_lack or mask is not None)
+    missing = missing if missing is not None and missing.any() else None
+    grouping = Grouping(codes, may_lack or mask is not None, None, missing)
     found = grouping.core.labels()
     labels = found.astype(array.dtype) if table is None else table[found]
     if isinstance(groups, list | tuple) and all(isinstance(label, str) for label in labels):
         labels = labels.astype(str)
-    return grouping, labels, missing if missing is not None and missing.any() else None
+    grouping.labels = labels
+    return grouping
 
 
 def _from_items(array: Array) -> tuple[Array, Array]:

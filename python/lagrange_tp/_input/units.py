@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._errors import warn
+from .._errors import warn
 
 # The libraries' factors are off by a few ulp, and their offsets by a few ulp of 459.67.
 _FACTOR_NOISE = 1e-15

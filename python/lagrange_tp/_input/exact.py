@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, floats, require_axes
+from .arrays import Array, floats, require_axes
 
 # Writing out a Decimal takes quadratic time, and cannot be interrupted.
 _MOST_DIGITS = 100_000

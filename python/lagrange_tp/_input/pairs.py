@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._arrays import Array, Floats
-from ._mode import standard_arithmetic
+from .._mode import standard_arithmetic
+from .arrays import Array, Floats
 
 Exact: TypeAlias = Fraction | int
 Pair: TypeAlias = tuple[Floats, Floats]

@@ -5,14 +5,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ._arrays import count, read, require_axes
-from ._axis import Axis
-from ._mode import standard_arithmetic
+from .._bridge import Condition
+from .._mode import standard_arithmetic
+from .arrays import count, read, require_axes
+from .axis import Axis
 
 Through: TypeAlias = Iterable[tuple[Any, Any] | tuple[Any, Any, int]] | None
-
-Condition: TypeAlias = tuple[tuple[float, float], int, list[float]]
-"""What the core takes: the point's two parts, the order, and the value's one or two parts."""
 
 
 class FixedPoint(NamedTuple):

@@ -1,5 +1,7 @@
 """The polynomial through given points."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -8,17 +10,18 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Legendre, Polynomial
 from numpy.typing import ArrayLike
 
-from . import _pairs
-from ._arrays import Array, Given, Layout, columns, count, read
-from ._axis import Axis, read_points
-from ._core import Polynomial as Core
-from ._errors import EntryError, Explained
-from ._lazy import together
-from ._mode import standard_arithmetic
-from ._pairs import Points
-from ._stored import Stored
-from ._units import Unit
-from ._wording import judged
+from .._bridge import Estimate
+from .._core import Polynomial as Core
+from .._errors import EntryError, Explained
+from .._input import pairs
+from .._input.arrays import Array, Given, Layout, columns, count, read
+from .._input.axis import Axis, read_points
+from .._input.containers import together
+from .._input.pairs import Points
+from .._input.units import Unit
+from .._input.wording import judged
+from .._mode import standard_arithmetic
+from .stored import Stored
 
 P = TypeVar("P", bound="LagrangePolynomial")
 T = TypeVar("T")
@@ -110,7 +113,7 @@ class LagrangePolynomial(Stored):
 
         return self._at(read("t", t), evaluate)[0]
 
-    def deriv(self, order: int = 1) -> "LagrangePolynomial":
+    def deriv(self, order: int = 1) -> LagrangePolynomial:
         """Return the derivative, which keeps the extra precision, in O(N²) for each order.
 
         Examples
@@ -218,8 +221,8 @@ class LagrangePolynomial(Stored):
         summary = [f"of degree {self.degree} on [{nodes[0]}, {nodes[-1]}]{unit}"]
         return [*summary, f"shape {self._layout.shape}"] if self._layout.shape else summary
 
-    def _judged(self, result: T, doubt: tuple[float, int | None], what: str) -> T:
-        return judged(result, doubt, what, self._layout, self._labels)
+    def _judged(self, result: T, estimate: Estimate, what: str) -> T:
+        return judged(result, estimate, what, self._layout, self._labels)
 
     def _objects(self, make: Callable[..., tuple[object, float]], what: str) -> Any:
         """Return an object for each polynomial, made from its first real column."""
@@ -237,10 +240,10 @@ class LagrangePolynomial(Stored):
             results = function(points)
         except EntryError:
             # The core looks at every point before it starts, so a gap costs others nothing.
-            gaps = np.isnan(_pairs.rounded(points))
+            gaps = np.isnan(pairs.rounded(points))
             with Explained(t=lambda at: [int(i) for i in np.unravel_index(at[0], array.shape)]):
                 stand_in = (np.nan_to_num(part[0]) for part in nodes())
-                results = function(_pairs.replaced(points, gaps, *stand_in))
+                results = function(pairs.replaced(points, gaps, *stand_in))
             for result in results:
                 result[gaps] = np.nan
         if mask is None:

@@ -1,18 +1,22 @@
 """A factorisation that serves many right-hand sides."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core, _lazy, _pairs
-from ._arrays import Array, Floats
-from ._data import Design, Values, drop, nonzero, require_rows, solve_each
-from ._errors import checked
-from ._lagrange import TN_REMEDY, reading_problem, suggesting_implicit_projection
-from ._mode import standard_arithmetic
-from ._stored import Stored
+from .. import _core
+from .._errors import checked
+from .._input import dask, pairs
+from .._input.arrays import Array, Floats
+from .._input.containers import together
+from .._input.nodes import Design, Values, drop, nonzero, require_rows, solve_each
+from .._mode import standard_arithmetic
+from .lagrange import TN_REMEDY, reading_problem, suggesting_implicit_projection
+from .stored import Stored
 
 
 class Factorization(Stored):
@@ -29,7 +33,7 @@ class Factorization(Stored):
     def __init__(self, x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> None:
         with reading_problem(x, t, weights) as arguments:
             qr = _core.Factorization(*arguments)
-        self._set(_qr=qr, _columns=(x, t, weights) if _lazy.is_frame(t) else None)
+        self._set(_qr=qr, _columns=(x, t, weights) if dask.is_frame(t) else None)
 
     def solve(self, b: ArrayLike) -> Array:
         """Return c as ``lstsq(..., method="tn")`` does, in O(mN) for each column.
@@ -72,7 +76,7 @@ class Factorization(Stored):
         def solver(columns: Floats, kept: Floats | None) -> tuple[Floats, float]:
             return method(self._qr if kept is None else self._without(kept == 0), columns)
 
-        if self._columns is not None and _lazy.is_frame(b):
+        if self._columns is not None and dask.is_frame(b):
             b = self._in_factored_order(*self._columns, b)
         values = Values.read(b, self._qr.shape[0])
         return solve_each(values.layout, values.systems(None), solver)
@@ -80,7 +84,7 @@ class Factorization(Stored):
     def _without(self, rows: Array) -> _core.Factorization:
         """Factor anew, since masked entries change the matrix."""
         x, t, weights = self._qr.arguments()
-        return _core.Factorization(_pairs.simplest(x), _pairs.simplest(t), drop(weights, rows))
+        return _core.Factorization(pairs.simplest(x), pairs.simplest(t), drop(weights, rows))
 
     @standard_arithmetic
     def _in_factored_order(self, x: object, t: object, weights: object, b: Any) -> Any:
@@ -88,11 +92,11 @@ class Factorization(Stored):
 
         Rows that agree in t and weight can stand in for each other.
         """
-        x, t, weights, b = _lazy.together(x=x, t=t, weights=weights, b=b)
+        x, t, weights, b = together(x=x, t=t, weights=weights, b=b)
         design = Design.read(t, weights, x=x)
         _, points, scales = self._qr.arguments()
         now, then = (
-            np.array([*_pairs.pair(p), *([] if w is None else [w])])
+            np.array([*pairs.pair(p), *([] if w is None else [w])])
             for p, w in ((design.t, design.weights), (points, scales))
         )
         order, factored_order = np.lexsort(now), np.lexsort(then)

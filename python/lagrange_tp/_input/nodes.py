@@ -5,9 +5,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from . import _pairs
-from ._arrays import (
-    NO_NODES,
+from .._errors import USUAL_NAMES, EntryError, Explained
+from .._mode import standard_arithmetic
+from . import pairs
+from .arrays import (
     ONE_COLUMN,
     Array,
     Floats,
@@ -16,14 +17,16 @@ from ._arrays import (
     Mask,
     are_native_vectors,
     floats,
+    is_native,
     read,
     require_axes,
 )
-from ._axis import Axis
-from ._errors import USUAL_NAMES, EntryError, Explained
-from ._lazy import together
-from ._mode import standard_arithmetic
-from ._pairs import Points
+from .axis import Axis
+from .containers import together
+from .pairs import Points
+
+# Stands for x in the calls that have none. None itself is an error.
+NO_NODES = object()
 
 Group: TypeAlias = list[int] | None
 """The real columns that share their masked rows, or None if all do."""
@@ -32,11 +35,11 @@ System: TypeAlias = tuple[Group, Floats, Floats | None]
 """A group, its columns, and weights that drop its masked rows."""
 
 
-def read_problem(
+def read_systems(
     x: Any, t: Any, b: Any, weights: object
 ) -> tuple[Points, Points, Layout, Iterable[System]]:
     """Return the nodes, the points, the layout of b, and a system for each group."""
-    if weights is None and are_native_vectors(x, t, b):
+    if weights is None and are_native_vectors(t, b) and is_native(x) and x.ndim == 1:
         return x, t, ONE_COLUMN, ((None, b[:, None], None),)
     x, t, b, weights = together(x=x, t=t, b=b, weights=weights)
     design = Design.read(t, weights, x=x)
@@ -68,7 +71,7 @@ class Design(NamedTuple):
 
     @property
     def rows(self) -> int:
-        return len(_pairs.rounded(self.t))
+        return len(pairs.rounded(self.t))
 
 
 def _read_vector(name: str, value: object) -> Given:

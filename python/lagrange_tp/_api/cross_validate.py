@@ -1,13 +1,18 @@
 """The choice of a degree."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Floats, count
-from ._errors import USUAL_NAMES
-from ._mode import standard_arithmetic
-from ._problem import NanPolicy, Problem, TooFew, task
-from ._wording import judged
+from .. import _bridge, _run
+from .._bridge import Assessed, NanPolicy, TooFew
+from .._input.arrays import Array, Floats, count
+from .._input.block import Block
+from .._input.data import read_data, read_problem
+from .._input.wording import judged
+from .._mode import standard_arithmetic
+from .._run.solution import Mosaic
 
 
 def cross_validate(
@@ -39,12 +44,19 @@ def cross_validate(
     >>> scores.round(2), int(scores.argmin())
     (array([7.37, 3.6 , 0.34, 1.71,  inf]), 2)
     """
-    wanted = task(count("max_deg", max_deg), nan_policy, too_few, True, False)
-    problem = Problem(t, b, weights, axis, groups, wanted, USUAL_NAMES)
-    problem.reader = problem.reader._replace(validates=True)
-    _, layout, scores, _, doubt, _, _, labels = problem.solve()
-    parts = scores.reshape(len(scores), *layout.shape, layout.width)
-    return judged(_magnitudes(parts), doubt, "the leave-one-out errors", layout, labels)
+    problem = read_problem(count("max_deg", max_deg), nan_policy, too_few)
+    data = read_data(problem, t, b, weights, axis, groups)
+    places, results = zip(*_run.collect(_scores, data), strict=True)
+    parts, labels = [part for part, _ in results], results[0][1]
+    mosaic = Mosaic(places, data, labels)
+    scores, layout = mosaic.join([part.values for part in parts]), mosaic.layout
+    scores = _magnitudes(scores.reshape(len(scores), *layout.shape, layout.width))
+    estimate = mosaic.worst([part.estimate for part in parts])
+    return judged(scores, estimate, "the leave-one-out errors", layout, labels)
+
+
+def _scores(block: Block) -> tuple[Assessed, Array | None]:
+    return _bridge.cross_validate(block.arrays, block.problem), block.labels
 
 
 @standard_arithmetic

@@ -1,18 +1,20 @@
 """The paper's problems, for given nodes."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from . import _core
-from ._arrays import Array, Floats
-from ._axis import read_on_one_axis
-from ._data import Design, read_problem, solve_each
-from ._errors import USUAL_NAMES, Explained, checked
-from ._lazy import together
-from ._pairs import Points
+from .. import _core
+from .._errors import USUAL_NAMES, Explained, checked
+from .._input.arrays import Array, Floats
+from .._input.axis import read_on_one_axis
+from .._input.containers import together
+from .._input.nodes import Design, read_systems, solve_each
+from .._input.pairs import Points
 
 TN_REMEDY = 'use lstsq(..., method="refined")'
 
@@ -73,7 +75,7 @@ def lstsq(
     if method not in ("refined", "tn"):
         raise ValueError(f'method is {method!r}; it must be "refined" or "tn"')
     refined = method == "refined"
-    nodes, points, layout, systems = read_problem(x, t, b, weights)
+    nodes, points, layout, systems = read_systems(x, t, b, weights)
     estimate = solve_each(
         layout,
         systems,

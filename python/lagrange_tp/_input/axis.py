@@ -1,4 +1,4 @@
-"""Abscissae of every kind, as the core takes them: offsets from an integer origin, in one unit."""
+"""Points of every kind, as the core takes them: offsets from an integer origin, in one unit."""
 
 import bisect
 import functools
@@ -9,21 +9,21 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from . import _pairs
-from ._arrays import Array, Floats, Given, Mask, floats, is_wide, read, require_axes
-from ._errors import checked
-from ._lazy import together
-from ._mode import standard_arithmetic
-from ._objects import EXACT_INTEGERS
-from ._pairs import Exact, Pair, Points
-from ._units import Unit
+from .._bridge import PLAIN_FRAME, Frame
+from .._errors import checked
+from .._mode import standard_arithmetic
+from . import pairs
+from .arrays import Array, Floats, Given, Mask, floats, is_wide, read, require_axes
+from .containers import together
+from .objects import EXACT_INTEGERS
+from .pairs import Exact, Pair, Points
+from .units import Unit
 
 _KINDS = {"M": "dates", "m": "durations"}
 # Years and months are those of the mean Gregorian year, as in NumPy.
 _SECONDS = {"Y": 31556952, "M": 2629746, "W": 604800, "D": 86400, "h": 3600, "m": 60}
 _DECIMALS = {"generic": 0, "s": 0, "ms": 3, "us": 6, "ns": 9, "ps": 12, "fs": 15, "as": 18}
 _TIMES = ("datetime", "timedelta")
-PLAIN_FRAME = (0.0, 0.0), (1.0, 0.0)
 
 Nodes: TypeAlias = Callable[[], Points] | None
 """Gives other points on the axis. It is seldom called."""
@@ -71,7 +71,7 @@ class Axis(NamedTuple):
         return own
 
     @property
-    def frame(self) -> tuple[tuple[float, float], tuple[float, float]]:
+    def frame(self) -> Frame:
         """The origin, and the tick in seconds, each as the sum of two doubles."""
         return PLAIN_FRAME if self.is_plain() else self._frame()
 
@@ -79,8 +79,8 @@ class Axis(NamedTuple):
         return not self.origin and not self.dtype.startswith(_TIMES)
 
     @standard_arithmetic
-    def _frame(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        return _pairs.of_number(self.origin), _pairs.of_number(_tick(np.dtype(self.dtype)))
+    def _frame(self) -> Frame:
+        return pairs.of_number(self.origin), pairs.of_number(_tick(np.dtype(self.dtype)))
 
     def offsets(self, name: str, t: Given, nodes: Nodes = None) -> Points:
         """Return t flattened as the core sees it, with NaN for NaT and where the mask is set.
@@ -122,7 +122,7 @@ class Axis(NamedTuple):
                 factor, offset = linear
         with np.errstate(all="ignore"):
             points = _mapped(name, array, factor, offset - self.origin, nodes)
-        return _pairs.simplest(_pairs.pair(_pairs.replaced(points, mask, math.nan)))
+        return pairs.simplest(pairs.pair(pairs.replaced(points, mask, math.nan)))
 
     def read_point(self, name: str, value: object, nodes: Nodes) -> tuple[float, float]:
         """Read one more point on this axis."""
@@ -202,7 +202,7 @@ def read_pair(
     axis, first, second = read_on_one_axis(name, value, other_name, other_value)
     if not (isinstance(first, tuple) or isinstance(second, tuple)):
         return axis, first, second
-    high, low = np.concatenate([_pairs.pair(first), _pairs.pair(second)], axis=1)
+    high, low = np.concatenate([pairs.pair(first), pairs.pair(second)], axis=1)
     if np.isfinite(high).all():
         exact = _sums((high, low))
         origins = [Fraction(-axis.origin), exact[0], exact[-1]]
@@ -211,7 +211,7 @@ def read_pair(
         exact = [point - origin for point in exact]
         high = np.array(exact, float)
         _check_carried(f"{name} and {other_name}", exact, list(map(Fraction, high)), None)
-    size = len(_pairs.rounded(first))
+    size = len(pairs.rounded(first))
     return axis, high[:size], high[size:]
 
 
@@ -245,17 +245,17 @@ def _mapped(name: str, t: Array, factor: Exact, offset: Exact, nodes: Nodes) -> 
     """Return `t * factor + offset`."""
     if t.dtype.kind in "biu":
         if factor == 1 and offset.denominator == 1 and abs(int(offset)) < 2**80:
-            return _pairs.of_integers(t, -int(offset))
-        return _pairs.mapped(_pairs.of_integers(t), factor, offset)
+            return pairs.of_integers(t, -int(offset))
+        return pairs.mapped(pairs.of_integers(t), factor, offset)
     if t.dtype.kind == "f":
-        high, low = points = _pairs.of_floats(t)
+        high, low = points = pairs.of_floats(t)
         # A long double can have more bits than two doubles, or be too small for them.
         if not is_wide(t) or ((t - high == low) | ~np.isfinite(high)).all():
-            return points if factor == 1 and not offset else _pairs.mapped(points, factor, offset)
+            return points if factor == 1 and not offset else pairs.mapped(points, factor, offset)
     high, low = floats(name, t).copy(), np.zeros(len(t))
     finite = np.isfinite(high)
     exact = [_fraction(item) * factor + offset for item in t[finite].tolist()]
-    high[finite], low[finite] = np.reshape([_pairs.of_number(n) for n in exact], (-1, 2)).T
+    high[finite], low[finite] = np.reshape([pairs.of_number(n) for n in exact], (-1, 2)).T
     _check_carried(name, exact, _sums((high[finite], low[finite])), nodes)
     return high, low
 
@@ -265,7 +265,7 @@ def _check_carried(name: str, exact: list[Fraction], carried: list[Fraction], no
     moved = {point: abs(point - c) for point, c in zip(exact, carried, strict=True) if point != c}
     if not moved:
         return
-    others = [] if nodes is None else _sums(_pairs.pair(nodes()))
+    others = [] if nodes is None else _sums(pairs.pair(nodes()))
     # A point that has the same 106 bits as a node may well be that node.
     ordered = sorted({*exact, *(set(others) - set(carried))})
     worst = Fraction(0)
@@ -280,7 +280,7 @@ def _check_carried(name: str, exact: list[Fraction], carried: list[Fraction], no
 def _holds(origin: int, t: Array) -> bool:
     """Tell whether these numbers have exact offsets from an origin."""
     offsets = (_fraction(item) - origin for item in t.tolist() if abs(item) < math.inf)
-    return all(sum(map(Fraction, _pairs.of_number(offset))) == offset for offset in offsets)
+    return all(sum(map(Fraction, pairs.of_number(offset))) == offset for offset in offsets)
 
 
 def _fraction(number: Any) -> Fraction:

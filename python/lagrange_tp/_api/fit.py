@@ -1,21 +1,27 @@
 """Least squares for a given degree."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core, _lazy
-from ._arrays import Array, Floats, count, floats, read
-from ._data import Design
-from ._errors import USUAL_NAMES, Explained
-from ._mode import standard_arithmetic
-from ._pairs import Points
-from ._polynomial import LagrangePolynomial, read_only
-from ._problem import NanPolicy, TooFew, solve, task
-from ._through import Through
-from ._wording import judged
+from .. import _core, _run
+from .._bridge import NanPolicy, TooFew
+from .._errors import USUAL_NAMES, Explained, checked
+from .._input.arrays import ONE_COLUMN, Array, Floats, count, floats, read
+from .._input.axis import NUMBERS
+from .._input.containers import together
+from .._input.data import read_data, read_problem
+from .._input.nodes import Design
+from .._input.pairs import Points
+from .._input.through import Through
+from .._input.wording import judged
+from .._mode import standard_arithmetic
+from .._run.solution import Solution, Wanted
+from .polynomial import LagrangePolynomial, read_only
 
 
 class Fit(LagrangePolynomial):
@@ -28,6 +34,10 @@ class Fit(LagrangePolynomial):
 
     def __init__(self) -> None:
         raise TypeError("a Fit is made by fit(t, b, deg)")
+
+    @classmethod
+    def _of(cls, solution: Solution) -> Fit:
+        return cls._from_core(solution.axis, solution.layout, solution.fit, solution.labels)
 
     @property
     @standard_arithmetic
@@ -123,6 +133,7 @@ class Fit(LagrangePolynomial):
         """
         if isinstance(level, bool) or np.ndim(level) or np.asarray(level).dtype.kind not in "iufO":
             raise TypeError(f"level must be one number between 0 and 1, not {level!r}")
+        t, weights = together(t=t, weights=weights if prediction else 1)
         given = read("t", t)
         scales = self._new_weights(weights, given[0].shape) if prediction else None
 
@@ -248,11 +259,14 @@ def fit(
     >>> lagrange_tp.fit([1, 2], [3, 1], 1, through=[(0, 0)])([0, 7])
     array([0., 7.])
     """
-    wanted = task(deg, nan_policy, too_few, False, True)
-    t_axis, layout, _, core, doubt, _, _, labels = solve(
-        t, b, weights, axis, groups, wanted, USUAL_NAMES, False, through
-    )
-    return judged(Fit._from_core(t_axis, layout, core, labels), doubt, "the fit", layout, labels)
+    problem = read_problem(count("deg", deg), nan_policy, too_few)
+    is_lone = groups is None and through is None and type(axis) is int and not axis
+    if is_lone and (solved := _run.solve_vectors(problem, t, b, weights, USUAL_NAMES, False, True)):
+        fitted = Fit._from_core(NUMBERS, ONE_COLUMN, solved.fit, None)
+        error = solved.estimate[0]
+        return fitted if error <= _core.TRUSTED_ERROR else checked((fitted, error), "the fit")
+    found = _run.solve(read_data(problem, t, b, weights, axis, groups, through), Wanted(fit=True))
+    return judged(Fit._of(found), found.estimate, "the fit", found.layout, found.labels)
 
 
 def leverage(t: ArrayLike, deg: int, *, weights: ArrayLike | None = None) -> Floats:
@@ -266,6 +280,6 @@ def leverage(t: ArrayLike, deg: int, *, weights: ArrayLike | None = None) -> Flo
     >>> lagrange_tp.leverage([0, 1, 2, 3], 1).round(9)
     array([0.7, 0.3, 0.3, 0.7])
     """
-    degree, design = count("deg", deg), Design.read(*_lazy.together(t=t, weights=weights))
+    degree, design = count("deg", deg), Design.read(*together(t=t, weights=weights))
     with Explained(USUAL_NAMES.omit_hint):
         return _core.leverage(design.t, degree, design.weights)

@@ -8,19 +8,17 @@ from typing import Any, NamedTuple, TypeAlias, TypeGuard
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core, _lazy, _units
-from ._errors import checked
-from ._mode import standard_arithmetic
-from ._objects import EXACT_INTEGERS, from_list, from_objects
+from .. import _core
+from .._errors import checked
+from .._mode import standard_arithmetic
+from . import containers, units
+from .objects import EXACT_INTEGERS, from_list, from_objects
 
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_] | None
-Given: TypeAlias = tuple[Array, Mask, _units.Measure | None]
+Given: TypeAlias = tuple[Array, Mask, units.Measure | None]
 """An array, its mask if any is set, and its unit if it has one."""
-
-# Stands for x in the calls that have none. None itself is an error.
-NO_NODES = object()
 
 _ARRAY = np.ndarray
 _FLOAT64 = np.dtype(np.float64)
@@ -50,7 +48,7 @@ def _read_other(name: str, value: Any) -> Given:
         if isinstance(value, list | tuple | range):
             array, measure = from_list(name, value)
         else:
-            array, measure = _from_container(name, value)
+            array, measure = containers.from_container(name, value)
     except ValueError as error:
         if "inhomogeneous" not in str(error) and "same shape" not in str(error):
             raise
@@ -60,40 +58,13 @@ def _read_other(name: str, value: Any) -> Given:
         mask = np.ma.getmaskarray(array) if np.ma.is_masked(array) else None
         array = np.asarray(array)
     if array.dtype.kind == "O":
-        if any(map(_units.may_be_quantity, set(map(type, array.flat)))):
-            items, inner = _units.split_each(name, array.tolist())
+        if any(map(units.may_be_quantity, set(map(type, array.ravel())))):
+            items, inner = units.split_each(name, array.tolist())
             array, measure = np.array(items, object), measure or inner
         array = from_objects(name, array)
     if array.dtype.kind not in "biufcMmO":
         raise TypeError(f"{name} must hold numbers, not {array.dtype}; convert it first")
     return array, mask, measure
-
-
-def _from_container(name: str, value: Any) -> tuple[Array, _units.Measure | None]:
-    """Do as `np.asanyarray`, but where that would drop a unit, a mask, a digit or a date's kind."""
-    value, measure = _lazy.unwrap(name, value)
-    if _lazy.is_lazy(value):
-        # The chunks may be quantities themselves.
-        array, inner = _from_container(name, value.compute())
-        return array, measure or inner
-    if hasattr(type(value), "unmasked"):
-        return np.ma.MaskedArray(value.unmasked, value.mask), measure
-    dtype = getattr(value, "dtype", None)
-    if hasattr(dtype, "na_value"):
-        value = _from_extension(value)
-    return np.asanyarray(value), measure
-
-
-def _from_extension(value: Any) -> Any:
-    """pandas would give periods and zoned dates as objects, and integers with gaps as floats."""
-    if type(value.dtype).__name__ == "PeriodDtype":
-        return getattr(value, "array", value).start_time
-    if getattr(value.dtype, "tz", None) is not None:
-        return np.asarray(value, value.dtype.base)
-    if value.dtype.kind in "iu" and hasattr(value, "isna") and value.isna().any():
-        doubles = value.to_numpy(float, na_value=np.nan)
-        return np.asarray(value, object) if (abs(doubles) >= EXACT_INTEGERS).any() else doubles
-    return value
 
 
 def is_native(value: object) -> TypeGuard[Floats]:
@@ -107,7 +78,7 @@ def is_native(value: object) -> TypeGuard[Floats]:
     )
 
 
-def are_native_vectors(x: Any, t: Any, b: Any) -> bool:
+def are_native_vectors(t: Any, b: Any) -> bool:
     """Tell whether reading can be skipped. Small calls feel every test here, and every call."""
     return (
         type(t) is type(b) is _ARRAY
@@ -116,16 +87,6 @@ def are_native_vectors(x: Any, t: Any, b: Any) -> bool:
         and len(t) == len(b) > 0
         and t.flags.aligned
         and b.flags.aligned
-        and (
-            x is NO_NODES
-            or (
-                type(x) is _ARRAY
-                and x.dtype is _FLOAT64
-                and x.ndim == 1
-                and x.flags.aligned
-                and len(x) > 0
-            )
-        )
     )
 
 

@@ -1,33 +1,13 @@
-"""Dask collections among the arguments. Dask is imported only once one has been seen."""
+"""The adapter for Dask's collections. Dask is imported only once one has been seen."""
 
 from typing import Any
 
 import numpy as np
 
-from . import _units
-from ._errors import warn
+from .._errors import warn
 
+# A missing attribute is slow to look for.
 _EAGER = {np.ndarray, type(None), list, object}
-
-
-def unwrap(name: str, value: Any) -> tuple[Any, _units.Measure | None]:
-    """Return what is inside xarray's and the unit libraries' wrappers, and its unit."""
-    # Attributes are sought on the type, since a Delayed claims to have them all.
-    kind = type(value)
-    if hasattr(kind, "data_vars"):
-        raise TypeError(f'{name} is a Dataset; pass one of its variables, as in ds["name"]')
-    if hasattr(kind, "dims") and hasattr(kind, "data"):
-        inside = value.data
-        if hasattr(type(inside), "__dask_graph__") or _units.may_be_quantity(type(inside)):
-            return unwrap(name, inside)
-        return value, None
-    value, measure = _units.split(value)
-    if hasattr(type(value), "__dask_graph__") and not is_lazy(value):
-        raise TypeError(
-            f"{name} is a {type(value).__name__}; pass a Dask array or Series, as from "
-            "dask.array.from_delayed or Bag.to_dataframe, or compute it first"
-        )
-    return value, measure
 
 
 def is_lazy(value: object) -> bool:
@@ -44,31 +24,53 @@ def is_frame(value: object) -> bool:
 
 
 def may_be_lazy(value: object) -> bool:
-    # A missing attribute is slow to look for.
     return type(value) not in _EAGER and hasattr(type(value), "__dask_graph__")
 
 
-def together(**arguments: Any) -> list[Any]:
-    """Return the arguments, with the lazy ones computed in one graph.
+def sample(collection: Any) -> Any:
+    """Return an empty chunk, for its type."""
+    if is_frame(collection):
+        from dask.dataframe.dispatch import make_meta
 
-    A shuffle does not repeat its order, so columns that are computed apart do not match.
-    """
-    lazy = {}
-    for name, value in arguments.items():
-        if may_be_lazy(value) and is_lazy(unwrap(name, value)[0]):
-            lazy[name] = value
-    if len(lazy) > 1:
-        from dask.base import compute
-        from dask.delayed import delayed
+        return make_meta(collection)
+    from dask.array.utils import meta_from_array
 
-        frames = {name: value for name, value in lazy.items() if is_frame(value)}
-        for (name, frame), blocks in zip(frames.items(), partitions(*frames.values()), strict=True):
-            join, extra = frame.__dask_postcompute__()
-            lazy[name] = delayed(join)(blocks, *extra)
-        check_shuffles(lazy)
-        # Each optimised by itself, they could each get a copy of the tasks that they share.
-        arguments.update(zip(lazy, compute(*lazy.values(), optimize_graph=False), strict=True))
-    return list(arguments.values())
+    return meta_from_array(collection)
+
+
+def lacks_sizes(value: Any, row_axis: int) -> bool:
+    """Tell whether a length is unknown, other than that of rows along the first axis."""
+    if is_frame(value):
+        return bool(row_axis and value.ndim > 1)
+    return is_array(value) and bool(np.isnan(value.shape[0 if row_axis else 1 :]).any())
+
+
+def with_sizes(value: Any) -> Any:
+    return value.to_dask_array(True) if is_frame(value) else value.copy().compute_chunk_sizes()
+
+
+def wholes(collections: dict[str, Any]) -> dict[str, Any]:
+    """Return each collection as one delayed object. They share the tasks that they shared."""
+    from dask.delayed import delayed
+
+    frames, found = iter(partitions(*filter(is_frame, collections.values()))), {}
+    for name, value in collections.items():
+        blocks = next(frames) if is_frame(value) else value.to_delayed(False).tolist()
+        join, extra = value.__dask_postcompute__()
+        found[name] = delayed(join)(blocks, *extra)
+    return found
+
+
+def computed(collections: dict[str, Any]) -> dict[str, Any]:
+    """Compute collections, or wrappers of them, in one graph."""
+    from dask.base import compute
+
+    if len(collections) == 1:
+        return {name: compute(value)[0] for name, value in collections.items()}
+    lazy = collections | wholes({k: value for k, value in collections.items() if is_frame(value)})
+    check_shuffles(lazy)
+    # Each optimised by itself, they could each get a copy of the tasks that they share.
+    return dict(zip(lazy, compute(*lazy.values(), optimize_graph=False), strict=True))
 
 
 def check_shuffles(arguments: dict[str, Any]) -> None:
@@ -96,7 +98,7 @@ def partitions(*frames: Any) -> list[list[Any]]:
     if len(frames) > 1 and _are_one_frame(frames):
         # As one expression they are optimised as one, so that unused columns are not read.
         packed = frames[0].map_partitions(
-            _pack, *frames[1:], meta=frames[0]._meta, enforce_metadata=False, clear_divisions=True
+            _pack, *frames[1:], meta=sample(frames[0]), enforce_metadata=False, clear_divisions=True
         )
         blocks = packed.to_delayed()
         # Even so the optimiser may give the index a shuffle of its own.
@@ -108,11 +110,10 @@ def partitions(*frames: Any) -> list[list[Any]]:
 
 
 def _are_one_frame(frames: tuple[Any, ...]) -> bool:
-    try:
-        from dask.dataframe.dask_expr._expr import are_co_aligned
-    except ImportError:
+    """Tell whether they have a source in common, and equally many partitions."""
+    if len({frame.npartitions for frame in frames}) > 1 or not all(f.ndim for f in frames):
         return False
-    return all(frame.ndim for frame in frames) and are_co_aligned(*(f.expr for f in frames))
+    return bool(set.intersection(*(set(frame.__dask_graph__()) for frame in frames)))
 
 
 def _pack(*partitions: object) -> tuple[object, ...]:

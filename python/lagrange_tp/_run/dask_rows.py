@@ -1,4 +1,4 @@
-"""Cuts t, b and weights into chunks with the same rows, and adds up a function over them."""
+"""Sums over chunks of rows on Dask's workers."""
 
 import functools
 import itertools
@@ -10,46 +10,19 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from . import _lazy
-from ._arrays import Array
-from ._data import require_rows
-from ._errors import EntryError, Names
+from .._errors import EntryError, Names
+from .._input import dask
+from .._input.arrays import Array
+from . import dask_series, memory
+from .solution import Piece
 
 T = TypeVar("T")
 
-# Entries that are converted at a time, and the fewest rows that are worth a call of the core.
-_CHUNK_ENTRIES = 2**19
-_LEAST_ROWS = 2**10
-# Dask's blocks that lie side by side are joined up to this many entries.
-JOINED_ENTRIES = 2**22
 # Dask warns of a graph above 10 MB.
 _MESSAGE_BYTES = 2**22
 
 
-class Cut:
-    """Arguments with equally many rows, of which the second may have further axes."""
-
-    def __init__(self, arguments: Sequence[Any], names: Names) -> None:
-        self.arguments, self.names = arguments, names
-
-    def fold(self, function: Callable[..., T], add: Callable[[T, T], T]) -> T:
-        """Add up `function(first row, *chunk)`, in an order that is always the same."""
-        raise NotImplementedError
-
-    def require_lengths(self, lengths: Sequence[int]) -> None:
-        for name, length in zip(self.names, lengths, strict=False):
-            require_rows(name, length, self.names.t, lengths[0])
-
-
-class LocalCut(Cut):
-    """NumPy arrays, read on this thread."""
-
-    def fold(self, function: Callable[..., T], add: Callable[[T, T], T]) -> T:
-        self.require_lengths([len(array) for array in self.arguments])
-        return _fold_rows(function, add, 0, *self.arguments)
-
-
-class DaskCut(Cut):
+class Chunks(memory.Chunks):
     """Dask collections, perhaps beside NumPy arrays. A pass is one graph on the current scheduler.
 
     Blocks of unknown length are paired as they come, so neither their lengths nor the order of
@@ -58,14 +31,14 @@ class DaskCut(Cut):
 
     def __init__(self, arguments: Sequence[Any], names: Names) -> None:
         super().__init__(arguments, names)
-        frames = iter(_lazy.partitions(*filter(_lazy.is_frame, arguments)))
+        frames = iter(dask.partitions(*filter(dask.is_frame, arguments)))
         self.blocks: dict[int, list[Any]] = {}
         self.at_hand: dict[int, Array | _Map] = {}
         self.sizes: dict[int, Sequence[int]] = {}
         for i, argument in enumerate(arguments):
-            if _lazy.is_frame(argument):
+            if dask.is_frame(argument):
                 self.blocks[i] = next(frames)
-            elif _lazy.is_lazy(argument):
+            elif dask.is_lazy(argument):
                 joined = argument.rechunk(
                     dict.fromkeys(range(1, argument.ndim), -1), method="tasks"
                 )
@@ -75,7 +48,7 @@ class DaskCut(Cut):
                     self.sizes[i] = joined.chunks[0]
             else:
                 self.at_hand[i], self.sizes[i] = _reachable(argument), [len(argument)]
-        _lazy.check_shuffles({names[i]: blocks[0] for i, blocks in self.blocks.items()})
+        dask.check_shuffles({names[i]: blocks[0] for i, blocks in self.blocks.items()})
         self.is_paired = len(self.sizes) < len(arguments)
         if self.is_paired and len(set(map(len, self.blocks.values()))) == 1:
             self.chunks = self._paired(numbered=len(self.blocks) < len(arguments))
@@ -155,11 +128,11 @@ class DaskCut(Cut):
         return list(zip(starts, *map(pieces, range(len(self.arguments))), strict=True))
 
 
-def bands(b: Any) -> Iterator[tuple[tuple[slice, ...], Any]]:
+def bands(b: Any) -> Iterator[Piece[Any]]:
     """Split b where its blocks are too tall to be joined. Give each band's place too."""
-    is_cut = _lazy.is_array(b) and math.prod(b.numblocks[1:]) > 1
-    if not (is_cut and max(b.chunks[0]) * math.prod(b.shape[1:]) > JOINED_ENTRIES):
-        yield (slice(None),) * (b.ndim - 1), b
+    is_cut = dask.is_array(b) and math.prod(b.numblocks[1:]) > 1
+    if not (is_cut and max(b.chunks[0]) * math.prod(b.shape[1:]) > dask_series.JOINED_ENTRIES):
+        yield (), b
         return
     spans = (itertools.pairwise([0, *itertools.accumulate(sizes)]) for sizes in b.chunks[1:])
     for corners in itertools.product(*spans):
@@ -184,22 +157,13 @@ def _rows(block: Any, start: int, stop: int | None, size: int | None = None) -> 
             f"a chunk has {len(block)} rows where {size} were expected; arguments that are cut "
             "differently must be the same each time they are read, so persist() them"
         )
-    return block.rows(start, stop) if isinstance(block, _Map) else _sliced(block, start, stop)
-
-
-def _sliced(block: Any, start: int, stop: int | None) -> Any:
-    return (block.iloc if hasattr(type(block), "iloc") else block)[start:stop]
+    return block.rows(start, stop) if isinstance(block, _Map) else memory.sliced(block, start, stop)
 
 
 def _fold_rows(function: Callable[..., T], add: Callable[[T, T], T], start: int, *blocks: Any) -> T:
-    """Fold over blocks that are at hand, so few rows at a time that their copies are small."""
-    blocks = tuple(block.open() if isinstance(block, _Map) else block for block in blocks)
-    size = max(_CHUNK_ENTRIES // max(math.prod(blocks[1].shape[1:]), 1), _LEAST_ROWS)
-    results = (
-        function(start + i, *(_sliced(block, i, i + size) for block in blocks))
-        for i in range(0, max(_end_of(0, *blocks), 1), size)
-    )
-    return functools.reduce(add, results)
+    _end_of(start, *blocks)
+    opened = (block.open() if isinstance(block, _Map) else block for block in blocks)
+    return memory.fold_rows(function, add, start, *opened)
 
 
 def _client() -> Any:

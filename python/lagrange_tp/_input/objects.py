@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _units
+from . import units
 
 EXACT_INTEGERS = 2**53
 _BUILT_IN = {float, int, bool, complex}
 
 
-def from_list(name: str, items: Any) -> tuple[NDArray[Any], _units.Measure | None]:
+def from_list(name: str, items: Any) -> tuple[NDArray[Any], units.Measure | None]:
     """Do as `np.asanyarray`, but leave as objects what that would spoil."""
     types, measure = _leaf_types(items), None
     if not types <= _BUILT_IN:
-        if any(map(_units.may_be_quantity, types)):
-            items, measure = _units.split_each(name, items)
+        if any(map(units.may_be_quantity, types)):
+            items, measure = units.split_each(name, items)
             types = _leaf_types(items)
         if any(issubclass(kind, np.ma.MaskedArray) for kind in types):
             rows = [from_list(name, i)[0] if isinstance(i, list | tuple) else i for i in items]
@@ -46,7 +46,7 @@ def _leaf_types(items: Any) -> set[type]:
 
 def from_objects(name: str, objects: NDArray[Any]) -> NDArray[Any]:
     """Return a typed array if one holds every item. If not, integers, floats and fractions."""
-    items = [_plain(name, item) for item in objects.flat]
+    items = [_plain(name, item) for item in objects.ravel()]
     kinds = {type(item) for item in items if item is not None}
     if kinds <= {int, float, Fraction, complex}:
         dtype = _number_type(items, kinds)

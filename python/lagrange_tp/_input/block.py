@@ -1,0 +1,234 @@
+"""A block of series that is at hand, as the core reads it: in place, with the rows first."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._bridge import Arrays, Assessed, Problem
+from .._errors import Names
+from .arrays import Array, Given, Layout, Mask, is_wide, read
+from .axis import Axis
+from .groups import Grouping, read_groups
+from .nodes import drop, nonzero, read_weights, require_rows
+from .through import FixedPoint, conditions
+from .units import Measure
+from .wording import MOST_STACK_AXES, Wording, judged
+
+
+class Block(NamedTuple):
+    """Some series of a stack, or all, and what is to be fitted to them."""
+
+    arrays: Arrays
+    problem: Problem
+    axis: Axis
+    layout: Layout
+    labels: Array | None
+    spans: tuple[slice, ...]
+    """Its place along each axis of the stack. It is empty if the block is the whole stack."""
+    first_row: int
+    """Where the arrays begin in their series."""
+    rows: range
+    """The rows of the arrays that results are wanted for."""
+    b: Any
+    """As it was given, for its mask."""
+    idle: Array | int
+    wording: Wording
+
+    @property
+    def stack_shape(self) -> tuple[int, ...]:
+        """The shape of a row of its b."""
+        return self.layout.shape[self.labels is not None :]
+
+    def hides_gaps(self) -> bool:
+        """Tell whether this is a lone series with gaps. The core notes only those in a stack."""
+        b, mask = self.arrays.b, self.arrays.mask
+        if self.layout.size != 1 or not self.layout.shape:
+            return False
+        return mask is not None or (self.problem.nan_policy != "raise" and bool(np.isnan(b).any()))
+
+    def like_b(self, assessed: Assessed, what: str) -> Array:
+        """Return a result that has b's real columns, as complex if b is. Warn of a large error."""
+        values = judged(*assessed, what, self.layout, self.labels, self.spans)
+        if self.layout.is_complex:
+            values = np.ascontiguousarray(values).view(np.complex128)
+        return values.reshape(len(values), *self.stack_shape)
+
+
+class Reader(NamedTuple):
+    """How to read t, b, the weights and the groups, or any block of them."""
+
+    problem: Problem
+    names: Names
+    row_axis: int
+    shapes: Sequence[tuple[int, ...]]
+    """Those of the caller's t, b and weights."""
+    is_complex: bool
+    measure: Measure | None
+    fixed: tuple[FixedPoint, ...]
+    axis: Axis | None = None
+    """If None, each block chooses its own."""
+    counts_idle: bool = False
+
+    def on(self, axis: Axis) -> "Reader":
+        return self._replace(axis=axis, problem=self._problem_on(axis))
+
+    def wording(
+        self, layout: Layout, labels: Array | None = None, spans: Sequence[slice] = ()
+    ) -> Wording:
+        is_fixed = bool(self.fixed)
+        return Wording(self.names, self.row_axis, self.shapes, is_fixed, layout, labels, spans)
+
+    def read(
+        self,
+        t: Any,
+        b: Any,
+        weights: Any = None,
+        groups: Any = None,
+        spans: tuple[slice, ...] = (),
+        first_row: int = 0,
+    ) -> Block:
+        names = self.names
+        t = np.arange(first_row, first_row + len(b), dtype=float) if t is None else t
+        (points, t_mask, measure), (values, mask, _) = read(names.t, t), read(names.b, b)
+        rows, scales, weights_mask = len(points), None, None
+        if weights is not None:
+            scales, weights_mask, _ = read(names.weights, weights)
+            require_rows(names.weights, len(scales), names.t, rows)
+            if not _is_readable(scales):
+                scales = read_weights(names.weights, scales)
+        require_rows(names.b, len(values), names.t, rows)
+        if groups is not None:
+            groups = self._grouping(groups, rows, scales, weights_mask)
+        layout, labels = Layout(values.shape[1:], self.is_complex), groups and groups.labels
+        design_mask, idle = _either(t_mask, weights_mask), 0
+        if scales is not None and self.counts_idle:
+            idle = self._idle(points, values, scales, _either(mask, design_mask), groups)
+        if points.ndim == 1 and (scales is None or scales.ndim == 1):
+            # The series still share their rows.
+            scales = drop(scales, design_mask)
+        else:
+            mask = _either(mask, design_mask)
+
+        given = points, t_mask, measure or self.measure
+        axis = self.axis or _choose_axis(given, scales)
+        problem = self.problem if self.axis else self._problem_on(axis)
+        values = self._real_values(values, layout)
+        hidden = None if mask is None else mask.view(np.uint8)
+        each = (*_offsets(names.t, given, axis), values, scales, hidden)
+        arrays = Arrays._make([*self._spread(each, values.shape), groups and groups.core])
+        if labels is not None:
+            layout = Layout((len(labels), *layout.shape), self.is_complex)
+        wording = self.wording(layout, labels, spans)
+        return Block(
+            arrays, problem, axis, layout, labels, spans, first_row, range(rows), b, idle, wording
+        )
+
+    def _problem_on(self, axis: Axis) -> Problem:
+        if axis.is_plain() and not self.fixed:
+            return self.problem
+        return self.problem._replace(through=conditions(self.fixed, axis), frame=axis.frame)
+
+    def _grouping(self, groups: Any, rows: int, weights: Array | None, hidden: Mask) -> Grouping:
+        grouping = groups if isinstance(groups, Grouping) else read_groups(groups)
+        require_rows("groups", len(grouping.codes), self.names.t, rows)
+        if (missing := grouping.missing) is not None and self.problem.nan_policy == "raise":
+            if weights is not None:
+                counts = nonzero(weights) if hidden is None else nonzero(weights) & ~hidden
+                missing = missing & counts.reshape(rows, -1).any(axis=1)
+            if missing.any():
+                raise ValueError(f"groups[{missing.argmax()}] is missing; {self.names.omit_hint}")
+        return grouping
+
+    def _spread(self, arrays: Sequence[Array | None], shape: tuple[int, ...]) -> Iterator[Any]:
+        """Broadcast all but vectors to b's shape. Merge a stack's axes if they are too many."""
+        stack = shape[1 : len(shape) - self.is_complex]
+        for array in arrays:
+            if array is not None and array.ndim > 1:
+                if array.shape != shape:
+                    array = np.broadcast_to(_padded(array, len(shape)), shape)
+                if len(stack) > MOST_STACK_AXES:
+                    array = array.reshape(shape[0], math.prod(stack), *shape[1 + len(stack) :])
+            yield array
+
+    def _real_values(self, values: Array, layout: Layout) -> Array:
+        """A complex b gets a last axis for its two parts."""
+        shape = values.shape + (2,) * self.is_complex
+        may_lack = self.problem.nan_policy != "raise"
+        if values.dtype.kind == "c" and may_lack and (gaps := np.isnan(values)).any():
+            values = np.where(gaps, values.dtype.type(complex(np.nan, np.nan)), values)
+        if values.dtype.kind in "biufc" and not values.dtype.isnative:
+            values = values.astype(values.dtype.newbyteorder("="))
+        if values.dtype.char in "FD" and values.flags.aligned and values.size:
+            return values[..., None].view(values.real.dtype)
+        if values.dtype.char == "?" and not self.is_complex:
+            values = values.astype(np.uint8)
+        if _is_readable(values) and not self.is_complex:
+            return values
+        return layout.flatten(self.names.b, values).reshape(shape)
+
+    def _idle(self, t: Array, b: Array, weights: Array, mask: Mask, groups: Grouping | None) -> Any:
+        """Count each real column's rows of zero weight in which nothing is missing."""
+        idle = _padded(~nonzero(weights), b.ndim)
+        if not idle.any():
+            return 0
+        for array in (t, b) if self.problem.nan_policy == "omit" else ():
+            mask = _either(mask, array != array)
+        idle = np.broadcast_to(idle if mask is None else idle & ~_padded(mask, b.ndim), b.shape)
+        counts = idle.sum(axis=0) if groups is None else groups.sums(idle)
+        return np.ravel(counts).repeat(1 + self.is_complex)
+
+
+def is_plain(array: Array) -> bool:
+    """Tell whether the core can read this type and layout."""
+    # NumPy calls every empty array aligned, wherever it points.
+    is_known = array.dtype.kind in "iu" or array.dtype.char in "fd"
+    return bool(is_known and array.dtype.isnative and array.flags.aligned and array.size)
+
+
+def are_short_vectors(t: Any, b: Any, weights: Any) -> bool:
+    """Tell whether reading can be skipped, where it would take longer than the fit."""
+    return (
+        type(t) is type(b) is type(weights) is np.ndarray
+        and t.shape == b.shape == weights.shape == (t.size,)
+        and t.size < 2**14
+        and _is_readable(t)
+        and _is_readable(b)
+        and (weights is t or _is_readable(weights))
+    )
+
+
+def _is_readable(array: Array) -> bool:
+    return is_plain(array) and not is_wide(array)
+
+
+def _padded(array: Array, ndim: int) -> Array:
+    return array.reshape(array.shape + (1,) * (ndim - array.ndim))
+
+
+def _either(first: Mask, second: Mask) -> Mask:
+    if first is None or second is None:
+        return second if first is None else first
+    ndim = max(first.ndim, second.ndim)
+    return _padded(first, ndim) | _padded(second, ndim)
+
+
+def _choose_axis(t: Given, weights: Array | None) -> Axis:
+    points, mask, measure = t
+    if points.dtype.kind == "f":
+        return Axis.of((points[:1].ravel(), None, measure))
+    kept = None if mask is None else ~mask.ravel()
+    if weights is not None and weights.ndim == points.ndim == 1:
+        kept = nonzero(weights)
+    return Axis.of((points.ravel(), None, measure), kept)
+
+
+def _offsets(name: str, t: Given, axis: Axis) -> tuple[Array, Array | None]:
+    points, mask, measure = t
+    if axis.is_plain() and mask is None and measure is None and _is_readable(points):
+        return points, None
+    offsets = axis.offsets(name, t)
+    if isinstance(offsets, tuple):
+        return offsets[0].reshape(points.shape), offsets[1].reshape(points.shape)
+    return offsets.reshape(points.shape), None

@@ -1,0 +1,92 @@
+"""Runs a function wherever the data are: in memory, in a file, or on Dask's workers.
+
+`map_series` and `collect` give the function blocks of whole series. `solve` does that too, unless
+the series are so long that it is better to add up sums over chunks of their rows.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .. import _bridge
+from .._bridge import Arrays, Problem, Solved, new
+from .._errors import EntryError, Names, ShortSeriesError
+from .._input import dask
+from .._input.arrays import ONE_COLUMN, are_native_vectors
+from .._input.block import Block, are_short_vectors
+from .._input.data import Data, read_data
+from . import dask_rows, dask_series, memory, passes
+from .solution import Piece, Solution, Wanted, joined, settled
+
+T = TypeVar("T")
+
+
+def map_series(
+    function: Callable[[Block], Any], data: Data, *, reach: int | None = None, like_b: bool = True
+) -> Any:
+    """Return an array in the shape of the caller's b, which is lazy if b is.
+
+    `function(block)` gives the results for `block.rows`, along its first axis. With `like_b` they
+    are complex or masked if b is, and otherwise they are plain doubles. If each depends only on the
+    rows within `reach` of its own, a block may hold part of each series.
+    """
+    if dask_series.has_blocks(data):
+        result = dask_series.map_series(function, data, reach, like_b)
+    else:
+        result = memory.apply(function, data)
+        result = dask_series.from_array(result) if data.is_lazy else result
+    return np.moveaxis(result, 0, data.reader.row_axis) if data.reader.row_axis else result
+
+
+def collect(function: Callable[[Block], T], data: Data) -> list[Piece[T]]:
+    """Return, at once, the place and the result of each block of whole series."""
+    if dask_series.has_blocks(data):
+        return dask_series.collect(function, data)
+    return [((), memory.apply(function, data))]
+
+
+def is_too_long(data: Data) -> bool:
+    """Tell whether `map_series` should be spared whole series, by a call of `solve` before it."""
+    return dask_series.has_blocks(data) and dask_series.is_too_long(data)
+
+
+def solve(data: Data, wanted: Wanted) -> Solution:
+    """Fit every series."""
+    if wanted.idle:
+        data = data._replace(reader=data.reader._replace(counts_idle=True))
+    is_lazy = any(map(dask.is_lazy, (data.t, data.b, data.weights)))
+    if is_lazy and dask_series.suits_sums(data):
+        pieces = passes.solve(data, wanted, dask_rows.bands(data.b), dask_rows.Chunks)
+    elif not is_lazy and memory.suits_sums(data):
+        pieces = passes.solve(data, wanted, [((), data.b)], memory.Chunks)
+    else:
+        pieces = collect(functools.partial(_solve_block, wanted), data)
+    return settled(joined(pieces, data))
+
+
+def solve_vectors(
+    problem: Problem, t: Any, b: Any, weights: Any, names: Names, powers: bool, fit: bool
+) -> Solved | None:
+    """Fit one series if the core can take the arguments as they are.
+
+    Reading them would take several times as long as a small fit does.
+    """
+    if not (
+        (weights is None and are_native_vectors(t, b))
+        or are_short_vectors(t, b, t if weights is None else weights)
+    ):
+        return None
+    try:
+        arrays = new(Arrays, (t, None, b, weights, None, None))
+        return _bridge.solve(arrays, problem, powers, fit)
+    except (EntryError, ShortSeriesError):
+        with read_data(problem, t, b, weights, names=names).reader.wording(ONE_COLUMN):
+            raise
+
+
+def _solve_block(wanted: Wanted, block: Block) -> Solution:
+    solved = _bridge.solve(block.arrays, block.problem, wanted.powers, wanted.fit)
+    seen = len(block.rows), block.idle, block.hides_gaps()
+    return Solution(*solved, block.axis, block.layout, block.labels, *seen)

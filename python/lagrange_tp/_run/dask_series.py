@@ -1,0 +1,174 @@
+"""Work on Dask's workers, a block of series at a time, with each chunk read once."""
+
+import functools
+import math
+import uuid
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._input import dask
+from .._input.arrays import read
+from .._input.block import Block, Reader
+from .._input.data import Data
+from .._input.nodes import require_rows
+from .solution import Piece
+
+T = TypeVar("T")
+
+# Blocks are joined up to this many entries.
+JOINED_ENTRIES = 2**22
+# For series with so few rows, the sums of a pass would be as large as the data.
+_SHORT = 512
+# Longer series are cut into overlapping bands of so many rows, if the function allows it.
+_BAND = 2**20
+
+
+def has_blocks(data: Data) -> bool:
+    """Tell whether b is a Dask array of known shape, and not empty."""
+    return dask.is_array(data.b) and data.b.size > 0
+
+
+def suits_sums(data: Data) -> bool:
+    """Tell whether a fit should add up chunks of rows, rather than join them into whole series."""
+    b = data.b
+    if not (data.shares_points and has_blocks(data)) or b.ndim == 1:
+        return data.shares_points
+    is_across = math.prod(b.numblocks[1:]) > 1 and _joins_cheaply(b)
+    return not is_across and len(b) > _SHORT
+
+
+def is_too_long(data: Data) -> bool:
+    return data.b.size > JOINED_ENTRIES and data.b.numblocks[0] > 1 and suits_sums(data)
+
+
+def map_series(
+    function: Callable[[Block], Any], data: Data, reach: int | None, like_b: bool
+) -> Any:
+    import dask.array as da
+
+    data, length = _sized(data), len(data.b)
+    meta = np.empty((0,) * data.b.ndim, complex if like_b and data.reader.is_complex else float)
+    meta = np.ma.asarray(meta) if like_b and np.ma.isMaskedArray(dask.sample(data.b)) else meta
+    if reach == 0 and data.groups is None:
+        return _mapped(function, data, 0, None, meta=meta, chunks=data.b.chunks)
+    if reach is None or data.groups is not None or data.b.numblocks[0] == 1:
+        reach = length
+    bands, height = [], max(_BAND, 4 * reach)
+    for start in range(0, length, height):
+        first, end = max(start - reach, 0), min(start + height, length)
+        t, b, weights = (
+            a if a is None else a[first : end + reach] for a in (data.t, data.b, data.weights)
+        )
+        band = data._replace(t=t, b=_whole_series(b), weights=weights)
+        rows = range(start - first, end - first)
+        chunks = ((len(rows),), *band.b.chunks[1:])
+        bands.append(_mapped(function, band, first, rows, meta=meta, chunks=chunks))
+    return da.concatenate(bands).rechunk(data.b.chunks)
+
+
+def collect(function: Callable[[Block], T], data: Data) -> list[Piece[T]]:
+    b = _whole_series(data.b)
+    chunks, meta = [(1,) * count for count in b.numblocks], np.empty((0,) * b.ndim, object)
+    boxed = functools.partial(_boxed, function, b.ndim)
+    pieces = _mapped(boxed, _sized(data._replace(b=b)), 0, None, meta=meta, chunks=tuple(chunks))
+    return list(pieces.compute().ravel())
+
+
+def from_array(array: Any) -> Any:
+    import dask.array as da
+
+    return da.from_array(array, name=False, asarray=False)
+
+
+def _joins_cheaply(b: Any) -> bool:
+    return bool(b.numblocks[0] == 1 or len(b) * math.prod(b.chunksize[1:]) <= JOINED_ENTRIES)
+
+
+def _whole_series(b: Any) -> Any:
+    """Join the rows of b, in narrower blocks if they would grow too large."""
+    return b.rechunk((-1, *(b.chunks[1:] if _joins_cheaply(b) else ["auto"] * (b.ndim - 1))))
+
+
+def _sized(data: Data) -> Data:
+    """Fix the axis, and give t and the weights b's length. Make one task of lazy labels.
+
+    What has no known length is joined in b's own graph, since two readings need not agree.
+    """
+    import dask.array as da
+    from dask.delayed import delayed
+
+    data, names, rows = data.on_one_axis(), data.reader.names, len(data.b)
+    given = {names.t: data.t, names.weights: data.weights, "groups": data.groups}
+    unsized = {
+        name: value
+        for name, value in given.items()
+        if dask.is_frame(value)
+        or (dask.is_array(value) and (name == "groups" or math.isnan(value.size)))
+    }
+    for name, whole in dask.wholes(unsized).items():
+        if name != "groups":
+            sample = read(name, dask.sample(given[name]))[0]
+            shape = (rows, *(sample if dask.is_frame(given[name]) else given[name]).shape[1:])
+            checked = delayed(_with_rows)(name, whole, names.b, rows)
+            whole = da.from_delayed(checked, shape, meta=sample)
+        given[name] = whole
+    dask.check_shuffles({names.b: data.b} | {k: v for k, v in given.items() if dask.may_be_lazy(v)})
+    t, weights, groups = given.values()
+    for name, argument in ((names.t, t), (names.weights, weights)):
+        require_rows(names.b, rows, name, rows if argument is None else len(argument))
+    return data._replace(t=t, weights=weights, groups=groups)
+
+
+def _with_rows(name: str, value: Any, other: str, rows: int) -> Any:
+    array, mask, _ = read(name, value)
+    require_rows(other, rows, name, len(array))
+    return array if mask is None else np.ma.MaskedArray(array, mask)
+
+
+def _mapped(
+    function: Callable[[Block], Any], data: Data, first_row: int, rows: range | None, **output: Any
+) -> Any:
+    """Return the Dask array of the function's results on the blocks of b, as they are cut."""
+    import dask.array as da
+
+    def cut_like_b(argument: Any) -> Any:
+        argument = argument[(..., *[None] * (data.b.ndim - argument.ndim))]
+        sizes = zip(data.b.chunks, argument.shape, strict=True)
+        chunks = tuple(own if size > 1 else 1 for own, size in sizes)
+        if dask.is_array(argument):
+            return argument.rechunk(chunks)
+        return da.from_array(argument, chunks, name=False, asarray=False)
+
+    others = (data.t, data.weights)
+    are_vectors = [a is not None and a.ndim == 1 for a in others]
+    on_block = functools.partial(_on_block, function, data.reader, are_vectors, first_row, rows)
+    t, weights = (a if a is None else cut_like_b(a) for a in others)
+    name = f"lagrange_tp-{uuid.uuid4().hex}"
+    return da.map_blocks(on_block, data.b, t, weights, groups=data.groups, name=name, **output)
+
+
+def _on_block(
+    function: Callable[[Block], T],
+    reader: Reader,
+    are_vectors: list[bool],
+    first_row: int,
+    rows: range | None,
+    b: Any,
+    *others: Any,
+    groups: Any,
+    block_info: Any = None,
+) -> T:
+    (start, _), *corners = block_info[0]["array-location"]
+    t, weights = (a.reshape(-1) if flat else a for a, flat in zip(others, are_vectors, strict=True))
+    spans = tuple(slice(*corner) for corner in corners)
+    block = reader.read(t, b, weights, groups, spans, first_row + start)
+    with block.wording:
+        return function(block if rows is None else block._replace(rows=rows))
+
+
+def _boxed(function: Callable[[Block], T], ndim: int, block: Block) -> Any:
+    box = np.empty(1, object)
+    box[0] = block.spans, function(block)
+    return box.reshape((1,) * ndim)

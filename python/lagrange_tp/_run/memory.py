@@ -1,0 +1,79 @@
+"""Work on this thread: on data that are loaded whole, or on chunks of rows from a file."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._errors import Names
+from .._input import containers
+from .._input.block import Block, is_plain
+from .._input.data import Data
+from .._input.nodes import require_rows
+
+T = TypeVar("T")
+
+# Entries that are converted at a time, and the fewest rows that are worth a call of the core.
+_CHUNK_ENTRIES = 2**19
+_LEAST_ROWS = 2**10
+# The general solver may copy some dozens of series. With fewer rows than this, that is little.
+_LONG_MAP = 2**15
+
+
+def apply(function: Callable[[Block], T], data: Data) -> T:
+    """Load the data, and give them to the function as one block."""
+    names = data.reader.names
+    arguments = {names.t: data.t, names.b: data.b, names.weights: data.weights}
+    block = data.reader.read(*containers.together(**arguments, groups=data.groups))
+    with block.wording:
+        return function(block)
+
+
+def suits_sums(data: Data) -> bool:
+    """Tell whether a memory map would be copied if it were read as one block."""
+    arguments = [array for array in (data.t, data.b, data.weights) if array is not None]
+    if not (any(map(_is_mapped, arguments)) and data.shares_points):
+        return False
+    if len(data.t) < _LONG_MAP and is_plain(data.b):
+        return False
+    are_doubles = all(is_plain(array) and array.dtype == np.float64 for array in arguments)
+    may_lack = data.reader.problem.nan_policy == "omit" or any(map(np.ma.is_masked, arguments))
+    return may_lack or not are_doubles
+
+
+class Chunks:
+    """t, b and perhaps weights, cut into chunks with the same rows."""
+
+    def __init__(self, arguments: Sequence[Any], names: Names) -> None:
+        self.arguments, self.names = arguments, names
+
+    def fold(self, function: Callable[..., T], add: Callable[[T, T], T]) -> T:
+        """Add up `function(first row, *chunk)`, in an order that is always the same."""
+        self.require_lengths([len(array) for array in self.arguments])
+        return fold_rows(function, add, 0, *self.arguments)
+
+    def require_lengths(self, lengths: Sequence[int]) -> None:
+        for name, length in zip(self.names, lengths, strict=False):
+            require_rows(name, length, self.names.t, lengths[0])
+
+
+def fold_rows(function: Callable[..., T], add: Callable[[T, T], T], start: int, *blocks: Any) -> T:
+    """Fold over blocks that are at hand, so few rows at a time that their copies are small."""
+    size = max(_CHUNK_ENTRIES // max(math.prod(blocks[1].shape[1:]), 1), _LEAST_ROWS)
+    results = (
+        function(start + i, *(sliced(block, i, i + size) for block in blocks))
+        for i in range(0, max(len(blocks[0]), 1), size)
+    )
+    return functools.reduce(add, results)
+
+
+def sliced(block: Any, start: int, stop: int | None) -> Any:
+    return (block.iloc if hasattr(type(block), "iloc") else block)[start:stop]
+
+
+def _is_mapped(array: Any) -> bool:
+    while isinstance(array, np.ndarray) and not isinstance(array, np.memmap):
+        array = array.base
+    return isinstance(array, np.memmap)
