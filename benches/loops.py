@@ -28,12 +28,12 @@ def time_passes(points, degree):
 
     def timed_pass(name, asked):
         start = time.perf_counter()
-        sums = _bridge.sum_chunk(name, asked, _bridge.Arrays(t, None, b), problem, 0)
+        sums = _core.sum_chunk(name, asked, _bridge.Arrays(t, None, b), problem, 0)
         times[name] = min(times.get(name, np.inf), time.perf_counter() - start)
         return sums
 
     for _ in range(10):
-        polynomial = _bridge.solve_chunks(timed_pass, 1, problem, powers=False, fit=True).fit
+        polynomial = _core.solve_chunks(timed_pass, 1, problem, False, True)[1]
     return times | {"evaluation": best_times(lambda: polynomial.evaluate(t))[0]}
 
 

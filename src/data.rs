@@ -1,8 +1,10 @@
-//! What the caller gives: checks on it, and ways to walk through its points, rows and columns.
+//! What the caller gives: a [`stack`] of series, checks on it, the rule for which [`rows`] count,
+//! and a [`pass`] over those rows, in memory or on other machines.
 
 pub(crate) mod abscissae;
 pub(crate) mod blocks;
 pub(crate) mod check;
+pub(crate) mod collection;
 pub(crate) mod groups;
 pub(crate) mod observations;
 pub(crate) mod pass;

@@ -1,22 +1,25 @@
 //! Polynomial least squares in the Lagrange basis, accurate however ill-conditioned the problem.
 //!
+//! A [`Model`] says what to fit, and a [`Stack`] holds the data: one series, or a million.
+//!
 //! ```
-//! use lagrange_tp::ndarray::{Array1, array};
+//! use lagrange_tp::ndarray::{Array1, Axis, array};
+//! use lagrange_tp::{Model, Stack};
 //!
 //! // A cubic on timestamps, where the powers of t are hopelessly ill-conditioned.
 //! let t = Array1::range(0.0, 10.0, 1.0) + 1.7e9;
 //! let b = Array1::range(0.0, 10.0, 1.0).powi(3);
 //!
-//! let fit = lagrange_tp::fit(t.view(), b.view(), 3, None)?;
+//! let fit = Model::new(3).fit(&Stack::new(t.view(), b.view(), Axis(0))?)?;
 //! assert!(fit.is_accurate());
-//! assert_eq!(fit.value.evaluate(array![1.7e9 + 20.0].view())?.value, array![8000.0]);
+//! assert_eq!(fit.value.evaluate(array![1.7e9 + 20.0].view())?.value, array![[8000.0]]);
 //! # Ok::<(), lagrange_tp::Error>(())
 //! ```
 //!
 //! | given | use |
 //! | --- | --- |
-//! | data and a degree | [`fit()`], [`fit_through`], [`cross_validate`], [`leverage`] |
-//! | many series | [`stack`] |
+//! | data and a degree, with any weights, gaps, groups or fixed points | [`Model`] |
+//! | one plain series | [`fit()`], [`cross_validate`], [`leverage`] |
 //! | data and a moving window | [`stack::smooth()`] |
 //! | data and the nodes of a Lagrange basis | [`lstsq`], [`pinv`], [`projection`], [`collocation`], [`Factorization`] |
 //! | values at nodes | [`LagrangePolynomial`] |
@@ -91,9 +94,12 @@ pub use error::{Error, Result};
 pub use estimate::Estimate;
 pub use fit::cross_validation::cross_validate;
 pub use fit::interval::Interval;
-pub use fit::{Fit, fit, fit_through, leverage};
+pub use fit::leverage::leverage;
+pub use fit::single::{Fit, fit, fit_through};
 pub use nodes::factorization::Factorization;
 pub use nodes::{Method, collocation, lstsq, pinv, projection};
 pub use polynomial::{LagrangePolynomial, Series, SeriesKind};
+pub use solve::model::Model;
 pub use solve::through::FixedPoint;
+pub use stack::{Assessed, Fits, Groups, NanPolicy, Polynomials, Stack, TooFew};
 pub use {ndarray, num_complex};

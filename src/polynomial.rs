@@ -6,7 +6,7 @@
 
 pub(crate) mod barycentric;
 mod condition;
-mod derivative;
+pub(crate) mod derivative;
 pub(crate) mod divided_differences;
 mod evaluate;
 mod frame;
@@ -31,8 +31,8 @@ pub(crate) use evaluate::Errors;
 pub(crate) use frame::{Change, Frame};
 pub(crate) use gauge::Gauge;
 pub(crate) use rational::{Rational, cardinal_derivatives};
-pub(crate) use series::Target;
 pub use series::{Series, SeriesKind};
+pub(crate) use series::{Target, integrate};
 
 use crate::data::abscissae::{AbscissaeView, Point};
 use crate::data::check;
@@ -107,14 +107,7 @@ impl<D: Columns> LagrangePolynomial<D> {
 
     /// The nodes, in the order given. Those of a fit increase.
     pub fn nodes(&self) -> Array1<f64> {
-        self.exact_nodes().into_iter().map(|node| node.hi).collect()
-    }
-
-    pub(crate) fn exact_nodes(&self) -> Vec<Point> {
-        let Basis { nodes, positions, .. } = &self.nodal.basis;
-        let mut ordered = nodes.clone();
-        positions.iter().zip(nodes).for_each(|(&position, &node)| ordered[position] = node);
-        ordered
+        self.nodal.basis.nodes_as_given().into_iter().map(|node| node.hi).collect()
     }
 
     /// The values at the nodes, rounded to doubles, in O(N).

@@ -1,7 +1,19 @@
-//! The least-squares solvers, side by side, and the [`route`] that chooses among them.
+//! Least squares: one [`model`], the solvers side by side, and the [`route`] that chooses.
+//!
+//! | solver | takes |
+//! | --- | --- |
+//! | [`power_sums`] | low degrees, if a computed bound vouches for the answer |
+//! | [`anchors`] | any degree and any data |
+//! | [`exact`] | the results of the anchors that cancel |
+//!
+//! Each adds what it has solved to the [`answers`].
 
 pub(crate) mod anchors;
+pub(crate) mod answers;
+pub(crate) mod batches;
 pub(crate) mod exact;
+pub(crate) mod model;
+pub(crate) mod nodal;
 pub(crate) mod power_sums;
 pub(crate) mod route;
 pub(crate) mod through;

@@ -1,6 +1,6 @@
-"""The core's calls for a given degree, with named arguments and results."""
+"""What crosses to the core for a fit of a given degree. The core reads the fields by name."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -25,7 +25,6 @@ Estimate: TypeAlias = tuple[float, int | None]
 
 PLAIN_FRAME = (0.0, 0.0), (1.0, 0.0)
 
-_POLICIES = {"raise": 0, "omit": 1, "propagate": 2}
 # A NamedTuple's own constructor would take a twentieth of a small fit's time.
 new = tuple.__new__
 
@@ -72,59 +71,3 @@ class Solved(NamedTuple):
 class Assessed(NamedTuple):
     values: NDArray[np.float64]
     estimate: Estimate
-
-
-def solve(arrays: Arrays, problem: Problem, powers: bool, fit: bool) -> Solved:
-    task = problem.degree, _POLICIES[problem.nan_policy], problem.too_few == "nan", powers, fit
-    return new(Solved, _core.solve(arrays, task, problem.through, problem.frame))
-
-
-def solve_chunks(
-    run: Callable[[str, bytes], bytes], columns: int, problem: Problem, powers: bool, fit: bool
-) -> Solved:
-    """Solve by passes over the rows. `run(name, request)` adds up `sum_chunk` over all chunks."""
-    task = _task(problem, powers, fit)
-    return Solved(*_core.solve_chunks(run, columns, task, problem.through, problem.frame))
-
-
-def sum_chunk(name: str, request: bytes, arrays: Arrays, problem: Problem, first_row: int) -> bytes:
-    return _core.sum_chunk(name, request, arrays, _POLICIES[problem.nan_policy], first_row)
-
-
-def cross_validate(arrays: Arrays, problem: Problem) -> Assessed:
-    return Assessed(*_core.cross_validate(arrays, _task(problem)))
-
-
-def residuals(fit: _core.Polynomial, arrays: Arrays) -> Assessed:
-    return Assessed(*_core.residuals(fit, arrays))
-
-
-def check_window(problem: Problem, window: Window, rows: int) -> None:
-    _core.check_window((_task(problem), *window), rows)
-
-
-def smooth(
-    arrays: Arrays, problem: Problem, window: Window, first_row: int, rows: range
-) -> Assessed:
-    """Smooth some rows of arrays that begin at `first_row` of their series."""
-    request = _task(problem), *window
-    return Assessed(*_core.smooth(arrays, request, first_row, rows.start, rows.stop))
-
-
-def join(
-    fits: list[_core.Polynomial], picks: NDArray[np.intp], problem: Problem, share_points: bool
-) -> _core.Polynomial:
-    """Pick real columns from fits that were made apart, and are numbered one after another."""
-    if not share_points:
-        # The core takes the series to share their points if those within each fit do. Series in
-        # groups never do, so a grouped fit of no series tells it otherwise.
-        none, groups = np.zeros(1)[:0], _core.Groups(np.zeros(1, np.int64)[:0], None)
-        arrays = Arrays(none, None, none, groups=groups)
-        fits = [*fits, solve(arrays, problem._replace(through=()), False, True).fit]
-    return _core.Polynomial.assemble(fits, picks.astype(np.uintp))
-
-
-def _task(
-    problem: Problem, powers: bool = False, fit: bool = False
-) -> tuple[int, int, bool, bool, bool]:
-    return problem.degree, _POLICIES[problem.nan_policy], problem.too_few == "nan", powers, fit

@@ -1,7 +1,6 @@
 //! The caller's rows, of any stride.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use ndarray::{ArrayView1, ArrayView2, s};
 
@@ -18,8 +17,6 @@ pub(crate) struct Observations<'a> {
     /// Where these rows and columns begin in the whole problem.
     pub(crate) first_row: usize,
     pub(crate) first_column: usize,
-    /// Is set if one column may have sent all on a slower road, whose last bits are different.
-    pub(crate) detour: Option<&'a AtomicBool>,
 }
 
 impl<'a> Observations<'a> {
@@ -38,7 +35,7 @@ impl<'a> Observations<'a> {
         )?;
         let weights = weights.map(ArrayView1::reborrow);
         let (t, b) = (t.reborrow(), b.reborrow());
-        Ok(Self { t, b, weights, first_row: 0, first_column: 0, detour: None })
+        Ok(Self { t, b, weights, first_row: 0, first_column: 0 })
     }
 
     /// Points and weights with no right-hand side.
@@ -53,10 +50,6 @@ impl<'a> Observations<'a> {
 
     pub(crate) fn weight(&self, row: usize) -> f64 {
         self.weights.map_or(1.0, |weights| weights[row])
-    }
-
-    pub(crate) fn note_detour(&self) {
-        self.detour.inspect(|detour| detour.store(true, Ordering::Relaxed));
     }
 
     /// t, with a stand-in for each dropped point.
@@ -75,7 +68,6 @@ impl<'a> Observations<'a> {
             t: self.t.part(rows.clone()),
             b: self.b.slice_move(s![rows.clone(), columns]),
             weights: self.weights.map(|weights| weights.slice_move(s![rows])),
-            detour: self.detour,
         }
     }
 

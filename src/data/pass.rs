@@ -3,6 +3,7 @@
 use std::ops::Add;
 
 use super::observations::Observations;
+use super::stack::{NanPolicy, Stack};
 use crate::error::Result;
 use crate::number::{Big, Precise, Wide};
 use crate::runtime::task_shape::TaskShape;
@@ -23,8 +24,20 @@ pub(crate) trait Merge: Portable + Send {
     fn merge(&mut self, other: Self) -> Result<()>;
 }
 
+/// A sum over the rows of some series. [`Collection::sum`](super::collection::Collection::sum)
+/// takes it in memory or on other machines.
 pub(crate) trait Pass: Portable + Sync {
     /// Tells another machine which pass it is given.
+    const NAME: &'static str;
+    type Sums: Merge;
+
+    /// The sums over series that share their rows, in increasing order.
+    fn over_series(&self, stack: &Stack, series: &[usize], policy: NanPolicy)
+    -> Result<Self::Sums>;
+}
+
+/// The usual kind of [`Pass`], which is given the series as columns of doubles with no gaps.
+pub(crate) trait ColumnPass: Portable + Sync {
     const NAME: &'static str;
     /// What depends on t and the weights alone.
     type Shared: Merge;
@@ -36,6 +49,15 @@ pub(crate) trait Pass: Portable + Sync {
     fn over(&self, part: Observations) -> Result<SumsOf<Self>>;
 }
 
+impl<P: ColumnPass> Pass for P {
+    const NAME: &'static str = P::NAME;
+    type Sums = SumsOf<P>;
+
+    fn over_series(&self, stack: &Stack, series: &[usize], policy: NanPolicy) -> Result<SumsOf<P>> {
+        stack.with_rows(series, policy, |rows| rows.sum(self))
+    }
+}
+
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Sums<Shared, Entry> {
     pub(crate) shared: Shared,
@@ -43,19 +65,17 @@ pub(crate) struct Sums<Shared, Entry> {
     pub(crate) entries: Vec<Entry>,
 }
 
-pub(crate) type SumsOf<P> = Sums<<P as Pass>::Shared, <P as Pass>::Entry>;
+pub(crate) type SumsOf<P> = Sums<<P as ColumnPass>::Shared, <P as ColumnPass>::Entry>;
 
-/// Rows that can be passed over, wherever they are.
+/// Columns on the same rows, wherever they are.
 pub(crate) trait Rows {
-    fn sum<P: Pass>(&self, pass: &P) -> Result<SumsOf<P>>;
+    fn sum<P: ColumnPass>(&self, pass: &P) -> Result<SumsOf<P>>;
     /// The rows themselves, if this machine has them all and t is plain doubles, as TN QR needs.
     fn sortable(&self) -> Option<Observations<'_>>;
-    /// See [`Observations::detour`].
-    fn note_detour(&self) {}
 }
 
 impl Rows for Observations<'_> {
-    fn sum<P: Pass>(&self, pass: &P) -> Result<SumsOf<P>> {
+    fn sum<P: ColumnPass>(&self, pass: &P) -> Result<SumsOf<P>> {
         let TaskShape { rows, columns } = pass.task_shape();
         let (chunks, groups) =
             (self.t.len().div_ceil(rows), self.b.ncols().div_ceil(columns).max(1));
@@ -92,10 +112,6 @@ impl Rows for Observations<'_> {
 
     fn sortable(&self) -> Option<Observations<'_>> {
         Observations::new(self.t, self.b, self.weights).ok().filter(|_| self.t.low.is_none())
-    }
-
-    fn note_detour(&self) {
-        Observations::note_detour(self);
     }
 }
 

@@ -24,7 +24,22 @@ pub(crate) fn column<'a>(
 }
 
 impl Stack<'_> {
-    /// Lends the rows of one series, or of several that share their points and have no holes. What
+    /// Whether a series' b has a masked entry, or NaN where that is no error.
+    pub(crate) fn has_gaps(&self, series: usize, policy: NanPolicy) -> bool {
+        let (rows, column) = self.locate(series);
+        let any = |source: &Source, is_gap: fn(&f64) -> bool| {
+            let mut block = [0.0; 256];
+            (0..rows.len()).step_by(block.len()).any(|first| {
+                let rows = rows.part(first..rows.len().min(first + block.len()));
+                source.read(&rows, column, &mut block);
+                block[..rows.len()].iter().any(is_gap)
+            })
+        };
+        self.mask.as_ref().is_some_and(|mask| any(mask, |&masked| masked != 0.0))
+            || (policy != NanPolicy::Raise && any(&self.b, |b| b.is_nan()))
+    }
+
+    /// Lends the rows of one series, or of several that share their points and have no gaps. What
     /// is left out has weight zero, and an error names the entry as the caller knows it.
     pub(crate) fn with_rows<T>(
         &self,

@@ -138,6 +138,11 @@ impl<'a> Stack<'a> {
         self.shape[self.axis.index()]
     }
 
+    /// The rows of an average series.
+    pub(crate) fn rows_per_series(&self) -> usize {
+        self.rows() / self.groups.map_or(1, |groups| groups.labels().len().max(1))
+    }
+
     /// The number of series.
     pub(crate) fn count(&self) -> usize {
         self.groups.map_or(1, |groups| groups.labels().len()).saturating_mul(self.columns)

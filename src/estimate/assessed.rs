@@ -1,9 +1,9 @@
 //! An estimate for many series, which names the worst.
 
-use super::TRUSTED_ERROR;
+use super::{Estimate, TRUSTED_ERROR};
 use crate::error::Result;
 
-/// A result for many series, with the estimated error of the worst, as in an [`Estimate`](crate::Estimate).
+/// A result for many series, with the estimated error of the worst, as in an [`Estimate`].
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]
 #[non_exhaustive]
@@ -34,12 +34,22 @@ impl<T> Assessed<T> {
         }
     }
 
+    pub(crate) fn into_estimate(self) -> Estimate<T> {
+        Estimate { value: self.value, relative_error: self.relative_error }
+    }
+
     /// Takes in the estimate for one series.
     pub(crate) fn note(&mut self, relative_error: f64, series: usize) {
         if relative_error > self.relative_error {
             self.relative_error = relative_error;
             self.worst = (relative_error > TRUSTED_ERROR).then_some(series);
         }
+    }
+
+    /// Takes in the estimate of another result, and gives that result.
+    pub(crate) fn absorb<U>(&mut self, other: Assessed<U>) -> U {
+        self.note(other.relative_error, other.worst.unwrap_or(0));
+        other.value
     }
 
     /// Takes in a joint estimate for several. If it is bad, the culprit is found by bisection, with

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::polynomials::{Part, Place, Polynomials};
+use super::polynomials::{Place, Polynomials};
 use super::statistics::Fits;
 use crate::error::{Error, Result, require};
 use crate::polynomial::power_form::{Layout, PowerForm};
 use crate::runtime::{float_mode, interrupt, memory};
-use crate::solve::power_sums::output::Void;
+use crate::solve::answers::{Part, Unfitted};
 
 impl Polynomials {
     /// The given series, in that order, in O(N) each.
@@ -29,47 +29,53 @@ impl Polynomials {
         let mut starts = vec![0];
         stacks.iter().for_each(|stack| starts.push(starts[starts.len() - 1] + stack.count));
 
-        let mut records = PowerForm::room_for(stacks, picks.len())?;
-        let (mut voids, mut columns) = (Vec::new(), BTreeMap::<_, (Vec<usize>, Vec<usize>)>::new());
+        let mut power_form = PowerForm::room_for(stacks, picks.len())?;
+        let (mut unfitted, mut columns) =
+            (Vec::new(), BTreeMap::<_, (Vec<usize>, Vec<usize>)>::new());
         for (new, &pick) in picks.iter().enumerate() {
             if new % 1024 == 1023 {
                 interrupt::check()?;
             }
             let stack = starts[..stacks.len()].partition_point(|&start| start <= pick) - 1;
             let series = pick - starts[stack];
-            match (stacks[stack].locate(series)?, &mut records) {
-                (Place::Record(from), Some(records)) => records.copy(new, from, series),
+            match (stacks[stack].locate(series)?, &mut power_form) {
+                (Place::Powers(from), Some(power_form)) => power_form.copy(new, from.form, series),
                 (Place::Part { part, column }, _) => {
                     let (series, columns) = columns.entry((stack, part)).or_default();
                     memory::append(series, [new])?;
                     memory::append(columns, [column])?;
                 }
-                (Place::Void { points }, _) => {
-                    memory::append(&mut voids, [Void { series: new, points }])?
+                (Place::Unfitted { points }, _) => {
+                    memory::append(&mut unfitted, [Unfitted { series: new, points }])?
                 }
-                (Place::Record(_), None) => {}
+                (Place::Powers(_), None) => {}
             }
         }
         let mut parts = memory::reserved(columns.len(), 1)?;
         for ((stack, part), (series, columns)) in columns {
-            parts.push(Part { series, held: stacks[stack].parts[part].held.select(&columns)? });
+            interrupt::check_round(parts.len())?;
+            parts.push(Part { series, ..stacks[stack].parts[part].select(&columns)? });
         }
         let mut assembled = Self::new(picks.len(), first.degree, first.frame, parts);
-        (assembled.records, assembled.order, assembled.voids) =
-            (records.map(Arc::new), first.order, voids);
+        (assembled.power_form, assembled.order, assembled.unfitted) =
+            (power_form.map(Arc::new), first.order, unfitted);
         Ok(assembled)
     }
 }
 
 impl PowerForm {
-    /// PowerForm that hold no series yet, if any of these stacks has records.
+    /// A power form that holds no series yet, if any of these stacks has one.
     fn room_for(stacks: &[&Polynomials], count: usize) -> Result<Option<Self>> {
-        let all = || stacks.iter().filter_map(|stack| stack.records.as_deref());
-        let Some(layout) = all().map(|records| records.layout).next() else { return Ok(None) };
-        let shared = all().map(|records| &records.shared_design).find(|design| !design.is_empty());
+        let all = || stacks.iter().filter_map(|stack| stack.power_form.as_deref());
+        let Some(layout) = all().map(|power_form| power_form.layout).next() else {
+            return Ok(None);
+        };
+        let shared =
+            all().map(|power_form| &power_form.shared_design).find(|design| !design.is_empty());
         let shared_design = shared.cloned().unwrap_or_default();
-        let has_designs = all()
-            .any(|records| !records.designs.is_empty() || records.shared_design != shared_design);
+        let has_designs = all().any(|power_form| {
+            !power_form.designs.is_empty() || power_form.shared_design != shared_design
+        });
         Ok(Some(Self {
             layout,
             answers: memory::matrix(layout.answer_fields(), count, f64::NAN)?,

@@ -10,7 +10,6 @@ use std::ops::Range;
 
 use ndarray::{Array, Array1, Array2, ArrayView, ArrayView1, aview1};
 
-use super::unknowns;
 use crate::data::abscissae::{Abscissae, Point};
 use crate::data::observations::Observations;
 use crate::data::rhs_shape::Columns;
@@ -25,6 +24,7 @@ use crate::solve::anchors::gram_inverse::GramInverse;
 use crate::solve::anchors::inner_product::InnerProduct;
 use crate::solve::anchors::passes::{Survey, Surveyed};
 use crate::solve::anchors::refinement::{self, Refined};
+use crate::solve::model::unknowns;
 
 /// What the leverages may cost a score, and again what the residuals may.
 const TOLERANCE: f64 = two_to(-31);

@@ -2,15 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use ndarray::{Array, Array2, ArrayView1, ArrayView2, Axis};
+use ndarray::{Array2, ArrayView1, ArrayView2, Axis};
 
-use super::Fit;
 use super::student::Quantiles;
-use crate::data::rhs_shape::Columns;
 use crate::error::{Error, Result, require};
-use crate::estimate::Estimate;
-use crate::number::{Float, Wide};
-use crate::runtime::{float_mode, interrupt, memory};
+use crate::runtime::{interrupt, memory};
 
 /// Which interval is wanted.
 #[derive(Clone, Copy, Debug)]
@@ -94,40 +90,5 @@ impl<'a> Interval<'a> {
         } else {
             Ok([values, errors])
         }
-    }
-}
-
-impl<D: Columns> Fit<D> {
-    /// The lower and the upper end of an interval at each t, in O(N²) each.
-    ///
-    /// The centre is as accurate as `evaluate`, and the half-width as [`Self::stderr`], since the
-    /// quantile is good to 1e-13. The estimate covers both.
-    ///
-    /// # Errors
-    /// As for [`Self::stderr`]; [`Error::Invalid`] for a level outside (0, 1), or a weight that is
-    /// not positive.
-    ///
-    /// ```
-    /// use lagrange_tp::Interval;
-    /// use ndarray::array;
-    ///
-    /// let mean = lagrange_tp::fit(array![0.0, 1.0].view(), array![1.0, 3.0].view(), 0, None)?.value;
-    /// let [low, high] = mean.interval(array![0.0].view(), Interval::confidence(0.5))?.value;
-    /// assert!((low[0] - 1.0).abs() < 1e-14 && (high[0] - 3.0).abs() < 1e-14);
-    /// # Ok::<(), lagrange_tp::Error>(())
-    /// ```
-    pub fn interval(
-        &self,
-        t: ArrayView1<f64>,
-        interval: Interval,
-    ) -> Result<Estimate<[Array<f64, D>; 2]>> {
-        let _mode = float_mode::standard();
-        interval.check()?;
-        let errors = self.standard_errors(t.into(), interval.scaled)?;
-        let Estimate { value, relative_error } = self.nodal.evaluate(t.into())?;
-        let variances = memory::collected(self.variances(interval.scaled.then_some(self.dof))?)?;
-        let noise = |column: usize| (self.dof, Wide::sqrt(variances[column]).to_f64());
-        let value = interval.ends(value, errors.value, noise)?.map(D::from_matrix);
-        Ok(Estimate { value, relative_error: relative_error.max(errors.relative_error) })
     }
 }

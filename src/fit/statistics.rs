@@ -1,31 +1,23 @@
-//! The fits of a stack, and their statistics.
+//! The fits of a stack, and each of their statistics.
 
 use std::ops::Deref;
 
-use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, Ix2};
+use ndarray::{Array1, Array2, Array3, ArrayView1, Axis};
 
-use super::Fit;
-use super::covariance::trusted;
-use super::polynomials::{Held, Polynomials};
+use super::form::Table;
+use super::form::nodal::Nodal;
+use super::interval::Interval;
+use super::polynomials::{Place, Polynomials};
 use crate::data::abscissae::AbscissaeView;
-use crate::data::check;
 use crate::data::stack::TooFew;
-use crate::error::{Error, Result};
-use crate::estimate::{Assessed, Estimate};
-use crate::number::two_to;
-use crate::polynomial::Change;
+use crate::error::{Error, Result, require};
+use crate::estimate::Assessed;
+use crate::number::{Float, Wide};
 use crate::polynomial::power_form::evaluate::Quantity;
-use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS, PowerForm};
-use crate::runtime::{float_mode, memory, threads};
-
-/// A variance is left to the general code if it is below this part of what its terms could give.
-const MOST_CANCELLED: f64 = two_to(-16);
-/// Within 2 to the plus or minus this power, factors of a covariance cannot leave the range.
-const FACTOR_RANGE: i64 = 300;
-const TASK_SERIES: usize = 1 << 12;
+use crate::runtime::{float_mode, memory};
 
 /// The least-squares polynomials of a stack. It dereferences to the [`Polynomials`], and it does
-/// not keep the data. The statistics are those of [`Fit`], and NaN for a series with no fit.
+/// not keep the data. The statistics are NaN for a series with no fit.
 #[derive(Clone, Debug)]
 pub struct Fits {
     pub(crate) polynomials: Polynomials,
@@ -34,32 +26,33 @@ pub struct Fits {
     pub(crate) too_few: TooFew,
 }
 
-impl Held {
-    pub(crate) fn fitted(&self) -> Result<&Fit<Ix2>> {
-        match self {
-            Self::Plain(_) => Err(Error::Invalid("this polynomial is not a fit".into())),
-            Self::Fitted(fit) => Ok(fit),
-        }
-    }
-}
-
 impl Fits {
-    /// The minimum of Σ (wᵢ·(p(tᵢ) − bᵢ))² for each series.
+    /// A function of each series' rss and dof. A series with no fit is blank.
+    fn map_fits<T: Copy>(&self, blank: T, of: impl Fn(Wide, usize) -> T) -> Result<Array1<T>> {
+        let _mode = float_mode::standard();
+        let mut results = memory::filled(self.count, 1, blank)?;
+        self.each_form(|form| {
+            form.each_fit(&mut |series, rss, dof| results[series] = of(rss, dof))
+        })?;
+        Ok(results.into())
+    }
+
+    /// The minimum of Σ (wᵢ·(p(tᵢ) − bᵢ))² for each series, in O(1) each.
+    ///
+    /// It is good to a few ulp, or to about 1e-10 if the residuals are as small as the rounding of b.
+    /// Beyond 10,000 points or degree 20, residuals below the rounding of the least weighted value
+    /// may count as zero.
     ///
     /// # Errors
-    /// [`Error::Overflow`].
+    /// [`Error::Overflow`] if it is too large for a double in any series.
     pub fn rss(&self) -> Result<Array1<f64>> {
-        let mut rss = match &self.records {
-            Some(records) => memory::copied(records.answers.row(Layout::RSS))?,
-            None => memory::filled(self.count, 1, f64::NAN)?.into(),
-        };
-        for part in &self.parts {
-            part.series
-                .iter()
-                .zip(part.held.fitted()?.rss()?)
-                .for_each(|(&series, sum)| rss[series] = sum);
-        }
-        Ok(rss)
+        let rss = self.rss_or_infinity()?;
+        let overflows = rss.iter().any(|rss| rss.is_infinite());
+        if overflows { Err(Error::Overflow("the residual sum of squares")) } else { Ok(rss) }
+    }
+
+    pub(crate) fn rss_or_infinity(&self) -> Result<Array1<f64>> {
+        self.map_fits(f64::NAN, |rss, _| rss.to_f64())
     }
 
     /// The rows that each series used and the fixed points, less the unknowns. It is negative if
@@ -69,208 +62,165 @@ impl Fits {
     /// [`Error::OutOfMemory`].
     pub fn dof(&self) -> Result<Array1<i64>> {
         let unknowns = self.degree as i64 + 1;
-        let of_record = |series| {
-            self.records.as_ref().map_or(0, |records| records.design(Layout::COUNT, series) as i64)
-        };
-        let mut dof =
-            memory::collected((0..self.count).map(|series| of_record(series) - unknowns))?;
-        for part in &self.parts {
-            let common = part.held.fitted()?.dof() as i64;
-            part.series.iter().for_each(|&series| dof[series] = common);
-        }
-        self.voids.iter().for_each(|void| dof[void.series] = void.points as i64 - unknowns);
-        Ok(dof.into())
+        let mut dof = self.map_fits(-unknowns, |_, dof| dof as i64)?;
+        self.unfitted.iter().for_each(|own| dof[own.series] = own.points as i64 - unknowns);
+        Ok(dof)
     }
 
     /// That of all series, even of none, if they had the same rows.
     pub(crate) fn common_dof(&self) -> Result<Option<i64>> {
-        match self.parts.first() {
+        let of_part = |part: usize| Ok(Some(self.parts[part].statistics()?.dof as i64));
+        match self.locate(0) {
             _ if !self.has_one_dof => Ok(None),
-            Some(part) if self.count == 0 => Ok(Some(part.held.fitted()?.dof() as i64)),
-            _ => Ok(self.dof()?.first().copied()),
+            Ok(Place::Powers(powers)) => Ok(Some(powers.form.dof(0) as i64)),
+            Ok(Place::Part { part, .. }) => of_part(part),
+            Ok(Place::Unfitted { points }) => Ok(Some(points as i64 - self.degree as i64 - 1)),
+            Err(_) if self.count == 0 => {
+                if self.parts.is_empty() {
+                    Ok(None)
+                } else {
+                    of_part(0)
+                }
+            }
+            Err(error) => Err(error),
         }
     }
 
-    /// Whether a series with this many degrees of freedom gets NaN for a scaled statistic.
-    fn is_excused(&self, dof: Option<usize>) -> bool {
-        dof == Some(0) && self.too_few == TooFew::Nan
+    /// Unless too few points are to give NaN, the noise of every fit must be known.
+    fn require_dof(&self, given: Option<ArrayView1<i64>>) -> Result<()> {
+        let mut has_dof = true;
+        if self.too_few == TooFew::Raise {
+            let mut visit =
+                |series, _, own| has_dof &= given.map_or(own > 0, |dof| dof[series] > 0);
+            self.each_form(|form| form.each_fit(&mut visit))?;
+        }
+        require!(
+            has_dof,
+            "there are no more points than unknowns, so the residuals say nothing of the noise; \
+             add data, or ask for the unscaled result"
+        );
+        Ok(())
     }
 
-    /// The standard error of each fitted value at each t, in O(N²) at most.
+    /// R² for each series: 1 − rss / Σ w²(b − mean)², with the weighted mean. With fixed points it
+    /// is taken about zero, and can be negative. It is NaN if both sums are zero.
+    ///
+    /// It is as accurate as [`Self::stderr`], however small it is and whatever the offset of b,
+    /// until the fit's own digits run out. Costs O(N³) for each series at most.
     ///
     /// # Errors
-    /// As for [`Fit::stderr`]. With [`TooFew::Nan`], a dof of zero gives NaN instead.
-    pub fn stderr(&self, t: ArrayView1<f64>, scaled: bool) -> Result<Array2<f64>> {
-        let Assessed { value, relative_error, .. } = self.stderr_at(t.into(), scaled)?;
-        trusted(Estimate { value, relative_error })
+    /// [`Error::OutOfMemory`].
+    pub fn r2(&self) -> Result<Array1<f64>> {
+        self.joint_r2(1)
     }
 
-    pub(crate) fn stderr_at(
+    /// The same for each run of `width` series, which are the parts of a complex one.
+    pub(crate) fn joint_r2(&self, width: usize) -> Result<Array1<f64>> {
+        let _mode = float_mode::standard();
+        // A series with no fit has 0/0.
+        let squares = self.gather(1, [Wide::ZERO; 2], |form| form.squares())?.value;
+        let ratio = |parts: &[[Wide; 2]]| {
+            let [explained, total] = [0, 1].map(|i| parts.iter().map(|sums| sums[i]).sum::<Wide>());
+            (explained / total).to_f64()
+        };
+        Ok(memory::collected(squares.as_slice().unwrap_or_default().chunks(width).map(ratio))?
+            .into())
+    }
+
+    /// The standard error of each fitted value at each t, in O(N²) each at most.
+    ///
+    /// If `scaled`, the noise level is taken from rss/dof. If not, the weights are taken to be
+    /// exactly 1/σ. The accuracy is that of [`leverage`](crate::leverage) up to degree 63, and 1e-6
+    /// at worst above.
+    ///
+    /// # Errors
+    /// [`Error::NotFinite`]; [`Error::Invalid`] if `scaled` and a dof is zero, which gives NaN with
+    /// [`TooFew::Nan`]; [`Error::Overflow`]; [`Error::Singular`] if fixed derivatives make it cancel
+    /// to fewer than eight digits.
+    pub fn stderr(&self, t: ArrayView1<f64>, scaled: bool) -> Result<Array2<f64>> {
+        const TEXT: &str = "a standard error cancels, since fixed derivatives nearly decide the \
+                            value there; `interval` gives it with an estimate";
+        let errors = self.stderr_at(t.into(), scaled)?;
+        if errors.is_accurate() { Ok(errors.value) } else { Err(Error::Singular(TEXT.into())) }
+    }
+
+    pub(crate) fn stderr_at(&self, t: AbscissaeView, scaled: bool) -> Table {
+        if scaled {
+            self.require_dof(None)?;
+        }
+        self.tabulate(Quantity::StandardError { scaled }, t)
+    }
+
+    /// The lower and the upper end of each series' interval at each t, in O(N²) each at most.
+    ///
+    /// The centre is as accurate as `evaluate`, and the half-width as [`Self::stderr`], since the
+    /// quantile is good to 1e-13. The estimate covers both.
+    ///
+    /// # Errors
+    /// As for [`Self::stderr`]; [`Error::Invalid`] for a level outside (0, 1), or a weight that is
+    /// not positive.
+    pub fn interval(
+        &self,
+        t: ArrayView1<f64>,
+        interval: Interval,
+    ) -> Result<Assessed<[Array2<f64>; 2]>> {
+        self.interval_at(t.into(), interval)
+    }
+
+    pub(crate) fn interval_at(
         &self,
         t: AbscissaeView,
-        scaled: bool,
-    ) -> Result<Assessed<Array2<f64>>> {
+        interval: Interval,
+    ) -> Result<Assessed<[Array2<f64>; 2]>> {
         let _mode = float_mode::standard();
-        check::finite("t", t.high)?;
-        self.tabulate(Quantity::StandardError { scaled }, t, |held, t| {
-            let fit = held.fitted()?;
-            if self.is_excused(scaled.then_some(fit.dof())) {
-                let value = memory::matrix(t.len(), fit.rss.len(), f64::NAN)?;
-                return Ok(Estimate { value, relative_error: 0.0 });
-            }
-            fit.standard_errors(t, scaled)
-        })
+        interval.check()?;
+        let mut assessed = Assessed::sure(());
+        let errors = assessed.absorb(self.stderr_at(t, interval.scaled)?);
+        let values = assessed.absorb(self.at(t)?);
+        let needs_noise = interval.scaled && interval.weights.is_some();
+        let noise = self.map_fits((0, 1.0), |rss, dof| {
+            (dof, if needs_noise { (rss / (dof as f64).into()).sqrt().to_f64() } else { 1.0 })
+        })?;
+        let ends = interval.ends(values, errors, |series| noise[series])?;
+        Ok(assessed.map(|()| ends))
     }
 
     /// The covariance matrices of the coefficients of 1, t, t², …, with the series along the first
-    /// axis, in O(N³) each.
+    /// axis, in O(N³) each. `scaled` is as for [`Self::stderr`], and so is the accuracy, as a part of
+    /// the product of two standard deviations. The estimate tells what the change to powers loses
+    /// beyond that.
     ///
     /// # Errors
-    /// As for [`Fit::covariance`]. With [`TooFew::Nan`], a dof of zero gives NaN instead.
+    /// [`Error::Invalid`] if `scaled` and a dof is zero, which gives NaN with [`TooFew::Nan`];
+    /// [`Error::Overflow`].
     pub fn covariance(&self, scaled: bool) -> Result<Assessed<Array3<f64>>> {
-        self.covariance_over(scaled.then(|| self.dof()).transpose()?.as_ref().map(|dof| dof.view()))
-    }
-
-    /// As [`Self::covariance`], scaled by rss over the given degrees of freedom if there are any.
-    /// Series that were solved together must have the same.
-    pub(crate) fn covariance_over(
-        &self,
-        dof: Option<ArrayView1<i64>>,
-    ) -> Result<Assessed<Array3<f64>>> {
-        let _mode = float_mode::standard();
-        let (order, change) = (self.degree + 1, self.frame.change());
-        let mut matrices = memory::zeros(self.count, order * order)?;
-        let dof_of = |series: usize| dof.map(|dof| dof[series].max(0) as usize);
-        let general = |fit: &Fit<Ix2>, series: usize| {
-            if self.is_excused(dof_of(series)) {
-                let value = memory::matrix(fit.rss.len(), order * order, f64::NAN)?;
-                return Ok(Estimate { value, relative_error: 0.0 });
-            }
-            let Estimate { value, relative_error } = fit.covariance_over(dof_of(series))?;
-            let value =
-                memory::shaped(fit.rss.len(), order * order, value.into_raw_vec_and_offset().0)?;
-            Ok(Estimate { value, relative_error })
-        };
-
-        let mut assessed = Assessed::sure(());
-        threads::map_in_order(
-            matrices.axis_chunks_iter_mut(Axis(0), TASK_SERIES).enumerate(),
-            |(task, mut matrices)| {
-                let (mut assessed, mut unscaled) = (Assessed::sure(()), Unscaled::default());
-                for (series, mut matrix) in (task * TASK_SERIES..).zip(matrices.outer_iter_mut()) {
-                    let Some(records) =
-                        self.records.as_deref().filter(|records| records.holds(series))
-                    else {
-                        matrix.fill(f64::NAN);
-                        continue;
-                    };
-                    let rss = records.answers[[Layout::RSS, series]];
-                    let variance = dof_of(series).map_or(1.0, |dof| rss / dof as f64);
-                    match unscaled.of(records, series, &change) {
-                        Some(entries) if variance == 0.0 || is_moderate(variance) => {
-                            matrix
-                                .iter_mut()
-                                .zip(entries)
-                                .for_each(|(entry, &unscaled)| *entry = unscaled * variance);
-                        }
-                        _ if self.is_excused(dof_of(series)) => matrix.fill(f64::NAN),
-                        _ => {
-                            let found = general(&records.fit(series, self.frame)?, series)?;
-                            matrix.assign(&found.value.row(0));
-                            assessed.note(found.relative_error, series);
-                        }
-                    }
-                }
-                Ok(assessed)
-            },
-            |found| {
-                assessed.note(found.relative_error, found.worst.unwrap_or(0));
-                Ok(())
-            },
-        )?;
-        for part in self.parts.iter().filter(|part| !part.series.is_empty()) {
-            let found =
-                part.assess(&mut assessed, |held| general(held.fitted()?, part.series[0]))?;
-            part.series
-                .iter()
-                .zip(found.outer_iter())
-                .for_each(|(&series, found)| matrices.row_mut(series).assign(&found));
-        }
-        let matrices = matrices.into_shape_with_order((self.count, order, order));
+        let dof = scaled.then(|| self.dof()).transpose()?;
+        let (table, order) =
+            (self.covariance_over(dof.as_ref().map(|dof| dof.view()))?, self.degree + 1);
+        let entries = memory::collected(table.value.t().into_iter().copied())?;
+        let matrices = Array3::from_shape_vec((self.count, order, order), entries);
         let matrices = matrices.map_err(|error| Error::Invalid(error.to_string()))?;
-        Ok(assessed.map(|()| matrices))
-    }
-}
-
-fn is_moderate(factor: f64) -> bool {
-    (two_to(-FACTOR_RANGE)..two_to(FACTOR_RANGE)).contains(&factor)
-}
-
-/// The unscaled covariance of the last design that was asked for.
-#[derive(Default)]
-struct Unscaled {
-    entries: Vec<f64>,
-    is_shared: bool,
-    is_sound: bool,
-}
-
-impl Unscaled {
-    /// Sums the outer products of the orthonormal polynomials, unless doubles will not do for that.
-    fn of(&mut self, records: &PowerForm, series: usize, change: &Change) -> Option<&[f64]> {
-        let is_shared = !records.has_own_design(series);
-        if !(is_shared && self.is_shared) {
-            (self.is_shared, self.is_sound) = (is_shared, self.compute(records, series, change));
-        }
-        self.is_sound.then_some(&self.entries)
+        Ok(table.map(|_| matrices))
     }
 
-    fn compute(&mut self, records: &PowerForm, series: usize, change: &Change) -> bool {
-        let (layout, order) = (records.layout, records.layout.0);
-        let scale = records.design(Layout::SCALE, series);
-        let centre = (change.origin + records.design(Layout::CENTRE, series).into()).hi * scale;
-        self.entries.clear();
-        self.entries.resize(order * order, 0.0);
-        // Each coefficient, and what it would be if nothing cancelled.
-        let (mut before, mut current) = ([[0.0; 2]; MOST_UNKNOWNS], [[0.0; 2]; MOST_UNKNOWNS]);
-        let mut ceilings = [0.0; MOST_UNKNOWNS];
-        current[0] = [1.0; 2];
-        for k in 0..order {
-            let norm = records.design(layout.norm(k), series);
-            let weight = norm.recip();
-            for (i, &[value, ceiling]) in current[..=k].iter().enumerate() {
-                ceilings[i] += ceiling * ceiling * weight;
-                for (entry, other) in self.entries[i * order..].iter_mut().zip(&current[..=k]) {
-                    *entry += value * other[0] * weight;
-                }
-            }
-            if k + 1 == order {
-                break;
-            }
-            let shift = records.design(layout.shift(k), series);
-            let (root, reach) = (centre + shift, centre.abs() + shift.abs());
-            for i in (0..=k + 1).rev() {
-                let ([value, ceiling], lower) =
-                    (current[i], if i == 0 { [0.0; 2] } else { current[i - 1] });
-                current[i] = [
-                    lower[0] - root * value - norm * before[i][0],
-                    lower[1] + reach * ceiling + norm * before[i][1],
-                ];
-                before[i] = [value * weight, ceiling * weight];
-            }
+    /// The same with a column for each series, scaled by rss over the given degrees of freedom.
+    pub(crate) fn covariance_over(&self, dof: Option<ArrayView1<i64>>) -> Table {
+        let _mode = float_mode::standard();
+        if dof.is_some() {
+            self.require_dof(dof)?;
         }
+        self.gather((self.degree + 1).pow(2), f64::NAN, |form| form.covariance(dof))
+    }
 
-        let mut factors = [1.0; MOST_UNKNOWNS];
-        (1..order).for_each(|k| factors[k] = factors[k - 1] * scale * change.reciprocal_unit.hi);
-        let is_sound = (0..order).all(|k| {
-            let variance = self.entries[k * order + k];
-            variance >= MOST_CANCELLED * ceilings[k]
-                && is_moderate(factors[k])
-                && is_moderate(variance.sqrt() * factors[k])
-        });
-        for (row, first) in self.entries.chunks_exact_mut(order).zip(factors) {
-            row.iter_mut().zip(factors).for_each(|(entry, second)| *entry *= first * second);
+    /// The singular values that `numpy.polyfit` reports, in a row for each of the first series.
+    pub(crate) fn singular_values(&self, count: usize) -> Result<Array2<f64>> {
+        let mut values = memory::matrix(count, self.degree + 1, f64::NAN)?;
+        for (series, mut row) in values.axis_iter_mut(Axis(0)).enumerate() {
+            if let Some(part) = &self.part_of(series)? {
+                row.assign(&Nodal { part, frame: self.frame }.vandermonde_singular_values()?);
+            }
         }
-        is_sound
+        Ok(values)
     }
 }
 

@@ -13,7 +13,7 @@ use crate::data::observations::Observations;
 use crate::dense::{self, ScaledRows};
 use crate::error::{Error, Result};
 use crate::estimate::{Estimate, largest};
-use crate::fit::leverage_of;
+use crate::fit::leverage::leverage_of;
 use crate::number::Wide;
 use crate::polynomial::barycentric::Basis;
 use crate::runtime::{float_mode, interrupt, memory};

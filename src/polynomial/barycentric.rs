@@ -61,6 +61,16 @@ impl Basis {
         Ok(Self { nodes, positions, scales, weights, fits_doubles })
     }
 
+    /// The nodes in the caller's order.
+    pub(crate) fn nodes_as_given(&self) -> Vec<Point> {
+        let mut ordered = self.nodes.clone();
+        self.positions
+            .iter()
+            .zip(&self.nodes)
+            .for_each(|(&position, &node)| ordered[position] = node);
+        ordered
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.nodes.len()
     }

@@ -19,7 +19,7 @@ use crate::runtime::{interrupt, memory};
 const WANTED_ERROR: f64 = two_to(-80);
 
 /// The derivative with respect to t·unit.
-pub(super) fn of_order(p: &NodalForm, order: usize, unit: Precise) -> Result<NodalForm> {
+pub(crate) fn of_order(p: &NodalForm, order: usize, unit: Precise) -> Result<NodalForm> {
     if order >= p.basis.len() {
         return NodalForm::from_fn(Basis::new(&p.basis.nodes[..1])?, p.count(), |_, _| {
             (Precise::ZERO, Wide::ZERO)

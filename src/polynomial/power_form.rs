@@ -1,8 +1,13 @@
-//! The kernel's fits as they are kept: a few doubles for each series, field by field.
+//! Fits of low degree, held as their coefficients in a centred variable u, with error bounds.
+//!
+//! Each series has an *answer*, which depends on b, and a *design*, which depends only on t and the
+//! weights. Both are a few doubles, kept field by field so that lanes can load them.
 
 pub(crate) mod evaluate;
+pub(crate) mod recurrence;
 
 use ndarray::Array2;
+use recurrence::Recurrence;
 
 use super::horner::{from_centre, horner, value_bound};
 use crate::data::abscissae::Point;
@@ -66,7 +71,7 @@ impl Layout {
 #[derive(Debug)]
 pub(crate) struct PowerForm {
     pub(crate) layout: Layout,
-    /// NaN for a series that the kernel did not solve.
+    /// NaN for a series that is not held here.
     pub(crate) answers: Array2<f64>,
     /// A series has a design of its own if there are any rows here, and its scale is not zero.
     pub(crate) designs: Array2<f64>,
@@ -81,6 +86,19 @@ impl PowerForm {
 
     pub(crate) fn has_own_design(&self, series: usize) -> bool {
         !self.designs.is_empty() && self.designs[[Layout::SCALE, series]] != 0.0
+    }
+
+    pub(crate) fn rss(&self, series: usize) -> f64 {
+        self.answers[[Layout::RSS, series]]
+    }
+
+    pub(crate) fn dof(&self, series: usize) -> usize {
+        (self.design(Layout::COUNT, series) as usize).saturating_sub(self.layout.0)
+    }
+
+    pub(crate) fn recurrence(&self, series: usize) -> Recurrence {
+        let (layout, field) = (self.layout, |field| self.design(field, series));
+        Recurrence::new(layout.0, |k| field(layout.norm(k)), |k| field(layout.shift(k)))
     }
 
     fn shared(&self, field: usize) -> f64 {
@@ -108,7 +126,7 @@ impl PowerForm {
         scale.choose(isa, which.load(isa, &self.designs, field), shared)
     }
 
-    fn node(&self, series: usize, k: usize) -> Point {
+    pub(crate) fn node(&self, series: usize, k: usize) -> Point {
         let [hi, lo] = [self.layout.node(k), self.layout.node_low(k)];
         Point { hi: self.design(hi, series), lo: self.design(lo, series) }
     }
@@ -125,8 +143,8 @@ impl PowerForm {
         u.shifted(self.design(Layout::SCALE, series))
     }
 
-    /// The value at a node, and a bound on its error.
-    pub(crate) fn value(&self, series: usize, t: Point) -> (Precise, Wide) {
+    /// The value at t, and a bound on its error. At a node, more may be known.
+    pub(crate) fn value(&self, series: usize, t: Point, is_node: bool) -> (Precise, Wide) {
         let (layout, answer) = (self.layout, self.answers.column(series));
         let (mut values, mut bounds) = ([Dd::ZERO; MOST_UNKNOWNS], [0.0; MOST_UNKNOWNS]);
         for k in 0..layout.0 {
@@ -136,11 +154,11 @@ impl PowerForm {
         let (values, u) = (&values[..layout.0], self.variable(series, t));
         let value = horner(values, u).normalised();
         let bound = value_bound((), values, &bounds[..layout.0], u.hi.abs());
-        // The verdict has shown that such a value is zero. An exact fit meets the datum, and
-        // the verdict has seen that the value rounds to it.
-        if value.hi.abs() <= bound {
+        // The solver accepted this fit only if such a value is zero, and if the values of an exact
+        // fit round to the data.
+        if is_node && value.hi.abs() <= bound {
             (Precise::ZERO, Wide::ZERO)
-        } else if answer[Layout::RSS] == 0.0 {
+        } else if is_node && answer[Layout::RSS] == 0.0 {
             (value.hi.into(), Wide::ZERO)
         } else {
             (value.widen(), bound.into())

@@ -294,7 +294,7 @@ fn newton_norms(offsets: &[Precise], recurrence: &[[Precise; 2]]) -> Result<Vec<
 }
 
 /// The integral with respect to t·unit: the length times the first Legendre coefficient on [a, b].
-pub(super) fn integrate(
+pub(crate) fn integrate(
     p: &NodalForm,
     a: Point,
     b: Point,

@@ -7,11 +7,11 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use super::detached;
-use super::polynomial::FrameParts;
-use super::stack::{Arrays, Conditions, Solved, Task, nan_policy};
+use super::stack::{Arrays, Solved, solved};
 use crate::error::{Error, Result};
-use crate::remote::{Chunks, Request, Sums};
+use crate::remote::{self, Request, Sums};
 use crate::runtime::memory;
+use crate::solve::model::Model;
 
 /// `run(name, request)` gives the sums.
 #[pyfunction]
@@ -19,9 +19,9 @@ pub(super) fn solve_chunks(
     py: Python<'_>,
     run: Py<PyAny>,
     count: usize,
-    task: Task,
-    through: Conditions,
-    frame: FrameParts,
+    model: Model,
+    powers: bool,
+    fit: bool,
 ) -> PyResult<Solved> {
     let ask = |Request { pass, bytes, .. }: &Request| {
         Python::attach(|py| {
@@ -35,7 +35,7 @@ pub(super) fn solve_chunks(
             }
         })
     };
-    task.run(py, &Chunks::new(count, task.options().nan_policy, &ask), through, frame)
+    solved(py, powers, fit, |goal| remote::solve(count, &model, goal, &ask))
 }
 
 #[pyfunction]
@@ -44,11 +44,11 @@ pub(super) fn sum_chunk(
     name: &str,
     request: &[u8],
     arrays: Arrays,
-    policy: u8,
+    model: Model,
     first_row: usize,
 ) -> PyResult<Vec<u8>> {
     let (bytes, rows) = (memory::collected(request.iter().copied())?, arrays.stack()?);
-    let request = Request { pass: name.into(), bytes, nan_policy: nan_policy(policy) };
+    let request = Request { pass: name.into(), bytes, nan_policy: model.options.nan_policy };
     detached(py, || Ok(request.sum(rows, first_row)?.bytes))
 }
 

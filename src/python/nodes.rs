@@ -6,7 +6,7 @@ use super::{
     Matrix, NumPyArray, Parts, Points, Vector, array, detached, estimate, optional, parts,
 };
 use crate::data::observations::Observations;
-use crate::fit::leverage_of;
+use crate::fit::leverage::leverage_of;
 use crate::nodes::{Method, collocation_at, lstsq_of, pinv_of, projection_of};
 use crate::runtime::memory;
 

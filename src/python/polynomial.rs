@@ -1,6 +1,6 @@
 //! Bindings for stacks of polynomials and fits.
 
-use ndarray::{Array, Array1, Array2, Dimension, Ix2};
+use ndarray::{Array, Array1, Array2, Dimension};
 use num_complex::Complex64;
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -9,14 +9,15 @@ use pyo3::types::{PyBytes, PyTuple};
 use super::{Matrix, NumPyArray, Parts, Points, array, detached, stored};
 use crate::data::abscissae::Point;
 use crate::data::check;
-use crate::error::{Error, Result, require};
+use crate::error::{Error, Result};
 use crate::estimate::Assessed;
 use crate::fit::interval::Interval;
-use crate::fit::polynomials::{Held, Part, Polynomials};
+use crate::fit::polynomials::{Place, Polynomials};
 use crate::fit::statistics::Fits;
 use crate::number::Precise;
 use crate::polynomial::{Frame, LagrangePolynomial, SeriesKind};
 use crate::runtime::memory;
+use crate::solve::answers::Part;
 use crate::store::layout;
 use crate::store::layout::stack::Kind;
 
@@ -30,22 +31,22 @@ pub(super) fn frame(parts: FrameParts) -> Frame {
 
 /// An estimated error, and its series if it is large.
 #[derive(Default, IntoPyObject)]
-pub(super) struct Doubt(f64, Option<usize>);
+pub(super) struct Estimate(f64, Option<usize>);
 
-impl Doubt {
+impl Estimate {
     pub(super) fn of<T>(assessed: &Assessed<T>) -> Self {
         Self(assessed.relative_error, assessed.worst)
     }
 }
 
-/// [`detached`], for work that gives an array and its doubt.
+/// [`detached`], for work that gives an array and its estimated error.
 pub(super) fn assessed<D: Dimension, T: numpy::Element>(
     py: Python<'_>,
     work: impl FnOnce() -> Result<Assessed<Array<T, D>>> + Send,
-) -> PyResult<(NumPyArray, Doubt)> {
+) -> PyResult<(NumPyArray, Estimate)> {
     let assessed = detached(py, work)?;
-    let doubt = Doubt::of(&assessed);
-    Ok((assessed.value.into_pyarray(py).into_any().unbind(), doubt))
+    let estimate = Estimate::of(&assessed);
+    Ok((assessed.value.into_pyarray(py).into_any().unbind(), estimate))
 }
 
 #[pyclass(frozen, module = "lagrange_tp._core")]
@@ -71,14 +72,6 @@ impl Polynomial {
             Kind::Fitted(fits) => Ok(fits),
         }
     }
-
-    /// A series, or it and the next as the parts of a complex one, unless it has no fit.
-    fn one(&self, series: usize, complex: bool) -> Result<Option<LagrangePolynomial<Ix2>>> {
-        if complex {
-            return self.plain().pair([series, series + 1]);
-        }
-        Ok(self.plain().general(series)?.map(|held| held.plain().clone()))
-    }
 }
 
 #[pymethods]
@@ -87,11 +80,10 @@ impl Polynomial {
     fn new(py: Python<'_>, nodes: Points, values: Matrix, parts: FrameParts) -> PyResult<Self> {
         let (nodes, values, frame) = (nodes.view(), values.as_array(), frame(parts));
         detached(py, || {
-            let (polynomial, count) =
-                (LagrangePolynomial::through(nodes, values, frame)?, values.ncols());
-            let (degree, series) = (polynomial.degree(), memory::collected(0..count)?);
-            let parts = vec![Part { series, held: Held::Plain(polynomial) }];
-            Ok(Self(Kind::Plain(Polynomials::new(count, degree, frame, parts))))
+            let nodal = LagrangePolynomial::through(nodes, values, frame)?.nodal;
+            let part =
+                Part { series: memory::collected(0..values.ncols())?, nodal, statistics: None };
+            Ok(Self(Kind::Plain(Polynomials::of_part(part, frame))))
         })
     }
 
@@ -125,18 +117,24 @@ impl Polynomial {
             .into_pyobject(this.py())
     }
 
-    /// Picks series from stacks that are numbered one after another.
+    /// Picks series from stacks that are numbered one after another. A stack knows whether its own
+    /// series have the same rows, and `share_rows` tells whether those of different stacks may.
     #[staticmethod]
     fn assemble(
         py: Python<'_>,
         stacks: Vec<Bound<'_, Self>>,
         picks: PyReadonlyArray1<usize>,
+        share_rows: bool,
     ) -> PyResult<Self> {
         let (stacks, picks): (Vec<&Self>, _) =
             (stacks.iter().map(Bound::get).collect(), picks.as_slice()?);
         detached(py, || {
             match stacks.iter().map(|stack| stack.fitted()).collect::<Result<Vec<_>>>() {
-                Ok(fits) => Fits::assemble(&fits, picks).map(Self::from),
+                Ok(fits) => {
+                    let mut joined = Fits::assemble(&fits, picks)?;
+                    joined.has_one_dof &= share_rows;
+                    Ok(joined.into())
+                }
                 Err(_) => {
                     let plain: Vec<_> = stacks.iter().map(|stack| stack.plain()).collect();
                     Ok(Self(Kind::Plain(Polynomials::assemble(&plain, picks)?)))
@@ -161,22 +159,42 @@ impl Polynomial {
         super::parts(py, self.plain().nodes()?.unwrap_or_else(unknown).into_iter())
     }
 
-    fn values(&self, py: Python<'_>) -> PyResult<NumPyArray> {
-        array(py, || self.plain().values())
+    /// The least and the greatest node of any series, or NaN.
+    fn range(&self, py: Python<'_>) -> PyResult<Parts> {
+        super::parts(py, self.plain().range().unwrap_or([f64::NAN.into(); 2]).into_iter())
     }
 
-    fn evaluate(&self, py: Python<'_>, t: Points) -> PyResult<(NumPyArray, Doubt)> {
+    fn values(&self, py: Python<'_>) -> PyResult<(NumPyArray, Estimate)> {
+        assessed(py, || self.plain().values())
+    }
+
+    /// For tests: the solver that each series' form comes from.
+    fn solvers(&self) -> PyResult<Vec<Option<&'static str>>> {
+        let solver = |series| match self.plain().locate(series)? {
+            Place::Powers(_) => Ok(Some("power sums")),
+            Place::Part { .. } => Ok(Some("anchors")),
+            Place::Unfitted { .. } => Ok(None),
+        };
+        (0..self.count()).map(solver).collect()
+    }
+
+    fn evaluate(&self, py: Python<'_>, t: Points) -> PyResult<(NumPyArray, Estimate)> {
         let t = t.view();
         assessed(py, || self.plain().at(t))
     }
 
-    fn deriv(&self, py: Python<'_>, order: usize) -> PyResult<(Self, Doubt)> {
+    fn deriv(&self, py: Python<'_>, order: usize) -> PyResult<(Self, Estimate)> {
         let derivative = detached(py, || self.plain().deriv(order))?;
-        let doubt = Doubt::of(&derivative);
-        Ok((Self(Kind::Plain(derivative.value)), doubt))
+        let estimate = Estimate::of(&derivative);
+        Ok((Self(Kind::Plain(derivative.value)), estimate))
     }
 
-    fn integrate(&self, py: Python<'_>, a: [f64; 2], b: [f64; 2]) -> PyResult<(NumPyArray, Doubt)> {
+    fn integrate(
+        &self,
+        py: Python<'_>,
+        a: [f64; 2],
+        b: [f64; 2],
+    ) -> PyResult<(NumPyArray, Estimate)> {
         let [a, b] = [a, b].map(|[hi, lo]| Point { hi, lo });
         assessed(py, || self.plain().integral(a, b))
     }
@@ -189,7 +207,7 @@ impl Polynomial {
         value: [f64; 2],
     ) -> PyResult<(NumPyArray, f64)> {
         let value = Complex64::new(value[0], value[1]);
-        let (roots, error) = detached(py, || match self.one(series, complex)? {
+        let (roots, error) = detached(py, || match self.plain().columns(series, complex)? {
             Some(one) => {
                 one.roots_of(value, complex).map(|roots| (roots.value, roots.relative_error))
             }
@@ -210,21 +228,22 @@ impl Polynomial {
             "Legendre" => SeriesKind::Legendre,
             _ => SeriesKind::Power,
         };
-        let (coefficients, error, domain) = detached(py, || match self.one(series, complex)? {
-            Some(one) => one
-                .convert(kind)
-                .map(|found| (found.value.coefficients, found.relative_error, found.value.domain)),
-            None => Ok((
-                Array2::from_elem((self.degree() + 1, 1 + usize::from(complex)), f64::NAN),
-                0.0,
-                [-1.0, 1.0],
-            )),
-        })?;
+        let (coefficients, error, domain) =
+            detached(py, || match self.plain().columns(series, complex)? {
+                Some(one) => one.convert(kind).map(|found| {
+                    (found.value.coefficients, found.relative_error, found.value.domain)
+                }),
+                None => Ok((
+                    Array2::from_elem((self.degree() + 1, 1 + usize::from(complex)), f64::NAN),
+                    0.0,
+                    [-1.0, 1.0],
+                )),
+            })?;
         Ok((coefficients.into_pyarray(py).into_any().unbind(), error, domain))
     }
 
     fn rss(&self, py: Python<'_>) -> PyResult<NumPyArray> {
-        array(py, || self.fitted()?.rss())
+        array(py, || self.fitted()?.rss_or_infinity())
     }
 
     fn dof(&self, py: Python<'_>) -> PyResult<NumPyArray> {
@@ -236,7 +255,7 @@ impl Polynomial {
         Ok(self.fitted()?.common_dof()?)
     }
 
-    fn stderr(&self, py: Python<'_>, t: Points, scaled: bool) -> PyResult<(NumPyArray, Doubt)> {
+    fn stderr(&self, py: Python<'_>, t: Points, scaled: bool) -> PyResult<(NumPyArray, Estimate)> {
         let t = t.view();
         assessed(py, || self.fitted()?.stderr_at(t, scaled))
     }
@@ -253,33 +272,24 @@ impl Polynomial {
         level: f64,
         scaled: bool,
         weights: Option<Matrix>,
-    ) -> PyResult<([NumPyArray; 2], Doubt)> {
+    ) -> PyResult<([NumPyArray; 2], Estimate)> {
         let (t, mut interval) = (t.view(), Interval::confidence(level));
         (interval.scaled, interval.weights) = (scaled, weights.as_ref().map(|own| own.as_array()));
         let ends = detached(py, || self.fitted()?.interval_at(t, interval))?;
-        let doubt = Doubt::of(&ends);
-        Ok((ends.value.map(|end| end.into_pyarray(py).into_any().unbind()), doubt))
+        let estimate = Estimate::of(&ends);
+        Ok((ends.value.map(|end| end.into_pyarray(py).into_any().unbind()), estimate))
     }
 
     /// A row for each of the first series.
     fn singular_values(&self, py: Python<'_>, count: usize) -> PyResult<NumPyArray> {
-        array(py, || {
-            require!(count <= self.count(), "there are not {count} series");
-            let mut values = memory::matrix(count, self.degree() + 1, f64::NAN)?;
-            for (series, mut row) in values.outer_iter_mut().enumerate() {
-                if let Some(held) = self.plain().general(series)? {
-                    row.assign(&held.fitted()?.vandermonde_singular_values()?);
-                }
-            }
-            Ok(values)
-        })
+        array(py, || self.fitted()?.singular_values(count))
     }
 
     fn covariance(
         &self,
         py: Python<'_>,
         dof: Option<PyReadonlyArray1<i64>>,
-    ) -> PyResult<(NumPyArray, Doubt)> {
+    ) -> PyResult<(NumPyArray, Estimate)> {
         let dof = dof.as_ref().map(|dof| dof.as_array());
         check::same_rows(
             "dof",
@@ -287,6 +297,13 @@ impl Polynomial {
             "the stack",
             self.count(),
         )?;
-        assessed(py, || self.fitted()?.covariance_over(dof))
+        let shape = (self.degree() + 1, self.degree() + 1, self.count());
+        assessed(py, || {
+            let table = self.fitted()?.covariance_over(dof)?;
+            let mut assessed = Assessed::sure(());
+            let matrices = assessed.absorb(table).into_shape_with_order(shape);
+            let matrices = matrices.map_err(|error| Error::Invalid(error.to_string()))?;
+            Ok(assessed.map(|()| matrices.reversed_axes()))
+        })
     }
 }

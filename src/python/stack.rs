@@ -4,17 +4,21 @@ use ndarray::{Array1, Axis};
 use numpy::prelude::*;
 use numpy::{PyArrayDyn, PyReadonlyArray1, PyReadonlyArrayDyn};
 use pyo3::exceptions::PyTypeError;
+use pyo3::intern;
 use pyo3::prelude::*;
 
-use super::polynomial::{Doubt, FrameParts, Polynomial, assessed, frame};
+use super::polynomial::{Estimate, Polynomial, assessed, frame};
 use super::{NumPyArray, array, detached};
 use crate::data::abscissae::Point;
+use crate::data::collection::Collection;
 use crate::data::source::Source;
 use crate::data::stack::{NanPolicy, Options, Stack, TooFew};
 use crate::error::{Result, require};
+use crate::estimate::Assessed;
+use crate::fit::model;
 use crate::polynomial::Condition;
 use crate::runtime::memory;
-use crate::solve::route::Collection;
+use crate::solve::model::{Goal, Model};
 use crate::solve::through::Through;
 use crate::stack;
 
@@ -65,20 +69,20 @@ typed!(
     U8(u8)
 );
 
-/// t, its low parts, b, the weights and the mask, with the rows along their first axes; the groups.
+/// `_bridge.Arrays`.
 #[derive(FromPyObject)]
-pub(super) struct Arrays<'py>(
-    Typed<'py>,
-    Option<Typed<'py>>,
-    Typed<'py>,
-    Option<Typed<'py>>,
-    Option<Typed<'py>>,
-    Option<Bound<'py, Groups>>,
-);
+pub(super) struct Arrays<'py> {
+    t: Typed<'py>,
+    t_low: Option<Typed<'py>>,
+    b: Typed<'py>,
+    weights: Option<Typed<'py>>,
+    mask: Option<Typed<'py>>,
+    groups: Option<Bound<'py, Groups>>,
+}
 
 impl Arrays<'_> {
     pub(super) fn stack(&self) -> Result<Stack<'_>> {
-        let Self(t, low, b, weights, mask, groups) = self;
+        let Self { t, t_low, b, weights, mask, groups } = self;
         let (b, shape) = b.source()?;
         let beside = |name, array| {
             let (source, own) = Typed::source(array)?;
@@ -87,7 +91,7 @@ impl Arrays<'_> {
         let t = beside("t", t)?;
         let optional = |name, array| Option::map(array, |array| beside(name, array)).transpose();
         let (t_low, weights) =
-            (optional("t", low.as_ref())?, optional("weights", weights.as_ref())?);
+            (optional("t", t_low.as_ref())?, optional("weights", weights.as_ref())?);
         let mask = optional("the mask", mask.as_ref())?;
         let stack = Stack { t_low, weights, mask, ..Stack::of(t, b, shape.to_vec(), Axis(0)) };
         match groups {
@@ -113,85 +117,77 @@ impl Groups {
     }
 }
 
-/// The degree, the number of the NaN policy, whether too few points give NaN, whether the powers
-/// are wanted, and whether the fit is.
-#[derive(Clone, Copy, FromPyObject)]
-pub(super) struct Task(pub(super) usize, u8, bool, bool, bool);
+/// A fixed point's t in two parts, the order of its derivative, and the parts of its value.
+type FixedPoint = ([f64; 2], usize, Vec<f64>);
 
-/// For each fixed point, the two parts of its t, its order, and the parts of its value.
-pub(super) type Conditions = Vec<([f64; 2], usize, Vec<f64>)>;
+/// From `_bridge.Problem`, whose policies have been checked.
+impl FromPyObject<'_, '_> for Model {
+    type Error = PyErr;
 
-/// The powers and the fit, each if wanted, and the doubt of the first of them.
-pub(super) type Solved = (Option<NumPyArray>, Option<Polynomial>, Doubt);
-
-pub(super) fn nan_policy(number: u8) -> NanPolicy {
-    match number {
-        1 => NanPolicy::Omit,
-        2 => NanPolicy::Propagate,
-        _ => NanPolicy::Raise,
-    }
-}
-
-impl Task {
-    pub(super) fn options(self) -> Options {
-        Options {
-            nan_policy: nan_policy(self.1),
-            too_few: if self.2 { TooFew::Nan } else { TooFew::Raise },
-        }
-    }
-
-    pub(super) fn run(
-        self,
-        py: Python<'_>,
-        series: &impl Collection,
-        through: Conditions,
-        parts: FrameParts,
-    ) -> PyResult<Solved> {
-        let (Self(degree, _, _, wants_powers, wants_fit), options) = (self, self.options());
-        let (powers, fits) = detached(py, || {
-            let frame = frame(parts);
-            let condition = |([hi, lo], order, values): ([f64; 2], usize, Vec<f64>)| {
+    fn extract(problem: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
+        let py = problem.py();
+        let nan_policy = match problem.getattr(intern!(py, "nan_policy"))?.extract()? {
+            "omit" => NanPolicy::Omit,
+            "propagate" => NanPolicy::Propagate,
+            _ => NanPolicy::Raise,
+        };
+        let too_few = match problem.getattr(intern!(py, "too_few"))?.extract()? {
+            "nan" => TooFew::Nan,
+            _ => TooFew::Raise,
+        };
+        let degree = problem.getattr(intern!(py, "degree"))?.extract()?;
+        let mut model = Model::with_options(degree, Options { nan_policy, too_few });
+        model.frame = frame(problem.getattr(intern!(py, "frame"))?.extract()?);
+        let through = problem.getattr(intern!(py, "through"))?;
+        if through.is_truthy()? {
+            let condition = |([hi, lo], order, values): FixedPoint| {
                 require!(!values.is_empty(), "a fixed point needs a value");
                 Ok(Condition { t: Point { hi, lo }, order, values })
             };
-            let conditions = through.into_iter().map(condition).collect::<Result<_>>()?;
-            let through = Through::new(conditions, degree, frame.unit)?;
-            let powers = wants_powers
-                .then(|| stack::polyfit_in(series, degree, &through, options, frame))
-                .transpose()?;
-            Ok((
-                powers,
-                wants_fit
-                    .then(|| stack::fit_in(series, degree, &through, options, frame))
-                    .transpose()?,
-            ))
-        })?;
-        let doubt =
-            powers.as_ref().map(Doubt::of).or(fits.as_ref().map(Doubt::of)).unwrap_or_default();
-        let powers = powers.map(|powers| powers.value.into_pyarray(py).into_any().unbind());
-        Ok((powers, fits.map(|fits| fits.value.into()), doubt))
+            let points: Vec<FixedPoint> = through.extract()?;
+            let conditions = points.into_iter().map(condition).collect::<Result<_>>()?;
+            model.through = detached(py, || Through::new(conditions, degree, model.frame.unit))?;
+        }
+        Ok(model)
     }
+}
+
+/// `_bridge.Solved`.
+pub(super) type Solved = (Option<NumPyArray>, Option<Polynomial>, Estimate);
+
+pub(super) fn solved(
+    py: Python<'_>,
+    coefficients: bool,
+    fit: bool,
+    solve: impl FnOnce(Goal) -> Result<Assessed<model::Solved>> + Send,
+) -> PyResult<Solved> {
+    let solved = detached(py, || solve(Goal { fit, coefficients, ..Goal::default() }))?;
+    let estimate = Estimate::of(&solved);
+    let powers =
+        coefficients.then(|| solved.value.coefficients.into_pyarray(py).into_any().unbind());
+    Ok((powers, fit.then(|| solved.value.fits.into()), estimate))
 }
 
 #[pyfunction]
 pub(super) fn solve(
     py: Python<'_>,
     arrays: Arrays,
-    task: Task,
-    through: Conditions,
-    frame: FrameParts,
+    model: Model,
+    powers: bool,
+    fit: bool,
 ) -> PyResult<Solved> {
-    task.run(py, &arrays.stack()?, through, frame)
+    let stack = arrays.stack()?;
+    solved(py, powers, fit, |goal| model.solve(Collection::Local(&stack), goal))
 }
 
 #[pyfunction]
 pub(super) fn cross_validate(
     py: Python<'_>,
     arrays: Arrays,
-    task: Task,
-) -> PyResult<(NumPyArray, Doubt)> {
+    model: Model,
+) -> PyResult<(NumPyArray, Estimate)> {
     let stack = arrays.stack()?;
-    assessed(py, || stack::cross_validate(&stack, task.0, task.options()))
+    assessed(py, || stack::cross_validate(&stack, model.degree, model.options))
 }
 
 #[pyfunction]
@@ -199,7 +195,7 @@ pub(super) fn residuals(
     py: Python<'_>,
     fit: &Polynomial,
     arrays: Arrays,
-) -> PyResult<(NumPyArray, Doubt)> {
+) -> PyResult<(NumPyArray, Estimate)> {
     let stack = arrays.stack()?;
     assessed(py, || fit.plain().residuals(&stack))
 }

@@ -8,6 +8,7 @@ mod system;
 #[cfg(test)]
 mod tests;
 
+use std::cell::Cell;
 use std::mem::MaybeUninit;
 use std::path::PathBuf;
 
@@ -18,6 +19,7 @@ use crate::error::{Error, Result};
 
 /// A request of this size counts against a container's limit, and must leave the headroom free.
 const NOTABLE_BYTES: usize = 1 << 16;
+const LEAST_COUNTED_BYTES: usize = 64;
 const HEADROOM_BYTES: usize = 12 << 20;
 /// glibc reserves 64 MiB of addresses for each thread's heap.
 const THREAD_BYTES: usize = (64 << 20) + HEADROOM_BYTES;
@@ -112,6 +114,7 @@ fn allocate<T>(
     let length = rows.checked_mul(columns).filter(|_| bytes < HUGE_BYTES || is_backed(bytes));
     let mut vector = length.and_then(request).ok_or(Error::OutOfMemory { bytes })?;
     if bytes < NOTABLE_BYTES as u128 {
+        count_small(bytes as usize)?;
         return Ok((vector, None));
     }
     let grant = granted(bytes)?;
@@ -119,7 +122,18 @@ fn allocate<T>(
     Ok((vector, Some(grant)))
 }
 
-// These two stay out of line, so that they are not compiled again for each type.
+// These three stay out of line, so that they are not compiled again for each type.
+/// Small requests add up, as in a stack with an object for each series, and others that cannot
+/// report failure come with them. So the headroom is checked again before they can have used it.
+#[inline(never)]
+fn count_small(bytes: usize) -> Result<()> {
+    thread_local!(static SINCE_CHECK: Cell<usize> = const { Cell::new(0) });
+    let total = SINCE_CHECK.get() + bytes.max(LEAST_COUNTED_BYTES);
+    let is_due = total > HEADROOM_BYTES / 16;
+    SINCE_CHECK.set(if is_due { 0 } else { total });
+    if is_due { require_headroom() } else { Ok(()) }
+}
+
 #[inline(never)]
 fn is_backed(bytes: u128) -> bool {
     system::installed_bytes(&root()).is_none_or(|installed| bytes <= installed.into())

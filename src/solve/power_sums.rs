@@ -8,14 +8,42 @@
 //! | prove zeros from the grids that the data lie on | [`zeros`] |
 //! | keep the answer only if its bounds meet the library's promise | [`acceptance`] |
 //!
-//! No lane ever looks at another, so a series gets the same bits wherever it stands.
+//! [`short`] series are vectorised across series, and [`long`] ones along the series. No lane ever
+//! looks at another, so a series gets the same bits wherever it stands.
 
 pub(crate) mod acceptance;
 pub(crate) mod hankel;
 pub(crate) mod long;
-pub(crate) mod output;
-pub(crate) mod panel;
+mod output;
+mod panel;
 pub(crate) mod ranges;
-pub(crate) mod short;
+mod short;
 pub(crate) mod sums;
 pub(crate) mod zeros;
+
+use output::Tables;
+use panel::SHORT;
+
+use super::answers::Answers;
+use super::model::Problem;
+use crate::data::collection::Collection;
+use crate::error::Result;
+
+/// Solves every series whose bounds meet the promise, and leaves the others pending.
+pub(super) fn solve(collection: Collection, problem: &Problem) -> Result<Answers> {
+    let Collection::Local(stack) = collection else {
+        let mut tables = Tables::new(problem, collection.count(), true)?;
+        tables.fill(collection.count(), false, |output| {
+            long::solve_remote(collection, problem, output)
+        })?;
+        return Ok(tables.into_answers(problem));
+    };
+    let mut tables = Tables::new(problem, stack.count(), short::has_designs(stack, problem))?;
+    if stack.groups.is_some() || stack.rows() <= SHORT {
+        short::solve(stack, problem, &mut tables)?;
+    }
+    if stack.groups.map_or(stack.rows(), |groups| groups.largest()) > SHORT {
+        long::solve(stack, problem, &mut tables)?;
+    }
+    Ok(tables.into_answers(problem))
+}

@@ -30,7 +30,7 @@ impl FixedPoint {
 }
 
 /// Independent conditions. Their derivatives are with respect to t·`unit`.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub(crate) struct Through {
     pub(crate) conditions: Vec<Condition>,
     unit: Precise,

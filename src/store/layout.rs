@@ -18,16 +18,14 @@ pub(crate) mod stack;
 use crate::bd::TnMatrix;
 use crate::data::abscissae::{Abscissae, Point};
 use crate::data::check;
-use crate::data::rhs_shape::Columns;
 use crate::error::{Error, Result, require};
-use crate::fit::polynomials::Held;
-use crate::fit::{Fit, Fixed};
 use crate::number::{Precise, Wide};
+use crate::polynomial::Condition;
 use crate::polynomial::barycentric::Basis;
 use crate::polynomial::nodal_form::NodalForm;
-use crate::polynomial::{Condition, Frame, LagrangePolynomial};
 use crate::runtime::memory;
 use crate::solve::anchors::gram_inverse::GramInverse;
+use crate::solve::answers::{Fixed, Part, Statistics};
 
 pub(super) const VERSION: u32 = 2;
 const DAMAGED: &str = "the stored bytes are damaged";
@@ -80,14 +78,11 @@ fn callers_order(basis: &Basis) -> Vec<usize> {
     order
 }
 
-pub(crate) fn dump_polynomial<D: Columns>(
-    polynomial: &LagrangePolynomial<D>,
-    fit: Option<&Fit<D>>,
-) -> Result<Vec<f64>> {
-    let NodalForm { basis, values, errors, sizes, conditions, .. } = &polynomial.nodal;
+pub(crate) fn dump_polynomial(nodal: &NodalForm, fit: Option<&Statistics>) -> Result<Vec<f64>> {
+    let NodalForm { basis, values, errors, sizes, conditions, .. } = nodal;
     let (order, nodes) = (callers_order(basis), basis.len());
     let mut numbers = memory::reserved(nodes + 1, 6 * sizes.len() + 4 + fit.map_or(0, |_| nodes))?;
-    let Abscissae { high, low } = Abscissae::collect(polynomial.exact_nodes().into_iter())?;
+    let Abscissae { high, low } = Abscissae::collect(basis.nodes_as_given().into_iter())?;
     let has_conditions = !conditions.is_empty() && !sizes.is_empty();
     let flagged = |count: usize, flag| if flag { -(count as f64) } else { count as f64 };
     numbers.extend([flagged(nodes, low.is_some()), flagged(sizes.len(), has_conditions)]);
@@ -106,7 +101,7 @@ pub(crate) fn dump_polynomial<D: Columns>(
             memory::append(&mut numbers, (0..sizes.len()).map(|column| own.value(column)))?;
         }
     }
-    if let Some(Fit { gram_inverse, rss, dof, .. }) = fit {
+    if let Some(Statistics { gram_inverse, rss, dof, .. }) = fit {
         numbers.push(*dof as f64);
         numbers.extend(rss.iter().copied().flat_map(parts));
         for &j in &order {
@@ -123,7 +118,8 @@ pub(crate) fn dump_polynomial<D: Columns>(
     Ok(numbers)
 }
 
-pub(crate) fn load_polynomial(bytes: &[u8], frame: Frame) -> Result<Held> {
+/// The series are numbered from zero.
+pub(crate) fn load_polynomial(bytes: &[u8]) -> Result<Part> {
     let mut reader = Reader(bytes);
     let (signed_count, signed_columns) = (reader.number()?, reader.number()?);
     let (count, columns) = (signed_count.abs() as usize, signed_columns.abs() as usize);
@@ -153,9 +149,9 @@ pub(crate) fn load_polynomial(bytes: &[u8], frame: Frame) -> Result<Held> {
     }
     // Only an interpolant, or an exact derivative of one, has no errors and no statistics.
     nodal.is_given = reader.0.is_empty() && (0..columns).all(|column| nodal.is_exact(column));
-    let polynomial = LagrangePolynomial::from_parts(nodal, frame);
+    let series = memory::collected(0..columns)?;
     if reader.0.is_empty() {
-        return Ok(Held::Plain(polynomial));
+        return Ok(Part { series, nodal, statistics: None });
     }
     let (dof, mut rss) = (reader.count()?, memory::reserved(columns, 1)?);
     for _ in 0..columns {
@@ -188,7 +184,7 @@ pub(crate) fn load_polynomial(bytes: &[u8], frame: Frame) -> Result<Held> {
         require!(reader.0.is_empty(), "{DAMAGED}");
         fixed = Some(Box::new(Fixed { root_low, squares }));
     }
-    Ok(Held::Fitted(Fit { polynomial, gram_inverse, rss, dof, fixed }))
+    Ok(Part { series, nodal, statistics: Some(Statistics { gram_inverse, rss, dof, fixed }) })
 }
 
 pub(crate) fn dump_matrix(matrix: &TnMatrix) -> Result<Vec<f64>> {

@@ -8,11 +8,12 @@ use super::layout::{self, VERSION};
 use crate::bd::TnMatrix;
 use crate::data::rhs_shape::Columns;
 use crate::error::{Error, Result, require};
-use crate::fit::Fit;
-use crate::fit::polynomials::{Held, Polynomials};
+use crate::fit::polynomials::Polynomials;
+use crate::fit::single::Fit;
 use crate::fit::statistics::Fits;
 use crate::polynomial::{Frame, LagrangePolynomial};
 use crate::runtime::{float_mode, memory};
+use crate::solve::answers::Part;
 
 fn write<S: Serializer>(
     serializer: S,
@@ -41,12 +42,11 @@ fn not_a_fit() -> Error {
     Error::Invalid("the stored polynomial is not a fit".into())
 }
 
-fn with_columns<D: Columns>(
-    polynomial: LagrangePolynomial<ndarray::Ix2>,
-) -> Result<LagrangePolynomial<D>> {
-    let count = polynomial.nodal.count();
+fn load_columns<D: Columns>(bytes: &[u8]) -> Result<Part> {
+    let part = layout::load_polynomial(bytes)?;
+    let count = part.series.len();
     require!(D::NDIM == Some(2) || count == 1, "{count} polynomials are stored, not one");
-    Ok(LagrangePolynomial::from_parts(polynomial.nodal, polynomial.frame))
+    Ok(part)
 }
 
 macro_rules! stored {
@@ -68,20 +68,10 @@ macro_rules! stored {
 
 stored! {
     TnMatrix: |matrix| layout::dump_matrix(matrix), |bytes| layout::load_matrix(bytes);
-    LagrangePolynomial<D>: |polynomial| layout::dump_polynomial(polynomial, None), |bytes| {
-        match layout::load_polynomial(bytes, Frame::PLAIN)? {
-            Held::Plain(polynomial) => with_columns(polynomial),
-            Held::Fitted(fit) => with_columns(fit.into()),
-        }
-    };
-    Fit<D>: |fit| layout::dump_polynomial(fit, Some(fit)), |bytes| {
-        match layout::load_polynomial(bytes, Frame::PLAIN)? {
-            Held::Plain(_) => Err(not_a_fit()),
-            Held::Fitted(Fit { polynomial, gram_inverse, rss, dof, fixed }) => {
-                Ok(Fit { polynomial: with_columns(polynomial)?, gram_inverse, rss, dof, fixed })
-            }
-        }
-    };
+    LagrangePolynomial<D>: |polynomial| layout::dump_polynomial(&polynomial.nodal, None),
+        |bytes| Ok(LagrangePolynomial::from_parts(load_columns::<D>(bytes)?.nodal, Frame::PLAIN));
+    Fit<D>: |fit| layout::dump_polynomial(&fit.nodal, fit.part().statistics.as_ref()),
+        |bytes| Fit::of_part(load_columns::<D>(bytes)?);
     Polynomials: |stack| layout::stack::dump(stack, None), |bytes| {
         match layout::stack::load(bytes, Frame::PLAIN)? {
             Kind::Plain(polynomials) => Ok(polynomials),

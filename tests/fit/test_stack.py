@@ -14,7 +14,7 @@ from numpy.linalg import LinAlgError
 from numpy.testing import assert_array_equal
 
 import lagrange_tp
-from lagrange_tp import LagrangePolynomial, detrend, fit, polyfit
+from lagrange_tp import AccuracyWarning, LagrangePolynomial, detrend, fit, polyfit
 
 K = np.arange(10)
 SLOPES = np.arange(60.0).reshape(3, 4, 5) - 7
@@ -347,3 +347,21 @@ def test_points_with_no_series_keep_their_nodes_dof_and_faults(degree, wrap):
         fit(t % 2, b, degree)
     with pytest.raises(ValueError, match=r"t\[1\]"):
         fit(np.where(t == 1, np.nan, t), b, degree)
+
+
+def test_rss_that_overflows_spoils_only_its_own_series():
+    b = np.array([[0, 0], [2, 1e200], [0, 0]])
+    with pytest.warns(AccuracyWarning, match=r"series \[1\]"):
+        assert fit([0, 1, 2], b, 1).rss.tolist() == [8 / 3, np.inf]
+    with pytest.raises(OverflowError):
+        _ = fit([0, 1, 2], b[:, 1], 1).rss
+
+
+def test_values_warn_where_the_first_series_nodes_cannot_stand_for_another():
+    t = np.c_[np.linspace(4000, 4050, 60), np.linspace(6900, 6950, 60)]
+    p = fit(t, 1 + 0.01 * np.random.default_rng(0).standard_normal(t.shape), 7)
+    with pytest.warns(AccuracyWarning, match=r"series \[1\].*p\[i\]"):
+        _ = p.values
+    own = LagrangePolynomial(p[1].nodes, p[1].values)
+    assert own(6925.0) == pytest.approx(p(6925.0)[1], rel=1e-14)
+    assert "[4000.0, 6950.0]" in repr(p)

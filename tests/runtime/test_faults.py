@@ -143,6 +143,30 @@ def test_no_memory_cap_aborts_the_process():
     assert run(code).strip() == "MemoryError result"
 
 
+@linux_only
+def test_many_small_allocations_do_not_abort_the_process():
+    """Each of these series has its own nodes, and so its own few small arrays."""
+    code = """
+        import pickle, resource
+        gappy = np.where(t.reshape(20, -1) > 0.9, np.nan, b.reshape(20, -1))
+        p = lt.fit(x[:20], gappy, 10, nan_policy="omit", too_few="nan")
+        stored, outcomes = pickle.dumps(p), set()
+        for spare in [0, 8, 14, 20, 30, 45, 400]:
+            for call in [lambda: p[:], lambda: pickle.loads(stored), p.deriv]:
+                used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+                cap = used + spare * 2**20
+                resource.setrlimit(resource.RLIMIT_AS, (cap, resource.RLIM_INFINITY))
+                try:
+                    call()
+                    outcomes.add("result")
+                except MemoryError:
+                    outcomes.add("MemoryError")
+                resource.setrlimit(resource.RLIMIT_AS, (resource.RLIM_INFINITY,) * 2)
+        print(*sorted(outcomes))
+    """
+    assert run(code).strip() == "MemoryError result"
+
+
 def test_the_limit_on_the_number_of_nodes():
     t = np.arange(9000.0)
     for call in (

@@ -54,6 +54,23 @@ def draw(seed, most_degree):
     return t, b, degree, weights[rng.choice(3, p=[0.7, 0.15, 0.15])], points
 
 
+UNEVEN_POINTS = {
+    "burst": lambda rng, m: np.r_[np.arange(m - 24) / m, 3600.0 * np.arange(1, 25)],
+    "lognormal": lambda rng, m: rng.lognormal(0, rng.uniform(1, 3), m),
+    "cauchy": lambda rng, m: rng.standard_cauchy(m),
+    "sparse end": lambda rng, m: np.r_[rng.random(m - 9), 10 ** rng.uniform(0, 4) * rng.random(9)],
+}
+
+
+def draw_long(seed):
+    """A series too long for one lane, whose points a strided sample does not stand for."""
+    rng = np.random.default_rng(seed)
+    t = UNEVEN_POINTS[rng.choice(list(UNEVEN_POINTS))](rng, rng.integers(513, 1200))
+    degree = rng.integers(2, 10)
+    b = rng.standard_normal(len(t)) if seed % 2 else VALUES["smooth"](rng, t, degree)
+    return t, b, degree, None, np.unique(np.r_[rng.choice(t, 4), t.max(), t.max() / 2])
+
+
 def has_last_digit(computed, truth):
     return np.abs(computed - truth) <= 2 * np.spacing(np.abs(truth))
 
@@ -203,6 +220,10 @@ def results(t, b, degree, w, points):
 
 def outcomes(seed, most_degree):
     return judged(results(*draw(seed, most_degree)))
+
+
+def outcomes_of_long(seed, _):
+    return judged(results(*draw_long(seed)))
 
 
 def judged(results):

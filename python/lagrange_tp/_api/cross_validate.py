@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _bridge, _run
+from .. import _core, _run
 from .._bridge import Assessed, NanPolicy, TooFew
 from .._input.arrays import Array, Floats, count
 from .._input.block import Block
@@ -56,7 +56,7 @@ def cross_validate(
 
 
 def _scores(block: Block) -> tuple[Assessed, Array | None]:
-    return _bridge.cross_validate(block.arrays, block.problem), block.labels
+    return Assessed(*_core.cross_validate(block.arrays, block.problem)), block.labels
 
 
 @standard_arithmetic

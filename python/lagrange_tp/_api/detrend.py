@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _bridge, _run
-from .._bridge import NanPolicy, TooFew
+from .. import _core, _run
+from .._bridge import Assessed, NanPolicy, Solved, TooFew
 from .._input.arrays import count
 from .._input.block import Block
 from .._input.data import read_data, read_problem
@@ -57,10 +57,10 @@ def detrend(
 def _residuals(whole: Fit | None, block: Block) -> Any:
     """Subtract the block's part of the whole stack's fit, or else a fit to the block itself."""
     if whole is None:
-        fit = _bridge.solve(block.arrays, block.problem, powers=False, fit=True).fit
+        fit = Solved(*_core.solve(block.arrays, block.problem, powers=False, fit=True)).fit
     else:
         fit = whole[block.spans]._core
-    residuals = block.like_b(_bridge.residuals(fit, block.arrays), "the residuals")
+    residuals = block.like_b(Assessed(*_core.residuals(fit, block.arrays)), "the residuals")
     if np.ma.isMaskedArray(block.b):
         return np.ma.MaskedArray(residuals, np.ma.getmaskarray(block.b).copy())
     return residuals

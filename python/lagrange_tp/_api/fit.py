@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _core, _run
 from .._bridge import NanPolicy, TooFew
-from .._errors import USUAL_NAMES, Explained, checked
+from .._errors import USUAL_NAMES, Explained, checked, warn
 from .._input.arrays import ONE_COLUMN, Array, Floats, count, floats, read
 from .._input.axis import NUMBERS
 from .._input.containers import together
@@ -18,7 +18,7 @@ from .._input.data import read_data, read_problem
 from .._input.nodes import Design
 from .._input.pairs import Points
 from .._input.through import Through
-from .._input.wording import judged
+from .._input.wording import judged, series_name
 from .._mode import standard_arithmetic
 from .._run.solution import Solution, Wanted
 from .polynomial import LagrangePolynomial, read_only
@@ -46,10 +46,17 @@ class Fit(LagrangePolynomial):
 
         It is good to a few ulp, or to about 1e-10 if the residuals are as small as the
         rounding of b. Beyond 10,000 points or degree 20, residuals below the rounding of the
-        least weighted value may count as zero. If it is too large for a double, reading it
-        raises `OverflowError`.
+        least weighted value may count as zero. If it is too large for a double, one series
+        raises `OverflowError`; in a stack it is infinite, with a warning that names the series.
         """
-        return self._by_side(self._core.rss()).sum(axis=-1)[()]
+        with np.errstate(over="ignore"):
+            sums = self._by_side(self._core.rss()).sum(axis=-1)
+        if (too_large := np.flatnonzero(np.isinf(sums))).size:
+            if not sums.ndim:
+                raise OverflowError("rss is outside the range of a double; scale b or the weights")
+            name = series_name(too_large[0] * self._layout.width, self._layout, self._labels)
+            warn(f"rss is too large for a double in {too_large.size} series, first in {name}")
+        return sums[()]
 
     @property
     def dof(self) -> Any:

@@ -97,8 +97,15 @@ class LagrangePolynomial(Stored):
 
     @property
     def values(self) -> Array:
-        """The values at the nodes, rounded to doubles and read-only."""
-        return read_only(self._layout.restore(self._core.values()))
+        """The values at the nodes, rounded to doubles and read-only.
+
+        They cannot stand for a series whose own points are far from the first one's, and then give
+        `AccuracyWarning`. ``p[i].nodes`` and ``p[i].values`` always can.
+        """
+        remedy = "the nodes are the first series'; use p[i].nodes and p[i].values"
+        what = "the polynomial through these values"
+        values = judged(*self._core.values(), what, self._layout, self._labels, (), remedy)
+        return read_only(self._layout.restore(values))
 
     def __call__(self, t: ArrayLike) -> Any:
         """Evaluate at points of any shape, in O(N) each.
@@ -199,7 +206,7 @@ class LagrangePolynomial(Stored):
         layout = self._layout
         picks = _picks(layout.shape, index)
         real_columns = np.add.outer(layout.width * picks.ravel(), np.arange(layout.width))
-        core = Core.assemble([self._core], real_columns.ravel().astype(np.uintp))
+        core = Core.assemble([self._core], real_columns.ravel().astype(np.uintp), True)
         labels = None
         if self._labels is not None and picks.ndim and picks.size:
             groups = picks.reshape(len(picks), -1) // (layout.size // len(self._labels))
@@ -216,7 +223,7 @@ class LagrangePolynomial(Stored):
 
     @standard_arithmetic
     def _summary(self) -> list[str]:
-        nodes = np.sort(self.nodes)
+        nodes = np.sort(self._axis.points(self._core.range()))
         unit = "" if self._axis.unit is None else f" {self._axis.unit.name}".rstrip()
         summary = [f"of degree {self.degree} on [{nodes[0]}, {nodes[-1]}]{unit}"]
         return [*summary, f"shape {self._layout.shape}"] if self._layout.shape else summary

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _bridge, _run
-from .._bridge import NanPolicy, TooFew, TwoDoubles, Window
+from .. import _core, _run
+from .._bridge import Assessed, NanPolicy, TooFew, TwoDoubles, Window
 from .._errors import Names
 from .._input import pairs
 from .._input.arrays import count, read
@@ -95,7 +95,7 @@ def smooth(
     window = None if window is None else count("window", window)
     request = Window(window, width, bool(trailing), count("deriv", deriv), unit)
     if data.length:
-        _bridge.check_window(problem, request, data.length)
+        _core.check_window((problem, *request), data.length)
     # How far a span reaches on given points is not known until they are read.
     reach = window or (int(width[0]) if is_spacing else None)
     return _run.map_series(functools.partial(_smoothed, request), data, reach=reach)
@@ -121,6 +121,7 @@ def _lengths(axis: Axis, spacing: Any, span: Any, trailing: bool) -> list[TwoDou
 
 
 def _smoothed(window: Window, block: Block) -> Any:
-    found = _bridge.smooth(block.arrays, block.problem, window, block.first_row, block.rows)
+    request, rows = (block.problem, *window), block.rows
+    found = Assessed(*_core.smooth(block.arrays, request, block.first_row, rows.start, rows.stop))
     smoothed = block.like_b(found, "the smoothed values")
     return np.ma.masked_invalid(smoothed, copy=False) if np.ma.isMaskedArray(block.b) else smoothed

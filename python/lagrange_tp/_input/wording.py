@@ -37,6 +37,7 @@ def judged(
     layout: Layout,
     labels: Array | None,
     spans: Sequence[slice] = (),
+    remedy: str = "",
 ) -> T:
     """Return a result, and warn of its worst series if the error is large."""
     error, column = estimate
@@ -44,7 +45,7 @@ def judged(
         return result
     if layout.shape and column is not None:
         what = f"{what} for {series_name(column, layout, labels, spans)}"
-    return checked((result, error), what)
+    return checked((result, error), what, remedy)
 
 
 class Wording(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .. import _bridge
+from .. import _core
 from .._bridge import Arrays, Problem, Solved, new
 from .._errors import EntryError, Names, ShortSeriesError
 from .._input import dask
@@ -80,13 +80,13 @@ def solve_vectors(
         return None
     try:
         arrays = new(Arrays, (t, None, b, weights, None, None))
-        return _bridge.solve(arrays, problem, powers, fit)
+        return new(Solved, _core.solve(arrays, problem, powers, fit))
     except (EntryError, ShortSeriesError):
         with read_data(problem, t, b, weights, names=names).reader.wording(ONE_COLUMN):
             raise
 
 
 def _solve_block(wanted: Wanted, block: Block) -> Solution:
-    solved = _bridge.solve(block.arrays, block.problem, wanted.powers, wanted.fit)
+    solved = _core.solve(block.arrays, block.problem, wanted.powers, wanted.fit)
     seen = len(block.rows), block.idle, block.hides_gaps()
     return Solution(*solved, block.axis, block.layout, block.labels, *seen)

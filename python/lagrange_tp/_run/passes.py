@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _bridge, _core
+from .. import _core
+from .._bridge import Solved
 from .._input.arrays import Array, Layout, read
 from .._input.axis import Axis, landmarks
 from .._input.block import Reader
@@ -62,7 +63,7 @@ class _Tally(NamedTuple):
 
 def _sum(reader: Reader, name: str, request: bytes, first_row: int, *chunk: Any) -> _Tally:
     block = reader.read(*chunk)
-    sums = _bridge.sum_chunk(name, request, block.arrays, block.problem, first_row)
+    sums = _core.sum_chunk(name, request, block.arrays, block.problem, first_row)
     return _Tally(sums, len(block.rows), block.idle, block.hides_gaps())
 
 
@@ -74,11 +75,9 @@ def _add(name: str, first: _Tally, second: _Tally) -> _Tally:
 
 def _solve_band(
     rows: Chunks, reader: Reader, columns: int, wanted: Wanted
-) -> tuple[_bridge.Solved, _Tally]:
+) -> tuple[Solved, _Tally]:
     first: list[_Tally] = []
 
-    # A fit and its powers ask for the same passes.
-    @functools.lru_cache(maxsize=8 if wanted.powers and wanted.fit else 0)
     def run(name: str, request: bytes) -> bytes:
         tally: _Tally = rows.fold(
             functools.partial(_sum, reader, name, request), functools.partial(_add, name)
@@ -92,4 +91,5 @@ def _solve_band(
             )
         return tally.sums
 
-    return _bridge.solve_chunks(run, columns, reader.problem, wanted.powers, wanted.fit), first[0]
+    solved = _core.solve_chunks(run, columns, reader.problem, wanted.powers, wanted.fit)
+    return Solved(*solved), first[0]

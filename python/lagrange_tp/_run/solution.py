@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from .. import _bridge
+from .. import _core
 from .._bridge import Estimate
 from .._input import pairs
 from .._input.arrays import Array, Layout
@@ -73,9 +73,10 @@ def joined(pieces: Sequence[Piece[Solution]], data: Data) -> Solution:
     if first.powers is not None:
         powers = mosaic.join([part.powers for part in parts])
     if first.fit is not None:
-        fits, problem = [part.fit for part in parts], data.reader.on(first.axis).problem
-        share_points = data.shares_points and not any(part.hides_gaps for part in parts)
-        fit = _bridge.join(fits, mosaic.picks, problem, share_points)
+        share_rows = data.shares_points and not any(part.hides_gaps for part in parts)
+        fit = _core.Polynomial.assemble(
+            [part.fit for part in parts], mosaic.picks.view(np.uintp), share_rows
+        )
     each = zip(parts, mosaic.columns, strict=True)
     idle = mosaic.join([np.broadcast_to(part.idle, len(columns)) for part, columns in each])
     estimate = mosaic.worst([part.estimate for part in parts])

@@ -1,12 +1,12 @@
-//! Values, integrals and standard errors from the records, each under a bound.
+//! Values, integrals and standard errors from the power form, each under a bound.
 
 use ndarray::{Array2, ArrayViewMut2, Axis};
 
 use super::{Layout, MOST_UNKNOWNS, PowerForm, Which};
 use crate::data::abscissae::{Abscissae, AbscissaeView, Point};
 use crate::error::Result;
+use crate::estimate::Assessed;
 use crate::estimate::uncertain::LAST_DIGIT;
-use crate::estimate::{Assessed, Estimate};
 use crate::number::{
     Dd, Doubles, InDoubles, VECTORS, WHOLE_TILES, grain, in_doubles, step, two_to, widened,
 };
@@ -14,7 +14,7 @@ use crate::polynomial::horner::{RESULT_RANGE, from_centre, horner, magnitude, va
 use crate::runtime::{memory, threads};
 
 /// A value within its bound stands as zero if that is a rounding error of the least that a term can
-/// be at so round a point, or a step this short from it. Finer cases are for the general code.
+/// be at so round a point, or a step this short from it. Finer cases are for the nodal form.
 const STEP: f64 = two_to(-5);
 /// Within 2 to the plus or minus this power, a derivative's factor keeps the coefficients in range.
 const FACTOR_RANGE: i64 = 500;
@@ -27,9 +27,9 @@ const FEW_SERIES: usize = 8;
 /// What is wanted of each series at each point.
 #[derive(Clone, Copy)]
 pub(crate) enum Quantity {
-    Value(Derivative),
+    Value,
     /// The integral from this point.
-    Integral(Derivative, Point),
+    Integral(Point),
     StandardError {
         scaled: bool,
     },
@@ -68,36 +68,36 @@ impl<L: Doubles> Expansion<L> {
     }
 
     #[inline(always)]
-    fn load_variable(&mut self, isa: L::Isa, records: &PowerForm, which: Which) {
-        self.centre = records.design_lanes(isa, Layout::CENTRE, which);
-        self.scale = records.design_lanes(isa, Layout::SCALE, which);
+    fn load_variable(&mut self, isa: L::Isa, form: &PowerForm, which: Which) {
+        self.centre = form.design_lanes(isa, Layout::CENTRE, which);
+        self.scale = form.design_lanes(isa, Layout::SCALE, which);
     }
 
     pub(crate) fn load(
         &mut self,
         isa: L::Isa,
-        records: &PowerForm,
+        form: &PowerForm,
         which: Which,
         derivative: Derivative,
     ) {
         step!(isa, {
-            let (layout, order) = (records.layout, derivative.order.min(records.layout.0));
+            let (layout, order) = (form.layout, derivative.order.min(form.layout.0));
             let (zero, one) = (L::splat(isa, 0.0), L::splat(isa, 1.0));
-            self.load_variable(isa, records, which);
+            self.load_variable(isa, form, which);
             let mut factor = widened(isa, one);
             for _ in 0..order {
                 factor =
                     factor.lazy_mul(Dd::splat(isa, derivative.reciprocal_unit).shifted(self.scale));
             }
-            let nothing = records.answer_lanes::<L>(isa, Layout::RSS, which) * zero;
+            let nothing = form.answer_lanes::<L>(isa, Layout::RSS, which) * zero;
             (self.coefficients[0], self.bounds[0]) = (widened(isa, nothing), zero);
             self.terms = (layout.0 - order).max(1);
             for k in order..layout.0 {
                 let mut value = Dd {
-                    hi: records.answer_lanes(isa, layout.high(k), which),
-                    lo: records.answer_lanes(isa, layout.low(k), which),
+                    hi: form.answer_lanes(isa, layout.high(k), which),
+                    lo: form.answer_lanes(isa, layout.low(k), which),
                 };
-                let mut bound = records.answer_lanes(isa, layout.bound(k), which);
+                let mut bound = form.answer_lanes(isa, layout.bound(k), which);
                 if order > 0 {
                     let falling = (k - order + 1..=k).product::<usize>() as f64;
                     let factor = factor.lazy_scale(L::splat(isa, falling));
@@ -167,8 +167,9 @@ impl<L: Doubles> Expansion<L> {
 
 /// A quantity, ready to be computed for some series.
 struct Formula<'a, L> {
-    records: &'a PowerForm,
+    form: &'a PowerForm,
     quantity: Quantity,
+    derivative: Derivative,
     expansion: Expansion<L>,
     /// For standard errors: the reciprocal norms, the shifts, and the noise level.
     weights: [L; MOST_UNKNOWNS],
@@ -179,25 +180,24 @@ struct Formula<'a, L> {
 
 impl<L: Doubles> Formula<'_, L> {
     fn load(&mut self, isa: L::Isa, which: Which) {
-        let (records, layout) = (self.records, self.records.layout);
+        let (form, layout) = (self.form, self.form.layout);
         step!(isa, {
             match self.quantity {
-                Quantity::Value(derivative) | Quantity::Integral(derivative, _) => {
-                    self.expansion.load(isa, records, which, derivative);
+                Quantity::Value | Quantity::Integral(_) => {
+                    self.expansion.load(isa, form, which, self.derivative);
                 }
                 Quantity::StandardError { scaled } => {
                     let one = L::splat(isa, 1.0);
-                    self.expansion.load_variable(isa, records, which);
+                    self.expansion.load_variable(isa, form, which);
                     for k in 0..layout.0 {
-                        self.norms[k] = records.design_lanes(isa, layout.norm(k), which);
+                        self.norms[k] = form.design_lanes(isa, layout.norm(k), which);
                         self.weights[k] = one / self.norms[k];
                         if k > 0 {
-                            self.shifts[k - 1] =
-                                records.design_lanes(isa, layout.shift(k - 1), which);
+                            self.shifts[k - 1] = form.design_lanes(isa, layout.shift(k - 1), which);
                         }
                     }
-                    let rss: L = records.answer_lanes(isa, Layout::RSS, which);
-                    let dof = records.design_lanes::<L>(isa, Layout::COUNT, which)
+                    let rss: L = form.answer_lanes(isa, Layout::RSS, which);
+                    let dof = form.design_lanes::<L>(isa, Layout::COUNT, which)
                         - L::splat(isa, layout.0 as f64);
                     self.level =
                         if scaled { (rss / dof).sqrt() } else { rss.if_equal(rss, one, rss) };
@@ -212,7 +212,7 @@ impl<L: Doubles> Formula<'_, L> {
         let (expansion, zero, nan) = (&self.expansion, L::splat(isa, 0.0), L::splat(isa, f64::NAN));
         let u = expansion.variable(t);
         match self.quantity {
-            Quantity::Value(_) => {
+            Quantity::Value => {
                 let (value, bound) = expansion.at(isa, u);
                 let value = value.hi + value.lo;
                 let is_clear = expansion.is_clear(isa, value, bound);
@@ -225,14 +225,15 @@ impl<L: Doubles> Formula<'_, L> {
                     expansion.is_zero(isa, value, bound, &[u]).choose(isa, zero, nan),
                 )
             }
-            Quantity::Integral(derivative, start) => {
+            Quantity::Integral(start) => {
                 let start = Dd::splat(isa, start);
                 let from = expansion.variable(start);
                 let (mean, bound) = expansion.mean(isa, from, u);
                 let length = Dd::difference(t.hi, start.hi)
                     .lazy_add(Dd::difference(t.lo, start.lo))
                     .normalised();
-                let integral = mean.lazy_mul(length / Dd::splat(isa, derivative.reciprocal_unit));
+                let integral =
+                    mean.lazy_mul(length / Dd::splat(isa, self.derivative.reciprocal_unit));
                 let is_clear = expansion.is_clear(isa, mean.hi, bound)
                     * integral.hi.abs().is_moderate(isa, RESULT_RANGE)
                     * length.hi.abs().is_moderate(isa, FACTOR_RANGE);
@@ -247,7 +248,7 @@ impl<L: Doubles> Formula<'_, L> {
             Quantity::StandardError { .. } => {
                 let (mut before, mut current, mut variance) =
                     (zero, L::splat(isa, 1.0), self.weights[0]);
-                for k in 1..self.records.layout.0 {
+                for k in 1..self.form.layout.0 {
                     let next = (u.hi - self.shifts[k - 1]) * current - self.norms[k - 1] * before;
                     (before, current) = (current * self.weights[k - 1], next);
                     variance = (current * self.weights[k]).mul_add(current, variance);
@@ -262,26 +263,28 @@ impl<L: Doubles> Formula<'_, L> {
     }
 }
 
-struct Task<'a, 't, 'r> {
-    records: &'a PowerForm,
+struct Tabulation<'a, 't, 'r> {
+    form: &'a PowerForm,
     quantity: Quantity,
+    derivative: Derivative,
     t: Abscissae<&'t [f64]>,
     first: usize,
     result: &'a mut ArrayViewMut2<'r, f64>,
 }
 
-impl InDoubles for Task<'_, '_, '_> {
+impl InDoubles for Tabulation<'_, '_, '_> {
     /// The columns that have a NaN, perhaps more than once.
     type Output = Vec<usize>;
 
     #[inline(always)]
     fn run<L: Doubles>(self, isa: L::Isa) -> Vec<usize> {
-        let Self { records, quantity, t, first, result } = self;
-        let (zero, mut doubted) = (L::splat(isa, 0.0), Vec::new());
+        let Self { form, quantity, derivative, t, first, result } = self;
+        let (zero, mut failed) = (L::splat(isa, 0.0), Vec::new());
         let (expansion, lanes) = (Expansion::new(isa), [zero; MOST_UNKNOWNS]);
         let mut formula = Formula {
-            records,
+            form,
             quantity,
+            derivative,
             expansion,
             weights: lanes,
             norms: lanes,
@@ -289,7 +292,7 @@ impl InDoubles for Task<'_, '_, '_> {
             level: zero,
         };
         let (rows, columns) = result.dim();
-        let has_points_in_lanes = records.answers.ncols() < FEW_SERIES;
+        let has_points_in_lanes = form.answers.ncols() < FEW_SERIES;
         let (row_step, column_step) =
             if has_points_in_lanes { (L::COUNT, 1) } else { (1, L::COUNT) };
         for column in (0..columns).step_by(column_step) {
@@ -324,24 +327,28 @@ impl InDoubles for Task<'_, '_, '_> {
             for (lane, _) in
                 poison.as_slice().iter().enumerate().filter(|(_, poison)| poison.is_nan())
             {
-                doubted.push(if has_points_in_lanes { column } else { column + lane });
+                failed.push(if has_points_in_lanes { column } else { column + lane });
             }
         }
-        doubted.dedup();
-        doubted.retain(|&column| column < columns && records.holds(first + column));
-        doubted
+        failed.dedup();
+        // With no degrees of freedom, NaN is the answer.
+        let is_scaled = matches!(quantity, Quantity::StandardError { scaled: true });
+        let has_answer = |series| form.holds(series) && !(is_scaled && form.dof(series) == 0);
+        failed.retain(|&column| column < columns && has_answer(first + column));
+        failed
     }
 }
 
-/// A quantity at finite points, with a column for each series, which is NaN if it has no record.
-/// Where a bound fails, `general` is asked for that series at those points.
+/// A quantity at finite points, with a column for each series, which is NaN if it is not held.
+/// Where a bound fails, `nodal` is asked for that series at those points.
 pub(crate) fn tabulate(
-    records: &PowerForm,
+    form: &PowerForm,
     quantity: Quantity,
+    derivative: Derivative,
     t: AbscissaeView,
-    general: impl Fn(usize, AbscissaeView) -> Result<Estimate<Array2<f64>>> + Sync,
+    nodal: impl Fn(usize, AbscissaeView) -> Result<Assessed<Array2<f64>>> + Sync,
 ) -> Result<Assessed<Array2<f64>>> {
-    let count = records.answers.ncols();
+    let count = form.answers.ncols();
     let mut table = memory::zeros(t.len(), count)?;
     let rows = (TASK_ENTRIES / count.max(1)).max(TASK_ROWS);
     let columns = (TASK_ENTRIES / rows.min(t.len() + 4)).next_multiple_of(WHOLE_TILES);
@@ -361,12 +368,18 @@ pub(crate) fn tabulate(
         tasks.into_iter(),
         |(t, first, mut result)| {
             let (points, mut errors) = (t.to_owned()?, Vec::new());
-            let task =
-                Task { records, quantity, t: points.as_slices(), first, result: &mut result };
+            let task = Tabulation {
+                form,
+                quantity,
+                derivative,
+                t: points.as_slices(),
+                first,
+                result: &mut result,
+            };
             for column in in_doubles::<VECTORS, _>(task) {
                 let mut entries = result.column_mut(column);
                 let rows: Vec<usize> = (0..t.len()).filter(|&row| entries[row].is_nan()).collect();
-                let found = general(
+                let found = nodal(
                     first + column,
                     Abscissae::collect(rows.iter().map(|&row| t.at(row)))?.view(),
                 )?;

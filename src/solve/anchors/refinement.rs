@@ -53,6 +53,8 @@ pub(crate) struct Refined {
     pub(crate) rows: usize,
     /// The least of those weights.
     pub(crate) least_weight: f64,
+    /// Whether some column stalled, so that G⁻¹ may not be the one that the others would get alone.
+    pub(crate) has_stalled: bool,
     #[cfg(test)]
     source: Source,
 }
@@ -111,19 +113,20 @@ fn solve_from(
         };
         let Some(gram_inverse) = gram_inverse else { continue };
         let (polynomials, progress) = iterate(rows, surveyed, &gram_inverse, &right_sides)?;
+        let has_converged = progress.iter().all(Progress::has_converged);
         let refined = Refined {
             polynomials,
             gram_inverse,
             rss: memory::collected(progress.iter().map(|column| column.rss))?,
             rows: surveyed.rows,
             least_weight: surveyed.least_weight,
+            has_stalled: best.is_some() || !has_converged,
             #[cfg(test)]
             source,
         };
-        if progress.iter().all(Progress::has_converged) {
+        if has_converged {
             return Ok(refined);
         }
-        rows.note_detour();
         best = best
             .filter(|best| {
                 best.polynomials.relative_error() <= refined.polynomials.relative_error()

@@ -2,7 +2,7 @@
 
 use crate::data::blocks::{BLOCK_ROWS, Blocks};
 use crate::data::observations::Observations;
-use crate::data::pass::{Pass, Sums, SumsOf};
+use crate::data::pass::{ColumnPass, Sums, SumsOf};
 use crate::error::Result;
 use crate::number::Big;
 use crate::runtime::task_shape::TaskShape;
@@ -17,7 +17,7 @@ pub(crate) struct ExactSums {
     pub(crate) wanted: Vec<usize>,
 }
 
-impl Pass for ExactSums {
+impl ColumnPass for ExactSums {
     const NAME: &'static str = "exact_sums";
     type Shared = Vec<Big>;
     type Entry = Vec<Big>;

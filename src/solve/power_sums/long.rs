@@ -1,203 +1,135 @@
 //! Long series, with rows in the lanes. Both passes are sums, so they split across threads and
 //! machines.
 //!
-//! A survey finds the ranges, and the next pass takes the power sums. If their bounds fail, a third
-//! takes those of the residuals. Where a pass is dear, the survey's sample gives a rough polynomial,
+//! One pass finds the ranges, and the next takes the power sums. If their bounds fail, a third
+//! takes those of the residuals. Where a pass is dear, a sample from the first gives a rough polynomial,
 //! and the second pass is already that of the residuals.
 
 mod passes;
 
-pub(crate) use passes::{Plan, Surveyed, Totals};
+use passes::{BUNDLE, Plan, SeriesRanges, TASK_ROWS, Totals};
+pub(crate) use passes::{PowerSums, Ranges};
 
 use super::hankel::{Factors, Solution, Taken};
-use super::output::{Candidate, Findings, Output, Places, Request, Tables};
+use super::output::{Candidate, Output, Places, Tables};
 use super::panel::SHORT;
 use super::ranges::{Baseline, Variable};
 use super::sums::{Points, Projections, Values};
 use super::zeros::Grids;
-use crate::data::stack::{NanPolicy, Stack};
+use crate::data::collection::Collection;
+use crate::data::stack::Stack;
 use crate::error::{Result, require};
 use crate::number::Dd;
-use crate::runtime::{memory, threads};
+use crate::polynomial::power_form::recurrence::Recurrence;
+use crate::runtime::memory;
+use crate::solve::answers::Unsolved;
+use crate::solve::model::Problem;
 
-/// The series that go through the rows together: a cache line of them.
-pub(crate) const BUNDLE: usize = 8;
 /// About the entries in a task that holds whole series.
 const TASK_ENTRIES: usize = 1 << 17;
 
-/// Some series whose rows can be passed over, wherever they are.
-pub(crate) trait LongSeries {
-    /// Whether a pass costs far more than its arithmetic.
-    const IS_REMOTE: bool;
-
-    /// Samples are taken for this many nodes, if any.
-    fn survey(&self, nodes: usize) -> Result<Vec<Surveyed>>;
-    /// The sums of each series that has a plan, in order.
-    fn sum(&self, plans: &[Option<Plan>]) -> Result<Vec<Totals>>;
-}
-
-/// Some series of a stack in memory.
-pub(crate) struct Bundle<'a> {
-    pub(crate) stack: &'a Stack<'a>,
-    pub(crate) series: &'a [usize],
-    /// Whether the rows are split across threads. The sums are the same either way.
-    pub(crate) is_parallel: bool,
-}
-
 /// Solves what it can of the long series, and does not touch the others.
-pub(crate) fn solve(stack: &Stack, request: &Request, tables: &mut Tables) -> Result<Findings> {
-    let rows = stack.rows() / stack.groups.map_or(1, |groups| groups.labels().len().max(1));
+pub(super) fn solve(stack: &Stack, problem: &Problem, tables: &mut Tables) -> Result<()> {
+    let rows = stack.rows_per_series();
     let size = (TASK_ENTRIES / rows.max(1)).max(1).next_multiple_of(BUNDLE);
-    let is_parallel = rows > passes::TASK_ROWS;
     // The ends are found without a sample.
-    let sampled = if request.wants_fit() && request.unknowns > 2 { request.unknowns } else { 0 };
-    let work = |mut output: Output| {
+    let sampled = if problem.goal.fit && problem.unknowns > 2 { problem.unknowns } else { 0 };
+    // Threads share either the series or the rows of each. The sums are the same both ways.
+    tables.fill(size, rows <= TASK_ROWS, |output| {
         let all = output.first..output.first + output.count;
         let long: Vec<usize> = all.filter(|&series| stack.locate(series).0.len() > SHORT).collect();
-        // The series of one group have the same rows.
-        for same_rows in
-            long.chunk_by(|first, second| first / stack.columns == second / stack.columns)
-        {
-            for series in same_rows.chunks(BUNDLE) {
-                let bundle = Bundle { stack, series, is_parallel };
-                let surveys = bundle.survey(sampled)?;
-                solve_surveyed(&bundle, surveys, request, &mut output, series[0])?;
-            }
+        let groups = long.chunk_by(|first, second| first / stack.columns == second / stack.columns);
+        for series in groups.flat_map(|same_rows| same_rows.chunks(BUNDLE)) {
+            let ranges = survey(Collection::Local(stack), series, problem, sampled)?;
+            solve_surveyed(Collection::Local(stack), series, &ranges, problem, output)?;
         }
-        Ok(output.findings)
-    };
-    let mut findings = Findings::default();
-    if is_parallel {
-        tables.outputs(size).try_for_each(|output| findings.join(work(output)?))?;
-    } else {
-        threads::map_in_order(tables.outputs(size), work, |found| findings.join(found))?;
-    }
-    Ok(findings)
+        Ok(())
+    })
 }
 
-/// Does the same for series that are elsewhere, and tells which have holes.
-pub(crate) fn solve_remote<S: LongSeries>(
-    series: &S,
-    count: usize,
-    request: &Request,
-) -> Result<(Option<Tables>, Findings, Vec<bool>)> {
-    let is_low = request.suits_kernel() && count > 0;
-    let propagates = request.options.nan_policy == NanPolicy::Propagate;
-    if !is_low && count == 1 && !propagates {
-        return Ok((None, Findings { rest: vec![0], ..Findings::default() }, vec![false]));
-    }
-    let surveys = series.survey(if is_low { request.unknowns } else { 0 })?;
-    require!(
-        surveys.len() == count,
-        "a chunk has {} series where {count} were expected",
-        surveys.len()
-    );
-    let holes = memory::collected(surveys.iter().map(|surveyed| surveyed.has_holes))?;
-    if !is_low {
-        let mut findings = Findings { has_holes: holes.contains(&true), ..Findings::default() };
-        surveys
-            .iter()
-            .enumerate()
-            .for_each(|(series, surveyed)| findings.leave(request, series, &surveyed.census));
-        return Ok((None, findings, holes));
-    }
-    let (mut tables, mut findings) = (Tables::new(request, count, true)?, Findings::default());
-    if let Some(mut output) = tables.outputs(count).next() {
-        solve_surveyed(series, surveys, request, &mut output, 0)?;
-        findings = output.findings;
-    }
-    Ok((Some(tables), findings, holes))
-}
-
-/// The passes over all the series of one chunk of rows.
-impl LongSeries for Stack<'_> {
-    const IS_REMOTE: bool = false;
-
-    fn survey(&self, nodes: usize) -> Result<Vec<Surveyed>> {
-        self.in_bundles(|bundle| bundle.survey(nodes))
-    }
-
-    fn sum(&self, plans: &[Option<Plan>]) -> Result<Vec<Totals>> {
-        require!(
-            plans.len() == self.count(),
-            "a chunk has {} series where {} were expected",
-            self.count(),
-            plans.len()
-        );
-        self.in_bundles(|bundle| bundle.sum(&plans[bundle.series[0]..]))
-    }
-}
-
-impl Stack<'_> {
-    fn in_bundles<T: Send>(
-        &self,
-        pass: impl Fn(Bundle) -> Result<Vec<T>> + Sync,
-    ) -> Result<Vec<T>> {
-        let (all, is_parallel) =
-            (memory::collected(0..self.count())?, self.rows() > passes::TASK_ROWS);
-        let mut found = memory::reserved(all.len(), 1)?;
-        let work = |series| pass(Bundle { stack: self, series, is_parallel });
-        if is_parallel {
-            all.chunks(BUNDLE).try_for_each(|series| memory::append(&mut found, work(series)?))?;
-        } else {
-            threads::map_in_order(all.chunks(BUNDLE), work, |more| {
-                memory::append(&mut found, more)
-            })?;
-        }
-        Ok(found)
-    }
-}
-
-/// Solves consecutive series, from `first` on.
-fn solve_surveyed<S: LongSeries>(
-    series: &S,
-    surveys: Vec<Surveyed>,
-    request: &Request,
+/// Does the same for series on other machines, all at once.
+pub(super) fn solve_remote(
+    collection: Collection,
+    problem: &Problem,
     output: &mut Output,
-    first: usize,
 ) -> Result<()> {
-    let (unknowns, first) = (request.unknowns, first - output.first);
-    let mut plans = Vec::with_capacity(surveys.len());
-    for (j, surveyed) in surveys.iter().enumerate() {
-        output.findings.has_holes |= surveyed.has_holes;
-        let (variable, baseline) =
-            (Variable::of((), &surveyed.census), Baseline::of((), surveyed.census.b));
-        let is_hopeful =
-            request.admits((), &surveyed.census) * variable.in_range * baseline.in_range > 0.0;
+    let series = memory::collected(0..collection.count())?;
+    let ranges = survey(collection, &series, problem, problem.unknowns)?;
+    output.unsolved.remote_gaps = memory::collected(ranges.iter().map(|own| own.has_gaps))?;
+    solve_surveyed(collection, &series, &ranges, problem, output)
+}
+
+/// Surveys series on other machines for another solver.
+pub(crate) fn find_gaps(collection: Collection, problem: &Problem) -> Result<Unsolved> {
+    let ranges = survey(collection, &memory::collected(0..collection.count())?, problem, 0)?;
+    let remote_gaps = memory::collected(ranges.iter().map(|own| own.has_gaps))?;
+    let mut unsolved =
+        Unsolved { has_gaps: remote_gaps.contains(&true), remote_gaps, ..Unsolved::default() };
+    for (series, own) in ranges.iter().enumerate() {
+        unsolved.leave(problem, series, &own.census)?;
+    }
+    Ok(unsolved)
+}
+
+fn survey(
+    collection: Collection,
+    series: &[usize],
+    problem: &Problem,
+    nodes: usize,
+) -> Result<Vec<SeriesRanges>> {
+    let pass = Ranges { count: collection.count(), nodes };
+    let ranges = collection.sum(&pass, series, problem.nan_policy())?;
+    require!(ranges.len() == series.len(), "the sums are not those of {} series", series.len());
+    Ok(ranges)
+}
+
+fn solve_surveyed(
+    collection: Collection,
+    series: &[usize],
+    ranges: &[SeriesRanges],
+    problem: &Problem,
+    output: &mut Output,
+) -> Result<()> {
+    let (unknowns, is_remote) = (problem.unknowns, matches!(collection, Collection::Remote(..)));
+    let mut pass = PowerSums { plans: memory::reserved(series.len(), 1)? };
+    for (&series, own) in series.iter().zip(ranges) {
+        output.unsolved.has_gaps |= own.has_gaps;
+        let (variable, baseline) = (Variable::of((), &own.census), Baseline::of((), own.census.b));
+        let is_admitted = own.census.is_admitted((), problem.nan_policy());
+        let is_hopeful = is_admitted * variable.in_range * baseline.in_range > 0.0;
         if !is_hopeful {
-            output.leave(request, first + j, &surveyed.census);
+            output.leave(problem, series - output.first, &own.census)?;
         }
-        plans.push(is_hopeful.then(|| Plan {
+        pass.plans.push(is_hopeful.then(|| Plan {
             unknowns,
             variable,
             baseline,
-            guess: if S::IS_REMOTE { rough_fit(surveyed, variable, unknowns) } else { None },
-            // Then a fit and its powers can share the pass.
-            with_squares: request.wants_fit() || S::IS_REMOTE,
-            is_complete: !surveyed.has_holes,
+            guess: if is_remote { rough_fit(own, variable, unknowns) } else { None },
+            with_squares: problem.goal.fit || is_remote,
+            is_complete: !own.has_gaps,
         }));
     }
 
     let mut candidate = Candidate::new((), unknowns);
     for is_last in [false, true] {
-        if plans.iter().all(Option::is_none) {
+        if pass.plans.iter().all(Option::is_none) {
             break;
         }
-        let mut totals = series.sum(&plans)?.into_iter();
-        for (j, (slot, surveyed)) in plans.iter_mut().zip(&surveys).enumerate() {
+        let mut totals = collection.sum(&pass, series, problem.nan_policy())?.into_iter();
+        for ((slot, own), &series) in pass.plans.iter_mut().zip(ranges).zip(series) {
             let Some(mut plan) = slot.take() else { continue };
             let Some(Totals { moments, projections, grids }) = totals.next() else { break };
             let mut factors = Factors::new((), unknowns, plan.variable);
             factors.factor((), &moments);
             solve_plan(&plan, &factors, &projections, &grids, &mut candidate.solution);
-            let nodes = if request.wants_fit() { surveyed.nodes(unknowns) } else { Vec::new() };
-            let stands = candidate.judge((), &request.goal, (&factors, &nodes), &plan.baseline);
-            if factors.is_sound * stands > 0.0 {
-                let places = Places { first: first + j, count: 1, only: None };
-                candidate.write((), &request.goal, output, places);
-                output.write_design((), &factors, &nodes, places);
-            } else if is_last || factors.is_sound == 0.0 {
-                output.leave(request, first + j, &surveyed.census);
+            let nodes = if problem.goal.fit { own.nodes(unknowns) } else { Vec::new() };
+            let is_sound = factors.is_sound > 0.0 && are_spread(&nodes, &factors);
+            let place = Places { first: series - output.first, count: 1, only: None };
+            if is_sound && candidate.judge((), problem, (&factors, &nodes), &plan.baseline) > 0.0 {
+                candidate.write((), output, place);
+                output.write_design((), &factors, &nodes, place);
+            } else if is_last || !is_sound {
+                output.leave(problem, place.first, &own.census)?;
             } else {
                 candidate.solution.guess((), plan.guess.insert(vec![Dd::ZERO; unknowns]));
                 *slot = Some(plan);
@@ -205,6 +137,13 @@ fn solve_surveyed<S: LongSeries>(
         }
     }
     Ok(())
+}
+
+/// The nodes come from a sample, which can miss a sparse stretch of the points.
+fn are_spread(nodes: &[Dd<f64>], factors: &Factors<f64>) -> bool {
+    let recurrence = Recurrence::new(nodes.len(), |k| factors.norms[k], |k| factors.shift(k));
+    let nodes: Vec<f64> = nodes.iter().map(|&node| factors.variable.at(node).hi).collect();
+    nodes.len() <= 2 || recurrence.amplification(&nodes) <= Recurrence::MOST_AMPLIFICATION
 }
 
 fn solve_plan(
@@ -224,11 +163,11 @@ fn solve_plan(
 
 /// The polynomial through the best spread points of the sample.
 fn rough_fit(
-    surveyed: &Surveyed,
+    ranges: &SeriesRanges,
     variable: Variable<f64>,
     unknowns: usize,
 ) -> Option<Vec<Dd<f64>>> {
-    let (tile, baseline) = (surveyed.thinned_sample(unknowns), Baseline::of((), surveyed.census.b));
+    let (tile, baseline) = (ranges.thinned_sample(unknowns), Baseline::of((), ranges.census.b));
     let variable = Variable { heaviest: 1.0, count: unknowns as f64, ..variable };
     let (mut points, mut values) = (Points::new(unknowns), Values::new(()));
     let (mut moments, mut projections) = ([Dd::ZERO; _], Projections::zero((), false));

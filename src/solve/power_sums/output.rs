@@ -1,154 +1,145 @@
-//! What the kernel is asked for, where its answers are written, and which series it leaves.
+//! Where the answers of the power sums are written, and which series they leave.
 
 use ndarray::{Array2, ArrayViewMut2, Axis};
 
 use super::hankel::{Factors, Solution};
 use super::ranges::{Baseline, Census};
-use crate::data::stack::{NanPolicy, Options, TooFew};
+use crate::data::stack::{NanPolicy, TooFew};
 use crate::error::Result;
 use crate::number::{Dd, Doubles, step};
-use crate::polynomial::Change;
-use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS};
-use crate::runtime::{memory, prefetch};
+use crate::polynomial::power_form::{Layout, PowerForm};
+use crate::runtime::{memory, prefetch, threads};
+use crate::solve::answers::{Answers, Unfitted, Unsolved};
+use crate::solve::model::Problem;
 
-#[derive(Clone, Copy)]
-pub(crate) enum Goal {
-    /// PowerForm, as [`Layout`] has them.
-    Fit,
-    /// The coefficients of the powers of the caller's variable, highest first.
-    Powers(Change),
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct Request {
-    pub(crate) unknowns: usize,
-    /// The number of fixed points.
-    pub(crate) fixed: usize,
-    pub(crate) goal: Goal,
-    pub(crate) options: Options,
-}
-
-impl Request {
-    pub(crate) fn suits_kernel(&self) -> bool {
-        self.unknowns <= MOST_UNKNOWNS && self.fixed == 0
-    }
-
-    pub(crate) fn wants_fit(&self) -> bool {
-        matches!(self.goal, Goal::Fit)
-    }
-
-    /// Whether a series is to be fitted as the census found it.
+impl<L: Doubles> Census<L> {
+    /// Whether a series can be fitted as it was found.
     #[inline(always)]
-    pub(crate) fn admits<L: Doubles>(&self, isa: L::Isa, census: &Census<L>) -> L {
-        match self.options.nan_policy {
-            NanPolicy::Omit => census.is_lawful(isa),
-            _ => census.is_lawful(isa) * census.gaps.equals(isa, L::splat(isa, 0.0)),
+    pub(super) fn is_admitted(&self, isa: L::Isa, policy: NanPolicy) -> L {
+        match policy {
+            NanPolicy::Omit => self.is_lawful(isa),
+            _ => self.is_lawful(isa) * self.gaps.equals(isa, L::splat(isa, 0.0)),
         }
     }
 }
 
-/// A series whose results are NaN, and the points that it has: none if a NaN was propagated.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Void {
-    pub(crate) series: usize,
-    pub(crate) points: usize,
-}
-
-/// What else a run of the kernel finds.
-#[derive(Default)]
-pub(crate) struct Findings {
-    /// The series for the general solver, which also reports what is wrong with any of them.
-    pub(crate) rest: Vec<usize>,
-    pub(crate) voids: Vec<Void>,
-    /// Whether b has NaN or a masked entry anywhere.
-    pub(crate) has_holes: bool,
-    /// The design of the series that have none of their own.
-    pub(crate) shared_design: Vec<f64>,
-}
-
-impl Findings {
-    /// Takes note of a series that has no answer from the kernel.
-    pub(crate) fn leave(&mut self, request: &Request, series: usize, census: &Census<f64>) {
-        let points = census.count as usize + request.fixed;
-        let Options { nan_policy, too_few } = request.options;
-        if nan_policy == NanPolicy::Propagate && census.gaps > 0.0 {
-            self.voids.push(Void { series, points: 0 });
-        } else if too_few == TooFew::Nan
-            && points < request.unknowns
-            && request.admits((), census) > 0.0
+impl Unsolved {
+    /// Takes note of a series that the power sums do not solve.
+    pub(super) fn leave(
+        &mut self,
+        problem: &Problem,
+        series: usize,
+        census: &Census<f64>,
+    ) -> Result<()> {
+        let (points, policy) =
+            (census.count as usize + problem.model.through.len(), problem.nan_policy());
+        if policy == NanPolicy::Propagate && census.gaps > 0.0 {
+            memory::append(&mut self.unfitted, [Unfitted { series, points: 0 }])
+        } else if problem.model.options.too_few == TooFew::Nan
+            && points < problem.unknowns
+            && census.is_admitted((), policy) > 0.0
         {
-            self.voids.push(Void { series, points });
+            memory::append(&mut self.unfitted, [Unfitted { series, points }])
         } else {
-            self.rest.push(series);
+            memory::append(&mut self.pending, [series])
         }
-    }
-
-    pub(crate) fn join(&mut self, other: Self) -> Result<()> {
-        self.has_holes |= other.has_holes;
-        if self.shared_design.is_empty() {
-            self.shared_design = other.shared_design;
-        }
-        memory::append(&mut self.rest, other.rest)?;
-        memory::append(&mut self.voids, other.voids)
     }
 }
 
-/// The kernel's answers, with a column for each series.
-pub(crate) struct Tables {
-    pub(crate) answers: Array2<f64>,
-    /// No rows if no series has a design of its own.
-    pub(crate) designs: Array2<f64>,
+/// The answers, with a column for each series. A table that is not wanted has no rows.
+pub(super) struct Tables {
+    coefficients: Array2<f64>,
+    power_form: PowerForm,
+    unsolved: Unsolved,
 }
 
 impl Tables {
-    pub(crate) fn new(request: &Request, count: usize, has_designs: bool) -> Result<Self> {
-        let layout = Layout(request.unknowns);
-        let (answers, designs) = match request.goal {
-            Goal::Powers(_) => (request.unknowns, 0),
-            Goal::Fit => {
-                (layout.answer_fields(), if has_designs { layout.design_fields() } else { 0 })
-            }
+    pub(super) fn new(problem: &Problem, count: usize, has_designs: bool) -> Result<Self> {
+        let (layout, goal) = (Layout(problem.unknowns), problem.goal);
+        let table = |is_wanted, rows| memory::zeros(if is_wanted { rows } else { 0 }, count);
+        let power_form = PowerForm {
+            layout,
+            answers: table(goal.fit, layout.answer_fields())?,
+            designs: table(goal.fit && has_designs, layout.design_fields())?,
+            shared_design: Vec::new(),
         };
-        Ok(Self {
-            answers: memory::zeros(answers, count)?,
-            designs: memory::zeros(designs, count)?,
-        })
+        let coefficients = table(goal.coefficients, problem.unknowns)?;
+        Ok(Self { coefficients, power_form, unsolved: Unsolved::default() })
     }
 
-    /// A output for each run of this many series.
-    pub(crate) fn outputs(&mut self, size: usize) -> impl ExactSizeIterator<Item = Output<'_>> {
+    /// Has `work` fill in each run of `size` series.
+    pub(super) fn fill(
+        &mut self,
+        size: usize,
+        is_parallel: bool,
+        work: impl Fn(&mut Output) -> Result<()> + Sync,
+    ) -> Result<()> {
         fn rows(table: ArrayViewMut2<'_, f64>) -> Vec<&mut [f64]> {
             table.into_outer_iter_mut().filter_map(|row| row.into_slice()).collect()
         }
-        let answers = self.answers.axis_chunks_iter_mut(Axis(1), size);
-        answers.zip(self.designs.axis_chunks_iter_mut(Axis(1), size)).enumerate().map(
-            move |(run, (answers, designs))| Output {
-                first: run * size,
-                count: answers.ncols(),
-                answers: rows(answers),
-                designs: rows(designs),
-                findings: Findings::default(),
-            },
-        )
+        let Self {
+            coefficients,
+            power_form: PowerForm { answers, designs, shared_design, .. },
+            unsolved,
+        } = self;
+        let [coefficients, answers, designs] =
+            [coefficients, answers, designs].map(|table| table.axis_chunks_iter_mut(Axis(1), size));
+        let mut runs = memory::collected(coefficients.zip(answers).zip(designs).enumerate())?;
+        // Threads that fault on the same huge page both clear it, so they work far apart.
+        let stretch = runs.len().div_ceil(if is_parallel { *threads::COUNT } else { 1 });
+        runs.sort_unstable_by_key(|&(run, _)| (run % stretch, run));
+        let work =
+            |(run, ((coefficients, answers), designs)): (usize, ((ArrayViewMut2<_>, _), _))| {
+                let mut output = Output {
+                    first: run * size,
+                    count: coefficients.ncols(),
+                    coefficients: rows(coefficients),
+                    answers: rows(answers),
+                    designs: rows(designs),
+                    shared_design: Vec::new(),
+                    unsolved: Unsolved::default(),
+                };
+                work(&mut output).map(|()| (output.shared_design, output.unsolved))
+            };
+        let mut gather = |(design, mut more): (Vec<f64>, Unsolved)| {
+            if shared_design.is_empty() {
+                *shared_design = design;
+            }
+            unsolved.remote_gaps.append(&mut more.remote_gaps);
+            unsolved.join(more)
+        };
+        if is_parallel {
+            return threads::map_in_order(runs.into_iter(), work, gather);
+        }
+        runs.into_iter().try_for_each(|run| gather(work(run)?))
+    }
+
+    pub(super) fn into_answers(self, problem: &Problem) -> Answers {
+        let Self { coefficients, power_form, unsolved } = self;
+        let power_form = problem.goal.fit.then_some(power_form);
+        Answers { coefficients, power_form, parts: Vec::new(), unsolved }
     }
 }
 
 /// One task's part of the tables. Series are counted from its first.
-pub(crate) struct Output<'a> {
-    pub(crate) first: usize,
-    pub(crate) count: usize,
+pub(super) struct Output<'a> {
+    pub(super) first: usize,
+    pub(super) count: usize,
+    coefficients: Vec<&'a mut [f64]>,
     answers: Vec<&'a mut [f64]>,
     designs: Vec<&'a mut [f64]>,
-    pub(crate) findings: Findings,
+    /// The design of the series that have none of their own.
+    pub(super) shared_design: Vec<f64>,
+    pub(super) unsolved: Unsolved,
 }
 
 /// Which lanes are written, to the series from `first` on.
 #[derive(Clone, Copy)]
-pub(crate) struct Places<'a> {
-    pub(crate) first: usize,
-    pub(crate) count: usize,
+pub(super) struct Places<'a> {
+    pub(super) first: usize,
+    pub(super) count: usize,
     /// A condition. Without one, all `count` are.
-    pub(crate) only: Option<&'a [f64]>,
+    pub(super) only: Option<&'a [f64]>,
 }
 
 impl Places<'_> {
@@ -166,7 +157,7 @@ impl Places<'_> {
 }
 
 /// Writes a design, as [`Layout`] has it.
-pub(crate) fn write_design<L: Doubles>(
+pub(super) fn write_design<L: Doubles>(
     isa: L::Isa,
     factors: &Factors<L>,
     nodes: &[Dd<L>],
@@ -195,13 +186,13 @@ pub(crate) fn write_design<L: Doubles>(
 impl Output<'_> {
     /// Starts to fetch the places of some answers, which would otherwise hold up their writing.
     #[inline(always)]
-    pub(crate) fn prepare(&self, places: Places) {
-        for row in &self.answers {
+    pub(super) fn prepare(&self, places: Places) {
+        for row in self.answers.iter().chain(&self.coefficients) {
             prefetch::now(&row[places.first..][..places.count]);
         }
     }
 
-    pub(crate) fn write_design<L: Doubles>(
+    pub(super) fn write_design<L: Doubles>(
         &mut self,
         isa: L::Isa,
         factors: &Factors<L>,
@@ -213,53 +204,64 @@ impl Output<'_> {
         }
     }
 
-    /// Takes note of a series that has no answer from the kernel.
-    pub(crate) fn leave(&mut self, request: &Request, series: usize, census: &Census<f64>) {
-        self.answers.iter_mut().for_each(|row| row[series] = f64::NAN);
-        self.findings.leave(request, self.first + series, census);
+    /// Takes note of a series that the power sums do not solve.
+    pub(super) fn leave(
+        &mut self,
+        problem: &Problem,
+        series: usize,
+        census: &Census<f64>,
+    ) -> Result<()> {
+        self.answers
+            .iter_mut()
+            .chain(&mut self.coefficients)
+            .for_each(|row| row[series] = f64::NAN);
+        self.unsolved.leave(problem, self.first + series, census)
     }
 }
 
 /// A solution on its way to the tables.
-pub(crate) struct Candidate<L> {
-    pub(crate) solution: Solution<L>,
+pub(super) struct Candidate<L> {
+    pub(super) solution: Solution<L>,
     shifted: Solution<L>,
     powers: Vec<L>,
 }
 
 impl<L: Doubles> Candidate<L> {
     #[inline(always)]
-    pub(crate) fn new(isa: L::Isa, unknowns: usize) -> Self {
+    pub(super) fn new(isa: L::Isa, unknowns: usize) -> Self {
         let powers = vec![L::splat(isa, 0.0); unknowns];
         Self { solution: Solution::new(isa), shifted: Solution::new(isa), powers }
     }
 
     /// Whether the solution meets the goal, if the factors are sound.
     #[inline(always)]
-    pub(crate) fn judge(
+    pub(super) fn judge(
         &mut self,
         isa: L::Isa,
-        goal: &Goal,
+        problem: &Problem,
         (factors, nodes): (&Factors<L>, &[Dd<L>]),
         baseline: &Baseline<L>,
     ) -> L {
         let Self { solution, shifted, powers } = self;
-        match goal {
-            Goal::Fit => solution.stands_as_fit(isa, &factors.variable, baseline, nodes),
-            Goal::Powers(change) => {
-                solution.round_to_powers(isa, &factors.variable, change, shifted, powers)
-            }
+        let (variable, mut stands) = (&factors.variable, L::splat(isa, 1.0));
+        if problem.goal.fit {
+            stands = solution.stands_as_fit(isa, variable, baseline, nodes);
         }
+        if problem.goal.coefficients {
+            stands =
+                stands * solution.round_to_powers(isa, variable, &problem.change, shifted, powers);
+        }
+        stands
     }
 
     /// Writes what was last judged.
-    pub(crate) fn write(&self, isa: L::Isa, goal: &Goal, output: &mut Output, places: Places) {
+    pub(super) fn write(&self, isa: L::Isa, output: &mut Output, places: Places) {
         step!(isa, {
             let (layout, rows) = (Layout(self.powers.len()), &mut output.answers);
-            if let Goal::Powers(_) = goal {
-                for (row, &power) in rows.iter_mut().rev().zip(&self.powers) {
-                    places.put(row, power);
-                }
+            for (row, &power) in output.coefficients.iter_mut().rev().zip(&self.powers) {
+                places.put(row, power);
+            }
+            if rows.is_empty() {
                 return;
             }
             places.put(rows[Layout::RSS], self.solution.rss);

@@ -4,7 +4,7 @@
 //! otherwise the same, so a series has the same bits on either route.
 
 use super::hankel::{Factors, Taken};
-use super::output::{self, Candidate, Findings, Output, Places, Request, Tables};
+use super::output::{self, Candidate, Output, Places, Tables};
 use super::panel::{Panel, SHORT};
 use super::ranges::{Baseline, Census, Span, Strip, Strips, Tile, Variable};
 use super::sums::{LEG, Moments, Points, Projections, SharedPower, Values};
@@ -13,7 +13,7 @@ use crate::data::stack::{NanPolicy, Stack};
 use crate::error::Result;
 use crate::number::{Dd, Doubles, InDoubles, VECTORS, WHOLE_TILES, in_doubles, step};
 use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS};
-use crate::runtime::{memory, threads};
+use crate::solve::model::Problem;
 
 /// The entries in a task, a fraction of a millisecond of work, and the fewest series in one.
 const TASK_ENTRIES: usize = 1 << 18;
@@ -28,66 +28,53 @@ fn hoists(stack: &Stack) -> bool {
 }
 
 /// Whether any series may need a design of its own.
-pub(crate) fn has_designs(stack: &Stack, request: &Request) -> bool {
-    let may_omit = request.options.nan_policy == NanPolicy::Omit || stack.mask.is_some();
+pub(super) fn has_designs(stack: &Stack, problem: &Problem) -> bool {
+    let may_omit = problem.nan_policy() == NanPolicy::Omit || stack.mask.is_some();
     may_omit || !hoists(stack) || stack.rows() > SHORT
 }
 
 /// Solves what it can of the short series, and does not touch the others.
-pub(crate) fn solve(stack: &Stack, request: &Request, tables: &mut Tables) -> Result<Findings> {
-    let rows = stack.rows() / stack.groups.map_or(1, |groups| groups.labels().len().max(1));
-    let size = (TASK_ENTRIES / (rows + 8)).max(LEAST_TASK).next_multiple_of(WHOLE_TILES);
-    let mut findings = Findings::default();
-    // Threads that fault on the same huge page both clear it, so they work far apart.
-    let mut outputs = memory::collected(tables.outputs(size))?;
-    let stretch = outputs.len().div_ceil(*threads::COUNT);
-    outputs.sort_unstable_by_key(|output| (output.first / size % stretch, output.first));
-    threads::map_in_order(
-        outputs.into_iter(),
-        |output| match output.count {
-            ..=LONE_SERIES => Task { stack, request, output }.run::<f64>(()),
-            _ => in_doubles::<VECTORS, _>(Task { stack, request, output }),
-        },
-        |found| findings.join(found),
-    )?;
-    Ok(findings)
+pub(super) fn solve(stack: &Stack, problem: &Problem, tables: &mut Tables) -> Result<()> {
+    let size = TASK_ENTRIES / (stack.rows_per_series() + 8);
+    let size = size.max(LEAST_TASK).next_multiple_of(WHOLE_TILES);
+    tables.fill(size, true, |output| match output.count {
+        ..=LONE_SERIES => ShortSeries { stack, problem, output }.run::<f64>(()),
+        _ => in_doubles::<VECTORS, _>(ShortSeries { stack, problem, output }),
+    })
 }
 
-struct Task<'a> {
+struct ShortSeries<'a, 'o> {
     stack: &'a Stack<'a>,
-    request: &'a Request,
-    output: Output<'a>,
+    problem: &'a Problem<'a>,
+    output: &'a mut Output<'o>,
 }
 
-impl InDoubles for Task<'_> {
-    type Output = Result<Findings>;
+impl InDoubles for ShortSeries<'_, '_> {
+    type Output = Result<()>;
 
     #[inline(always)]
     fn run<L: Doubles>(self, isa: L::Isa) -> Self::Output {
-        let Self { stack, request, mut output } = self;
+        let Self { stack, problem, output } = self;
         let mut panel = Panel::new(stack, output.count, L::COUNT)?;
-        let mut work = Workspace::<L>::new(isa, request);
+        let mut work = Workspace::<L>::new(isa, problem);
         work.sums.values.is_unweighted = stack.weights.is_none();
-        let shared = if hoists(stack) {
-            work.share(stack.rows(), panel.strips(0), &mut output)
-        } else {
-            None
-        };
+        let shared =
+            if hoists(stack) { work.share(stack.rows(), panel.strips(0), output) } else { None };
         for start in (0..output.count).step_by(panel.width) {
             let count = panel.width.min(output.count - start);
             let rows = panel.read(output.first + start..output.first + start + count);
-            output.findings.has_holes |= panel.is_masked;
-            let steps = count.div_ceil(L::COUNT) * rows.div_ceil(LEG) * request.unknowns;
+            output.unsolved.has_gaps |= panel.is_masked;
+            let steps = count.div_ceil(L::COUNT) * rows.div_ceil(LEG) * problem.unknowns;
             work.sums.values.upcoming = panel.upcoming().in_steps(steps);
             for first in (0..count).step_by(L::COUNT) {
                 let places =
                     Places { first: start + first, count: L::COUNT.min(count - first), only: None };
                 output.prepare(places);
                 let shared = shared.as_deref().filter(|_| !panel.is_masked);
-                work.fit(stack, rows, &panel.strips(first), shared, &mut output, places);
+                work.fit(stack, rows, &panel.strips(first), shared, output, places)?;
             }
         }
-        Ok(output.findings)
+        Ok(())
     }
 }
 
@@ -119,15 +106,15 @@ struct Shared<L> {
 
 struct Workspace<'a, L: Doubles> {
     isa: L::Isa,
-    request: &'a Request,
+    problem: &'a Problem<'a>,
     own: Design<L>,
-    sums: Sums<L>,
+    sums: Scratch<L>,
     candidate: Candidate<L>,
     /// Whether the last tile had gaps in b, so that the shared design is not worth trying.
     expects_gaps: bool,
 }
 
-struct Sums<L> {
+struct Scratch<L> {
     points: Points<L>,
     values: Values<L>,
     moments: Moments<L>,
@@ -137,19 +124,19 @@ struct Sums<L> {
 }
 
 impl<'a, L: Doubles> Workspace<'a, L> {
-    fn new(isa: L::Isa, request: &'a Request) -> Self {
+    fn new(isa: L::Isa, problem: &'a Problem<'a>) -> Self {
         step!(isa, {
-            let sums = Sums {
-                points: Points::new(request.unknowns),
+            let sums = Scratch {
+                points: Points::new(problem.unknowns),
                 values: Values::new(isa),
                 moments: [Dd::splat(isa, Dd::ZERO); _],
-                projections: Projections::zero(isa, request.wants_fit()),
+                projections: Projections::zero(isa, problem.goal.fit),
                 baseline: Baseline::of(isa, Span::empty(isa)),
                 scores: Vec::new(),
             };
             let (own, candidate) =
-                (Design::new(isa, request.unknowns), Candidate::new(isa, request.unknowns));
-            Self { isa, request, own, sums, candidate, expects_gaps: false }
+                (Design::new(isa, problem.unknowns), Candidate::new(isa, problem.unknowns));
+            Self { isa, problem, own, sums, candidate, expects_gaps: false }
         })
     }
 
@@ -160,20 +147,23 @@ impl<'a, L: Doubles> Workspace<'a, L> {
         strips: Strips,
         output: &mut Output,
     ) -> Option<Box<Shared<L>>> {
-        let (isa, request, mut powers) = (self.isa, self.request, Vec::new());
+        let (isa, problem, mut powers) = (self.isa, self.problem, Vec::new());
         self.sum_own(
             rows,
             Strips { b: Strip { entries: &[0.0; SHORT], stride: 0 }, ..strips },
             Some(&mut powers),
         );
         step!(isa, {
-            if (self.own.factors.is_sound * request.admits(isa, &self.own.census)).lane(0) == 0.0 {
+            if (self.own.factors.is_sound * self.own.census.is_admitted(isa, problem.nan_policy()))
+                .lane(0)
+                == 0.0
+            {
                 return None;
             }
-            let design = std::mem::replace(&mut self.own, Design::new(isa, request.unknowns));
-            if request.wants_fit() {
-                let record = &mut output.findings.shared_design;
-                record.resize(Layout(request.unknowns).design_fields(), 0.0);
+            let design = std::mem::replace(&mut self.own, Design::new(isa, problem.unknowns));
+            if problem.goal.fit {
+                let record = &mut output.shared_design;
+                record.resize(Layout(problem.unknowns).design_fields(), 0.0);
                 let mut fields: Vec<_> = record.chunks_mut(1).collect();
                 let places = Places { first: 0, count: 1, only: None };
                 output::write_design(isa, &design.factors, &design.nodes, &mut fields, places);
@@ -188,9 +178,9 @@ impl<'a, L: Doubles> Workspace<'a, L> {
 
     /// Takes all the sums of a tile, and factors its own design.
     fn sum_own(&mut self, rows: usize, strips: Strips, mut record: Option<&mut Vec<SharedPower>>) {
-        let (isa, wants_nodes) = (self.isa, self.request.wants_fit());
+        let (isa, wants_nodes) = (self.isa, self.problem.goal.fit);
         let Design { tile, census, factors, nodes } = &mut self.own;
-        let Sums { points, values, moments, projections, baseline, scores } = &mut self.sums;
+        let Scratch { points, values, moments, projections, baseline, scores } = &mut self.sums;
         step!(isa, {
             *census = Census::empty(isa);
             tile.load(isa, rows, strips);
@@ -223,8 +213,8 @@ impl<'a, L: Doubles> Workspace<'a, L> {
 
     /// Takes the sums that involve b. Gives false if some b is not finite.
     fn sum_shared(&mut self, shared: &Shared<L>, b: &Strip) -> bool {
-        let (isa, unknowns) = (self.isa, self.request.unknowns);
-        let Sums { values, projections, baseline, .. } = &mut self.sums;
+        let (isa, unknowns) = (self.isa, self.problem.unknowns);
+        let Scratch { values, projections, baseline, .. } = &mut self.sums;
         step!(isa, {
             let zero = L::splat(isa, 0.0);
             let (mut span, mut poison) = (Span::empty(isa), zero);
@@ -273,8 +263,8 @@ impl<'a, L: Doubles> Workspace<'a, L> {
         shared: Option<&Shared<L>>,
         output: &mut Output,
         places: Places,
-    ) {
-        let (isa, request) = (self.isa, self.request);
+    ) -> Result<()> {
+        let (isa, problem) = (self.isa, self.problem);
         let shared =
             shared.filter(|shared| !self.expects_gaps && self.sum_shared(shared, &strips.b));
         if shared.is_none() {
@@ -285,7 +275,7 @@ impl<'a, L: Doubles> Workspace<'a, L> {
             let has_nan = |b: &L| b.as_slice().iter().any(|b| b.is_nan());
             let has_gaps =
                 || self.own.census.count.as_slice().iter().any(|&count| count < rows as f64);
-            output.findings.has_holes = output.findings.has_holes
+            output.unsolved.has_gaps = output.unsolved.has_gaps
                 || (stack.shares_points() && has_gaps() && self.own.tile.b.iter().any(has_nan));
         }
         step!(isa, {
@@ -294,7 +284,7 @@ impl<'a, L: Doubles> Workspace<'a, L> {
             let (baseline, candidate) = (&self.sums.baseline, &mut self.candidate);
             let mut hopeful = factors.is_sound * baseline.in_range;
             if shared.is_none() {
-                hopeful = hopeful * request.admits(isa, census);
+                hopeful = hopeful * census.is_admitted(isa, problem.nan_policy());
             }
             factors.solve(
                 isa,
@@ -302,11 +292,10 @@ impl<'a, L: Doubles> Workspace<'a, L> {
                 Taken::Baseline(baseline),
                 &mut candidate.solution,
             );
-            let mut done =
-                hopeful * candidate.judge(isa, &request.goal, (factors, nodes), baseline);
-            candidate.write(isa, &request.goal, output, places);
+            let mut done = hopeful * candidate.judge(isa, problem, (factors, nodes), baseline);
+            candidate.write(isa, output, places);
             if done.total() == L::COUNT as f64 {
-                return;
+                return Ok(());
             }
             if any(&(hopeful - done), places.count) {
                 done = hopeful - self.persist(shared, strips.b, hopeful - done, output, places);
@@ -315,9 +304,10 @@ impl<'a, L: Doubles> Workspace<'a, L> {
             for lane in (0..places.count).filter(|&lane| done.lane(lane) == 0.0) {
                 let series = places.first + lane;
                 if stack.locate(output.first + series).0.len() <= SHORT {
-                    output.leave(request, series, &census.lane(lane));
+                    output.leave(problem, series, &census.lane(lane))?;
                 }
             }
+            Ok(())
         })
     }
 
@@ -331,8 +321,8 @@ impl<'a, L: Doubles> Workspace<'a, L> {
         output: &mut Output,
         places: Places,
     ) -> L {
-        let (isa, request, candidate) = (self.isa, self.request, &mut self.candidate);
-        let Sums { points, values, projections, baseline, .. } = &mut self.sums;
+        let (isa, problem, candidate) = (self.isa, self.problem, &mut self.candidate);
+        let Scratch { points, values, projections, baseline, .. } = &mut self.sums;
         step!(isa, {
             let mut grids = Grids::empty(isa);
             if let Some(shared) = shared {
@@ -352,7 +342,7 @@ impl<'a, L: Doubles> Workspace<'a, L> {
             for is_refined in [false, true] {
                 if is_refined {
                     let mut guess = [Dd::splat(isa, Dd::ZERO); MOST_UNKNOWNS];
-                    let guess = &mut guess[..request.unknowns];
+                    let guess = &mut guess[..problem.unknowns];
                     candidate.solution.guess(isa, guess);
                     for first in (0..b.len()).step_by(LEG) {
                         let leg = first..b.len().min(first + LEG);
@@ -377,14 +367,8 @@ impl<'a, L: Doubles> Workspace<'a, L> {
                     );
                 }
                 candidate.solution.prove_zeros(isa, factors, &grids);
-                let settled =
-                    doubtful * candidate.judge(isa, &request.goal, (factors, nodes), baseline);
-                candidate.write(
-                    isa,
-                    &request.goal,
-                    output,
-                    Places { only: Some(settled.as_slice()), ..places },
-                );
+                let settled = doubtful * candidate.judge(isa, problem, (factors, nodes), baseline);
+                candidate.write(isa, output, Places { only: Some(settled.as_slice()), ..places });
                 doubtful = doubtful - settled;
                 if !any(&doubtful, places.count) {
                     break;

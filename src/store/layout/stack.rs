@@ -2,9 +2,9 @@
 //!
 //! | section | contents |
 //! | --- | --- |
-//! | head | the series; the degree; the order of derivative of the records; whether it is a fit, whether all series share their rows, and whether too few points give NaN |
-//! | records | the unknowns, or 0 and no more; the answers, field by field; the number of fields of the shared design and those; the same for the series' own designs |
-//! | voids | their number; for each its series and its points |
+//! | head | the series; the degree; the order of derivative of the power form; whether it is a fit, whether all series share their rows, and whether too few points give NaN |
+//! | power form | the unknowns, or 0 and no more; the answers, field by field; the number of fields of the shared design and those; the same for the series' own designs |
+//! | series with no fit | their number; for each its series and its points |
 //! | parts | their number; for each the number of its series, those, the number of its doubles, and a polynomial or a fit |
 
 use std::sync::Arc;
@@ -12,14 +12,15 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use super::{DAMAGED, Reader, dump_polynomial, load_polynomial};
+use crate::data::check::MAX_NODES;
 use crate::data::stack::TooFew;
 use crate::error::{Result, require};
-use crate::fit::polynomials::{Held, Part, Polynomials};
+use crate::fit::polynomials::Polynomials;
 use crate::fit::statistics::Fits;
 use crate::polynomial::Frame;
 use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS, PowerForm};
 use crate::runtime::{interrupt, memory};
-use crate::solve::power_sums::output::Void;
+use crate::solve::answers::{Part, Unfitted};
 
 pub(crate) enum Kind {
     Plain(Polynomials),
@@ -27,9 +28,10 @@ pub(crate) enum Kind {
 }
 
 pub(crate) fn dump(stack: &Polynomials, fits: Option<&Fits>) -> Result<Vec<f64>> {
-    let records = stack.records.as_deref();
-    let size = records.map_or(0, |records| records.answers.len() + records.designs.len());
-    let mut numbers = memory::reserved(size + 2 * stack.voids.len() + 64, 1)?;
+    let power_form = stack.power_form.as_deref();
+    let size =
+        power_form.map_or(0, |power_form| power_form.answers.len() + power_form.designs.len());
+    let mut numbers = memory::reserved(size + 2 * stack.unfitted.len() + 64, 1)?;
     let counts = |numbers: &mut Vec<f64>, counts: &[usize]| {
         memory::append(numbers, counts.iter().map(|&count| count as f64))
     };
@@ -41,23 +43,23 @@ pub(crate) fn dump(stack: &Polynomials, fits: Option<&Fits>) -> Result<Vec<f64>>
         fits.map_or([false; 3], |fits| [true, fits.has_one_dof, fits.too_few == TooFew::Nan]);
     counts(&mut numbers, &[stack.count, stack.degree, stack.order])?;
     counts(&mut numbers, &flags.map(usize::from))?;
-    counts(&mut numbers, &[records.map_or(0, |records| records.layout.0)])?;
-    if let Some(records) = records {
-        table(&mut numbers, &records.answers)?;
-        counts(&mut numbers, &[records.shared_design.len()])?;
-        memory::append(&mut numbers, records.shared_design.iter().copied())?;
-        let has_designs = (0..stack.count).any(|series| records.has_own_design(series));
-        counts(&mut numbers, &[if has_designs { records.designs.nrows() } else { 0 }])?;
+    counts(&mut numbers, &[power_form.map_or(0, |power_form| power_form.layout.0)])?;
+    if let Some(power_form) = power_form {
+        table(&mut numbers, &power_form.answers)?;
+        counts(&mut numbers, &[power_form.shared_design.len()])?;
+        memory::append(&mut numbers, power_form.shared_design.iter().copied())?;
+        let has_designs = (0..stack.count).any(|series| power_form.has_own_design(series));
+        counts(&mut numbers, &[if has_designs { power_form.designs.nrows() } else { 0 }])?;
         if has_designs {
-            table(&mut numbers, &records.designs)?;
+            table(&mut numbers, &power_form.designs)?;
         }
     }
-    counts(&mut numbers, &[stack.voids.len()])?;
-    stack.voids.iter().try_for_each(|void| counts(&mut numbers, &[void.series, void.points]))?;
+    counts(&mut numbers, &[stack.unfitted.len()])?;
+    stack.unfitted.iter().try_for_each(|own| counts(&mut numbers, &[own.series, own.points]))?;
     counts(&mut numbers, &[stack.parts.len()])?;
-    for Part { series, held } in &stack.parts {
+    for Part { series, nodal, statistics } in &stack.parts {
         interrupt::check()?;
-        let own = dump_polynomial(held.plain(), held.fitted().ok())?;
+        let own = dump_polynomial(nodal, statistics.as_ref())?;
         counts(&mut numbers, &[series.len()])?;
         counts(&mut numbers, series)?;
         counts(&mut numbers, &[own.len()])?;
@@ -100,7 +102,7 @@ pub(crate) fn load(bytes: &[u8], frame: Frame) -> Result<Kind> {
     let (count, degree, order) = (reader.count()?, reader.count()?, reader.count()?);
     let [is_fit, has_one_dof, is_lenient] =
         [reader.count()?, reader.count()?, reader.count()?].map(|flag| flag != 0);
-    let (layout, mut records) = (Layout(reader.count()?), None);
+    let (layout, mut power_form) = (Layout(reader.count()?), None);
     if layout.0 > 0 {
         require!(
             layout.0 <= MOST_UNKNOWNS && degree == (layout.0 - 1).saturating_sub(order),
@@ -114,11 +116,11 @@ pub(crate) fn load(bytes: &[u8], frame: Frame) -> Result<Kind> {
         let (shared_design, (fields, designs)) =
             (reader.designs(layout, 1)?.1, reader.designs(layout, count)?);
         let designs = memory::shaped(fields, count, designs)?;
-        records = Some(Arc::new(PowerForm { layout, answers, designs, shared_design }));
+        power_form = Some(Arc::new(PowerForm { layout, answers, designs, shared_design }));
     }
-    let voids = reader.counts(2)?;
-    let voids = memory::collected(
-        voids.as_chunks().0.iter().map(|&[series, points]| Void { series, points }),
+    let unfitted = reader.counts(2)?;
+    let unfitted = memory::collected(
+        unfitted.as_chunks().0.iter().map(|&[series, points]| Unfitted { series, points }),
     )?;
     let mut parts = Vec::new();
     for _ in 0..reader.count()? {
@@ -126,12 +128,13 @@ pub(crate) fn load(bytes: &[u8], frame: Frame) -> Result<Kind> {
         let (series, length) = (reader.counts(1)?, reader.count()?);
         memory::append(
             &mut parts,
-            [Part { series, held: load_polynomial(reader.bytes(length, 1)?, frame)? }],
+            [Part { series, ..load_polynomial(reader.bytes(length, 1)?)? }],
         )?;
     }
     require!(reader.0.is_empty() && !(is_fit && order > 0), "{DAMAGED}");
     let mut polynomials = Polynomials::new(count, degree, frame, parts);
-    (polynomials.records, polynomials.order, polynomials.voids) = (records, order, voids);
+    (polynomials.power_form, polynomials.order, polynomials.unfitted) =
+        (power_form, order, unfitted);
     let too_few = if is_lenient { TooFew::Nan } else { TooFew::Raise };
     validated(polynomials, is_fit.then_some((has_one_dof, too_few)))
 }
@@ -141,36 +144,29 @@ pub(crate) fn load_groups(groups: &[(Option<&[usize]>, &[u8])], frame: Frame) ->
     let mut parts = memory::reserved(groups.len(), 1)?;
     for &(series, bytes) in groups {
         interrupt::check()?;
-        let held = load_polynomial(bytes, frame)?;
-        let all = 0..held.plain().nodal.count();
-        let series = series.map_or_else(
-            || memory::collected(all),
-            |series| memory::collected(series.iter().copied()),
-        )?;
-        parts.push(Part { series, held });
+        let mut part = load_polynomial(bytes)?;
+        if let Some(series) = series {
+            part.series = memory::collected(series.iter().copied())?;
+        }
+        parts.push(part);
     }
     require!(!parts.is_empty(), "{DAMAGED}");
-    let (count, first) = (parts.iter().map(|part| part.series.len()).sum(), &parts[0].held);
+    let (count, first) = (parts.iter().map(|part| part.series.len()).sum(), &parts[0]);
     let (degree, fit) = (
-        first.plain().degree(),
-        matches!(first, Held::Fitted(_)).then_some((groups.len() == 1, TooFew::Raise)),
+        first.nodal.basis.len() - 1,
+        first.statistics.is_some().then_some((groups.len() == 1, TooFew::Raise)),
     );
     validated(Polynomials::new(count, degree, frame, parts), fit)
 }
 
 fn validated(polynomials: Polynomials, fit: Option<(bool, TooFew)>) -> Result<Kind> {
-    let Polynomials { count, degree, parts, voids, .. } = &polynomials;
-    let is_sound = |Part { series, held }: &Part| {
-        (held.plain().degree(), held.plain().nodal.count()) == (*degree, series.len())
+    let Polynomials { count, degree, parts, unfitted, .. } = &polynomials;
+    let is_sound = |Part { series, nodal, .. }: &Part| {
+        (nodal.basis.len() - 1, nodal.count()) == (*degree, series.len())
             && series.iter().all(|series| series < count)
     };
-    let are_sound = voids
-        .iter()
-        .all(|void| void.series < *count && void.points < crate::data::check::MAX_NODES);
-    require!(
-        *degree < crate::data::check::MAX_NODES && parts.iter().all(is_sound) && are_sound,
-        "{DAMAGED}"
-    );
+    let are_sound = unfitted.iter().all(|own| own.series < *count && own.points < MAX_NODES);
+    require!(*degree < MAX_NODES && parts.iter().all(is_sound) && are_sound, "{DAMAGED}");
     Ok(match fit {
         Some((has_one_dof, too_few)) => Kind::Fitted(Fits { polynomials, has_one_dof, too_few }),
         None => Kind::Plain(polynomials),

@@ -11,7 +11,7 @@ use super::Scaling;
 use super::walk::{Walk, Walked};
 use crate::data::blocks::BLOCK_ROWS;
 use crate::data::observations::Observations;
-use crate::data::pass::{Pass, Sums, SumsOf};
+use crate::data::pass::{ColumnPass, Sums, SumsOf};
 use crate::dense;
 use crate::error::Result;
 use crate::number::{Float, Lanes, Scalar, Strays, Wide, two_to};
@@ -41,7 +41,7 @@ pub(crate) struct Moments<'a> {
     pub(crate) scaling: Cow<'a, Scaling>,
 }
 
-impl Pass for Moments<'_> {
+impl ColumnPass for Moments<'_> {
     const NAME: &'static str = "moments";
     type Shared = Vec<Wide>;
     type Entry = Wide;
@@ -144,7 +144,7 @@ pub(crate) struct DirectGram<'a> {
     pub(crate) weight_scale: f64,
 }
 
-impl Pass for DirectGram<'_> {
+impl ColumnPass for DirectGram<'_> {
     const NAME: &'static str = "direct_gram";
     type Shared = Vec<f64>;
     type Entry = ();

@@ -7,7 +7,7 @@ use ndarray::Array2;
 use super::walk::{Walk, Walked};
 use super::{Scaling, Surveyed};
 use crate::data::observations::Observations;
-use crate::data::pass::{Pass, Rows, Sums, SumsOf};
+use crate::data::pass::{ColumnPass, Rows, Sums, SumsOf};
 use crate::error::Result;
 use crate::number::{Dd, Lanes, Precise, Scalar, Strays, Wide, two_to};
 use crate::polynomial::barycentric::{Basis, Expansion, Place};
@@ -57,7 +57,7 @@ impl Residual<'_> {
     }
 }
 
-impl Pass for Residual<'_> {
+impl ColumnPass for Residual<'_> {
     const NAME: &'static str = "residual";
     type Shared = ();
     type Entry = Precise;

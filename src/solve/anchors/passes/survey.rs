@@ -3,7 +3,7 @@
 use super::walk::weight_scale;
 use crate::data::blocks::Blocks;
 use crate::data::observations::Observations;
-use crate::data::pass::{Merge, Pass, Rows, Sums, SumsOf};
+use crate::data::pass::{ColumnPass, Merge, Rows, Sums, SumsOf};
 use crate::error::{Error, Result};
 use crate::number::{Kernel, Lanes, Scalar, Wide, in_range, normaliser};
 use crate::polynomial::barycentric::Basis;
@@ -90,7 +90,7 @@ impl Merge for Field {
     }
 }
 
-impl Pass for Survey {
+impl ColumnPass for Survey {
     const NAME: &'static str = "survey";
     type Shared = Field;
     type Entry = Extent;

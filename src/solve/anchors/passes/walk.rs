@@ -6,11 +6,11 @@ use std::ops::Range;
 
 use crate::data::blocks::{BLOCK_ROWS, Blocks};
 use crate::data::observations::Observations;
-use crate::data::pass::{Merge, Pass, SumsOf};
+use crate::data::pass::{ColumnPass, Merge, SumsOf};
 use crate::error::Result;
 use crate::number::{Kernel, Lanes, Scalar, Strays, Wide, in_range, two_to};
 use crate::polynomial::barycentric::{Basis, Place, Precision, Tile};
-use crate::runtime::interrupt;
+use crate::runtime::{interrupt, memory};
 
 /// Weights are scaled so that the lightest anchor has 2 to this power.
 const LIGHTEST_EXPONENT: i64 = 64;
@@ -23,7 +23,7 @@ pub(super) fn weight_scale(lightest_anchor: f64) -> f64 {
 }
 
 /// A pass that is summed by a [`Walk`].
-pub(super) trait Walked: Pass + Sized {
+pub(super) trait Walked: ColumnPass + Sized {
     /// The sums over the rows that the walk visits, or `None` if the lanes lack the range for those.
     fn sum<L: Lanes>(
         &self,
@@ -34,16 +34,21 @@ pub(super) trait Walked: Pass + Sized {
 
     /// The sums over all rows of a task, on packs of `VECTORS` vectors.
     fn walk<const VECTORS: usize>(&self, part: Observations) -> Result<SumsOf<Self>> {
-        in_range::<VECTORS, _>(Walking {
-            pass: self,
-            part,
-            strays: Strays::default(),
-            so_far: None,
-        })
+        let walking = Walking { pass: self, part, strays: Strays::default(), so_far: None };
+        if let Some(sums) = in_range::<VECTORS, _>(walking)? {
+            return Ok(sums);
+        }
+        // Alone, a column that needs the wide type cannot change the last bits of the others.
+        let alone = |column| self.walk::<VECTORS>(part.part(0..usize::MAX, column..column + 1));
+        let mut sums = alone(0)?;
+        for column in 1..part.b.ncols() {
+            memory::append(&mut sums.entries, alone(column)?.entries)?;
+        }
+        Ok(sums)
     }
 }
 
-struct Walking<'a, 'o, P: Pass> {
+struct Walking<'a, 'o, P: ColumnPass> {
     pass: &'a P,
     part: Observations<'o>,
     strays: Strays,
@@ -51,19 +56,19 @@ struct Walking<'a, 'o, P: Pass> {
 }
 
 impl<P: Walked> Kernel for Walking<'_, '_, P> {
-    type Output = SumsOf<P>;
+    /// `None` if the columns are to be walked one by one.
+    type Output = Option<SumsOf<P>>;
 
     #[inline(always)]
-    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<SumsOf<P>>> {
+    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Self::Output>> {
         let Some(mut sums) = self.pass.sum::<L>(isa, self.part, &mut self.strays)? else {
-            self.part.note_detour();
-            return Ok(None);
+            return Ok((self.part.b.ncols() > 1).then_some(None));
         };
         if let Some(so_far) = self.so_far.take() {
             sums.merge(so_far)?;
         }
         self.so_far = Some(sums);
-        Ok(if self.strays.finish::<L>() { self.so_far.take() } else { None })
+        Ok(self.strays.finish::<L>().then(|| self.so_far.take()))
     }
 }
 

@@ -77,6 +77,7 @@ pub(crate) fn solve(
         rss,
         rows: surveyed.rows,
         least_weight: surveyed.least_weight,
+        has_stalled: false,
         #[cfg(test)]
         source: super::Source::DirectSum,
     };

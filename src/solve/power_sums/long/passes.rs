@@ -3,40 +3,41 @@
 use std::cmp::{max_by, min_by};
 use std::ops::Range;
 
-use super::{Bundle, LongSeries};
 use crate::data::abscissae::Point;
-use crate::data::pass::Merge;
+use crate::data::pass::{Merge, Pass};
 use crate::data::source::{RowSet, Source};
-use crate::data::stack::Stack;
-use crate::error::Result;
+use crate::data::stack::{NanPolicy, Stack};
+use crate::error::{Result, require};
 use crate::number::{Dd, Doubles, InDoubles, VECTORS, WHOLE_TILES, in_doubles, step};
 use crate::polynomial::power_form::MOST_UNKNOWNS;
-use crate::runtime::{interrupt, threads};
+use crate::runtime::{memory, threads};
 use crate::solve::power_sums::ranges::{Baseline, Census, Strip, Strips, Tile, Variable};
 use crate::solve::power_sums::sums::{LEG, Moments, Points, Projections, Values};
 use crate::solve::power_sums::zeros::Grids;
 
+/// The series that go through the rows together: a cache line of them.
+pub(super) const BUNDLE: usize = 8;
 pub(super) const TASK_ROWS: usize = 24 * LEG * WHOLE_TILES;
 /// The points that a task samples for each node, and the most that a sample grows to.
 const SAMPLED: usize = 6;
 const LARGEST_SAMPLE: usize = 256;
 
-/// What the survey finds of one series.
+/// What the first pass finds of one series.
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Surveyed {
+pub(crate) struct SeriesRanges {
     pub(crate) census: Census<f64>,
     /// Whether b has NaN or a masked entry.
-    pub(crate) has_holes: bool,
+    pub(crate) has_gaps: bool,
     ends: [Point; 2],
     /// The t and b of some rows that count, enough to choose this many nodes from.
     sample: Vec<(Point, f64)>,
     nodes: usize,
 }
 
-impl Surveyed {
+impl SeriesRanges {
     fn new(nodes: usize) -> Self {
         let ends = [f64::INFINITY, f64::NEG_INFINITY].map(Point::from);
-        Self { census: Census::empty(()), has_holes: false, ends, sample: Vec::new(), nodes }
+        Self { census: Census::empty(()), has_gaps: false, ends, sample: Vec::new(), nodes }
     }
 
     fn widen_to(&mut self, [first, last]: [Point; 2]) {
@@ -79,10 +80,10 @@ fn tile_of(rows: &[(Point, f64)]) -> Tile<f64> {
     Tile { t, low, weights: vec![1.0; rows.len()], b }
 }
 
-impl Merge for Surveyed {
+impl Merge for SeriesRanges {
     fn merge(&mut self, other: Self) -> Result<()> {
         self.census.join(&other.census);
-        self.has_holes |= other.has_holes;
+        self.has_gaps |= other.has_gaps;
         self.widen_to(other.ends);
         self.sample.extend(other.sample);
         if self.sample.len() > LARGEST_SAMPLE {
@@ -101,7 +102,7 @@ pub(crate) struct Plan {
     /// What to take from b, if not the baseline. The grids are then found too.
     pub(super) guess: Option<Vec<Dd<f64>>>,
     pub(super) with_squares: bool,
-    /// Whether b has no holes.
+    /// Whether b has no gaps.
     pub(super) is_complete: bool,
 }
 
@@ -130,41 +131,70 @@ impl Merge for Totals {
     }
 }
 
-impl Bundle<'_> {
-    /// Adds up a pass over runs of rows, in order.
-    fn pass<T: Merge>(&self, over: impl Fn(Range<usize>) -> Vec<T> + Sync) -> Result<Vec<T>> {
-        let rows = self.stack.locate(self.series[0]).0.len();
-        let mut total = None::<Vec<T>>;
-        let work = |task: usize| Ok(over(task * TASK_ROWS..rows.min((task + 1) * TASK_ROWS)));
-        let mut gather = |part: Vec<T>| match &mut total {
-            Some(total) => total.merge(part),
-            None => {
-                total = Some(part);
-                Ok(())
-            }
-        };
-        let mut tasks = 0..rows.div_ceil(TASK_ROWS).max(1);
-        if self.is_parallel {
-            threads::map_in_order(tasks, work, gather)?;
-        } else {
-            tasks.try_for_each(|task| {
-                interrupt::check_round(task).and_then(|()| gather(work(task)?))
-            })?;
-        }
-        Ok(total.unwrap_or_default())
+/// The first pass, over some of `count` series. It takes a sample for this many nodes.
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Ranges {
+    pub(super) count: usize,
+    pub(super) nodes: usize,
+}
+
+impl Pass for Ranges {
+    const NAME: &'static str = "ranges";
+    type Sums = Vec<SeriesRanges>;
+
+    fn over_series(&self, stack: &Stack, series: &[usize], _: NanPolicy) -> Result<Self::Sums> {
+        let (found, count) = (stack.count(), self.count);
+        require!(found == count, "a chunk has {found} series where {count} were expected");
+        in_bundles(stack, series, |bundle, rows| {
+            in_doubles::<VECTORS, _>(Surveying {
+                stack,
+                series: &series[bundle],
+                rows,
+                nodes: self.nodes,
+            })
+        })
     }
 }
 
-impl LongSeries for Bundle<'_> {
-    const IS_REMOTE: bool = false;
+/// The later passes. They give the sums of each series that has a plan, in order.
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct PowerSums {
+    pub(super) plans: Vec<Option<Plan>>,
+}
 
-    fn survey(&self, nodes: usize) -> Result<Vec<Surveyed>> {
-        self.pass(|rows| in_doubles::<VECTORS, _>(Survey { bundle: self, rows, nodes }))
-    }
+impl Pass for PowerSums {
+    const NAME: &'static str = "power sums";
+    type Sums = Vec<Totals>;
 
-    fn sum(&self, plans: &[Option<Plan>]) -> Result<Vec<Totals>> {
-        self.pass(|rows| in_doubles::<VECTORS, _>(Sum { bundle: self, rows, plans }))
+    fn over_series(&self, stack: &Stack, series: &[usize], _: NanPolicy) -> Result<Self::Sums> {
+        require!(self.plans.len() == series.len(), "the plans are not those of these series");
+        in_bundles(stack, series, |bundle, rows| {
+            let (series, plans) = (&series[bundle.clone()], &self.plans[bundle]);
+            in_doubles::<VECTORS, _>(Summing { stack, series, rows, plans })
+        })
     }
+}
+
+/// Adds up `over(positions in series, rows)` over runs of rows, and lists the bundles' results.
+fn in_bundles<T: Merge>(
+    stack: &Stack,
+    series: &[usize],
+    over: impl Fn(Range<usize>, Range<usize>) -> Vec<T> + Sync,
+) -> Result<Vec<T>> {
+    let rows = series.first().map_or(0, |&first| stack.locate(first).0.len());
+    let (runs, mut found) = (rows.div_ceil(TASK_ROWS).max(1), Vec::<T>::new());
+    let work = |task: usize| {
+        let (first, row) = (task / runs * BUNDLE, task % runs * TASK_ROWS);
+        Ok((row, over(first..series.len().min(first + BUNDLE), row..rows.min(row + TASK_ROWS))))
+    };
+    threads::map_in_order(0..series.len().div_ceil(BUNDLE) * runs, work, |(row, sums)| {
+        if row == 0 {
+            return memory::append(&mut found, sums);
+        }
+        let start = found.len() - sums.len();
+        found[start..].iter_mut().zip(sums).try_for_each(|(total, sum)| total.merge(sum))
+    })?;
+    Ok(found)
 }
 
 /// Reads a leg of one series, a row of lanes after another.
@@ -235,21 +265,23 @@ fn legs(rows: Range<usize>, lanes: usize) -> impl Iterator<Item = Range<usize>> 
     rows.clone().step_by(LEG * lanes).map(move |first| first..rows.end.min(first + LEG * lanes))
 }
 
-struct Survey<'a> {
-    bundle: &'a Bundle<'a>,
+struct Surveying<'a> {
+    stack: &'a Stack<'a>,
+    series: &'a [usize],
     rows: Range<usize>,
     nodes: usize,
 }
 
-impl InDoubles for Survey<'_> {
-    type Output = Vec<Surveyed>;
+impl InDoubles for Surveying<'_> {
+    type Output = Vec<SeriesRanges>;
 
     #[inline(always)]
     fn run<L: Doubles>(self, isa: L::Isa) -> Self::Output {
-        let Self { bundle: Bundle { stack, series, .. }, rows, nodes } = self;
+        let Self { stack, series, rows, nodes } = self;
         let (mut reader, mut tile) = (Reader::default(), Tile::<L>::new());
         let mut censuses = vec![Census::<L>::empty(isa); series.len()];
-        let mut surveys: Vec<Surveyed> = series.iter().map(|_| Surveyed::new(nodes)).collect();
+        let mut surveys: Vec<SeriesRanges> =
+            series.iter().map(|_| SeriesRanges::new(nodes)).collect();
         let spacing = rows.len().div_ceil((SAMPLED * nodes).max(1));
         for leg in legs(rows.clone(), L::COUNT) {
             for ((&series, census), surveyed) in series.iter().zip(&mut censuses).zip(&mut surveys)
@@ -258,10 +290,10 @@ impl InDoubles for Survey<'_> {
                 let strips = reader.read(stack, series, leg.clone(), L::COUNT);
                 tile.load(isa, leg.len().div_ceil(L::COUNT), strips);
                 tile.count(isa, strips.weights, census);
-                if !surveyed.has_holes && census.count.total() - before < leg.len() as f64 {
-                    surveyed.has_holes = strips.b.entries.iter().any(|b| b.is_nan());
+                if !surveyed.has_gaps && census.count.total() - before < leg.len() as f64 {
+                    surveyed.has_gaps = strips.b.entries.iter().any(|b| b.is_nan());
                 }
-                surveyed.has_holes |= reader.is_masked;
+                surveyed.has_gaps |= reader.is_masked;
                 if stack.t_low.is_some() {
                     // A lane whose end is in an earlier leg finds an infinite low part, and loses.
                     let [first, last] = tile.ends(isa, &census.t);
@@ -306,8 +338,9 @@ fn sample<L: Doubles>(
     }
 }
 
-struct Sum<'a> {
-    bundle: &'a Bundle<'a>,
+struct Summing<'a> {
+    stack: &'a Stack<'a>,
+    series: &'a [usize],
     rows: Range<usize>,
     plans: &'a [Option<Plan>],
 }
@@ -326,12 +359,12 @@ struct Running<'a, L> {
     is_complete: bool,
 }
 
-impl InDoubles for Sum<'_> {
+impl InDoubles for Summing<'_> {
     type Output = Vec<Totals>;
 
     #[inline(always)]
     fn run<L: Doubles>(self, isa: L::Isa) -> Self::Output {
-        let Self { bundle: Bundle { stack, series, .. }, rows, plans } = self;
+        let Self { stack, series, rows, plans } = self;
         let mut running = Vec::with_capacity(series.len());
         for (&series, plan) in series.iter().zip(plans) {
             let Some(plan) = plan else { continue };

@@ -7,8 +7,7 @@
 
 use ndarray::{Array1, Array2, ArrayView1, s};
 
-use super::Fit;
-use crate::data::rhs_shape::Columns;
+use super::Nodal;
 use crate::error::{Error, Result};
 use crate::number::{Float, Precise, ROUNDOFF, Wide};
 use crate::runtime::{interrupt, memory};
@@ -16,7 +15,7 @@ use crate::runtime::{interrupt, memory};
 /// Jacobi's method converges quadratically, and takes about ten sweeps.
 const MOST_SWEEPS: usize = 200;
 
-impl<D: Columns> Fit<D> {
+impl Nodal<'_> {
     /// The singular values in decreasing order, in O(N³). Those too small for a double are zero.
     pub(crate) fn vandermonde_singular_values(&self) -> Result<Array1<f64>> {
         let (anchors, mut orthonormal) = self.orthonormal_in_newton_basis()?;
@@ -54,12 +53,13 @@ impl<D: Columns> Fit<D> {
 
     /// The anchors in weighted Leja order, and a column of coefficients for each polynomial.
     fn orthonormal_in_newton_basis(&self) -> Result<(Vec<Precise>, Array2<Precise>)> {
-        let mut nodes = self.nodal.basis.nodes.clone();
+        let (mut nodes, gram_inverse) =
+            (self.part.nodal.basis.nodes.clone(), &self.part.statistics()?.gram_inverse);
         let order = nodes.len();
         let mut rows = memory::matrix(order, order, Precise::ZERO)?;
-        rows.zip_mut_with(&self.gram_inverse.root, |entry, &value| *entry = value.into());
+        rows.zip_mut_with(&gram_inverse.root, |entry, &value| *entry = value.into());
         // The current Newton polynomial at each anchor, on the scale of that anchor's row.
-        let mut newton: Vec<Precise> = self.gram_inverse.scales.iter().map(|&s| s.into()).collect();
+        let mut newton: Vec<Precise> = gram_inverse.scales.iter().map(|&s| s.into()).collect();
         for k in 0..order {
             interrupt::check()?;
             let larger = |i: usize, j: usize| {

@@ -1,0 +1,79 @@
+//! One set of nodes for a whole stack, as Python's `nodes` and `values` have it.
+
+use ndarray::Array2;
+
+use super::polynomials::{Place, Polynomials};
+use crate::data::abscissae::{Abscissae, Point};
+use crate::error::Result;
+use crate::estimate::{Assessed, relative};
+use crate::number::{Float, ROUNDOFF, Wide};
+use crate::runtime::{interrupt, memory};
+
+impl Polynomials {
+    /// The nodes of a series, in the caller's order, unless it has no fit.
+    fn nodes_of(&self, series: usize) -> Result<Option<Vec<Point>>> {
+        Ok(match self.locate(series)? {
+            Place::Powers(powers) => Some(powers.form.nodes(series, self.degree + 1)),
+            Place::Part { part, .. } => Some(self.parts[part].nodal.basis.nodes_as_given()),
+            Place::Unfitted { .. } => None,
+        })
+    }
+
+    /// The nodes of the first series that has a fit.
+    pub(crate) fn nodes(&self) -> Result<Option<Vec<Point>>> {
+        let has_fit =
+            |&series: &usize| self.unfitted.get(series).is_none_or(|own| own.series != series);
+        match (0..self.count).find(has_fit) {
+            Some(series) => self.nodes_of(series),
+            None => Ok(self.parts.first().map(|part| part.nodal.basis.nodes_as_given())),
+        }
+    }
+
+    /// The least and the greatest node of any series.
+    pub(crate) fn range(&self) -> Option<[Point; 2]> {
+        let of_parts = self.parts.iter().flat_map(|part| part.nodal.basis.nodes.iter().copied());
+        // The first two nodes of a power form are its ends.
+        let of_powers = self.powers().into_iter().flat_map(|powers| {
+            let held = (0..self.count).filter(move |&series| powers.form.holds(series));
+            held.flat_map(move |series| {
+                (0..=self.degree.min(1)).map(move |k| powers.form.node(series, k))
+            })
+        });
+        let all = of_parts.chain(of_powers);
+        Some([all.clone().min_by(Point::compare)?, all.max_by(Point::compare)?])
+    }
+
+    /// The values at those nodes. The estimate is what rounding them would do to a series on its own
+    /// nodes: if it is large, they cannot stand for that series.
+    pub(crate) fn values(&self) -> Result<Assessed<Array2<f64>>> {
+        let Some(nodes) = self.nodes()? else {
+            return memory::matrix(self.degree + 1, self.count, f64::NAN).map(Assessed::sure);
+        };
+        let values = self.at(Abscissae::collect(nodes.iter().copied())?.view())?.value;
+        let mut assessed = Assessed::sure(());
+        let gaps =
+            |t: Point| nodes.iter().map(move |&node| t.minus(node).hi).filter(|gap| !gap.is_zero());
+        let denominators: Vec<Wide> = nodes.iter().map(|&node| gaps(node).product()).collect();
+        for (series, column) in values.columns().into_iter().enumerate() {
+            interrupt::check_round(series)?;
+            let Some(own) = self.nodes_of(series)?.filter(|own| *own != nodes) else { continue };
+            // The largest value on its own nodes, and the largest sum of the magnitudes of the terms.
+            let (mut size, mut most_terms) = (Wide::ZERO, Wide::ZERO);
+            for t in own {
+                let (mut sum, mut terms, product) =
+                    (Wide::ZERO, Wide::ZERO, gaps(t).product::<Wide>());
+                if let Some(j) = nodes.iter().position(|&node| node == t) {
+                    size = size.max(column[j].abs().into());
+                    continue;
+                }
+                for ((gap, &denominator), &value) in gaps(t).zip(&denominators).zip(column) {
+                    let term = product / (gap * denominator) * value.into();
+                    (sum, terms) = (sum + term, terms + term.abs());
+                }
+                (size, most_terms) = (size.max(sum.abs()), most_terms.max(terms));
+            }
+            assessed.note(relative(most_terms * ROUNDOFF.into(), size), series);
+        }
+        Ok(assessed.map(|()| values))
+    }
+}

@@ -1,0 +1,39 @@
+//! The two forms that a stack's polynomials are held in, behind one trait.
+//!
+//! A statistic is written once, in terms of [`Form`]. `Polynomials::gather` asks each form that
+//! the stack holds, and puts the series in their places.
+
+pub(super) mod nodal;
+pub(super) mod powers;
+mod residuals;
+
+use ndarray::{Array2, ArrayView1};
+
+use crate::data::abscissae::AbscissaeView;
+use crate::data::stack::Stack;
+use crate::error::Result;
+use crate::estimate::Assessed;
+use crate::number::Wide;
+use crate::polynomial::power_form::evaluate::Quantity;
+
+/// A column for each series of a form.
+pub(super) type Table<T = f64> = Result<Assessed<Array2<T>>>;
+
+/// The polynomials of some series. What needs degrees of freedom is NaN if there are none.
+pub(super) trait Form: Sync {
+    /// A row for each point. The points are finite.
+    fn at(&self, quantity: Quantity, t: AbscissaeView) -> Table;
+
+    /// Gives `visit` the number, the rss and the dof of each series.
+    fn each_fit(&self, visit: &mut dyn FnMut(usize, Wide, usize)) -> Result<()>;
+
+    /// One row, of the explained and the total sum of squares.
+    fn squares(&self) -> Table<[Wide; 2]>;
+
+    /// N² rows, for the coefficients of the powers. Given each series' degrees of freedom, it is
+    /// scaled by rss over them.
+    fn covariance(&self, dof: Option<ArrayView1<i64>>) -> Table;
+
+    /// Writes b less the polynomials, into a row for each column of b.
+    fn residuals(&self, stack: &Stack, table: &mut Array2<f64>) -> Result<Assessed<()>>;
+}

@@ -1,0 +1,218 @@
+//! The nodal form answers in double-double with an unbounded exponent, and exactly if that cancels.
+
+mod r2;
+mod singular_values;
+
+use ndarray::{Array2, ArrayView1, Axis, aview1};
+
+use super::{Form, Table, residuals};
+use crate::data::abscissae::{AbscissaeView, Point};
+use crate::data::stack::Stack;
+use crate::error::Result;
+use crate::estimate::uncertain::{Effort, Uncertain};
+use crate::estimate::{Assessed, Estimate, largest, relative};
+use crate::number::{Float, Precise, Wide};
+use crate::polynomial::nodal_form::NodalForm;
+use crate::polynomial::power_form::evaluate::Quantity;
+use crate::polynomial::{Frame, Gauge, SeriesKind, Target, integrate, unrounded};
+use crate::runtime::{interrupt, memory, threads};
+use crate::solve::anchors::gram_inverse::GramInverse;
+use crate::solve::answers::{Part, Statistics};
+
+/// The change to powers may cost a covariance this much, which is less than G⁻¹ does.
+const HARMLESS_CANCELLATION: f64 = 1e-15;
+/// Up to this many unknowns, a change that costs more is made in exact arithmetic, in seconds.
+const MOST_EXACT_ORDER: usize = 64;
+const TASK_ROWS: usize = 1 << 11;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Nodal<'a> {
+    pub(crate) part: &'a Part,
+    pub(crate) frame: Frame,
+}
+
+impl Form for Nodal<'_> {
+    fn at(&self, quantity: Quantity, t: AbscissaeView) -> Table {
+        self.assess(|Nodal { part, frame }| match quantity {
+            Quantity::Value => part.nodal.evaluate(t),
+            Quantity::Integral(start) => Ok(integrate(&part.nodal, start, t.at(0), frame.unit)?
+                .map(|integrals| integrals.insert_axis(Axis(0)))),
+            Quantity::StandardError { scaled } => standard_errors(part, t, scaled),
+        })
+    }
+
+    fn each_fit(&self, visit: &mut dyn FnMut(usize, Wide, usize)) -> Result<()> {
+        let Statistics { rss, dof, .. } = self.part.statistics()?;
+        self.part.series.iter().zip(rss).for_each(|(&series, &rss)| visit(series, rss, *dof));
+        Ok(())
+    }
+
+    fn squares(&self) -> Table<[Wide; 2]> {
+        let squares = r2::squares(&self.part.nodal, self.part.statistics()?)?;
+        Ok(Assessed::sure(memory::shaped(1, squares.len(), squares)?))
+    }
+
+    fn covariance(&self, dof: Option<ArrayView1<i64>>) -> Table {
+        self.assess(|Nodal { part, frame }| covariance(part, frame, dof))
+    }
+
+    fn residuals(&self, stack: &Stack, table: &mut Array2<f64>) -> Result<Assessed<()>> {
+        let mut assessed = Assessed::sure(());
+        for (column, &series) in self.part.series.iter().enumerate() {
+            let error = residuals::of_nodal(&self.part.nodal, column, (stack, series), table)?;
+            assessed.note(error, series);
+        }
+        Ok(assessed)
+    }
+}
+
+impl Nodal<'_> {
+    /// Applies a method to all the columns, and finds the worst series if its estimate is bad.
+    pub(crate) fn assess<T>(
+        &self,
+        method: impl Fn(Nodal) -> Result<Estimate<T>>,
+    ) -> Result<Assessed<T>> {
+        interrupt::check()?;
+        let Estimate { value, relative_error } = method(*self)?;
+        let mut assessed = Assessed::sure(value);
+        assessed.note_joint(relative_error, &self.part.series, |columns| {
+            let part = &self.part.select(&memory::collected(columns)?)?;
+            Ok(method(Nodal { part, ..*self })?.relative_error)
+        })?;
+        Ok(assessed)
+    }
+}
+
+/// The variance of a weighted datum in each column: rss over that series' dof, or 1. It is `None`
+/// if the dof are zero.
+fn variances(part: &Part, dof_of: impl Fn(usize) -> Option<i64>) -> Result<Vec<Option<Wide>>> {
+    let variance = |(&series, &rss): (&usize, &Wide)| match dof_of(series) {
+        None => Some(Wide::ONE),
+        Some(dof) => (dof > 0).then(|| rss / (dof as f64).into()),
+    };
+    memory::collected(part.series.iter().zip(&part.statistics()?.rss).map(variance))
+}
+
+/// The estimate is zero without fixed points, since nothing can cancel then.
+fn standard_errors(part: &Part, t: AbscissaeView, scaled: bool) -> Result<Estimate<Array2<f64>>> {
+    let Statistics { gram_inverse, dof, fixed, .. } = part.statistics()?;
+    let mut levels = variances(part, |_| scaled.then_some(*dof as i64))?;
+    levels.iter_mut().flatten().for_each(|level| *level = level.sqrt());
+    let entry = |_, j: usize, norm: Wide| {
+        levels[j].map_or(Ok(f64::NAN), |level| (norm * level).to_finite("a standard error"))
+    };
+    if fixed.is_none() {
+        let value = gram_inverse.map_deviations(&part.nodal.basis, t, levels.len(), entry)?;
+        return Ok(Estimate { value, relative_error: 0.0 });
+    }
+    let orthonormal = orthonormal(part)?;
+    let (mut value, mut relative_error) = (memory::zeros(t.len(), levels.len())?, 0.0f64);
+    threads::map_in_order(
+        value.axis_chunks_iter_mut(Axis(0), TASK_ROWS).enumerate(),
+        |(task, mut errors)| {
+            let t: Vec<Point> = t.part(task * TASK_ROWS..(task + 1) * TASK_ROWS).iter().collect();
+            let norms = norms(&orthonormal, &t)?;
+            for ((i, j), error) in errors.indexed_iter_mut() {
+                *error = entry(i, j, norms.value[i])?;
+            }
+            Ok(norms.relative_error)
+        },
+        |error| {
+            relative_error = relative_error.max(error);
+            Ok(())
+        },
+    )?;
+    Ok(Estimate { value, relative_error })
+}
+
+/// The powers whose coefficients have no variance: those that conditions at zero give, and the
+/// highest ones if their derivatives are all fixed somewhere.
+fn fixed_powers(p: &NodalForm, frame: Frame) -> impl Iterator<Item = usize> {
+    let conditions = &p.conditions;
+    let is_fixed = |order: &usize| conditions.iter().any(|own| own.order == *order);
+    let at_zero = conditions.iter().filter(move |own| own.is_at_zero(frame));
+    at_zero.map(|own| own.order).chain((0..p.basis.len()).rev().take_while(is_fixed))
+}
+
+/// The columns of S, as polynomials that are orthonormal on the data.
+fn orthonormal(part: &Part) -> Result<NodalForm> {
+    let Statistics { gram_inverse: GramInverse { root, scales, .. }, fixed, .. } =
+        part.statistics()?;
+    let basis = &part.nodal.basis;
+    let low = fixed.as_ref().map(|fixed| &fixed.root_low);
+    // Only the values that fixed derivatives decide have low parts, and were rounded.
+    let error = |j: usize| match low {
+        Some(low) if low.row(j).iter().any(|&low| low != 0.0) => basis.noise() * 8.0.into(),
+        _ => Wide::ZERO,
+    };
+    let errors: Vec<Wide> = (0..basis.len()).map(|j| error(j) / scales[j].abs()).collect();
+    let rank = root.columns().into_iter().rposition(|own| own.iter().any(|&s| s != 0.0));
+    NodalForm::from_fn(basis.clone(), rank.map_or(0, |last| last + 1), |k, j| {
+        let parts = [root[[j, k]], low.map_or(0.0, |low| low[[j, k]])];
+        let [hi, lo] = parts.map(|part| Wide::from(part) / scales[j]);
+        (Precise { hi, lo }, errors[j])
+    })
+}
+
+/// The estimate tells what the change to powers loses beyond the error of G⁻¹.
+fn covariance(
+    part: &Part,
+    frame: Frame,
+    dof: Option<ArrayView1<i64>>,
+) -> Result<Estimate<Array2<f64>>> {
+    let (order, variances) =
+        (part.nodal.basis.len(), variances(part, |series| dof.map(|dof| dof[series]))?);
+    let mut value = memory::zeros(order * order, variances.len())?;
+    let orthonormal = orthonormal(part)?;
+    let target = Target::new(&orthonormal, SeriesKind::Power, frame);
+    let mut powers = target.rough(&orthonormal)?;
+    // Each power's coefficients are used together, as a vector.
+    let cancellation = |powers: &Array2<Uncertain>| {
+        let of_power = |coefficients: ArrayView1<Uncertain>| {
+            let error = largest(coefficients.iter().map(|c| c.error));
+            relative(error, largest(coefficients.iter().map(|c| c.value.hi)))
+        };
+        powers.columns().into_iter().map(of_power).fold(0.0, f64::max)
+    };
+    if cancellation(&powers) > HARMLESS_CANCELLATION && order <= MOST_EXACT_ORDER {
+        for (k, mut row) in powers.outer_iter_mut().enumerate() {
+            let mut series = row.to_vec();
+            target.improve(&orthonormal, k, &mut series, Effort::Full)?;
+            row.assign(&aview1(&series));
+        }
+    }
+    for power in fixed_powers(&part.nodal, frame) {
+        powers.column_mut(power).fill(Uncertain::ZERO);
+    }
+    let relative_error = cancellation(&powers);
+    for index in 0..order * order {
+        interrupt::check_round(index)?;
+        let (first, second) = (powers.column(index / order), powers.column(index % order));
+        let unscaled: Wide = first.iter().zip(second).map(|(a, b)| a.value.hi * b.value.hi).sum();
+        for (entry, &variance) in value.row_mut(index).iter_mut().zip(&variances) {
+            *entry = variance
+                .map_or(Ok(f64::NAN), |variance| (unscaled * variance).to_finite("a covariance"))?;
+        }
+    }
+    Ok(Estimate { value, relative_error })
+}
+
+/// The norm of the polynomials' values at each point.
+fn norms(polynomials: &NodalForm, t: &[Point]) -> Result<Estimate<Vec<Wide>>> {
+    let mut squares = vec![[Wide::ZERO; 2]; t.len()];
+    for k in 0..polynomials.count() {
+        for (sums, (value, error)) in squares.iter_mut().zip(unrounded::values(polynomials, k, t)?)
+        {
+            *sums = [sums[0] + value.hi * value.hi, sums[1] + error * error];
+        }
+    }
+    let mut norms = Estimate { value: Vec::with_capacity(t.len()), relative_error: 0.0 };
+    for (sums, &t) in squares.into_iter().zip(t) {
+        let norm = Uncertain { value: sums[0].sqrt().into(), error: sums[1].sqrt() };
+        let near = (0..polynomials.count()).map(|k| Gauge::new(polynomials, k).near(t));
+        let scale = if norm.has_last_digit() { Wide::ZERO } else { largest(near) };
+        norms.value.push(norm.settled(scale).hi);
+        norms.relative_error = norms.relative_error.max(norm.doubt(scale));
+    }
+    Ok(norms)
+}

@@ -1,0 +1,206 @@
+//! The power form answers in lanes or in doubles. Where a bound fails, it turns that series into
+//! the nodal form and asks again.
+
+use ndarray::{Array2, ArrayView1, Axis};
+
+use super::nodal::Nodal;
+use super::{Form, Table, residuals};
+use crate::data::abscissae::{Abscissae, AbscissaeView, Point};
+use crate::data::check;
+use crate::data::stack::Stack;
+use crate::error::Result;
+use crate::estimate::Assessed;
+use crate::number::{Dd, Wide, two_to};
+use crate::polynomial::barycentric::Basis;
+use crate::polynomial::nodal_form::NodalForm;
+use crate::polynomial::power_form::evaluate::{self, Derivative, Quantity};
+use crate::polynomial::power_form::recurrence::{Recurrence, is_moderate};
+use crate::polynomial::power_form::{Layout, PowerForm};
+use crate::polynomial::{Frame, derivative};
+use crate::runtime::{interrupt, memory, threads};
+use crate::solve::anchors::gram_inverse::GramInverse;
+use crate::solve::answers::{Part, Statistics};
+
+const TASK_SERIES: usize = 1 << 12;
+/// The values of an exact fit are exact only at its own nodes, which is worth this much more
+/// amplification.
+const WORTH_OF_EXACTNESS: f64 = two_to(6);
+
+/// The derivatives of some order of the fits in a [`PowerForm`]. It has a column for every series
+/// of the stack, which is NaN for those that it does not hold.
+#[derive(Clone, Copy)]
+pub(crate) struct Powers<'a> {
+    pub(crate) form: &'a PowerForm,
+    pub(crate) order: usize,
+    pub(crate) frame: Frame,
+}
+
+impl Powers<'_> {
+    fn count(&self) -> usize {
+        self.form.answers.ncols()
+    }
+
+    /// Series with the same design, as the anchors would have given them.
+    pub(crate) fn to_part(self, series: &[usize]) -> Result<Part> {
+        let (form, first, unknowns) = (self.form, series[0], self.form.layout.0);
+        let (own, recurrence) = (form.nodes(first, unknowns), form.recurrence(first));
+        // They may have come from a damaged file.
+        check::nodes("nodes", Abscissae::collect(own.iter().copied())?.view())?;
+        let better = self.better_nodes(first, &own, &recurrence);
+        let basis = Basis::new(better.as_ref().unwrap_or(&own))?;
+        let mut root = memory::zeros(unknowns, unknowns)?;
+        for (&node, mut row) in basis.nodes.iter().zip(root.outer_iter_mut()) {
+            row.assign(&ArrayView1::from(
+                &recurrence.at(form.variable(first, node).hi)[..unknowns],
+            ));
+        }
+        let nodes = basis.nodes.clone();
+        let value = |i: usize, j: usize| form.value(series[i], nodes[j], better.is_none());
+        let nodal = NodalForm::from_fn(basis, series.len(), value)?;
+        let numbers = memory::collected(series.iter().copied())?;
+        if self.order > 0 {
+            let nodal = derivative::of_order(&nodal, self.order, self.frame.unit)?;
+            return Ok(Part { series: numbers, nodal, statistics: None });
+        }
+        let statistics = Statistics {
+            gram_inverse: GramInverse { root, scales: vec![Wide::ONE; unknowns], contraction: 0.0 },
+            rss: memory::collected(series.iter().map(|&series| form.rss(series).into()))?,
+            dof: form.dof(first),
+            fixed: None,
+        };
+        Ok(Part { series: numbers, nodal, statistics: Some(statistics) })
+    }
+
+    /// Other nodes, if a series' own would spoil its statistics. Those take no notice of weights,
+    /// and in format 2 they may have come from a sample that missed a sparse stretch of the points.
+    fn better_nodes(
+        &self,
+        series: usize,
+        own: &[Point],
+        recurrence: &Recurrence,
+    ) -> Option<Vec<Point>> {
+        let amplification = |nodes: &[Point]| {
+            let u: Vec<f64> =
+                nodes.iter().map(|&node| self.form.variable(series, node).hi).collect();
+            recurrence.amplification(&u)
+        };
+        let worth = if self.form.rss(series) == 0.0 { WORTH_OF_EXACTNESS } else { 1.0 };
+        let present =
+            Some(amplification(own)).filter(|&own| own > worth * Recurrence::MOST_AMPLIFICATION)?;
+        let [centre, scale] =
+            [Layout::CENTRE, Layout::SCALE].map(|field| self.form.design(field, series));
+        let zeros: Vec<Point> =
+            recurrence.zeros().into_iter().map(|u| Dd::sum(centre, u / scale)).collect();
+        let choices = own.iter().map(|&last| [&zeros[..], &[last]].concat());
+        let judged =
+            choices.map(|nodes| (amplification(&nodes), nodes)).filter(|choice| choice.0 < present);
+        let mut nodes = judged.min_by(|a, b| a.0.total_cmp(&b.0))?.1;
+        nodes.sort_by(Point::compare);
+        Some(nodes)
+    }
+
+    pub(super) fn ask_nodal<T>(
+        &self,
+        series: usize,
+        ask: impl FnOnce(Nodal) -> Result<T>,
+    ) -> Result<T> {
+        ask(Nodal { part: &self.to_part(&[series])?, frame: self.frame })
+    }
+
+    /// Fills a column for each series with `quick`, or else with `nodal`. Each task starts with its
+    /// own copy of `quick`.
+    fn each<T: Copy + Send + Sync>(
+        &self,
+        (rows, blank): (usize, T),
+        quick: impl FnMut(usize, &mut [T]) -> bool + Clone + Sync,
+        nodal: impl Fn(Nodal) -> Table<T> + Sync,
+    ) -> Table<T> {
+        let (mut table, mut assessed) =
+            (memory::matrix(rows, self.count(), blank)?, Assessed::sure(()));
+        threads::map_in_order(
+            table.axis_chunks_iter_mut(Axis(1), TASK_SERIES).enumerate(),
+            |(task, mut table)| {
+                let (mut assessed, mut quick, mut entries) =
+                    (Assessed::sure(()), quick.clone(), vec![blank; rows]);
+                for (series, mut column) in (task * TASK_SERIES..).zip(table.columns_mut()) {
+                    if !self.form.holds(series) {
+                        continue;
+                    }
+                    if quick(series, &mut entries) {
+                        column.iter_mut().zip(&entries).for_each(|(place, &entry)| *place = entry);
+                        continue;
+                    }
+                    interrupt::check()?;
+                    column.assign(&assessed.absorb(self.ask_nodal(series, &nodal)?).column(0));
+                }
+                Ok(assessed)
+            },
+            |found| {
+                assessed.absorb(found);
+                Ok(())
+            },
+        )?;
+        Ok(assessed.map(|()| table))
+    }
+}
+
+impl Form for Powers<'_> {
+    fn at(&self, quantity: Quantity, t: AbscissaeView) -> Table {
+        let derivative =
+            Derivative { order: self.order, reciprocal_unit: self.frame.change().reciprocal_unit };
+        evaluate::tabulate(self.form, quantity, derivative, t, |series, t| {
+            self.ask_nodal(series, |nodal| nodal.at(quantity, t))
+        })
+    }
+
+    fn each_fit(&self, visit: &mut dyn FnMut(usize, Wide, usize)) -> Result<()> {
+        for series in (0..self.count()).filter(|&series| self.form.holds(series)) {
+            visit(series, self.form.rss(series).into(), self.form.dof(series));
+        }
+        Ok(())
+    }
+
+    fn squares(&self) -> Table<[Wide; 2]> {
+        let form = self.form;
+        let quick = |series, squares: &mut [[Wide; 2]]| {
+            let coefficient = |k| form.answers[[form.layout.high(k), series]];
+            let explained = form.recurrence(series).explained(coefficient).map(Wide::from);
+            explained.map(|sum| squares[0] = [sum, sum + form.rss(series).into()]).is_some()
+        };
+        self.each((1, [Wide::ZERO; 2]), quick, |nodal| nodal.squares())
+    }
+
+    fn covariance(&self, dof: Option<ArrayView1<i64>>) -> Table {
+        let (form, change, rows) = (self.form, self.frame.change(), self.form.layout.0.pow(2));
+        let (mut unscaled, mut is_shared, mut is_sound) = (vec![0.0; rows], false, false);
+        let quick = move |series, entries: &mut [f64]| {
+            if form.has_own_design(series) || !is_shared {
+                let scale = form.design(Layout::SCALE, series);
+                let centre =
+                    (change.origin + form.design(Layout::CENTRE, series).into()).hi * scale;
+                let step = scale * change.reciprocal_unit.hi;
+                is_sound = form.recurrence(series).covariance(centre, step, &mut unscaled);
+                is_shared = !form.has_own_design(series);
+            }
+            let variance = match dof.map(|dof| dof[series]) {
+                None => 1.0,
+                Some(..=0) => f64::NAN,
+                Some(dof) => form.rss(series) / dof as f64,
+            };
+            entries
+                .iter_mut()
+                .zip(&unscaled)
+                .for_each(|(entry, unscaled)| *entry = unscaled * variance);
+            variance.is_nan() || (is_sound && (variance == 0.0 || is_moderate(variance)))
+        };
+        self.each((rows, f64::NAN), quick, |nodal| nodal.covariance(dof))
+    }
+
+    fn residuals(&self, stack: &Stack, table: &mut Array2<f64>) -> Result<Assessed<()>> {
+        let mut assessed = Assessed::sure(());
+        for series in residuals::of_powers(self.form, stack, table)? {
+            assessed.absorb(self.ask_nodal(series, |nodal| nodal.residuals(stack, table))?);
+        }
+        Ok(assessed)
+    }
+}

@@ -1,0 +1,142 @@
+//! The residuals of a stack's fits, with the difference taken before the fit is rounded.
+
+use ndarray::Array2;
+
+use crate::data::abscissae::Point;
+use crate::data::rows::column;
+use crate::data::source::RowSet;
+use crate::data::stack::Stack;
+use crate::error::Result;
+use crate::estimate::{largest, relative};
+use crate::number::{
+    Dd, Doubles, Float, InDoubles, Precise, VECTORS, WHOLE_TILES, in_doubles, two_to, widened,
+};
+use crate::polynomial::nodal_form::NodalForm;
+use crate::polynomial::power_form::evaluate::{Derivative, Expansion};
+use crate::polynomial::power_form::{PowerForm, Which};
+use crate::polynomial::unrounded;
+use crate::runtime::{interrupt, memory, threads};
+
+/// A residual stands if its bound is below this part of itself or of its polynomial's size.
+const TOLERANCE: f64 = two_to(-62);
+/// The rows that are read at a time, and about the entries in a task.
+const BLOCK: usize = 20 * WHOLE_TILES;
+const TASK_ENTRIES: usize = 1 << 16;
+
+/// Writes the residuals of the series in a power form, and gives those whose bounds fail.
+pub(super) fn of_powers(
+    form: &PowerForm,
+    stack: &Stack,
+    table: &mut Array2<f64>,
+) -> Result<Vec<usize>> {
+    let (rows, mut failed) = (stack.rows().max(1), Vec::new());
+    let size = TASK_ENTRIES.div_ceil(rows);
+    threads::map_in_order(
+        table.as_slice_mut().unwrap_or_default().chunks_mut(size * rows).enumerate(),
+        |(task, table)| {
+            Ok(in_doubles::<VECTORS, _>(Subtraction { form, stack, first: task * size, table }))
+        },
+        |found| memory::append(&mut failed, found),
+    )?;
+    Ok(failed)
+}
+
+/// Writes the residuals of one series, whose fit is that of `index`, and gives their estimated error.
+pub(super) fn of_nodal(
+    polynomial: &NodalForm,
+    index: usize,
+    (stack, series): (&Stack, usize),
+    table: &mut Array2<f64>,
+) -> Result<f64> {
+    let (rows, j) = stack.locate(series);
+    let optional = |source| Option::map(source, |source| column(source, &rows, j)).transpose();
+    let (t, b) = (column(&stack.t, &rows, j)?, column(&stack.b, &rows, j)?);
+    let (low, mask) = (optional(stack.t_low.as_ref())?, optional(stack.mask.as_ref())?);
+    let is_known = |&i: &usize| {
+        t[i].is_finite() && b[i].is_finite() && mask.as_ref().is_none_or(|mask| mask[i] == 0.0)
+    };
+    let point = |&i: &usize| Point { hi: t[i], lo: low.as_ref().map_or(0.0, |low| low[i]) };
+    let (mut target, mut worst) = (table.row_mut(j), 0.0f64);
+    for first in (0..rows.len()).step_by(BLOCK) {
+        interrupt::check()?;
+        let known: Vec<usize> = (first..rows.len().min(first + BLOCK)).filter(is_known).collect();
+        let fitted =
+            unrounded::values(polynomial, index, &known.iter().map(point).collect::<Vec<_>>())?;
+        for (&i, (value, error)) in known.iter().zip(fitted) {
+            let residual = (Precise::from(b[i]) - value).hi;
+            let size = largest([residual, polynomial.sizes[index]]);
+            let is_zero = residual.abs() <= error && error <= size * TOLERANCE.into();
+            target[rows.get(i)] = if is_zero { 0.0 } else { residual.to_finite("a residual")? };
+            worst = worst.max(relative(error, size));
+        }
+    }
+    Ok(worst)
+}
+
+/// The residuals of some columns of b, one after another.
+struct Subtraction<'a> {
+    form: &'a PowerForm,
+    stack: &'a Stack<'a>,
+    first: usize,
+    table: &'a mut [f64],
+}
+
+impl InDoubles for Subtraction<'_> {
+    /// The series whose bounds fail.
+    type Output = Vec<usize>;
+
+    #[inline(always)]
+    fn run<L: Doubles>(self, isa: L::Isa) -> Vec<usize> {
+        let Self { form, stack, first, table } = self;
+        let (zero, nan) = (L::splat(isa, 0.0), L::splat(isa, f64::NAN));
+        let (mut expansion, mut failed) = (Expansion::<L>::new(isa), Vec::new());
+        let mut blocks = [[0.0; BLOCK]; 4];
+        for (column, target) in (first..).zip(table.chunks_exact_mut(stack.rows())) {
+            for series in
+                (column..stack.count()).step_by(stack.columns).filter(|&series| form.holds(series))
+            {
+                expansion.load(
+                    isa,
+                    form,
+                    Which::Only(series),
+                    Derivative { order: 0, reciprocal_unit: Dd::ONE },
+                );
+                let (all, mut failures) = (stack.locate(series).0, zero);
+                for start in (0..all.len()).step_by(BLOCK) {
+                    let rows = all.part(start..all.len().min(start + BLOCK));
+                    let sources =
+                        [Some(&stack.t), stack.t_low.as_ref(), Some(&stack.b), stack.mask.as_ref()];
+                    for (source, block) in sources.into_iter().zip(&mut blocks) {
+                        source.inspect(|source| source.read(&rows, column, block));
+                    }
+                    let [t, low, b, mask] = &mut blocks;
+                    b[rows.len()..rows.len().next_multiple_of(L::COUNT)].fill(f64::NAN);
+                    for i in (0..rows.len()).step_by(L::COUNT) {
+                        let t = Dd { hi: L::load(isa, &t[i..]), lo: L::load(isa, &low[i..]) };
+                        let datum =
+                            L::load(isa, &mask[i..]).choose(isa, nan, L::load(isa, &b[i..]));
+                        let (value, bound) = expansion.at(isa, expansion.variable(t));
+                        let residual = widened(isa, datum).lazy_add(-value);
+                        let residual = residual.hi + residual.lo;
+                        let is_known = (t.hi * zero + datum * zero).equals(isa, zero);
+                        let tolerance = (expansion.size + residual.abs()).times(isa, TOLERANCE);
+                        failures =
+                            failures + is_known - is_known * bound.is_at_most(isa, tolerance);
+                        let residual = residual.abs().if_greater(bound, residual, zero);
+                        is_known.choose(isa, residual, nan).store(&mut b[i..]);
+                    }
+                    match rows {
+                        RowSet::Run(run) => target[run.clone()].copy_from_slice(&b[..run.len()]),
+                        RowSet::Listed(list) => {
+                            list.iter().zip(b).for_each(|(&row, residual)| target[row] = *residual)
+                        }
+                    }
+                }
+                if failures.total() != 0.0 {
+                    failed.push(series);
+                }
+            }
+        }
+        failed
+    }
+}
