@@ -5,14 +5,20 @@
 //! | `f64`, and `Pack` for vectors of it | 53 bits | that of a double |
 //! | [`Wide`] | 53 bits | unbounded |
 //! | [`Dd<T>`] | 106 bits | that of `T` |
+//! | [`Td<T>`] | about 153 bits | that of `T` |
+//! | [`Modular`] | tells only whether exact results are equal | unbounded |
 //! | [`Big`] | exact | unbounded |
 
 mod big;
 mod dd;
 mod doubles;
 mod lanes;
+#[allow(dead_code)]
+mod modular;
 mod precise;
 mod strays;
+#[allow(dead_code)]
+mod td;
 mod wide;
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
@@ -23,7 +29,11 @@ pub(crate) use doubles::{
     Doubles, SQUARED_ROUNDOFF, VECTORS, WHOLE_TILES, chosen, grain, step, widened,
 };
 pub(crate) use lanes::{InDoubles, Kernel, Lanes, Scalar, in_doubles, in_range};
+#[allow(unused_imports)]
+pub(crate) use modular::Modular;
 pub(crate) use strays::Strays;
+#[allow(unused_imports)]
+pub(crate) use td::{TD_ROUNDOFF, Td};
 pub(crate) use wide::Wide;
 
 /// 106 bits and an unbounded exponent: what a polynomial's values are held in.

@@ -36,15 +36,16 @@ pub(crate) enum Effort {
 impl Uncertain {
     pub(crate) const ZERO: Self = Self { value: Precise::ZERO, error: Wide::ZERO };
 
-    /// The quotient, which has no error if a double-double holds it.
+    /// The quotient, which has no error if a double-double holds it. The low part has 53 right
+    /// bits of its own, however far below the high part it lies.
     pub(crate) fn ratio(numerator: &Big, denominator: &Big) -> Self {
-        let (quotient, is_exact) = numerator.quotient(denominator, 110);
-        let hi = quotient.to_wide();
-        let rest = quotient - &hi.into();
+        let hi = numerator.quotient(denominator, 53).0.to_wide();
+        let remainder = numerator.clone() - &(denominator * &hi.into());
+        let (rest, is_exact) = remainder.quotient(denominator, 53);
         let lo = rest.to_wide();
         let is_exact = is_exact && (rest - &lo.into()).is_zero();
-        let error = if is_exact { Wide::ZERO } else { hi.abs() * (ROUNDOFF * ROUNDOFF).into() };
-        Self { value: Precise { hi, lo }, error: error + error }
+        let error = if is_exact { Wide::ZERO } else { lo.abs() * f64::EPSILON.into() };
+        Self { value: Precise { hi, lo }, error }
     }
 
     /// Adds `other` times an exact factor.

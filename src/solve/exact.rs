@@ -20,7 +20,7 @@ use crate::data::pass::{Rows, Sums};
 use crate::dense::exact::{eliminate, first_of};
 use crate::error::Result;
 use crate::estimate::uncertain::{Effort, Uncertain};
-use crate::estimate::{Estimate, TRUSTED_ERROR};
+use crate::estimate::{Estimate, TRUSTED_ERROR, largest};
 use crate::number::{Big, Float, ROUNDOFF, Wide};
 use crate::polynomial::{Errors, Gauge, Rational, divided_differences};
 use crate::runtime::{interrupt, memory};
@@ -36,6 +36,8 @@ const MOST_BITS: usize = 1 << 18;
 const MOST_BORDERED_BITS: usize = 1 << 16;
 /// A residual sum of squares with a larger relative error is in doubt.
 const RSS_ERROR: f64 = 1e-10;
+/// An error of this part of the variation of b moves R² by 1e-9 of itself, or by 1e-25.
+const OF_VARIATION: f64 = 2e-18;
 
 impl Refined {
     /// Solves again, exactly, each column for which that is worth the `wanted` effort.
@@ -155,8 +157,14 @@ impl Refined {
     pub(crate) fn effort(&self, column: usize) -> Effort {
         let mut values =
             (0..self.polynomials.basis.len()).map(|j| self.polynomials.at_node(column, j));
-        if self.rss[column].relative_error() <= RSS_ERROR
+        let rss = self.rss[column];
+        // If the data lie on the polynomial, its values can be exact, and then so are its methods.
+        let could_be_exact = rss.may_be_zero() && !self.polynomials.is_exact(column);
+        if !self.resolves_variation(column) && !rss.may_be_zero() {
+            Effort::Full
+        } else if rss.relative_error() <= RSS_ERROR
             && values.all(|value| value.relative_error() <= TRUSTED_ERROR)
+            && !could_be_exact
         {
             Effort::None
         } else if self.doubt(column) <= TRUSTED_ERROR {
@@ -164,6 +172,22 @@ impl Refined {
         } else {
             Effort::Full
         }
+    }
+
+    /// Whether the values' errors are negligible beside the weighted variation of b about its mean,
+    /// as R² needs. They are not if heavy rows agree to their last digits.
+    fn resolves_variation(&self, column: usize) -> bool {
+        let (p, sensitivities) = (&self.polynomials, self.gram_inverse.sensitivities());
+        let errors = p.errors.row(column).into_iter().zip(&sensitivities);
+        let norm = largest(errors.filter(|(_, s)| !s.is_zero()).map(|(&error, &s)| error / s));
+        let least = norm / OF_VARIATION.into();
+        // Any two values that differ give a lower bound on the variation.
+        let differ = |i: usize, j: usize| {
+            let rise = (p.values[[column, i]] - p.values[[column, j]]).hi;
+            rise.abs() >= least * (sensitivities[i] + sensitivities[j])
+        };
+        self.rss[column].value.hi >= least * least
+            || (1..p.basis.len()).any(|i| (0..i).any(|j| differ(i, j)))
     }
 
     fn can_afford(&self, effort: Effort, unknowns: usize) -> bool {

@@ -86,8 +86,10 @@ def test_a_fit_warns_of_what_its_stored_digits_cannot_tell():
     p, truth = fit(t, b, 3), exact.ExactFit(t, b, 4).polynomial
     assert ulps(p([0.5, 1e4]), exact.values_at(truth, [0.5, 1e4])) <= 1
     assert abs(exact.values_at(truth, [1e30])) > 1e40
+    assert p(1e30) == pytest.approx(exact.values_at(truth, [1e30])[0], rel=1e-14)
+    # In the middle, it leaves the cubic term zero, and rounding the stored values does not.
     with pytest.warns(AccuracyWarning, match=r"p\(t\)"):
-        p(1e30)
+        fit(t[:7], b[:7], 3)(1e30)
     assert ulps(lstsq([0, 1, 2, 1e30], t, b), exact.values_at(truth, [0, 1, 2, 1e30])) <= 1
 
 

@@ -187,3 +187,19 @@ def test_cross_validation_of_stacks():
     nanoseconds = np.datetime64("2024-01-01", "ns") + np.arange(12) ** 2 * 10**16 + 1
     by_number = cross_validate(np.arange(12) ** 2, b[:, 0], 3)
     assert_allclose(cross_validate(nanoseconds, b[:, 0], 3), by_number, rtol=1e-12)
+
+
+def test_r2_where_heavy_rows_agree():
+    t, b, w = [0, 1, 2], [1, 1 + 2**-52, 1 + 2**-52], [1, 1e8, 1e12]
+    assert_allclose(fit(t, b, 1, weights=w).r2, exact.ExactFit(t, b, 2, w).r2, rtol=1e-9)
+
+
+@pytest.mark.parametrize("degree", [1, 3, 11])
+def test_r2_of_data_that_vary_in_their_last_digits(degree):
+    rng = np.random.default_rng(degree)
+    for heaviest in [3, 8, 14, 40] * 10:
+        t = np.arange(degree + 4.0)
+        b = 0.3 * (1 + (rng.random(len(t)) < 0.3) * 2.0 ** -rng.choice([52, 40]))
+        w = 10.0 ** rng.integers(heaviest, size=len(t))
+        truth = exact.ExactFit(t, b, degree + 1, w).r2
+        assert_allclose(fit(t, b, degree, weights=w).r2, truth, rtol=1e-9, atol=1e-25)

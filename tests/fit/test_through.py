@@ -171,3 +171,16 @@ def test_a_node_that_the_type_of_t_cannot_hold(t, fixed):
     p = fit(t, np.cos(np.arange(10)), 2, through=[(fixed, 7)])
     assert p.values[p.nodes == fixed].tolist() == [7]
     assert p(p.nodes).tolist() == p.values.tolist()
+
+
+@pytest.mark.parametrize(
+    ("t", "b", "degree", "through"),
+    [
+        ([1.7e9, 1.7e9 + 1], [3, 3], 2, [(0, 0, 1)]),
+        ([100, 101, 102], [3, 4, 5], 4, [(0, 1, 1), (7, 0, 3)]),
+    ],
+)
+def test_data_on_the_polynomial_give_far_values_to_the_last_digit(t, b, degree, through):
+    points = np.array([0, 17000000010, -1e13])
+    truth = exact.values_at(exact.ExactFit(t, b, degree + 1, None, through).polynomial, points)
+    assert promise.has_last_digit(fit(t, b, degree, through=through)(points), truth).all()
