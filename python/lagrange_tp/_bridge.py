@@ -17,9 +17,6 @@ TwoDoubles: TypeAlias = tuple[float, float]
 Frame: TypeAlias = tuple[TwoDoubles, TwoDoubles]
 """The origin of the core's t, and its unit."""
 
-Condition: TypeAlias = tuple[TwoDoubles, int, list[float]]
-"""A fixed point's t, the order of its derivative, and the one or two parts of its value."""
-
 Estimate: TypeAlias = tuple[float, int | None]
 """The largest estimated relative error, and its real column if it is large."""
 
@@ -27,6 +24,15 @@ PLAIN_FRAME = (0.0, 0.0), (1.0, 0.0)
 
 # A NamedTuple's own constructor would take a twentieth of a small fit's time.
 new = tuple.__new__
+
+
+class Condition(NamedTuple):
+    """A fixed point: the derivative of this order has a value of one or two real parts."""
+
+    t: Any
+    """As the caller gave it, or for the core as two doubles."""
+    order: int
+    parts: list[float]
 
 
 class Problem(NamedTuple):

@@ -4,7 +4,7 @@ import math
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from types import FrameType, TracebackType
+from types import FrameType
 from typing import NamedTuple, TypeVar
 
 from . import _core
@@ -82,7 +82,7 @@ class Explained:
     def __enter__(self) -> None:
         pass
 
-    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
         if isinstance(error, EntryError):
             raise self.reworded(error) from None
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core, _run
@@ -11,8 +10,8 @@ from .._input.arrays import Array, Floats, count
 from .._input.block import Block
 from .._input.data import read_data, read_problem
 from .._input.wording import judged
-from .._mode import standard_arithmetic
 from .._run.solution import Mosaic
+from .fit import modulus
 
 
 def cross_validate(
@@ -50,15 +49,10 @@ def cross_validate(
     parts, labels = [part for part, _ in results], results[0][1]
     mosaic = Mosaic(places, data, labels)
     scores, layout = mosaic.join([part.values for part in parts]), mosaic.layout
-    scores = _magnitudes(scores.reshape(len(scores), *layout.shape, layout.width))
+    scores = modulus(scores.reshape(len(scores), *layout.shape, layout.width))
     estimate = mosaic.worst([part.estimate for part in parts])
     return judged(scores, estimate, "the leave-one-out errors", layout, labels)
 
 
 def _scores(block: Block) -> tuple[Assessed, Array | None]:
     return Assessed(*_core.cross_validate(block.arrays, block.problem)), block.labels
-
-
-@standard_arithmetic
-def _magnitudes(parts: Floats) -> Floats:
-    return np.asarray(np.hypot.reduce(parts, axis=-1))

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._errors import checked
+from .._errors import USUAL_NAMES, Explained, checked
 from .._input import dask, pairs
-from .._input.arrays import Array, Floats
+from .._input.arrays import Array, Floats, drop, nonzero, require_rows
 from .._input.containers import together
-from .._input.nodes import Design, Values, drop, nonzero, require_rows, solve_each
+from .._input.nodes import read_collocation, solve_each
 from .._mode import standard_arithmetic
-from .lagrange import TN_REMEDY, reading_problem, suggesting_implicit_projection
+from .lagrange import TN_REMEDY, suggesting_implicit_projection
 from .stored import Stored
 
 
@@ -31,8 +31,8 @@ class Factorization(Stored):
     _qr: _core.Factorization
 
     def __init__(self, x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> None:
-        with reading_problem(x, t, weights) as arguments:
-            qr = _core.Factorization(*arguments)
+        with Explained(USUAL_NAMES.omit_hint):
+            qr = _core.Factorization(*read_collocation(x, t, weights))
         self._set(_qr=qr, _columns=(x, t, weights) if dask.is_frame(t) else None)
 
     def solve(self, b: ArrayLike) -> Array:
@@ -73,13 +73,12 @@ class Factorization(Stored):
     def _apply(
         self, method: Callable[[_core.Factorization, Floats], tuple[Floats, float]], b: object
     ) -> tuple[Array, float]:
-        def solver(columns: Floats, kept: Floats | None) -> tuple[Floats, float]:
-            return method(self._qr if kept is None else self._without(kept == 0), columns)
+        def solver(columns: Floats, masked: Array | None) -> tuple[Floats, float]:
+            return method(self._qr if masked is None else self._without(masked), columns)
 
         if self._columns is not None and dask.is_frame(b):
             b = self._in_factored_order(*self._columns, b)
-        values = Values.read(b, self._qr.shape[0])
-        return solve_each(values.layout, values.systems(None), solver)
+        return solve_each(b, self._qr.shape[0], solver)
 
     def _without(self, rows: Array) -> _core.Factorization:
         """Factor anew, since masked entries change the matrix."""
@@ -93,11 +92,9 @@ class Factorization(Stored):
         Rows that agree in t and weight can stand in for each other.
         """
         x, t, weights, b = together(x=x, t=t, weights=weights, b=b)
-        design = Design.read(t, weights, x=x)
-        _, points, scales = self._qr.arguments()
         now, then = (
             np.array([*pairs.pair(p), *([] if w is None else [w])])
-            for p, w in ((design.t, design.weights), (points, scales))
+            for _, p, w in (read_collocation(x, t, weights), self._qr.arguments())
         )
         order, factored_order = np.lexsort(now), np.lexsort(then)
         if not np.array_equal(now[:, order], then[:, factored_order], equal_nan=True):

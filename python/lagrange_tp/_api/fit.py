@@ -15,7 +15,7 @@ from .._input.arrays import ONE_COLUMN, Array, Floats, count, floats, read
 from .._input.axis import NUMBERS
 from .._input.containers import together
 from .._input.data import read_data, read_problem
-from .._input.nodes import Design
+from .._input.nodes import NO_NODES, read_collocation
 from .._input.pairs import Points
 from .._input.through import Through
 from .._input.wording import judged, series_name
@@ -103,7 +103,7 @@ class Fit(LagrangePolynomial):
         def errors(points: Points) -> list[Array]:
             found = self._core.stderr(points, bool(scaled))
             parts = self._by_side(self._judged(*found, "the standard error"))
-            return [_modulus(parts) if scaled and self._layout.is_complex else parts[..., 0]]
+            return [modulus(parts) if scaled else parts[..., 0]]
 
         return self._at(read("t", t), errors)[0]
 
@@ -142,7 +142,7 @@ class Fit(LagrangePolynomial):
             raise TypeError(f"level must be one number between 0 and 1, not {level!r}")
         t, weights = together(t=t, weights=weights if prediction else 1)
         given = read("t", t)
-        scales = self._new_weights(weights, given[0].shape) if prediction else None
+        scales = self._new_weights(weights, given.array.shape) if prediction else None
 
         def ends(points: Points) -> list[Array]:
             found = self._core.interval(points, level, bool(scaled), scales)
@@ -185,9 +185,11 @@ class Fit(LagrangePolynomial):
 
 
 @standard_arithmetic
-def _modulus(parts: Array) -> Array:
-    modulus: Array = np.hypot(parts[..., 0], parts[..., 1])
-    return modulus
+def modulus(parts: Array) -> Array:
+    """Join the one or two parts along the last axis."""
+    return np.asarray(
+        np.hypot(parts[..., 0], parts[..., 1]) if parts.shape[-1] > 1 else parts[..., 0]
+    )
 
 
 def fit(
@@ -287,6 +289,6 @@ def leverage(t: ArrayLike, deg: int, *, weights: ArrayLike | None = None) -> Flo
     >>> lagrange_tp.leverage([0, 1, 2, 3], 1).round(9)
     array([0.7, 0.3, 0.3, 0.7])
     """
-    degree, design = count("deg", deg), Design.read(*together(t=t, weights=weights))
+    degree, (_, points, scales) = count("deg", deg), read_collocation(NO_NODES, t, weights)
     with Explained(USUAL_NAMES.omit_hint):
-        return _core.leverage(design.t, degree, design.weights)
+        return _core.leverage(points, degree, scales)

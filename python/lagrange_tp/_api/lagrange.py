@@ -9,12 +9,12 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._errors import USUAL_NAMES, Explained, checked
-from .._input.arrays import Array, Floats
+from .._errors import USUAL_NAMES, EntryError, Explained, checked
+from .._input.arrays import Array, Floats, are_native_vectors, drop, is_native
 from .._input.axis import read_on_one_axis
 from .._input.containers import together
-from .._input.nodes import Design, read_systems, solve_each
-from .._input.pairs import Points
+from .._input.nodes import read_collocation, solve_each
+from .._input.pairs import rounded
 
 TN_REMEDY = 'use lstsq(..., method="refined")'
 
@@ -74,14 +74,21 @@ def lstsq(
     """
     if method not in ("refined", "tn"):
         raise ValueError(f'method is {method!r}; it must be "refined" or "tn"')
-    refined = method == "refined"
-    nodes, points, layout, systems = read_systems(x, t, b, weights)
-    estimate = solve_each(
-        layout,
-        systems,
-        lambda columns, scales: _core.lstsq(nodes, points, columns, scales, refined),
-    )
-    return checked(estimate, "c", "" if refined else TN_REMEDY)
+    refined, remedy = method == "refined", TN_REMEDY if method == "tn" else ""
+    if weights is None and are_native_vectors(t, b) and is_native(x) and x.ndim == 1:
+        # Reading would take longer than a small problem does. It is needed to word an error.
+        try:
+            c, error = _core.lstsq(x, t, b[:, None], None, refined)  # type: ignore
+            return checked((c[:, 0], error), "c", remedy)
+        except EntryError:
+            pass
+    x, t, b, weights = together(x=x, t=t, b=b, weights=weights)
+    nodes, points, scales = read_collocation(x, t, weights)
+
+    def solve(columns: Floats, masked: Array | None) -> tuple[Floats, float]:
+        return _core.lstsq(nodes, points, columns, drop(scales, masked), refined)
+
+    return checked(solve_each(b, len(rounded(points)), solve), "c", remedy)
 
 
 def pinv(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Floats:
@@ -97,8 +104,8 @@ def pinv(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Flo
     array([[ 0.333,  0.333,  0.333],
            [-0.167,  0.333,  0.833]])
     """
-    with reading_problem(x, t, weights) as arguments:
-        return checked(_core.pinv(*arguments), "the pseudoinverse")
+    with Explained(USUAL_NAMES.omit_hint):
+        return checked(_core.pinv(*read_collocation(x, t, weights)), "the pseudoinverse")
 
 
 def projection(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Floats:
@@ -113,8 +120,8 @@ def projection(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) 
     array([[0.5, 0.5],
            [0.5, 0.5]])
     """
-    with reading_problem(x, t, weights) as arguments, suggesting_implicit_projection():
-        return checked(_core.projection(*arguments), "the projection")
+    with Explained(USUAL_NAMES.omit_hint), suggesting_implicit_projection():
+        return checked(_core.projection(*read_collocation(x, t, weights)), "the projection")
 
 
 def collocation(x: ArrayLike, t: ArrayLike) -> Floats:
@@ -131,16 +138,6 @@ def collocation(x: ArrayLike, t: ArrayLike) -> Floats:
     _, nodes, points = read_on_one_axis("x", x, "t", t)
     with Explained():
         return _core.collocation(nodes, points)
-
-
-@contextmanager
-def reading_problem(
-    x: object, t: object, weights: object
-) -> Iterator[tuple[Points, Points, Floats | None]]:
-    x, t, weights = together(x=x, t=t, weights=weights)
-    design = Design.read(t, weights, x=x)
-    with Explained(USUAL_NAMES.omit_hint):
-        yield design.x, design.t, design.weights
 
 
 @contextmanager

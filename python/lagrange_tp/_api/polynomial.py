@@ -14,8 +14,8 @@ from .._bridge import Estimate
 from .._core import Polynomial as Core
 from .._errors import EntryError, Explained
 from .._input import pairs
-from .._input.arrays import Array, Given, Layout, columns, count, read
-from .._input.axis import Axis, read_points
+from .._input.arrays import Array, Given, Layout, columns, count, read, read_shaped
+from .._input.axis import Axis
 from .._input.containers import together
 from .._input.pairs import Points
 from .._input.units import Unit
@@ -69,10 +69,11 @@ class LagrangePolynomial(Stored):
 
     def __init__(self, nodes: ArrayLike, values: ArrayLike) -> None:
         nodes, values = together(nodes=nodes, values=values)
-        axis, offsets = read_points("nodes", nodes)
+        given = read_shaped("nodes", nodes)
+        axis = Axis.of(given)
         real_columns, layout = columns("values", values)
         with Explained(values=layout.locate):
-            core = Core(offsets, real_columns, axis.frame)
+            core = Core(axis.offsets("nodes", given), real_columns, axis.frame)
         self._set(_axis=axis, _layout=layout, _core=core, _labels=None)
 
     @classmethod

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .._bridge import new
 from .._errors import checked
 from .._mode import standard_arithmetic
 from . import containers, units
@@ -17,14 +18,20 @@ from .objects import EXACT_INTEGERS, from_list, from_objects
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_] | None
-Given: TypeAlias = tuple[Array, Mask, units.Measure | None]
-"""An array, its mask if any is set, and its unit if it has one."""
 
 _ARRAY = np.ndarray
 _FLOAT64 = np.dtype(np.float64)
 _FLOAT_TYPES = (float, np.floating)
 # A count above this is refused by the core's own limits, and this one fits its integers.
 _LARGEST_COUNT = 2**31 - 1
+
+
+class Given(NamedTuple):
+    """An argument's values, its mask if any entry is masked, and its unit if it has one."""
+
+    array: Array
+    mask: Mask = None
+    measure: units.Measure | None = None
 
 
 def read(name: str, value: Any) -> Given:
@@ -34,9 +41,9 @@ def read(name: str, value: Any) -> Given:
     NumPy's can hold stay objects.
     """
     if type(value) is np.ndarray and value.dtype.kind in "biufcMm":
-        return value, None, None
+        return new(Given, (value, None, None))
     if type(value) is float or (type(value) is int and abs(value) <= EXACT_INTEGERS):
-        return np.array(value, float), None, None
+        return new(Given, (np.array(value, float), None, None))
     return _read_other(name, value)
 
 
@@ -64,7 +71,13 @@ def _read_other(name: str, value: Any) -> Given:
         array = from_objects(name, array)
     if array.dtype.kind not in "biufcMmO":
         raise TypeError(f"{name} must hold numbers, not {array.dtype}; convert it first")
-    return array, mask, measure
+    return Given(array, mask, measure)
+
+
+def read_shaped(name: str, value: Any, ndim: int = 1) -> Given:
+    given = read(name, value)
+    require_axes(name, given.array, ndim)
+    return given
 
 
 def is_native(value: object) -> TypeGuard[Floats]:
@@ -100,8 +113,6 @@ def floats(name: str, array: Array, mask: Mask = None) -> Floats:
 def _cast(name: str, array: Array) -> Floats:
     if array.dtype.kind not in "biufO":
         raise TypeError(f"{name} must be real numbers, not {array.dtype}")
-    if array.dtype.kind in "biu":
-        return array.astype(_FLOAT64)
     with np.errstate(all="ignore"):
         return array.astype(_FLOAT64)
 
@@ -118,14 +129,48 @@ def is_wide(array: Array) -> bool:
 
 def reals(name: str, value: object, ndim: int = 1) -> Floats:
     """Read plain real numbers with the given number of axes."""
-    array, mask, _ = read(name, value)
-    return require_axes(name, floats(name, array, mask), ndim)
+    array, mask, _ = read_shaped(name, value, ndim)
+    return floats(name, array, mask)
+
+
+def read_weights(name: str, weights: Array) -> Floats:
+    """Round weights to doubles, but not to zero, which would drop their points."""
+    scales = floats(name, weights)
+    if (
+        scales is not weights
+        and weights.dtype.kind in "fO"
+        and (nonzero(weights) != nonzero(scales)).any()
+    ):
+        raise OverflowError(f"{name} holds a number too small for a double; rescale it")
+    return scales
+
+
+@standard_arithmetic
+def nonzero(numbers: Array) -> Array:
+    """Compare with zero, so that a subnormal counts whatever the floating-point mode."""
+    result: Array = numbers != 0
+    return result
+
+
+def drop(weights: Floats | None, rows: Mask) -> Floats | None:
+    """Return weights that are zero on the given rows."""
+    if rows is None or not rows.any():
+        return weights
+    return np.where(rows, 0.0, 1.0 if weights is None else weights)
 
 
 def require_axes(name: str, array: Array, ndim: int = 1) -> Array:
     if array.ndim != ndim:
         raise ValueError(f"{name} must be {ndim}-dimensional, but has shape {array.shape}")
     return array
+
+
+def require_rows(name: str, rows: int, other: str, expected: int) -> None:
+    if rows != expected:
+        raise ValueError(
+            f"{name} has length {rows} but {other} has length {expected}; "
+            "their first axes must agree"
+        )
 
 
 def count(name: str, value: Any) -> int:

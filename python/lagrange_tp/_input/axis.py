@@ -13,7 +13,7 @@ from .._bridge import PLAIN_FRAME, Frame
 from .._errors import checked
 from .._mode import standard_arithmetic
 from . import pairs
-from .arrays import Array, Floats, Given, Mask, floats, is_wide, read, require_axes
+from .arrays import Array, Floats, Given, Mask, floats, is_wide, read_shaped, require_axes
 from .containers import together
 from .objects import EXACT_INTEGERS
 from .pairs import Exact, Pair, Points
@@ -56,17 +56,17 @@ class Axis(NamedTuple):
         own, theirs = cls.of(t, kept), cls.of(others)
         if own == theirs:
             return own
-        kinds = {t[0].dtype.kind, others[0].dtype.kind}
+        kinds = {t.array.dtype.kind, others.array.dtype.kind}
         if kinds - set("biufO"):
             # Dates in the coarser unit are whole numbers of the finer.
             is_finer = _tick(np.dtype(theirs.dtype)) < _tick(np.dtype(own.dtype))
-            return theirs if len(kinds) == 1 and others[0].size and is_finer else own
+            return theirs if len(kinds) == 1 and others.array.size and is_finer else own
         own = own._replace(unit=own.unit or theirs.unit)
         if "O" not in kinds:
             return own._replace(origin=0) if "f" in kinds else own
-        points = t[0] if kept is None else t[0][kept]
+        points = t.array if kept is None else t.array[kept]
         for origin in (own.origin, 0, theirs.origin):
-            if _holds(origin, others[0]) and (origin == own.origin or _holds(origin, points)):
+            if _holds(origin, others.array) and (origin == own.origin or _holds(origin, points)):
                 return own._replace(dtype="object", origin=origin)
         return own
 
@@ -93,7 +93,7 @@ class Axis(NamedTuple):
         is_short = array.dtype.kind not in _KINDS and not is_wide(array)
         if is_short and measure is None and (self is NUMBERS or self.is_plain()):
             return floats(name, array, mask)
-        return self._converted(name, (array, mask, measure), nodes)
+        return self._converted(name, Given(array, mask, measure), nodes)
 
     @standard_arithmetic
     def _converted(self, name: str, t: Given, nodes: Nodes) -> Points:
@@ -126,9 +126,7 @@ class Axis(NamedTuple):
 
     def read_point(self, name: str, value: object, nodes: Nodes) -> tuple[float, float]:
         """Read one more point on this axis."""
-        given = read(name, value)
-        require_axes(name, given[0], 0)
-        point: Any = self.offsets(name, given, nodes)
+        point: Any = self.offsets(name, read_shaped(name, value, 0), nodes)
         return (point[0][0], point[1][0]) if isinstance(point, tuple) else (point[0], 0.0)
 
     def length(self, name: str, given: Given) -> Fraction:
@@ -173,22 +171,12 @@ class Axis(NamedTuple):
 NUMBERS = Axis()
 
 
-def read_points(name: str, value: object) -> tuple[Axis, Points]:
-    """Read a vector of points of which none may be missing, and choose their axis."""
-    given = read(name, value)
-    require_axes(name, given[0])
-    axis = Axis.of(given)
-    return axis, axis.offsets(name, given)
-
-
 def read_on_one_axis(
     name: str, value: object, other_name: str, other_value: object
 ) -> tuple[Axis, Points, Points]:
-    """Read two such vectors onto one axis, which favours the first."""
+    """Read two vectors of points onto one axis, which favours the first."""
     value, other_value = together(**{name: value, other_name: other_value})
-    first, second = read(name, value), read(other_name, other_value)
-    require_axes(name, first[0])
-    require_axes(other_name, second[0])
+    first, second = read_shaped(name, value), read_shaped(other_name, other_value)
     axis = Axis.shared(first, second)
     points = axis.offsets(name, first)
     return axis, points, axis.offsets(other_name, second, lambda: points)

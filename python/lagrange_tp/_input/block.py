@@ -6,13 +6,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._bridge import Arrays, Assessed, Problem
+from .._bridge import Arrays, Assessed, Condition, Problem
 from .._errors import Names
-from .arrays import Array, Given, Layout, Mask, is_wide, read
+from .arrays import (
+    Array,
+    Given,
+    Layout,
+    Mask,
+    drop,
+    is_wide,
+    nonzero,
+    read,
+    read_weights,
+    require_rows,
+)
 from .axis import Axis
 from .groups import Grouping, read_groups
-from .nodes import drop, nonzero, read_weights, require_rows
-from .through import FixedPoint, conditions
+from .through import conditions
 from .units import Measure
 from .wording import MOST_STACK_AXES, Wording, judged
 
@@ -66,7 +76,7 @@ class Reader(NamedTuple):
     """Those of the caller's t, b and weights."""
     is_complex: bool
     measure: Measure | None
-    fixed: tuple[FixedPoint, ...]
+    fixed: tuple[Condition, ...]
     axis: Axis | None = None
     """If None, each block chooses its own."""
     counts_idle: bool = False
@@ -102,16 +112,16 @@ class Reader(NamedTuple):
         if groups is not None:
             groups = self._grouping(groups, rows, scales, weights_mask)
         layout, labels = Layout(values.shape[1:], self.is_complex), groups and groups.labels
-        design_mask, idle = _either(t_mask, weights_mask), 0
+        row_mask, idle = _either(t_mask, weights_mask), 0
         if scales is not None and self.counts_idle:
-            idle = self._idle(points, values, scales, _either(mask, design_mask), groups)
+            idle = self._idle(points, values, scales, _either(mask, row_mask), groups)
         if points.ndim == 1 and (scales is None or scales.ndim == 1):
             # The series still share their rows.
-            scales = drop(scales, design_mask)
+            scales = drop(scales, row_mask)
         else:
-            mask = _either(mask, design_mask)
+            mask = _either(mask, row_mask)
 
-        given = points, t_mask, measure or self.measure
+        given = Given(points, t_mask, measure or self.measure)
         axis = self.axis or _choose_axis(given, scales)
         problem = self.problem if self.axis else self._problem_on(axis)
         values = self._real_values(values, layout)
@@ -217,11 +227,11 @@ def _either(first: Mask, second: Mask) -> Mask:
 def _choose_axis(t: Given, weights: Array | None) -> Axis:
     points, mask, measure = t
     if points.dtype.kind == "f":
-        return Axis.of((points[:1].ravel(), None, measure))
+        return Axis.of(Given(points[:1].ravel(), None, measure))
     kept = None if mask is None else ~mask.ravel()
     if weights is not None and weights.ndim == points.ndim == 1:
         kept = nonzero(weights)
-    return Axis.of((points.ravel(), None, measure), kept)
+    return Axis.of(Given(points.ravel(), None, measure), kept)
 
 
 def _offsets(name: str, t: Given, axis: Axis) -> tuple[Array, Array | None]:

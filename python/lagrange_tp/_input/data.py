@@ -63,7 +63,7 @@ class Data(NamedTuple):
     def axis_by_type(self) -> Axis:
         """Choose by the type of t. Any origin will do, since an offset holds 64 bits and more."""
         points, _, measure = self.sample
-        axis = Axis.of((points[:_SAMPLE_ROWS].ravel(), None, measure))
+        axis = Axis.of(Given(points[:_SAMPLE_ROWS].ravel(), None, measure))
         is_long = points.dtype.kind in "iu" and points.itemsize == 8
         return Axis(points.dtype.name, 0, axis.unit) if is_long else axis
 
@@ -72,11 +72,11 @@ class Data(NamedTuple):
         (points, _, measure), axis = self.sample, axis or self.reader.axis
         if axis is None and dask.is_lazy(self.t):
             if "O" in (points.dtype.kind, self.t.dtype.kind if self.t.ndim == 1 else ""):
-                points = read(self.reader.names.t, self.t)[0]
+                points = read(self.reader.names.t, self.t).array
             else:
                 axis = self.axis_by_type()
         return self._replace(
-            reader=self.reader.on(axis or Axis.of((points.ravel(), None, measure)))
+            reader=self.reader.on(axis or Axis.of(Given(points.ravel(), None, measure)))
         )
 
 
@@ -107,7 +107,7 @@ def read_data(
         opened = {name: _opened(name, value) for name, value in zip(given, loaded, strict=True)}
 
     shapes = [
-        (sample[0] if dask.is_frame(bare) else bare).shape for bare, sample in opened.values()
+        (sample.array if dask.is_frame(bare) else bare).shape for bare, sample in opened.values()
     ]
     points, values, *scales = (
         _rows_first(names, i, bare, shapes, axis) for i, (bare, _) in enumerate(opened.values())
@@ -121,7 +121,7 @@ def read_data(
     sample = opened[names.t][1]
     fixed = read_through(through, is_complex, b_measure and b_measure.unit)
     return Data(
-        Reader(problem, names, axis, shapes, is_complex, sample[2], fixed),
+        Reader(problem, names, axis, shapes, is_complex, sample.measure, fixed),
         None if t is ROW_NUMBERS else points,
         values,
         scales[0] if scales else None,
@@ -137,9 +137,9 @@ def _opened(name: str, value: Any) -> tuple[Any, Given]:
     if containers.is_lazy(name, value):
         bare, measure = containers.unwrap(name, value)
         sample, _, inner = read(name, dask.sample(bare))
-        return bare, (sample, None, measure or inner)
+        return bare, Given(sample, None, measure or inner)
     array, mask, measure = read(name, value)
-    return array if mask is None else np.ma.MaskedArray(array, mask), (array, None, measure)
+    return array if mask is None else np.ma.MaskedArray(array, mask), Given(array, None, measure)
 
 
 def _normalised(axis: Any, ndim: int, name: str) -> int:

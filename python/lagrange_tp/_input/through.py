@@ -1,25 +1,19 @@
 """Reads `through`: the values and derivatives that a fit must take exactly."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._bridge import Condition
 from .._mode import standard_arithmetic
-from .arrays import count, read, require_axes
+from .arrays import count, read_shaped
 from .axis import Axis
 
 Through: TypeAlias = Iterable[tuple[Any, Any] | tuple[Any, Any, int]] | None
 
 
-class FixedPoint(NamedTuple):
-    t: Any
-    order: int
-    parts: list[float]
-
-
-def read_through(through: Any, is_complex: bool, unit: Any) -> tuple[FixedPoint, ...]:
+def read_through(through: Any, is_complex: bool, unit: Any) -> tuple[Condition, ...]:
     """Check the entries. `unit` is that of b, if it is a quantity."""
     if through is None:
         return ()
@@ -35,21 +29,21 @@ def read_through(through: Any, is_complex: bool, unit: Any) -> tuple[FixedPoint,
             raise type(error)(f"{form}, but {name} is {entry!r}") from None
         order = count(f"the order in {name}", order)
         parts = _parts(f"the value in {name}", value, order, is_complex, unit)
-        fixed.append(FixedPoint(t, order, parts))
+        fixed.append(Condition(t, order, parts))
     return tuple(fixed)
 
 
-def conditions(fixed: Iterable[FixedPoint], axis: Axis) -> list[Condition]:
+def conditions(fixed: Iterable[Condition], axis: Axis) -> list[Condition]:
+    """Put the fixed points on the axis."""
     return [
-        (axis.read_point(f"the t in through[{k}]", t, None), order, parts)
-        for k, (t, order, parts) in enumerate(fixed)
+        point._replace(t=axis.read_point(f"the t in through[{k}]", point.t, None))
+        for k, point in enumerate(fixed)
     ]
 
 
 @standard_arithmetic
 def _parts(name: str, value: Any, order: int, is_complex: bool, unit: Any) -> list[float]:
-    array, mask, measure = read(name, value)
-    require_axes(name, array, 0)
+    array, mask, measure = read_shaped(name, value, 0)
     if measure is not None:
         if order or unit is None:
             raise TypeError(f"{name} is a quantity; give a bare number, in the data's units")

@@ -1,12 +1,13 @@
 """Sums over chunks of rows on Dask's workers."""
 
+import dataclasses
 import functools
 import itertools
 import math
 import mmap
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -201,11 +202,15 @@ def _joined(*pieces: Array) -> Any:
     return pieces[0] if len(pieces) == 1 else join(pieces)
 
 
+@dataclasses.dataclass
 class _Map:
     """Where a view of a memory map lies in its file, for workers that can open that too."""
 
-    def __init__(self, path: str, offset: int, form: "_Form") -> None:
-        self.path, self.offset, self.form = path, offset, form
+    path: str
+    offset: int
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    strides: tuple[int, ...]
 
     @classmethod
     def of(cls, array: Array) -> "_Map | None":
@@ -217,32 +222,25 @@ class _Map:
         if type(array) is not np.ndarray or not is_mapped or not root.filename or root.mode == "c":
             return None
         offset = root.offset + array.ctypes.data - root.ctypes.data
-        return cls(str(root.filename), offset, _Form(array.shape, array.dtype, array.strides))
+        return cls(str(root.filename), offset, array.shape, array.dtype, array.strides)
 
     def __len__(self) -> int:
-        return self.form.shape[0]
+        return self.shape[0]
 
     def rows(self, start: int, stop: int | None) -> "_Map":
-        (_, *trailing), _, strides = self.form
         rows = range(len(self))[start:stop]
-        form = self.form._replace(shape=(len(rows), *trailing))
-        return _Map(self.path, self.offset + (start * strides[0] if rows else 0), form)
+        offset = self.offset + (start * self.strides[0] if rows else 0)
+        return dataclasses.replace(self, offset=offset, shape=(len(rows), *self.shape[1:]))
 
     def open(self) -> Array:
-        shape, dtype, strides = self.form
-        return np.ndarray(shape, dtype, np.memmap(self.path, mode="r"), self.offset, strides)
+        file = np.memmap(self.path, mode="r")
+        return np.ndarray(self.shape, self.dtype, file, self.offset, self.strides)
 
     def sample(self) -> bytes | None:
         try:
             return _sample(self.open())
         except (OSError, TypeError, ValueError):
             return None
-
-
-class _Form(NamedTuple):
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    strides: tuple[int, ...]
 
 
 def _sample(array: Array) -> bytes:

@@ -9,10 +9,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._input import dask
-from .._input.arrays import read
+from .._input.arrays import read, require_rows
 from .._input.block import Block, Reader
 from .._input.data import Data
-from .._input.nodes import require_rows
 from .solution import Piece
 
 T = TypeVar("T")
@@ -109,7 +108,7 @@ def _sized(data: Data) -> Data:
     }
     for name, whole in dask.wholes(unsized).items():
         if name != "groups":
-            sample = read(name, dask.sample(given[name]))[0]
+            sample = read(name, dask.sample(given[name])).array
             shape = (rows, *(sample if dask.is_frame(given[name]) else given[name]).shape[1:])
             checked = delayed(_with_rows)(name, whole, names.b, rows)
             whole = da.from_delayed(checked, shape, meta=sample)

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._errors import Names
 from .._input import containers
+from .._input.arrays import require_rows
 from .._input.block import Block, is_plain
 from .._input.data import Data
-from .._input.nodes import require_rows
 
 T = TypeVar("T")
 

@@ -13,11 +13,10 @@ import numpy as np
 
 from .. import _core
 from .._bridge import Solved
-from .._input.arrays import Array, Layout, read
+from .._input.arrays import Array, Given, Layout, nonzero, read
 from .._input.axis import Axis, landmarks
 from .._input.block import Reader
 from .._input.data import Data
-from .._input.nodes import nonzero
 from .memory import Chunks
 from .solution import Piece, Solution, Wanted
 
@@ -39,17 +38,19 @@ def solve(
 
 
 def _choose_axis(data: Data, rows: Chunks) -> Axis:
-    kind = data.sample[0].dtype.kind
+    kind = data.sample.array.dtype.kind
     if kind != "O" and (kind != "f" or data.t.dtype.kind == "f"):
         return data.axis_by_type()
     # Python objects may be anything, and integers among them of any size.
     points = np.array(rows.fold(functools.partial(_landmarks, data.reader), operator.add), object)
-    return Axis.of((read(data.reader.names.t, points)[0], None, data.sample[2]))
+    return Axis.of(Given(read(data.reader.names.t, points).array, None, data.sample.measure))
 
 
 def _landmarks(reader: Reader, _: int, t: Any, b: Any, weights: Any = None) -> list[Any]:
     scales = reader.read(t, b, weights).arrays.weights
-    return list(landmarks(read(reader.names.t, t)[0], None if scales is None else nonzero(scales)))
+    return list(
+        landmarks(read(reader.names.t, t).array, None if scales is None else nonzero(scales))
+    )
 
 
 class _Tally(NamedTuple):
