@@ -43,6 +43,20 @@ fn what_is_not_the_type_asked_for_is_refused() -> Result<()> {
 }
 
 #[test]
+fn every_flipped_bit_is_found_and_format_2_opens() -> Result<()> {
+    let line = LagrangePolynomial::new(array![0.0, 1.0].view(), array![1.0, 3.0].view())?;
+    let (version, bytes): (u32, Vec<u8>) = sent(&line).unwrap();
+    for bit in 0..8 * bytes.len() {
+        let mut damaged = bytes.clone();
+        damaged[bit / 8] ^= 1 << (bit % 8);
+        assert!(sent::<LagrangePolynomial>(&(version, damaged)).is_none());
+    }
+    let old: LagrangePolynomial = sent(&(2_u32, &bytes[..bytes.len() - 4])).unwrap();
+    assert_eq!(old.evaluate(array![2.0].view())?.value, array![5.0]);
+    Ok(())
+}
+
+#[test]
 fn a_fit_split_across_machines() -> Result<()> {
     let t = Array1::range(0.0, 300.0, 1.0) + 1.7e9;
     let mut b = Array1::range(0.0, 300.0, 1.0).powi(3);

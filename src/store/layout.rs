@@ -1,5 +1,5 @@
-//! The bytes of a stored result, in a pickle too: format versions 1 and 2. Users keep these, so a
-//! change needs a new version.
+//! The bytes of a stored result, in a pickle too: format versions 1 to 3. Users keep these, so a
+//! change needs a new version. Version 3 has the bytes of version 2, and a checksum beside them.
 //!
 //! All is little-endian doubles. A wide number is two: a mantissa and a power of 2. Nodes, and
 //! whatever belongs to them, stand in the caller's order, so nothing depends on the basis's own.
@@ -7,10 +7,10 @@
 //! | object | contents |
 //! | --- | --- |
 //! | polynomial | N, k; N nodes; for each of k columns its size, then for each node the value's two parts and its error, all wide |
-//! | the same, if a node is not a double | −N, k; N nodes, rounded; N remainders; the rest as above. Only in version 2 |
-//! | the same, with exact conditions | −k in place of k, and at the end their number; for each its point's two parts, its order, and k values. Only in version 2 |
+//! | the same, if a node is not a double | −N, k; N nodes, rounded; N remainders; the rest as above. From version 2 on |
+//! | the same, with exact conditions | −k in place of k, and at the end their number; for each its point's two parts, its order, and k values. From version 2 on |
 //! | fit | a polynomial; dof; k wide rss; for each node a wide scale and a row of N: S is the rows over the scales |
-//! | the same, with fixed points | a fit; for each column, Σ (w·b)² less rss and that sum itself, both wide; for each node the low parts of its row. Only in version 2 |
+//! | the same, with fixed points | a fit; for each column, Σ (w·b)² less rss and that sum itself, both wide; for each node the low parts of its row. From version 2 on |
 //! | TN matrix | rows, columns; the wide entries of the decomposition, row by row |
 
 pub(crate) mod stack;
@@ -27,8 +27,8 @@ use crate::runtime::memory;
 use crate::solve::anchors::gram_inverse::GramInverse;
 use crate::solve::answers::{Fixed, Part, Statistics};
 
-pub(super) const VERSION: u32 = 2;
-const DAMAGED: &str = "the stored bytes are damaged";
+pub(super) const VERSION: u32 = 3;
+pub(super) const DAMAGED: &str = "the stored bytes are damaged";
 /// Far beyond any exponent that arises, and far below any that could overflow an `i64`.
 const LARGEST_EXPONENT: f64 = 1e15;
 

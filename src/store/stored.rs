@@ -1,10 +1,11 @@
 //! `Serialize` and `Deserialize` for results: a format version, and then the bytes of the
-//! [`layout`](super::layout). Loading checks them, and later releases will read them.
+//! [`layout`](super::layout), which from version 3 on are followed by their CRC-32. Loading checks
+//! them, and later releases will read them.
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
 use super::layout::stack::Kind;
-use super::layout::{self, VERSION};
+use super::layout::{self, DAMAGED, VERSION};
 use crate::bd::TnMatrix;
 use crate::data::rhs_shape::Columns;
 use crate::error::{Error, Result, require};
@@ -21,8 +22,10 @@ fn write<S: Serializer>(
 ) -> std::result::Result<S::Ok, S::Error> {
     let _mode = float_mode::standard();
     let numbers = dump().map_err(ser::Error::custom)?;
-    let mut bytes = memory::filled(numbers.len(), 8, 0).map_err(ser::Error::custom)?;
-    layout::to_bytes(&numbers, &mut bytes);
+    let mut bytes = memory::filled(2 * numbers.len() + 1, 4, 0).map_err(ser::Error::custom)?;
+    let (contents, checksum) = bytes.split_at_mut(8 * numbers.len());
+    layout::to_bytes(&numbers, contents);
+    checksum.copy_from_slice(&crc32fast::hash(contents).to_le_bytes());
     (VERSION, bytes).serialize(serializer)
 }
 
@@ -33,8 +36,17 @@ fn read<'de, D: Deserializer<'de>, T>(
     let (version, bytes) = <(u32, Vec<u8>)>::deserialize(deserializer)?;
     let _mode = float_mode::standard();
     match version {
-        VERSION => load(&bytes).map_err(de::Error::custom),
+        2 => load(&bytes).map_err(de::Error::custom),
+        VERSION => verified(&bytes).and_then(load).map_err(de::Error::custom),
         _ => Err(de::Error::custom(format!("format {version} is unknown; upgrade lagrange_tp"))),
+    }
+}
+
+/// The bytes before the checksum, if it is theirs.
+fn verified(bytes: &[u8]) -> Result<&[u8]> {
+    match bytes.split_last_chunk() {
+        Some((contents, &sum)) if crc32fast::hash(contents).to_le_bytes() == sum => Ok(contents),
+        _ => Err(Error::Invalid(DAMAGED.into())),
     }
 }
 

@@ -254,7 +254,8 @@ def test_roots_of_a_complex_series_whose_parts_took_different_routes():
 
 
 def test_a_damaged_pickle_is_refused_or_harmless():
-    state = mixed_stack()[1:, :2, 1:3].__getstate__()
+    state = mixed_stack()[1:, :2, 1:3].__getstate__() | {"version": 2}
+    del state["checksum"]  # Format 2 has none, so its damage reaches the core.
     numbers, refused = np.frombuffer(state["stack"]), 0
     for position in [*range(8), *range(8, len(numbers), 7)]:
         for value in (1e18, 3.0):

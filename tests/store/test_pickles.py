@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import pickletools
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -85,7 +86,8 @@ def test_pickles_of_format_version_2_still_open():
 def test_pickles_that_cannot_be_read_say_so():
     state = fit([0, 1, 2], [1, 3, 4], 1).__getstate__()
     for change, text in [
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
+        ({"version": 2}, "damaged"),
         ({"stack": state["stack"][:-9]}, "damaged"),
     ]:
         with pytest.raises(ValueError, match=text):
@@ -97,3 +99,64 @@ def test_pickles_name_only_public_paths():
     assert b"lagrange_tp._" not in pickle.dumps([calls, [one for one, _ in stored_objects()]])
     # As earlier releases pickled a function.
     assert pickle.loads(b"clagrange_tp._detrend\ndetrend\n.") is lagrange_tp.detrend
+
+
+def altered(value):
+    """Yield copies of plain values with one bit, digit or entry changed."""
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from (value | {key: other} for other in altered(item))
+            yield {k: v for k, v in value.items() if k != key}
+    elif isinstance(value, list | tuple):
+        for i, item in enumerate(value):
+            yield from (
+                type(value)([*value[:i], other, *value[i + 1 :]]) for other in altered(item)
+            )
+    elif isinstance(value, bytes):
+        for i in range(0, len(value), 5):
+            yield value[:i] + bytes([value[i] ^ 1 << i % 8]) + value[i + 1 :]
+    elif isinstance(value, float):
+        yield float(np.nextafter(value, 0))
+    else:
+        yield value + "s" if isinstance(value, str) else True if value is None else value ^ 1
+
+
+def test_any_damage_to_a_pickle_is_found():
+    grouped = fit([0, 1] * astropy.units.km, [1, 2], 0, groups=np.array(["a", "b"], object))
+    for original in [grouped, *(one for one, _ in stored_objects())]:
+        states = list(altered(original.__getstate__()))
+        assert len(states) > 20
+        for state in states:
+            with pytest.raises(ValueError, match=r"damaged"):
+                object.__new__(type(original)).__setstate__(state)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        np.array(["a", "bé"]),
+        np.array([b"a", b"b"]),
+        np.array([1, 2**63], np.uint64),
+        np.array([0.5, 2], np.float32),
+        np.array(["2020-01", "2021-01"], "M8[M]"),
+        np.array([np.str_(""), np.str_("b")], object),
+        np.fromiter([("a", np.int8(1)), ("a", np.int8(2))], object),
+    ],
+    ids=str,
+)
+def test_labels_are_stored_without_numpy(labels):
+    stored = pickle.dumps(fit([0, 0], [1, 2], 0, groups=labels))
+    assert not any("numpy" in str(argument) for _, argument, _ in pickletools.genops(stored))
+    np.testing.assert_array_equal(pickle.loads(stored).groups, labels, strict=True)
+
+
+def test_a_fit_remembers_whether_it_had_weights():
+    t = np.arange(3.0)
+    for b in (t, np.c_[t, t]):
+        for weights in (None, t + 1):
+            p = fit(t, b, 1, weights=weights)
+            for other in (p, p[...], pickle.loads(pickle.dumps(p))):
+                assert other._has_weights is (weights is not None)
+    old = pickle.loads((Path(__file__).parents[1] / "version_2.pickle").read_bytes())
+    renewed = pickle.loads(pickle.dumps(old["t + 1 and 2t in groups a and b"][0]))
+    assert renewed._has_weights is None

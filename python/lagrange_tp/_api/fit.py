@@ -30,14 +30,23 @@ class Fit(LagrangePolynomial):
     It keeps about 100 bits of its values and O(N²) more numbers, but not the data.
     """
 
-    __slots__ = ()
+    __slots__ = ("_has_weights",)
+    _has_weights: bool | None
+    """Whether `fit` was given weights. Pickles before format 3 do not say."""
 
     def __init__(self) -> None:
         raise TypeError("a Fit is made by fit(t, b, deg)")
 
     @classmethod
-    def _of(cls, solution: Solution) -> Fit:
-        return cls._from_core(solution.axis, solution.layout, solution.fit, solution.labels)
+    def _of(cls, solution: Solution, has_weights: bool | None = None) -> Fit:
+        fitted = cls._from_core(solution.axis, solution.layout, solution.fit, solution.labels)
+        _set_has_weights(fitted, has_weights)
+        return fitted
+
+    def __getitem__(self, index: Any) -> Fit:
+        picked = super().__getitem__(index)
+        _set_has_weights(picked, self._has_weights)
+        return picked
 
     @property
     @standard_arithmetic
@@ -183,6 +192,16 @@ class Fit(LagrangePolynomial):
             rss = "above 1e308"
         return [*summary, f"rss {rss}", f"dof {self.dof}"]
 
+    def _dump(self) -> dict[str, Any]:
+        return {**super()._dump(), "has_weights": self._has_weights}
+
+    def _load(self, state: dict[str, Any]) -> None:
+        super()._load(state)
+        _set_has_weights(self, state.get("has_weights"))
+
+
+_set_has_weights = vars(Fit)["_has_weights"].__set__
+
 
 @standard_arithmetic
 def modulus(parts: Array) -> Array:
@@ -272,10 +291,12 @@ def fit(
     is_lone = groups is None and through is None and type(axis) is int and not axis
     if is_lone and (solved := _run.solve_vectors(problem, t, b, weights, USUAL_NAMES, False, True)):
         fitted = Fit._from_core(NUMBERS, ONE_COLUMN, solved.fit, None)
+        _set_has_weights(fitted, weights is not None)
         error = solved.estimate[0]
         return fitted if error <= _core.TRUSTED_ERROR else checked((fitted, error), "the fit")
     found = _run.solve(read_data(problem, t, b, weights, axis, groups, through), Wanted(fit=True))
-    return judged(Fit._of(found), found.estimate, "the fit", found.layout, found.labels)
+    fitted = Fit._of(found, weights is not None)
+    return judged(fitted, found.estimate, "the fit", found.layout, found.labels)
 
 
 def leverage(t: ArrayLike, deg: int, *, weights: ArrayLike | None = None) -> Floats:

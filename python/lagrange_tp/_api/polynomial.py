@@ -21,7 +21,7 @@ from .._input.pairs import Points
 from .._input.units import Unit
 from .._input.wording import judged
 from .._mode import standard_arithmetic
-from .stored import Stored
+from .stored import Stored, dump_labels, load_labels
 
 P = TypeVar("P", bound="LagrangePolynomial")
 T = TypeVar("T")
@@ -267,7 +267,7 @@ class LagrangePolynomial(Stored):
             "stack": self._core.dump(),
         }
         if self._labels is not None:
-            state["groups"] = self._labels
+            state["groups"] = dump_labels(self._labels)
         return state if unit is None else {**state, "unit": tuple(unit)}
 
     def _load(self, state: dict[str, Any]) -> None:
@@ -276,9 +276,8 @@ class LagrangePolynomial(Stored):
             core = Core.load_groups(state["parts"], axis.frame)
         else:
             core = Core.load(state["stack"], axis.frame)
-        self._set(
-            _axis=axis, _layout=Layout(*state["layout"]), _core=core, _labels=state.get("groups")
-        )
+        labels = load_labels(state.get("groups"))
+        self._set(_axis=axis, _layout=Layout(*state["layout"]), _core=core, _labels=labels)
 
 
 _set_axis, _set_core, _set_labels, _set_layout = (

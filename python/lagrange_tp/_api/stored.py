@@ -1,8 +1,11 @@
 """What the package's objects share: they never change, and their pickles carry a version."""
 
+import zlib
 from typing import Any
 
-FORMAT_VERSION = 2
+import numpy as np
+
+FORMAT_VERSION = 3
 
 
 class Stored:
@@ -27,12 +30,56 @@ class Stored:
         raise AttributeError(f"a {type(self).__name__} is immutable")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"version": FORMAT_VERSION, **self._dump()}
+        state = {"version": FORMAT_VERSION, **self._dump()}
+        return {**state, "checksum": _checksum(state)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["version"] not in range(1, FORMAT_VERSION + 1):
+        version, contents = state.get("version"), dict(state)
+        if isinstance(version, int) and version > FORMAT_VERSION:
             raise ValueError(
-                f"this pickle has format version {state['version']}, but this release reads "
+                f"this pickle has format version {version}, but this release reads "
                 f"versions up to {FORMAT_VERSION}; upgrade lagrange_tp"
             )
-        self._load(state)
+        is_unchecked = version in (1, 2) and "checksum" not in state
+        if not is_unchecked and contents.pop("checksum", None) != _checksum(contents):
+            raise ValueError("this pickle is damaged: its checksum does not match its contents")
+        self._load(contents)
+
+
+def _checksum(value: object, crc: int = 0) -> int:
+    """Return the CRC-32 of plain values. Other objects, which only labels can be, are skipped."""
+    if type(value) is dict:
+        value = list(value.items())
+    if type(value) is list or type(value) is tuple:
+        for item in value:
+            crc = _checksum(item, crc)
+        value = len(value)
+    if value is None or type(value) in (bool, int, float, str):
+        value = (hex(value) if type(value) is int else ascii(value)).encode() + b","
+    return zlib.crc32(value, crc) if type(value) is bytes else crc
+
+
+def dump_labels(labels: Any) -> Any:
+    """Return plain values, since NumPy 1.26.0 cannot open the pickles of NumPy 2.
+
+    An array or a scalar of NumPy's becomes a dictionary, which no label can be.
+    """
+    if type(labels) is tuple:
+        return tuple(map(dump_labels, labels))
+    if not isinstance(labels, np.ndarray | np.generic):
+        return labels
+    array = np.asarray(labels)
+    if array.dtype.kind in "OT":
+        return {"items": [dump_labels(label) for label in array.tolist()]}
+    return {"dtype": array.dtype.str, "shape": array.shape, "bytes": array.tobytes()}
+
+
+def load_labels(stored: Any) -> Any:
+    """Undo `dump_labels`. Version 2 held the array itself."""
+    if type(stored) is tuple:
+        return tuple(map(load_labels, stored))
+    if type(stored) is not dict:
+        return stored
+    if "items" in stored:
+        return np.fromiter(map(load_labels, stored["items"]), object, len(stored["items"]))
+    return np.ndarray(stored["shape"], stored["dtype"], bytearray(stored["bytes"]))[()]
