@@ -1,6 +1,6 @@
 """Prints Markdown tables.
 
-Usage: python -m benches [speed] [hard] [stacks] [smooth] [peers] [loops] [growth] [tn] [accuracy]
+Usage: python -m benches [speed] [hard] [cliffs] [stacks] [smooth] [peers] [loops] [growth] [tn] [accuracy]
 """
 
 import os
@@ -30,11 +30,12 @@ def describe_machine():
 
 
 def main():
-    from . import accuracy, growth, hard, loops, peers, smoothing, spectra, speed, stacks
+    from . import accuracy, cliffs, growth, hard, loops, peers, smoothing, spectra, speed, stacks
 
     parts = {
         "speed": speed,
         "hard": hard,
+        "cliffs": cliffs,
         "stacks": stacks,
         "smooth": smoothing,
         "peers": peers,

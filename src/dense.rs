@@ -2,7 +2,9 @@
 
 pub(crate) mod exact;
 mod gram;
+pub(crate) mod modular;
 mod shallow;
+pub(crate) mod triple;
 
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, s};

@@ -13,11 +13,9 @@ mod big;
 mod dd;
 mod doubles;
 mod lanes;
-#[allow(dead_code)]
 mod modular;
 mod precise;
 mod strays;
-#[allow(dead_code)]
 mod td;
 mod wide;
 
@@ -29,11 +27,9 @@ pub(crate) use doubles::{
     Doubles, SQUARED_ROUNDOFF, VECTORS, WHOLE_TILES, chosen, grain, step, widened,
 };
 pub(crate) use lanes::{InDoubles, Kernel, Lanes, Scalar, in_doubles, in_range};
-#[allow(unused_imports)]
 pub(crate) use modular::Modular;
 pub(crate) use strays::Strays;
-#[allow(unused_imports)]
-pub(crate) use td::{TD_ROUNDOFF, Td};
+pub(crate) use td::{TD_ROUNDOFF, Td, roundoff};
 pub(crate) use wide::Wide;
 
 /// 106 bits and an unbounded exponent: what a polynomial's values are held in.

@@ -57,7 +57,7 @@ impl Rows for Selection<'_> {
         self.collection.sum(pass, self.series, self.policy)
     }
 
-    fn sortable(&self) -> Option<Observations<'_>> {
+    fn local(&self) -> Option<Observations<'_>> {
         None
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Add;
 use super::observations::Observations;
 use super::stack::{NanPolicy, Stack};
 use crate::error::Result;
-use crate::number::{Big, Precise, Wide};
+use crate::number::{Big, Precise, Td, Wide};
 use crate::runtime::task_shape::TaskShape;
 use crate::runtime::{memory, threads};
 
@@ -70,8 +70,13 @@ pub(crate) type SumsOf<P> = Sums<<P as ColumnPass>::Shared, <P as ColumnPass>::E
 /// Columns on the same rows, wherever they are.
 pub(crate) trait Rows {
     fn sum<P: ColumnPass>(&self, pass: &P) -> Result<SumsOf<P>>;
-    /// The rows themselves, if this machine has them all and t is plain doubles, as TN QR needs.
-    fn sortable(&self) -> Option<Observations<'_>>;
+    /// The rows themselves, if this machine has them all.
+    fn local(&self) -> Option<Observations<'_>>;
+
+    /// The same if t is plain doubles too, as TN QR needs.
+    fn sortable(&self) -> Option<Observations<'_>> {
+        self.local().filter(|rows| rows.t.low.is_none())
+    }
 }
 
 impl Rows for Observations<'_> {
@@ -110,8 +115,8 @@ impl Rows for Observations<'_> {
         shared.map_or_else(|| pass.over(*self), |shared| Ok(Sums { shared, entries }))
     }
 
-    fn sortable(&self) -> Option<Observations<'_>> {
-        Observations::new(self.t, self.b, self.weights).ok().filter(|_| self.t.low.is_none())
+    fn local(&self) -> Option<Observations<'_>> {
+        Observations::new(self.t, self.b, self.weights).ok()
     }
 }
 
@@ -156,4 +161,4 @@ impl Merge for Big {
     }
 }
 
-merge_by_adding!(f64, Wide, Precise);
+merge_by_adding!(f64, Wide, Precise, Td<f64>);

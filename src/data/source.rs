@@ -95,7 +95,13 @@ impl RowSet<'_> {
 
 /// A matrix with a column for each series.
 trait Matrix: Sync + Send {
-    fn read_panel(&self, columns: Range<usize>, target: &mut [f64], stride: usize);
+    fn read_panel(
+        &self,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        target: &mut [f64],
+        stride: usize,
+    );
     fn read_column(&self, rows: &RowSet, column: usize, target: &mut [f64]);
     fn prefetch(&self, columns: Range<usize>) -> Prefetch;
     /// The columns, if they are doubles and evenly spaced.
@@ -168,15 +174,15 @@ fn convert<T: Element>(source: &[T], target: &mut [f64]) {
     target.iter_mut().zip(source).for_each(|(entry, value)| *entry = value.to_double());
 }
 
-/// Copies columns that lie one after another, eight at a time, so that whole cache lines are written.
-fn transpose<T: Element>(source: &[T], rows: usize, target: &mut [f64], stride: usize) {
-    let eights = source.chunks_exact(8 * rows);
-    let done = 8 * eights.len();
-    for (j, column) in eights.remainder().chunks_exact(rows).enumerate() {
-        read_strided(column.into(), &mut target[done + j..], stride);
+/// Copies columns that lie along memory, eight at a time, so that whole cache lines are written.
+fn transpose<T: Element>(source: ArrayView2<T>, target: &mut [f64], stride: usize) {
+    let (rows, eights) = (source.nrows(), source.ncols() / 8);
+    for j in 8 * eights..source.ncols() {
+        read_strided(source.column(j), &mut target[j..], stride);
     }
-    for (eight, source) in eights.enumerate() {
-        let columns: [&[T]; 8] = std::array::from_fn(|j| &source[j * rows..][..rows]);
+    for eight in 0..eights {
+        let column = |j| &source.column(8 * eight + j).to_slice().unwrap_or_default()[..rows];
+        let columns: [&[T]; 8] = std::array::from_fn(column);
         for row in 0..rows {
             let values = columns.map(|column| column[row].to_double());
             target[row * stride + 8 * eight..][..8].copy_from_slice(&values);
@@ -185,12 +191,19 @@ fn transpose<T: Element>(source: &[T], rows: usize, target: &mut [f64], stride: 
 }
 
 impl<T: Element> Matrix for Blocks<'_, T> {
-    fn read_panel(&self, columns: Range<usize>, target: &mut [f64], stride: usize) {
+    fn read_panel(
+        &self,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        target: &mut [f64],
+        stride: usize,
+    ) {
         let mut done = 0;
-        while done < columns.len() && self.0[0].len_of(Axis(0)) > 0 {
+        while done < columns.len() && !rows.is_empty() {
             let (run, target) = (self.run(columns.start + done..columns.end), &mut target[done..]);
-            if let Some(source) = run.t().as_slice() {
-                transpose(source, run.nrows(), target, stride);
+            let run = run.slice_axis_move(Axis(0), Slice::from(rows.clone()));
+            if run.stride_of(Axis(0)) == 1 {
+                transpose(run, target, stride);
             } else if run.stride_of(Axis(1)).abs() < run.stride_of(Axis(0)).abs() {
                 for (row, target) in run.outer_iter().zip(target.chunks_mut(stride)) {
                     read_strided(row, target, 1);
@@ -263,16 +276,27 @@ impl<'a> Source<'a> {
         Ok(Self { matrix: Box::new(Blocks::new(array)?), is_shared, is_vector, is_by_series })
     }
 
-    /// Writes all rows of some columns, `stride` apart.
-    pub(crate) fn read_panel(&self, columns: Range<usize>, target: &mut [f64], stride: usize) {
+    /// Writes some rows of some columns, `stride` apart.
+    pub(crate) fn read_panel(
+        &self,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        target: &mut [f64],
+        stride: usize,
+    ) {
         if self.is_shared && columns.len() > 1 {
-            self.matrix.read_panel(0..1, target, stride);
+            self.matrix.read_panel(rows, 0..1, target, stride);
             for row in target.chunks_mut(stride) {
                 let value = row[0];
                 row[..columns.len()].fill(value);
             }
         } else {
-            self.matrix.read_panel(if self.is_shared { 0..1 } else { columns }, target, stride);
+            self.matrix.read_panel(
+                rows,
+                if self.is_shared { 0..1 } else { columns },
+                target,
+                stride,
+            );
         }
     }
 

@@ -76,12 +76,7 @@ impl PowerForm {
         let has_designs = all().any(|power_form| {
             !power_form.designs.is_empty() || power_form.shared_design != shared_design
         });
-        Ok(Some(Self {
-            layout,
-            answers: memory::matrix(layout.answer_fields(), count, f64::NAN)?,
-            designs: memory::zeros(if has_designs { layout.design_fields() } else { 0 }, count)?,
-            shared_design,
-        }))
+        Ok(Some(Self { shared_design, ..Self::empty(layout, count, has_designs)? }))
     }
 
     fn copy(&mut self, new: usize, from: &Self, series: usize) {

@@ -2,10 +2,15 @@
 
 use std::ops::{Add, Mul, Neg, Sub};
 
-use super::{Dd, Float, Lanes, Scalar, two_to};
+use super::{Dd, Float, Lanes, SQUARED_ROUNDOFF, Scalar, two_to};
 
 /// A bound on the error of one operation on [`Td`], as a part of its result's magnitude: 72u³.
 pub(crate) const TD_ROUNDOFF: f64 = 72.0 * two_to(-159);
+
+/// The same for [`Td::add_product_in`].
+pub(crate) const fn roundoff(is_triple: bool) -> f64 {
+    if is_triple { TD_ROUNDOFF } else { 32.0 * SQUARED_ROUNDOFF }
+}
 
 /// The unevaluated sum `hi + mid + lo`.
 ///
@@ -26,6 +31,36 @@ impl<T: Float> Td<T> {
     #[inline(always)]
     pub(crate) fn add_product(self, a: Self, b: Self) -> Self {
         self + a.lazy_mul(b)
+    }
+
+    /// The same, or else in double-double, which is four times as fast and leaves `lo` as it is.
+    #[inline(always)]
+    pub(crate) fn add_product_in<const IS_TRIPLE: bool>(self, a: Self, b: Self) -> Self {
+        if IS_TRIPLE {
+            return self.add_product(a, b);
+        }
+        let Dd { hi, lo } = self.pair().lazy_add_product(a.pair(), b.pair()).normalised();
+        Self { hi, mid: lo, lo: self.lo }
+    }
+
+    /// `self + a · factor`.
+    #[inline(always)]
+    pub(crate) fn add_scaled(self, a: Self, factor: T) -> Self {
+        let (high, middle) = (Dd::product(a.hi, factor), Dd::product(a.mid, factor));
+        let mid = Dd::sum(middle.hi, high.lo);
+        self + Self { hi: high.hi, mid: mid.hi, lo: a.lo.mul_add(factor, middle.lo + mid.lo) }
+    }
+
+    /// A bound on the magnitude.
+    #[inline(always)]
+    pub(crate) fn magnitude(self) -> T {
+        self.hi.abs() + self.mid.abs() + self.lo.abs()
+    }
+
+    /// The first two parts.
+    #[inline(always)]
+    pub(crate) fn pair(self) -> Dd<T> {
+        Dd { hi: self.hi, lo: self.mid }
     }
 
     /// The product with a power of two, which is exact.
@@ -87,11 +122,37 @@ impl<L: Lanes> Td<L> {
     /// The sum of the lanes, in one addition fewer than there are lanes.
     #[inline(always)]
     pub(crate) fn total(self) -> Td<L::Element> {
-        let mut total = self.lane(0);
-        for index in 1..L::COUNT {
-            total = total + self.lane(index);
+        let mut folded = self.vector(0);
+        for index in 1..L::VECTORS {
+            folded = folded + self.vector(index);
+        }
+        let mut total = folded.lane(0);
+        for index in 1..L::Vector::COUNT {
+            total = total + folded.lane(index);
         }
         total
+    }
+
+    #[inline(always)]
+    fn vector(self, index: usize) -> Td<L::Vector> {
+        Td { hi: self.hi.vector(index), mid: self.mid.vector(index), lo: self.lo.vector(index) }
+    }
+}
+
+impl Td<f64> {
+    /// The reciprocal, to four times the error of one operation, by a step of Newton's method.
+    #[inline(always)]
+    pub(crate) fn recip(self) -> Self {
+        let number = self.normalised();
+        let rough = Self::from(Dd::ONE / number.pair());
+        rough.add_product(rough, Self::ONE.add_product(-number, rough).normalised())
+    }
+}
+
+impl From<f64> for Td<f64> {
+    #[inline(always)]
+    fn from(hi: f64) -> Self {
+        Self { hi, ..Self::ZERO }
     }
 }
 
@@ -174,7 +235,8 @@ mod tests {
             for (found, truth, magnitude) in [
                 (a - b, &x - &y, a.hi.abs() + b.hi.abs()),
                 (a * b, &x * &y, product),
-                (c.add_product(a, b), z + x * y, c.hi.abs() + product),
+                (c.add_scaled(a, b.hi), &z + &x * exact(b.hi), c.hi.abs() + product),
+                (c.add_product(a, b), &z + &x * &y, c.hi.abs() + product),
             ] {
                 prop_assert!((value(found) - truth).abs() <= exact(TD_ROUNDOFF * magnitude));
                 let slack = 1.001 * ROUNDOFF;
@@ -185,6 +247,9 @@ mod tests {
                 prop_assert_eq!(exact(pair.hi) + exact(pair.lo) + exact(rest), value(found));
                 prop_assert!(rest.abs() <= slack * slack * pair.hi.abs());
             }
+            let rough = value(c.add_product_in::<false>(a, b)) - (z + &x * y);
+            prop_assert!(rough.abs() <= exact(roundoff(false) * (c.hi.abs() + product)));
+            prop_assert!((value(a.recip()) * x - exact(1.0)).abs() <= exact(4.0 * TD_ROUNDOFF));
         }
     }
 }

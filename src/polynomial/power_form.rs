@@ -11,7 +11,9 @@ use recurrence::Recurrence;
 
 use super::horner::{from_centre, horner, value_bound};
 use crate::data::abscissae::Point;
+use crate::error::Result;
 use crate::number::{Dd, Doubles, Precise, Wide};
+use crate::runtime::memory;
 
 /// Beyond this, the Hankel system of even the best points is too ill-conditioned for the bound.
 pub(crate) const MOST_UNKNOWNS: usize = 10;
@@ -80,6 +82,16 @@ pub(crate) struct PowerForm {
 }
 
 impl PowerForm {
+    /// Room for some series, of which it holds none yet.
+    pub(crate) fn empty(layout: Layout, count: usize, has_designs: bool) -> Result<Self> {
+        Ok(Self {
+            layout,
+            answers: memory::matrix(layout.answer_fields(), count, f64::NAN)?,
+            designs: memory::zeros(if has_designs { layout.design_fields() } else { 0 }, count)?,
+            shared_design: Vec::new(),
+        })
+    }
+
     pub(crate) fn holds(&self, series: usize) -> bool {
         !self.answers[[Layout::RSS, series]].is_nan()
     }

@@ -190,7 +190,7 @@ impl Refined {
             || (1..p.basis.len()).any(|i| (0..i).any(|j| differ(i, j)))
     }
 
-    fn can_afford(&self, effort: Effort, unknowns: usize) -> bool {
+    pub(super) fn can_afford(&self, effort: Effort, unknowns: usize) -> bool {
         match effort {
             Effort::None => false,
             Effort::Light => self.rows <= SURE_ROWS && unknowns <= SURE_UNKNOWNS,

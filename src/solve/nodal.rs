@@ -6,13 +6,14 @@ use ndarray::{Array2, Ix2, aview1};
 use super::anchors::refinement::constrained::{self, Constrained};
 use super::anchors::refinement::{self, Refined};
 use super::answers::{Fixed, Part, Statistics};
+use super::chebyshev;
 use super::model::Problem;
 use super::through::Through;
 use crate::data::pass::Rows;
 use crate::error::Result;
 use crate::estimate::Estimate;
-use crate::estimate::uncertain::Uncertain;
-use crate::number::Precise;
+use crate::estimate::uncertain::{Effort, Uncertain};
+use crate::number::{Precise, Wide};
 use crate::polynomial::{SeriesKind, Target};
 use crate::runtime::memory;
 
@@ -57,9 +58,22 @@ fn coefficients(
 ) -> Result<Estimate<Array2<f64>>> {
     let target = Target::new(&refined.polynomials, SeriesKind::Power, problem.model.frame);
     let mut powers = target.rough(&refined.polynomials)?;
-    let efforts = memory::collected(powers.outer_iter().enumerate().map(|(column, row)| {
+    let mut efforts = memory::collected(powers.outer_iter().enumerate().map(|(column, row)| {
         target.effort(&refined.polynomials, column, &row.to_vec()).max(refined.effort(column))
     }))?;
+    if let Some(rows) = rows.local()
+        && efforts.iter().any(|&effort| refined.can_afford(effort, 1))
+    {
+        let found = chebyshev::coefficients(rows, problem)?;
+        for (column, found) in found.columns().into_iter().enumerate() {
+            if !found[0].is_nan() {
+                let sure = |&value: &f64| Uncertain { value: value.into(), error: Wide::ZERO };
+                powers.row_mut(column).assign(&found.map(sure));
+                efforts[column] =
+                    if problem.goal.fit { refined.effort(column) } else { Effort::None };
+            }
+        }
+    }
     refined.settle_through(
         rows,
         through,

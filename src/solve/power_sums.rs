@@ -21,13 +21,18 @@ mod short;
 pub(crate) mod sums;
 pub(crate) mod zeros;
 
+use ndarray::{Axis, aview1};
 use output::Tables;
-use panel::SHORT;
+pub(super) use panel::SHORT;
 
 use super::answers::Answers;
-use super::model::Problem;
+use super::model::{Goal, Model, Problem};
 use crate::data::collection::Collection;
+use crate::data::observations::Observations;
+use crate::data::source::Source;
+use crate::data::stack::Stack;
 use crate::error::Result;
+use crate::runtime::memory;
 
 /// Solves every series whose bounds meet the promise, and leaves the others pending.
 pub(super) fn solve(collection: Collection, problem: &Problem) -> Result<Answers> {
@@ -46,4 +51,16 @@ pub(super) fn solve(collection: Collection, problem: &Problem) -> Result<Answers
         long::solve(stack, problem, &mut tables)?;
     }
     Ok(tables.into_answers(problem))
+}
+
+/// What a power form keeps of these points, unless it cannot hold fits to them.
+pub(super) fn design(points: Observations, degree: usize) -> Result<Option<Vec<f64>>> {
+    let (zeros, axis) = (memory::zeroed(points.t.len(), 1)?, Axis(0));
+    let mut stack = Stack::new(points.t.high.view(), aview1(&zeros), axis)?;
+    let [low, weights] = [&points.t.low, &points.weights]
+        .map(|own| own.as_ref().map(|own| Source::new(own.view().into_dyn(), axis)).transpose());
+    (stack.t_low, stack.weights) = (low?, weights?);
+    let answers = solve(Collection::Local(&stack), &Problem::new(&Model::new(degree), Goal::FIT)?)?;
+    let form = answers.power_form.filter(|form| form.holds(0));
+    Ok(form.map(|form| form.designs.column(0).to_vec()))
 }

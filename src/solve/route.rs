@@ -5,29 +5,73 @@ use ndarray::s;
 
 use super::answers::{Answers, Unsolved, scatter};
 use super::model::Problem;
-use super::{batches, nodal, power_sums};
+use super::nodal::Batch;
+use super::{batches, chebyshev, nodal, power_sums, product};
 use crate::data::collection::{Collection, Selection};
+use crate::data::observations::Observations;
 use crate::data::stack::NanPolicy;
 use crate::error::Result;
-use crate::estimate::Assessed;
+use crate::estimate::{Assessed, Estimate};
 use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::runtime::memory;
 
+/// The fewest series that pay for the matrix of a product: in place of the anchors, and in place
+/// of the power sums. It beats those on long series, and from this many unknowns on.
+const LEAST_PRODUCT: usize = 8;
+const LEAST_LEADING_PRODUCT: usize = 24;
+const MANY_UNKNOWNS: usize = 8;
+/// If the product leaves more than one series in so many, the power sums take them all.
+const FEW_LEFT: usize = 32;
+/// Up to this many points times unknowns, triple-doubles are quicker than the anchors.
+const FEW_TERMS: usize = 1 << 12;
+
 pub(crate) fn solve(collection: Collection, problem: &Problem) -> Result<Assessed<Answers>> {
-    let suits_power_sums = problem.unknowns <= MOST_UNKNOWNS
-        && problem.model.through.len() == 0
-        && collection.count() > 0;
-    let mut answers = if suits_power_sums {
-        power_sums::solve(collection, problem)?
-    } else {
-        all_pending(collection, problem)?
+    let (count, goal) = (collection.count(), problem.goal);
+    let suits_power_sums =
+        problem.unknowns <= MOST_UNKNOWNS && problem.model.through.len() == 0 && count > 0;
+    let shared = match collection {
+        Collection::Local(stack) if stack.shares_points() && !goal.on_same_nodes => Some(stack),
+        _ => None,
     };
-    if problem.goal.on_same_nodes && suits_power_sums && !answers.unsolved.pending.is_empty() {
+
+    let mut leading = None;
+    if let Some(stack) = shared.filter(|_| suits_power_sums && count >= LEAST_LEADING_PRODUCT)
+        && (stack.rows() > power_sums::SHORT || problem.unknowns >= MANY_UNKNOWNS)
+        && !stack.has_gaps(0, problem.nan_policy())
+    {
+        product::solve(stack, problem, leading.insert(all_pending(collection, problem)?))?;
+    }
+    let mut answers = match leading {
+        Some(answers) if answers.unsolved.pending.len() <= count / FEW_LEFT => answers,
+        _ => {
+            let first = if suits_power_sums { power_sums::solve } else { all_pending };
+            let mut answers = first(collection, problem)?;
+            if let Some(stack) = shared.filter(|_| answers.unsolved.pending.len() >= LEAST_PRODUCT)
+            {
+                product::solve(stack, problem, &mut answers)?;
+            }
+            answers
+        }
+    };
+    if goal.on_same_nodes && suits_power_sums && !answers.unsolved.pending.is_empty() {
         answers = all_pending(collection, problem)?;
     }
-    let assessed = by_anchors(collection, problem, &mut answers)?;
+    let assessed = in_batches(collection, problem, &mut answers)?;
     answers.unsolved.unfitted.sort_unstable_by_key(|unfitted| unfitted.series);
     Ok(assessed.map(|()| answers))
+}
+
+/// The anchors take whatever is left, and go on to triple-doubles and to exact arithmetic where a
+/// result cancels. For the coefficients of short series, triple-doubles go first.
+fn solve_batch(rows: Observations, series: &[usize], problem: &Problem) -> Result<Estimate<Batch>> {
+    if !problem.goal.fit && rows.t.len() * problem.unknowns <= FEW_TERMS && !series.is_empty() {
+        let found = chebyshev::coefficients(rows, problem)?;
+        if !found.row(0).iter().any(|value| value.is_nan()) {
+            let value = Batch { coefficients: Some(found), part: None, has_stalled: false };
+            return Ok(Estimate { value, relative_error: 0.0 });
+        }
+    }
+    nodal::solve(&rows, series, problem)
 }
 
 fn all_pending(collection: Collection, problem: &Problem) -> Result<Answers> {
@@ -42,7 +86,7 @@ fn all_pending(collection: Collection, problem: &Problem) -> Result<Answers> {
     Ok(Answers { coefficients, unsolved, ..Answers::default() })
 }
 
-fn by_anchors(
+fn in_batches(
     collection: Collection,
     problem: &Problem,
     answers: &mut Answers,
@@ -53,7 +97,7 @@ fn by_anchors(
             return nodal::solve(&Selection { collection, series, policy }, series, problem)
                 .map(Some);
         };
-        let batch = stack.with_rows(series, policy, |rows| nodal::solve(&rows, series, problem))?;
+        let batch = stack.with_rows(series, policy, |rows| solve_batch(rows, series, problem))?;
         // A series that stalls changes the last bits of the others, so each is then solved alone.
         let stands = !batch.value.has_stalled || series.len() <= 1 || problem.goal.on_same_nodes;
         Ok(stands.then_some(batch))

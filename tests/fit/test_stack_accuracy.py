@@ -248,11 +248,11 @@ def test_the_warning_names_the_worst_series(is_shared):
     """Only the data of one series leave its high coefficients to the last stored bits."""
     k = np.arange(41.0)
     b = np.cos(np.outer(k, np.arange(1, 7))).reshape(41, 2, 3)
-    b[:, 1, 0] = k
+    b[:, 1, 0] = k - 20
     p = fit(
         3 * k if is_shared else 3 * k[:, None, None] + 0 * b,
-        b + 1e-40 * (k == 0)[:, None, None],
-        12,
+        b + 1e-40 * (k == 20)[:, None, None],
+        13,
     )
     with pytest.warns(AccuracyWarning, match=r"p\(t\) for series \[1, 0\]"):
-        p(1e6)
+        p(1e14)

@@ -1,7 +1,7 @@
 //! Whether a solution's bounds meet the library's promise, as a stored fit or as powers of t.
 
 use super::hankel::Solution;
-use super::ranges::{Baseline, Variable};
+use super::ranges::Variable;
 use super::zeros::is_below;
 use crate::estimate::uncertain::LAST_DIGIT;
 use crate::number::{Dd, Doubles, SQUARED_ROUNDOFF, grain, step, two_to, widened};
@@ -9,21 +9,21 @@ use crate::polynomial::Change;
 use crate::polynomial::horner::{RESULT_RANGE, horner, magnitude, value_bound};
 
 /// A stored fit is held to this part of the largest datum, all over its data.
-const OF_LARGEST: f64 = two_to(-70);
+pub(crate) const OF_LARGEST: f64 = two_to(-70);
 /// Each of its coefficients and each value at a node is held to this part of itself.
-const OF_EACH: f64 = two_to(-60);
+pub(crate) const OF_EACH: f64 = two_to(-60);
 /// If the fit is within this part of the largest datum, a double-double can hold it no better.
 const RESOLUTION: f64 = two_to(-94);
 /// What still misses `OF_EACH` then is made of the rounding errors in b, and this must do for it.
 const OF_ROUNDING_ERRORS: f64 = two_to(-35);
 impl<L: Doubles> Solution<L> {
-    /// Whether this can stand as a stored fit. If so, each coefficient, each value at a node and
-    /// rss is exactly zero, or far above its bound.
+    /// Whether this can stand as a stored fit to data up to `largest`. If so, each coefficient,
+    /// each value at a node and rss is exactly zero, or far above its bound.
     pub(crate) fn stands_as_fit(
         &self,
         isa: L::Isa,
         variable: &Variable<L>,
-        baseline: &Baseline<L>,
+        largest: L,
         nodes: &[Dd<L>],
     ) -> L {
         step!(isa, unknowns = nodes.len(), {
@@ -31,11 +31,11 @@ impl<L: Doubles> Solution<L> {
 
             let (bound, one) =
                 (value_bound(isa, values, bounds, variable.reach), L::splat(isa, 1.0));
-            let mut stands = bound.is_at_most(isa, baseline.size.times(isa, OF_LARGEST))
+            let mut stands = bound.is_at_most(isa, largest.times(isa, OF_LARGEST))
                 * self.rss_bound.is_at_most(isa, self.rss.times(isa, LAST_DIGIT))
                 * self.rss_noise.is_at_most(isa, self.rss.times(isa, OF_ROUNDING_ERRORS));
             let (strict, lenient) = (L::splat(isa, OF_EACH), L::splat(isa, OF_ROUNDING_ERRORS));
-            let of_each = baseline.size.times(isa, RESOLUTION).if_greater(bound, lenient, strict);
+            let of_each = largest.times(isa, RESOLUTION).if_greater(bound, lenient, strict);
             // The values of an exact fit must round to the data.
             let of_node = self.rss.choose(isa, of_each, strict);
             let in_doubles = magnitude(isa, values, variable.reach).times(isa, two_to(-46));

@@ -245,7 +245,7 @@ impl<L: Doubles> Candidate<L> {
         let Self { solution, shifted, powers } = self;
         let (variable, mut stands) = (&factors.variable, L::splat(isa, 1.0));
         if problem.goal.fit {
-            stands = solution.stands_as_fit(isa, variable, baseline, nodes);
+            stands = solution.stands_as_fit(isa, variable, baseline.size, nodes);
         }
         if problem.goal.coefficients {
             stands =

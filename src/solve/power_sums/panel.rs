@@ -130,9 +130,9 @@ impl<'s> Panel<'s> {
         ] {
             let (entries, stride) = (&mut entries[*start..][..rows * *stride], *stride);
             if stack.groups.is_none() || stride == 0 {
-                source
-                    .filter(|_| stride > 0)
-                    .inspect(|source| source.read_panel(series.clone(), entries, stride));
+                source.filter(|_| stride > 0).inspect(|source| {
+                    source.read_panel(0..stack.rows(), series.clone(), entries, stride)
+                });
                 continue;
             }
             if is_padded {

@@ -6,7 +6,7 @@ use crate::polynomial::horner::from_centre;
 /// Within 2 to the plus or minus these powers, nothing that the bounds rely on leaves the range.
 const POINT_RANGE: i64 = 900;
 const WEIGHT_RANGE: i64 = 100;
-const VALUE_RANGE: i64 = 250;
+pub(crate) const VALUE_RANGE: i64 = 250;
 
 /// Where the rows of one argument are: `stride` apart, or, if that is zero, one for all lanes.
 #[derive(Clone, Copy)]

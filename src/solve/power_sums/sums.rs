@@ -25,14 +25,14 @@ pub(crate) fn error_per_row<L: Doubles>(isa: L::Isa, count: L) -> L {
 /// high part then stays within a factor of two of itself, so what a term adds to it is found
 /// exactly by one subtraction: half the work of a general double-double sum.
 #[derive(Clone, Copy)]
-struct RunningSum<L> {
+pub(crate) struct RunningSum<L> {
     hi: L,
     lo: L,
 }
 
 impl<L: Doubles> RunningSum<L> {
     #[inline(always)]
-    fn for_terms_within(isa: L::Isa, bound: L) -> Self {
+    pub(crate) fn for_terms_within(isa: L::Isa, bound: L) -> Self {
         Self { hi: bound.times(isa, 3.0 * LEG as f64), lo: L::splat(isa, 0.0) }
     }
 
@@ -50,7 +50,7 @@ impl<L: Doubles> RunningSum<L> {
 
     /// Adds `a·b + small`.
     #[inline(always)]
-    fn add_product(&mut self, a: Dd<L>, b: L, small: Option<L>) {
+    pub(crate) fn add_product(&mut self, a: Dd<L>, b: L, small: Option<L>) {
         let hi = a.hi.mul_add(b, self.hi);
         let rest = a.lo.mul_add(b, a.hi.mul_add(b, self.hi - hi));
         let rest = if let Some(small) = small { rest + small } else { rest };
@@ -58,7 +58,7 @@ impl<L: Doubles> RunningSum<L> {
     }
 
     #[inline(always)]
-    fn finish(self, start: Self, total: &mut Dd<L>, is_first: bool) {
+    pub(crate) fn finish(self, start: Self, total: &mut Dd<L>, is_first: bool) {
         let sum = Dd::sum(self.hi - start.hi, self.lo);
         *total = if is_first { sum } else { total.lazy_add(sum).normalised() };
     }

@@ -1,0 +1,152 @@
+//! Series that share their points, fitted as one matrix product.
+//!
+//! Every result is a linear function of b, which [`map`] finds once, from the
+//! [`chebyshev`](super::chebyshev) equations. The [`kernel`] applies them
+//! all, with a series in each lane: first to about 88 bits, and then in triple-double for the
+//! series whose results cancel.
+
+mod kernel;
+mod map;
+
+use kernel::Found;
+use map::{Form, Map};
+use ndarray::{Array2, aview1, s};
+
+use super::chebyshev::zeros::Zeros;
+use crate::data::source::RowSet;
+use crate::data::stack::Stack;
+use crate::error::Result;
+use crate::number::{Dd, WHOLE_TILES, Wide};
+use crate::polynomial::nodal_form::NodalForm;
+use crate::polynomial::power_form::{Layout, PowerForm};
+use crate::runtime::{memory, threads};
+use crate::solve::answers::{Answers, Part};
+use crate::solve::model::Problem;
+
+/// The most series in a task. Each task forms the matrix anew, which costs as much as 3N series.
+const TASK_SERIES: usize = 32 * WHOLE_TILES;
+/// Fewer series than this do not pay for the matrix in triple-double.
+const LEAST_RETRIED: usize = 3;
+
+/// Solves every pending series whose bounds meet the promise. One with a gap is left.
+pub(crate) fn solve(stack: &Stack, problem: &Problem, answers: &mut Answers) -> Result<()> {
+    stack.with_rows(&[], problem.nan_policy(), |points| {
+        let Some(map) = Map::new(points, problem, answers.power_form.as_ref())? else {
+            return Ok(());
+        };
+        let mut pending = std::mem::take(&mut answers.unsolved.pending);
+        pending.sort_unstable();
+        // An even number of equal tasks keeps two threads busy to the end.
+        let tasks = pending.len().div_ceil(TASK_SERIES);
+        let size = pending.len().div_ceil(tasks + usize::from(tasks > 1) * (tasks % 2));
+        let work = |series: &[usize]| {
+            let mut zeros = Zeros::new(points, problem);
+            let mut all = vec![Solved::new(stack, &map, series, false, &mut zeros)?];
+            if all[0].doubtful.len() >= LEAST_RETRIED {
+                let doubtful = std::mem::take(&mut all[0].doubtful);
+                all.push(Solved::new(stack, &map, &doubtful, true, &mut zeros)?);
+            }
+            Ok(all)
+        };
+        threads::map_in_order(pending.chunks(size.next_multiple_of(WHOLE_TILES)), work, |all| {
+            all.into_iter().try_for_each(|solved| solved.enter(&map, stack.count(), answers))
+        })
+    })
+}
+
+/// What one product made of some series.
+struct Solved {
+    found: Found,
+    /// The column and the number of each series that stands.
+    places: Vec<(usize, usize)>,
+    part: Option<Part>,
+    /// The others: those that more precision could help, and those that it could not.
+    doubtful: Vec<usize>,
+    hopeless: Vec<usize>,
+}
+
+impl Solved {
+    fn new(
+        stack: &Stack,
+        map: &Map,
+        series: &[usize],
+        is_triple: bool,
+        zeros: &mut Zeros,
+    ) -> Result<Self> {
+        let found = kernel::apply(stack, map, series, is_triple)?;
+        let (mut places, mut suspects) = (Vec::with_capacity(series.len()), Vec::new());
+        let (mut doubtful, mut hopeless) = (Vec::new(), Vec::new());
+        for (column, (&series, &verdict)) in series.iter().zip(&found.verdicts).enumerate() {
+            match verdict {
+                0.0 => places.push((column, series)),
+                Found::DOUBTFUL => doubtful.push(series),
+                Found::HOPELESS => hopeless.push(series),
+                powers => suspects.push((powers as u64, column, series)),
+            }
+        }
+        suspects.sort_unstable();
+        let mut b = memory::zeroed(stack.rows(), usize::from(!suspects.is_empty()))?;
+        for (powers, column, series) in suspects {
+            stack.b.read(&RowSet::Run(0..stack.rows()), series, &mut b);
+            match zeros.holds(powers, aview1(&b))? {
+                true => places.push((column, series)),
+                false => doubtful.push(series),
+            }
+        }
+        places.sort_unstable();
+        doubtful.sort_unstable();
+        let part = match &map.form {
+            Some(Form::Nodal(bare)) if !places.is_empty() => Some(part(bare, &found, &places)?),
+            _ => None,
+        };
+        Ok(Self { found, places, part, doubtful, hopeless })
+    }
+
+    fn enter(self, map: &Map, count: usize, answers: &mut Answers) -> Result<()> {
+        let Self { found, places, part, doubtful, hopeless } = self;
+        let copy = |from: ndarray::ArrayView2<f64>, table: &mut Array2<f64>| {
+            for (mut row, from) in table.outer_iter_mut().zip(from.outer_iter()) {
+                for run in places.chunk_by(|a, b| (a.0 + 1, a.1 + 1) == *b) {
+                    let (column, series) = run[0];
+                    let from = from.slice(s![column..column + run.len()]);
+                    row.slice_mut(s![series..series + run.len()]).assign(&from);
+                }
+            }
+        };
+        copy(found.coefficients.slice(s![..;-1, ..]), &mut answers.coefficients);
+        if let Some(Form::Powers { design, nodes }) = &map.form {
+            let form = match &mut answers.power_form {
+                Some(form) => form,
+                none => none.insert(PowerForm::empty(Layout(nodes.len()), count, false)?),
+            };
+            form.shared_design.clone_from(design);
+            copy(found.fits.view(), &mut form.answers);
+            if !form.designs.is_empty() {
+                places.iter().for_each(|place| form.designs[[Layout::SCALE, place.1]] = 0.0);
+            }
+        }
+        memory::append(&mut answers.parts, part)?;
+        memory::append(&mut answers.unsolved.pending, doubtful)?;
+        memory::append(&mut answers.unsolved.pending, hopeless)
+    }
+}
+
+/// The series that stand, in the nodal form of a part that has none.
+fn part(bare: &Part, found: &Found, places: &[(usize, usize)]) -> Result<Part> {
+    let (layout, mut part) = (Layout(bare.nodal.basis.len()), bare.clone());
+    let field = |field: usize, index: usize| found.fits[[field, places[index].0]];
+    let nodal = NodalForm::from_fn(part.nodal.basis, places.len(), |index, j| {
+        let value = Dd { hi: field(layout.high(j), index), lo: field(layout.low(j), index) };
+        (value.widen(), field(layout.bound(j), index).into())
+    })?;
+    part.nodal = NodalForm { conditions: part.nodal.conditions, ..nodal };
+    part.series = places.iter().map(|place| place.1).collect();
+    if let Some(statistics) = &mut part.statistics {
+        statistics.rss = (0..places.len()).map(|index| field(Layout::RSS, index).into()).collect();
+        if let Some(fixed) = &mut statistics.fixed {
+            let squares = |index| [0, 1].map(|k| field(layout.answer_fields() + k, index));
+            fixed.squares = (0..places.len()).map(|index| squares(index).map(Wide::from)).collect();
+        }
+    }
+    Ok(part)
+}
