@@ -120,3 +120,31 @@ def test_a_pickle_needs_neither_library():
     fits = pickle.dumps([fit(quantity(K, "m"), B, 1) for quantity in (Astropy, Pint)])
     output = subprocess.check_output([sys.executable, "-c", code], input=fits)
     assert output.strip() == b"[5.0, 5.0] set()"
+
+
+def test_a_logarithmic_unit_keeps_every_digit():
+    u = astropy.units
+    for unit in (u.ABmag, u.STmag, u.dex(u.imperial.mi), u.dB(u.mW), u.MagUnit(u.AB, u.mmag)):
+        p = pickle.loads(pickle.dumps(fit(K * unit, K, 1)))
+        assert p(3 * unit) == 3
+        assert p((3 * unit).physical) == pytest.approx(
+            3, rel=1e-11 if "mmag" in str(unit) else 1e-14
+        )
+    assert fit(K * u.ABmag, K, 1)((3 * u.ABmag).to(u.mag(u.Jy))) == pytest.approx(3, rel=1e-14)
+
+
+def test_a_logarithmic_unit_of_format_2_is_still_itself():
+    unit = astropy.units.ABmag
+    state = fit(K, K, 1).__getstate__() | {"version": 2}
+    state["unit"] = ("astropy", unit.to_string(), unit.decompose().to_string(), 1.0)
+    del state["checksum"]
+    p = object.__new__(lagrange_tp.Fit)
+    p.__setstate__(state)
+    assert p(3 * unit) == 3
+
+
+@either
+@pytest.mark.parametrize("angle", ["degree", "radian"])
+def test_an_angle_is_no_pure_number(quantity, angle):
+    with pytest.warns(lagrange_tp.AccuracyWarning, match="no unit"):
+        assert fit(K, B, 1)(quantity(90, angle)) == 181

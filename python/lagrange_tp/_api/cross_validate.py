@@ -21,7 +21,7 @@ def cross_validate(
     *,
     weights: ArrayLike | None = None,
     nan_policy: NanPolicy = "raise",
-    axis: int = 0,
+    axis: int | str | None = None,
     groups: ArrayLike | None = None,
     too_few: TooFew = "raise",
 ) -> Floats:

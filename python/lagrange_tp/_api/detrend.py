@@ -24,7 +24,7 @@ def detrend(
     *,
     weights: ArrayLike | None = None,
     nan_policy: NanPolicy = "raise",
-    axis: int = 0,
+    axis: int | str | None = None,
     groups: ArrayLike | None = None,
     too_few: TooFew = "raise",
 ) -> Any:

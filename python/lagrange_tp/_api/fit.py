@@ -218,7 +218,7 @@ def fit(
     *,
     weights: ArrayLike | None = None,
     nan_policy: NanPolicy = "raise",
-    axis: int = 0,
+    axis: int | str | None = None,
     groups: ArrayLike | None = None,
     too_few: TooFew = "raise",
     through: Through = None,
@@ -230,8 +230,8 @@ def fit(
     N = deg + 1. Tight clusters beside spread data take O(mN²) time.
 
     Each series of a stack gets the answer that it would get alone. Arrays of floats and integers
-    are read in place, in any layout. So are memory maps, and Dask arrays and Series are read
-    chunk by chunk where they are.
+    are read in place, in any layout. So are memory maps. Dask's arrays and Series, and those of
+    h5py, netCDF4 and zarr, are read chunk by chunk where they are.
 
     Parameters
     ----------
@@ -248,11 +248,13 @@ def fit(
     nan_policy : {"raise", "omit", "propagate"}
         ``"omit"`` leaves NaN, NaT and None out of their own series, as masked entries always are.
         ``"propagate"`` makes that series' results NaN.
-    axis : int
-        The axis of b that each series runs along. The others are the shape of the stack.
-    groups : (m,) array_like, optional
+    axis : int or str, optional
+        The axis of b that each series runs along. The others are the shape of the stack. By
+        default it is t's dimension if t and b have named ones, as in xarray, and else the first.
+    groups : (m,) array_like, or a table or a list of such columns, optional
         Labels in any order. The rows of each are a series, and the sorted labels, `Fit.groups`,
         are the first axis of the stack. Unless `nan_policy` raises, a row without one is left out.
+        With several columns, a label is a tuple.
     too_few : {"raise", "nan"}
         With ``"nan"``, a series with fewer than deg + 1 distinct points has NaN for its results.
     through : sequence of (t, value) or (t, value, order), optional
@@ -288,7 +290,9 @@ def fit(
     array([0., 7.])
     """
     problem = read_problem(count("deg", deg), nan_policy, too_few)
-    is_lone = groups is None and through is None and type(axis) is int and not axis
+    is_lone = (
+        groups is None and through is None and (axis is None or (type(axis) is int and not axis))
+    )
     if is_lone and (solved := _run.solve_vectors(problem, t, b, weights, USUAL_NAMES, False, True)):
         fitted = Fit._from_core(NUMBERS, ONE_COLUMN, solved.fit, None)
         _set_has_weights(fitted, weights is not None)

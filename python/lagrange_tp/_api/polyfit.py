@@ -36,7 +36,7 @@ def polyfit(
     cov: Literal[False] = False,
     *,
     nan_policy: NanPolicy = "raise",
-    axis: int = 0,
+    axis: int | str | None = None,
     groups: ArrayLike | None = None,
     too_few: TooFew = "raise",
     through: Through = None,
@@ -52,7 +52,7 @@ def polyfit(
     *,
     cov: Literal[True, "unscaled"],
     nan_policy: NanPolicy = "raise",
-    axis: int = 0,
+    axis: int | str | None = None,
     groups: ArrayLike | None = None,
     too_few: TooFew = "raise",
     through: Through = None,
@@ -68,7 +68,7 @@ def polyfit(
     cov: bool | Literal["unscaled"] = False,
     *,
     nan_policy: NanPolicy = "raise",
-    axis: int = 0,
+    axis: int | str | None = None,
     groups: ArrayLike | None = None,
     too_few: TooFew = "raise",
     through: Through = None,
@@ -83,7 +83,7 @@ def polyfit(
     cov: bool | Literal["unscaled"] = False,
     *,
     nan_policy: NanPolicy = "raise",
-    axis: int = 0,
+    axis: int | str | None = None,
     groups: ArrayLike | None = None,
     too_few: TooFew = "raise",
     through: Through = None,
@@ -124,7 +124,9 @@ def polyfit(
         raise ValueError(f'cov is {cov!r}; it must be True, False or "unscaled"')
     problem = read_problem(count("deg", deg), nan_policy, too_few)
     more, is_scaled = bool(full or cov), bool(cov) and not full and cov != "unscaled"
-    is_lone = groups is None and through is None and type(axis) is int and not axis
+    is_lone = (
+        groups is None and through is None and (axis is None or (type(axis) is int and not axis))
+    )
     is_lone = is_lone and (w is None or not is_scaled)
     if is_lone and (solved := _run.solve_vectors(problem, x, y, w, _NAMES, True, more)):
         if not more and solved.estimate[0] <= TRUSTED_ERROR:

@@ -17,6 +17,7 @@ from .._input import pairs
 from .._input.arrays import Array, Given, Layout, columns, count, read, read_shaped
 from .._input.axis import Axis
 from .._input.containers import together
+from .._input.dimensions import rows_first
 from .._input.pairs import Points
 from .._input.units import Unit
 from .._input.wording import judged
@@ -37,8 +38,9 @@ class LagrangePolynomial(Stored):
     is above 1e-8, and raises `OverflowError` for a result outside the range of a double.
 
     For dates, the variable of `deriv`, `integrate`, `roots` and `convert` is seconds since
-    1970-01-01T00:00 UTC. For durations it is seconds. If the nodes are a quantity of astropy or
-    pint, it is their unit: other quantities are converted to it, and bare numbers mean it.
+    1970-01-01T00:00: in UTC, or in the nodes' own calendar or time scale. For durations it is
+    seconds. If the nodes are a quantity of astropy or pint, it is their unit: other quantities are
+    converted to it, and bare numbers mean it.
 
     Parameters
     ----------
@@ -71,7 +73,7 @@ class LagrangePolynomial(Stored):
         nodes, values = together(nodes=nodes, values=values)
         given = read_shaped("nodes", nodes)
         axis = Axis.of(given)
-        real_columns, layout = columns("values", values)
+        real_columns, layout = columns("values", rows_first(nodes, values))
         with Explained(values=layout.locate):
             core = Core(axis.offsets("nodes", given), real_columns, axis.frame)
         self._set(_axis=axis, _layout=layout, _core=core, _labels=None)
@@ -92,9 +94,13 @@ class LagrangePolynomial(Stored):
         return self._core.degree
 
     @property
-    def nodes(self) -> Array:
-        """The nodes, read-only. Those of a fit are data points of its first series, increasing."""
-        return read_only(self._axis.points(self._core.nodes()))
+    def nodes(self) -> Any:
+        """The nodes, read-only. Those of a fit are data points of its first series, increasing.
+
+        Dates of cftime and times of astropy come back as that library holds them.
+        """
+        nodes = self._axis.points(self._core.nodes())
+        return read_only(nodes) if isinstance(nodes, np.ndarray) else nodes
 
     @property
     def values(self) -> Array:
@@ -224,7 +230,7 @@ class LagrangePolynomial(Stored):
 
     @standard_arithmetic
     def _summary(self) -> list[str]:
-        nodes = np.sort(self._axis.points(self._core.range()))
+        nodes = self._axis.points(self._core.range())
         unit = "" if self._axis.unit is None else f" {self._axis.unit.name}".rstrip()
         summary = [f"of degree {self.degree} on [{nodes[0]}, {nodes[-1]}]{unit}"]
         return [*summary, f"shape {self._layout.shape}"] if self._layout.shape else summary

@@ -12,8 +12,11 @@ from .. import _core
 from .._bridge import new
 from .._errors import checked
 from .._mode import standard_arithmetic
-from . import containers, units
-from .objects import EXACT_INTEGERS, from_list, from_objects
+from .clocks import TWO_DOUBLES
+from .containers import Given as Given
+from .containers import is_wide as is_wide
+from .containers import load
+from .objects import EXACT_INTEGERS, REMEDY, from_objects
 
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
@@ -24,14 +27,6 @@ _FLOAT64 = np.dtype(np.float64)
 _FLOAT_TYPES = (float, np.floating)
 # A count above this is refused by the core's own limits, and this one fits its integers.
 _LARGEST_COUNT = 2**31 - 1
-
-
-class Given(NamedTuple):
-    """An argument's values, its mask if any entry is masked, and its unit if it has one."""
-
-    array: Array
-    mask: Mask = None
-    measure: units.Measure | None = None
 
 
 def read(name: str, value: Any) -> Given:
@@ -52,25 +47,16 @@ def _read_other(name: str, value: Any) -> Given:
     if value is None:
         raise TypeError(f"{name} must hold numbers, not None")
     try:
-        if isinstance(value, list | tuple | range):
-            array, measure = from_list(name, value)
-        else:
-            array, measure = containers.from_container(name, value)
+        array, mask, measure = load(name, value)
     except ValueError as error:
         if "inhomogeneous" not in str(error) and "same shape" not in str(error):
             raise
         raise ValueError(f"{name} is not a rectangular array: {error}") from None
-    mask = None
-    if type(array) is not np.ndarray:
-        mask = np.ma.getmaskarray(array) if np.ma.is_masked(array) else None
-        array = np.asarray(array)
     if array.dtype.kind == "O":
-        if any(map(units.may_be_quantity, set(map(type, array.ravel())))):
-            items, inner = units.split_each(name, array.tolist())
-            array, measure = np.array(items, object), measure or inner
-        array = from_objects(name, array)
-    if array.dtype.kind not in "biufcMmO":
-        raise TypeError(f"{name} must hold numbers, not {array.dtype}; convert it first")
+        array, clock = from_objects(name, array if mask is None else np.where(mask, None, array))  # type: ignore
+        measure = clock or measure
+    if array.dtype.kind not in "biufcMmO" and array.dtype != TWO_DOUBLES:
+        raise TypeError(f"{name} must hold numbers, not {array.dtype}; {REMEDY}")
     return Given(array, mask, measure)
 
 
@@ -112,19 +98,10 @@ def floats(name: str, array: Array, mask: Mask = None) -> Floats:
 @standard_arithmetic
 def _cast(name: str, array: Array) -> Floats:
     if array.dtype.kind not in "biufO":
-        raise TypeError(f"{name} must be real numbers, not {array.dtype}")
+        kind = "astropy's times" if array.dtype == TWO_DOUBLES else array.dtype
+        raise TypeError(f"{name} must be real numbers, not {kind}")
     with np.errstate(all="ignore"):
         return array.astype(_FLOAT64)
-
-
-def is_wide(array: Array) -> bool:
-    """Tell whether a double may be too short for these real numbers."""
-    kind = array.dtype.kind
-    if kind in "iu" and array.itemsize == 8 and array.size:
-        # A Python loop over a few is faster than NumPy's two reductions.
-        ends = array.ravel().tolist() if array.size < 64 else (int(array.min()), int(array.max()))
-        return bool(max(ends) > EXACT_INTEGERS or min(ends) < -EXACT_INTEGERS)
-    return kind == "O" or (kind == "f" and array.itemsize > 8)
 
 
 def reals(name: str, value: object, ndim: int = 1) -> Floats:

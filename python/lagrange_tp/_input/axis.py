@@ -12,7 +12,7 @@ import numpy as np
 from .._bridge import PLAIN_FRAME, Frame
 from .._errors import checked
 from .._mode import standard_arithmetic
-from . import pairs
+from . import clocks, pairs
 from .arrays import Array, Floats, Given, Mask, floats, is_wide, read_shaped, require_axes
 from .containers import together
 from .objects import EXACT_INTEGERS
@@ -34,7 +34,7 @@ class Axis(NamedTuple):
 
     A tick is the unit of `dtype` for dates and durations, and one `unit` for numbers. An offset
     has 106 bits. The origin lets it be a plain double more often, which is faster, and serves
-    integers that have more bits than that.
+    integers that have more bits than that. The `unit` of dates is their clock, if not NumPy's.
     """
 
     dtype: str = "float64"
@@ -46,6 +46,8 @@ class Axis(NamedTuple):
         """Choose the axis for these points. Only those that are kept count."""
         array, _, measure = t
         unit = None if measure is None else measure.unit
+        if array.dtype.kind == "V":
+            return cls(_dtype(t).name, 0, unit)
         if array.dtype.kind in _KINDS or is_wide(array):
             return cls(*_type_and_origin(array, kept), unit)
         return NUMBERS if unit is None else cls(unit=unit)
@@ -98,7 +100,7 @@ class Axis(NamedTuple):
     @standard_arithmetic
     def _converted(self, name: str, t: Given, nodes: Nodes) -> Points:
         (array, mask, measure), own = t, np.dtype(self.dtype)
-        given, expected = (_KINDS.get(dtype.kind, "numbers") for dtype in (array.dtype, own))
+        given, expected = (_KINDS.get(dtype.kind, "numbers") for dtype in (_dtype(t), own))
         if given != expected:
             if array.dtype.kind == "f" and np.isnan(array).all():
                 return floats(name, array)  # What is missing is of no kind.
@@ -107,7 +109,10 @@ class Axis(NamedTuple):
             return floats(name, array)
         factor: Exact = 1
         offset: Exact = 0
-        if given != "numbers":
+        if array.dtype.kind == "V" and measure is not None:
+            array, factor = measure.convert(name, array, self.unit), _tick(_dtype(t)) / _tick(own)
+        elif given != "numbers":
+            clocks.require_alike(name, measure.unit if measure else None, self.unit)
             array = _evenly_ticked(array)
             factor = 1 if array.dtype == own else _tick(array.dtype) / _tick(own)
             missing = np.isnat(array)
@@ -133,6 +138,9 @@ class Axis(NamedTuple):
         """Return one distance along this axis, in ticks, exactly."""
         (array, mask, measure), is_time = given, self.dtype.startswith(_TIMES)
         require_axes(name, array, 0)
+        if is_time and array.dtype.kind == "V" and _dtype(given).kind == "m" and mask is None:
+            days = sum(map(Fraction, clocks.parts(array)[:, 0]))
+            return days * _tick(_dtype(given)) / _tick(np.dtype(self.dtype))
         if array.dtype.kind not in ("m" if is_time else "iufO"):
             wanted = "a duration, such as np.timedelta64(7, 'D')" if is_time else "a real number"
             raise TypeError(f"{name} must be {wanted}, not {array.dtype}")
@@ -146,9 +154,11 @@ class Axis(NamedTuple):
         return _fraction(array.item()) * linear[0]
 
     @standard_arithmetic
-    def points(self, offsets: Pair) -> Array:
+    def points(self, offsets: Pair) -> Any:
         """Undo `offsets`, in the data's type unless a fixed point needs another."""
         high, low = offsets
+        if self.unit is not None and clocks.is_clock(self.unit):
+            return clocks.restored(self.unit, self._replace(unit=None).points(offsets), high, low)
         if self.dtype == NUMBERS.dtype:
             return high
         if self.dtype == "longdouble":
@@ -231,6 +241,9 @@ def _type_and_origin(t: Array, kept: Mask) -> tuple[str, int]:
 
 def _mapped(name: str, t: Array, factor: Exact, offset: Exact, nodes: Nodes) -> Pair:
     """Return `t * factor + offset`."""
+    if t.dtype.kind == "V":
+        points = pairs.two_sum(*clocks.parts(t))
+        return points if factor == 1 and not offset else pairs.mapped(points, factor, offset)
     if t.dtype.kind in "biu":
         if factor == 1 and offset.denominator == 1 and abs(int(offset)) < 2**80:
             return pairs.of_integers(t, -int(offset))
@@ -300,6 +313,12 @@ def _times(ticks: list[Fraction], origin: int, dtype: np.dtype[Any]) -> Array:
         ):
             return np.array(counts, other)
     return np.array([int(n) if n == int(n) and abs(n) < 2**63 else "NaT" for n in ticks], dtype)
+
+
+def _dtype(t: Given) -> np.dtype[Any]:
+    """astropy's times stand for days."""
+    array, _, measure = t
+    return np.dtype(measure.unit.base) if array.dtype.kind == "V" and measure else array.dtype
 
 
 def _evenly_ticked(t: Array) -> Array:

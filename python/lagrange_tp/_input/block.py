@@ -8,6 +8,7 @@ import numpy as np
 
 from .._bridge import Arrays, Assessed, Condition, Problem
 from .._errors import Names
+from . import clocks
 from .arrays import (
     Array,
     Given,
@@ -114,7 +115,9 @@ class Reader(NamedTuple):
         layout, labels = Layout(values.shape[1:], self.is_complex), groups and groups.labels
         row_mask, idle = _either(t_mask, weights_mask), 0
         if scales is not None and self.counts_idle:
-            idle = self._idle(points, values, scales, _either(mask, row_mask), groups)
+            is_days = points.dtype.kind == "V"
+            seen = clocks.parts(points)[0].reshape(points.shape) if is_days else points
+            idle = self._idle(seen, values, scales, _either(mask, row_mask), groups)
         if points.ndim == 1 and (scales is None or scales.ndim == 1):
             # The series still share their rows.
             scales = drop(scales, row_mask)

@@ -1,27 +1,57 @@
-"""The one place that knows other libraries' containers."""
+"""Any container as a NumPy array that has lost no digit, mask, null, unit or kind of date."""
 
+import functools
+import itertools
+import numbers
 import sys
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import dask, units
-from .objects import EXACT_INTEGERS
+from . import clocks, dask
+from .adapters import Contents, contents_of, library_of
+from .objects import EXACT_INTEGERS, REMEDY, is_missing
+from .units import Measure
+
+_SCALARS = (str, bytes, np.generic, numbers.Number, Mapping)
 
 
-def unwrap(name: str, value: Any) -> tuple[Any, units.Measure | None]:
-    """Return what is inside xarray's and the unit libraries' wrappers, and its unit."""
-    # Attributes are sought on the type, since a Delayed claims to have them all.
-    kind = type(value)
-    if hasattr(kind, "data_vars"):
-        raise TypeError(f'{name} is a Dataset; pass one of its variables, as in ds["name"]')
-    if hasattr(kind, "dims") and hasattr(kind, "data"):
-        inside = value.data
-        if dask.may_be_lazy(inside) or units.may_be_quantity(type(inside)):
-            return unwrap(name, inside)
-        return value, None
-    value, measure = units.split(value)
+class Given(NamedTuple):
+    """An argument's values, its mask if any entry is masked, and its unit or clock if any."""
+
+    array: NDArray[Any]
+    mask: NDArray[np.bool_] | None = None
+    measure: Measure | None = None
+
+
+def load(name: str, value: Any) -> Given:
+    """Do as `np.asarray`, but leave as objects what that would spoil. A null is as NaN."""
+    if isinstance(value, list | tuple | range):
+        return _from_list(name, value)
+    if (contents := contents_of(name, value)) is not None:
+        return _from_contents(name, contents)
+    if dask.may_be_lazy(value):
+        return load(name, unwrap(name, value)[0].compute())
+    is_numpy = type(value) in (np.ndarray, np.ma.MaskedArray) or isinstance(value, _SCALARS)
+    array = np.asanyarray(value) if is_numpy else _from_unknown(name, value)
+    if isinstance(array, list):
+        return _from_list(name, array)
+    bare, mask = np.asarray(array), np.ma.getmask(array)
+    if bare.dtype.kind == "O" and (is_numpy or bare.ndim):
+        # A tuple among objects may be a label.
+        types = set(map(type, bare.ravel())) - {list, tuple}
+        if any(map(_is_container, types)):
+            return _from_contents(name, Contents(bare.tolist(), mask))
+    return Given(bare, _union(bare, mask))
+
+
+def unwrap(name: str, value: Any) -> tuple[Any, Measure | None]:
+    """Return what is inside the wrappers that can hold a Dask array, and its unit."""
+    measure = None
+    while dask.may_be_lazy(value) and (contents := contents_of(name, value)):
+        value, measure = contents.inside, measure or contents.measure
     if dask.may_be_lazy(value) and not dask.is_lazy(value):
         raise TypeError(
             f"{name} is a {type(value).__name__}; pass a Dask array or Series, as from "
@@ -46,28 +76,135 @@ def together(**arguments: Any) -> list[Any]:
     return list(arguments.values())
 
 
-def from_container(name: str, value: Any) -> tuple[NDArray[Any], units.Measure | None]:
-    """Do as `np.asanyarray`, but where that would drop a unit, a mask, a digit or a date's kind."""
-    value, measure = unwrap(name, value)
-    if dask.is_lazy(value):
-        # The chunks may be quantities themselves.
-        array, inner = from_container(name, value.compute())
-        return array, measure or inner
-    if hasattr(type(value), "unmasked"):
-        return np.ma.MaskedArray(value.unmasked, value.mask), measure
-    dtype = getattr(value, "dtype", None)
-    if hasattr(dtype, "na_value"):
-        value = _from_extension(value)
-    return np.asanyarray(value), measure
+def is_wide(array: NDArray[Any]) -> bool:
+    """Tell whether a double may be too short for these real numbers."""
+    kind = array.dtype.kind
+    if kind in "iu" and array.itemsize == 8 and array.size:
+        # A Python loop over a few is faster than NumPy's two reductions.
+        ends = array.ravel().tolist() if array.size < 64 else (int(array.min()), int(array.max()))
+        return bool(max(ends) > EXACT_INTEGERS or min(ends) < -EXACT_INTEGERS)
+    return kind == "O" or (kind == "f" and array.itemsize > 8)
 
 
-def _from_extension(value: Any) -> Any:
-    """pandas would give periods and zoned dates as objects, and integers with gaps as floats."""
-    if type(value.dtype).__name__ == "PeriodDtype":
-        return getattr(value, "array", value).start_time
-    if getattr(value.dtype, "tz", None) is not None:
-        return np.asarray(value, value.dtype.base)
-    if value.dtype.kind in "iu" and hasattr(value, "isna") and value.isna().any():
-        doubles = value.to_numpy(float, na_value=np.nan)
-        return np.asarray(value, object) if (abs(doubles) >= EXACT_INTEGERS).any() else doubles
-    return value
+def holds_containers(items: Sequence[Any]) -> bool:
+    return any(map(_is_container, _leaf_types(items)))
+
+
+@functools.lru_cache
+def _is_container(kind: Any) -> bool:
+    if issubclass(kind, _SCALARS):
+        return False
+    is_sequence = hasattr(kind, "__len__") and hasattr(kind, "__getitem__")
+    return is_sequence or hasattr(kind, "__array__") or library_of(kind) not in ("", "pandas")
+
+
+def _from_contents(name: str, contents: Contents) -> Given:
+    array, mask, measure = load(name, contents.inside)
+    if contents.is_table:
+        array, mask = np.moveaxis(array, 0, -1), mask if mask is None else np.moveaxis(mask, 0, -1)
+    if (codes := contents.codes) is not None:
+        if (codes < 0).any():
+            if array.dtype.kind not in "fcMm":
+                is_short = array.dtype.kind in "biu" and not is_wide(array)
+                array = array.astype(float if is_short else object)
+            array = np.concatenate(
+                [array, np.full((1, *array.shape[1:]), None).astype(array.dtype)]
+            )
+        array = array[codes, ...]
+    return Given(array, _union(array, mask, contents.mask), contents.measure or measure)
+
+
+def _union(array: NDArray[Any], *masks: Any) -> NDArray[np.bool_] | None:
+    """Join masks that broadcast to an array. Return None if they hide nothing."""
+    hiding = [
+        np.asarray(mask, bool) for mask in masks if mask is not None and mask is not np.ma.nomask
+    ]
+    hiding = [mask for mask in hiding if mask.any()]
+    return np.broadcast_to(functools.reduce(np.logical_or, hiding), array.shape) if hiding else None
+
+
+def _from_list(name: str, items: Sequence[Any]) -> Given:
+    types = _leaf_types(items)
+    if any(map(_is_container, types)):
+        return _stacked(name, [load(name, item) for item in items])
+    # NumPy would make text of a NaN among strings, and wrap dates round to share a unit.
+    if any(issubclass(kind, str | np.datetime64 | np.timedelta64) for kind in types):
+        return Given(np.array(items, object))
+    array = np.asarray(items)
+    may_round = array.dtype == np.float64 and not types <= {float, np.float64}
+    if may_round and (abs(array) >= EXACT_INTEGERS).any():
+        return Given(np.array(items, object))
+    return Given(array)
+
+
+def _leaf_types(items: Any) -> set[type]:
+    types = set(map(type, items))
+    if list not in types and tuple not in types:
+        return types
+    nested = (item for item in items if type(item) in (list, tuple))
+    return types - {list, tuple} | _leaf_types(list(itertools.chain.from_iterable(nested)))
+
+
+def _stacked(name: str, parts: list[Given]) -> Given:
+    """Join arrays along a new first axis, in the unit of the first that has one."""
+    if len(shapes := {part.array.shape for part in parts}) > 1:
+        raise ValueError(f"{name} is not a rectangular array: it holds the shapes {sorted(shapes)}")
+    first = next((part.measure for part in parts if part.measure), None)
+    arrays = [
+        np.asarray(measure.convert(name, array, first.unit)) if measure and first else array
+        for array, _, measure in parts
+    ]
+    dtypes, mask = {array.dtype for array in arrays}, None
+    if any(part.mask is not None for part in parts):
+        mask = np.array([np.zeros(a.shape, bool) if m is None else m for a, m, _ in parts])
+    are_numbers = all(dtype.kind in "biufc" for dtype in dtypes)
+    if len(dtypes) > 1 and (not are_numbers or any(map(is_wide, arrays))):
+        arrays = [_objects(array, part.mask) for array, part in zip(arrays, parts, strict=True)]
+        if clocks.TWO_DOUBLES in dtypes:
+            arrays = [_days(name, array) for array in arrays]
+    # `np.array` is faster, but would keep an array with no axes as one object.
+    return Given(np.stack(arrays) if arrays[0].dtype.kind == "O" else np.array(arrays), mask, first)
+
+
+def _objects(array: NDArray[Any], mask: NDArray[np.bool_] | None) -> NDArray[Any]:
+    """Masked entries become None, so that `np.ma.masked` can stand among dates."""
+    if array.dtype == clocks.TWO_DOUBLES:
+        return array
+    # `astype` would make integers of some dates.
+    items = np.fromiter(array.ravel(), object) if array.dtype.kind in "Mm" else array.astype(object)
+    return np.where(False if mask is None else mask, None, items.reshape(array.shape))  # type: ignore
+
+
+def _days(name: str, array: NDArray[Any]) -> NDArray[Any]:
+    if array.dtype == clocks.TWO_DOUBLES:
+        return array
+    if not all(map(is_missing, array.ravel())):
+        raise TypeError(f"{name} mixes astropy's times with other values; give one kind")
+    return clocks.missing_days(array.shape)
+
+
+def _from_unknown(name: str, value: Any) -> Any:
+    """Return an array or a list. Refuse a container that reports more gaps than that shows."""
+    kind: Any = type(value)
+    has_array = hasattr(kind, "__array__") or hasattr(value, "__array_interface__")
+    is_arrow = hasattr(kind, "__arrow_c_stream__") or hasattr(kind, "__arrow_c_array__")
+    # `typecode` is that of the standard library's arrays.
+    is_buffer = any(hasattr(value, attribute) for attribute in ("shape", "typecode"))
+    is_list = _is_container(kind) and hasattr(kind, "__len__") and not (has_array or is_buffer)
+    found: Any = list(value) if is_list else np.asanyarray(value)
+    if isinstance(found, np.ma.MaskedArray):
+        return found
+    reports = [getattr(value, a, None) for a in ("null_count", "is_null", "isna", "isnull")]
+    reports = [report() if callable(report) else report for report in reports]
+    if not callable(mask := getattr(value, "mask", None)):
+        reports.append(mask)
+    counts = [np.asarray(report).sum() for report in reports if report is not None]
+    if (is_arrow and not counts) or (any(counts) and max(counts) > _gaps(np.asarray(found))):
+        raise TypeError(f"{name} is a {kind.__name__}, whose gaps cannot be read; {REMEDY}")
+    return found
+
+
+def _gaps(array: NDArray[Any]) -> int:
+    if array.dtype.kind == "O":
+        return sum(map(is_missing, array.ravel()))
+    return int(np.count_nonzero(array != array))

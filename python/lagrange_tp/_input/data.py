@@ -8,10 +8,11 @@ import numpy as np
 
 from .._bridge import NanPolicy, Problem, TooFew
 from .._errors import USUAL_NAMES, Names
-from . import containers, dask
+from . import containers, dask, dimensions
 from .arrays import Given, Layout, read
 from .axis import Axis
 from .block import Reader
+from .files import FileArray, is_large_file, loaded
 from .groups import read_groups
 from .through import Through, read_through
 
@@ -32,7 +33,7 @@ def read_problem(degree: int, nan_policy: NanPolicy, too_few: TooFew) -> Problem
 
 
 class Data(NamedTuple):
-    """NumPy arrays or Dask collections, with their rows along the first axis.
+    """NumPy arrays, arrays in files or Dask collections, with their rows along the first axis.
 
     A t or weights that all series share is a vector. Others can be broadcast to b's shape.
     """
@@ -70,9 +71,11 @@ class Data(NamedTuple):
     def on_one_axis(self, axis: Axis | None = None) -> "Data":
         """Fix the axis for all blocks: by default that of a fit in memory, if t is at hand."""
         (points, _, measure), axis = self.sample, axis or self.reader.axis
-        if axis is None and dask.is_lazy(self.t):
-            if "O" in (points.dtype.kind, self.t.dtype.kind if self.t.ndim == 1 else ""):
-                points = read(self.reader.names.t, self.t).array
+        if axis is None and (dask.is_lazy(self.t) or isinstance(self.t, FileArray)):
+            has_dtype = self.t.ndim == 1 or not dask.is_frame(self.t)
+            if "O" in (points.dtype.kind, self.t.dtype.kind if has_dtype else ""):
+                points, _, inner = read(self.reader.names.t, loaded(self.t))
+                measure = inner or measure
             else:
                 axis = self.axis_by_type()
         return self._replace(
@@ -85,7 +88,7 @@ def read_data(
     t: Any,
     b: Any,
     weights: Any = None,
-    axis: Any = 0,
+    axis: Any = None,
     groups: Any = None,
     through: Through = None,
     names: Names = USUAL_NAMES,
@@ -93,24 +96,33 @@ def read_data(
     given = {names.t: np.empty(0) if t is ROW_NUMBERS else t, names.b: b}
     if weights is not None:
         given[names.weights] = weights
-    opened = {name: _opened(name, value) for name, value in given.items()}
+    # Dask's workers cannot be given an open file.
+    may_stay = any(map(is_large_file, given.values())) and not any(
+        containers.is_lazy(name, value) for name, value in [*given.items(), ("groups", groups)]
+    )
+    opened = {name: _opened(name, value, may_stay) for name, value in given.items()}
     values, _, b_measure = opened[names.b][1]
     is_complex = Layout.of(names.b, values).is_complex
-    axis, is_lazy = _normalised(axis, values.ndim, names.b), dask.is_lazy(opened[names.b][0])
+    is_lazy = dask.is_lazy(opened[names.b][0])
+    axis = dimensions.row_axis(axis, _shape(*opened[names.b]), names, t, b, weights, groups)
 
     unsized = [name for name, (bare, _) in opened.items() if dask.lacks_sizes(bare, axis)]
     if len(unsized) == 1:
         opened[unsized[0]] = dask.with_sizes(opened[unsized[0]][0]), opened[unsized[0]][1]
     elif unsized:
         # Sizes that are measured in one reading need not hold in the next.
-        *loaded, groups = containers.together(**given, groups=groups)
-        opened = {name: _opened(name, value) for name, value in zip(given, loaded, strict=True)}
+        *whole, groups = containers.together(**given, groups=groups)
+        opened = {name: _opened(name, value) for name, value in zip(given, whole, strict=True)}
 
+    bares = [
+        dimensions.aligned(name, given[name], bare, names.b, b, axis)
+        for name, (bare, _) in opened.items()
+    ]
     shapes = [
-        (sample.array if dask.is_frame(bare) else bare).shape for bare, sample in opened.values()
+        _shape(bare, sample) for bare, (_, sample) in zip(bares, opened.values(), strict=True)
     ]
     points, values, *scales = (
-        _rows_first(names, i, bare, shapes, axis) for i, (bare, _) in enumerate(opened.values())
+        _rows_first(names, i, bare, shapes, axis) for i, bare in enumerate(bares)
     )
     if np.ma.isMaskedArray(b):
         values = np.ma.asarray(values)
@@ -132,8 +144,11 @@ def read_data(
     )
 
 
-def _opened(name: str, value: Any) -> tuple[Any, Given]:
-    """Return a bare NumPy array or Dask collection, and a sample of its type, shape and unit."""
+def _opened(name: str, value: Any, may_stay_on_file: bool = False) -> tuple[Any, Given]:
+    """Return a bare array or Dask collection, and a sample with its type, axes and unit."""
+    if may_stay_on_file and is_large_file(value):
+        on_file = FileArray(value)
+        return on_file, read(name, on_file.corner)
     if containers.is_lazy(name, value):
         bare, measure = containers.unwrap(name, value)
         sample, _, inner = read(name, dask.sample(bare))
@@ -142,12 +157,8 @@ def _opened(name: str, value: Any) -> tuple[Any, Given]:
     return array if mask is None else np.ma.MaskedArray(array, mask), Given(array, None, measure)
 
 
-def _normalised(axis: Any, ndim: int, name: str) -> int:
-    if isinstance(axis, bool) or not hasattr(type(axis), "__index__"):
-        raise TypeError(f"axis must be a whole number, not {axis!r}")
-    if not -ndim <= axis < ndim:
-        raise np.exceptions.AxisError(axis, ndim, name)
-    return int(axis) % ndim
+def _shape(bare: Any, sample: Given) -> tuple[int, ...]:
+    return tuple((sample.array if dask.is_frame(bare) else bare).shape)
 
 
 def _rows_first(
@@ -157,6 +168,9 @@ def _rows_first(
     own, whole, is_b = shapes[i], shapes[1], i == 1
     if len(own) == 1 or (is_b and not axis):
         return argument
+    if isinstance(argument, FileArray) and own == whole:
+        return FileArray(argument.source, axis)
+    argument = loaded(argument)
     if len(whole) == 1 and own[1:] == (1,):
         return (argument.iloc if dask.is_frame(argument) else argument)[:, 0]
     sizes = [pair for k, pair in enumerate(zip(own, whole, strict=False)) if k != axis]

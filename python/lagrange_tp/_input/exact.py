@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, floats, require_axes
+from .containers import holds_containers, load
 
 # Writing out a Decimal takes quadratic time, and cannot be interrupted.
 _MOST_DIGITS = 100_000
@@ -15,14 +16,10 @@ _MOST_DIGITS = 100_000
 
 def exact_array(name: str, value: Any) -> Array:
     """Return float64 if that surely holds every entry, and otherwise the entries as they are."""
-    if np.ma.is_masked(value) or (
-        isinstance(value, list | tuple) and any(map(np.ma.is_masked, value))
-    ):
+    is_plain = isinstance(value, list | tuple) and not holds_containers(value)
+    array, mask, _ = (np.array(value, object), None, None) if is_plain else load(name, value)
+    if mask is not None:
         raise ValueError(f"{name} has masked entries; give every entry a value")
-    # NumPy and pandas would round integers that stand beside floats.
-    if hasattr(value, "iloc"):
-        value = value.to_numpy(object)
-    array = np.array(value, object) if isinstance(value, list | tuple) else np.asarray(value)
     if array.dtype.kind not in "biufO":
         raise TypeError(f"{name} must be real numbers, not {array.dtype}")
     require_axes(name, array, 2)

@@ -23,7 +23,7 @@ def of_integers(integers: Array, origin: int = 0) -> Pair:
     """Return `integers - origin` exactly, for an origin below 2⁸⁰. In 64 bits it could wrap."""
     wide = integers.astype(np.uint64 if integers.dtype.kind == "u" else np.int64, copy=False)
     upper, lower = wide >> wide.dtype.type(32), wide & wide.dtype.type(2**32 - 1)
-    return _sum((upper - float(origin >> 32)) * 2.0**32, lower - float(origin % 2**32))
+    return two_sum((upper - float(origin >> 32)) * 2.0**32, lower - float(origin % 2**32))
 
 
 def of_floats(numbers: Array) -> Pair:
@@ -48,7 +48,7 @@ def mapped(points: Pair, factor: Exact, offset: Exact) -> Pair:
         divisor = of_number(factor.denominator)
         quotient = result[0] / divisor[0]
         remainder = _add(result, _multiply((-quotient, 0.0), divisor))
-        result = _sum(quotient, remainder[0] / divisor[0])
+        result = two_sum(quotient, remainder[0] / divisor[0])
     # Infinities, and products near the end of the range, come out as NaN.
     failed = np.isnan(result[1])
     rough = points[0] * float(factor) + float(offset)
@@ -78,7 +78,7 @@ def replaced(points: Points, rows: Array | None, high: float, low: float = 0.0) 
     return np.where(rows, high, points)
 
 
-def _sum(a: Any, b: Any) -> tuple[Any, Any]:
+def two_sum(a: Any, b: Any) -> tuple[Any, Any]:
     """Knuth's error-free sum."""
     total = a + b
     part = total - a
@@ -86,16 +86,16 @@ def _sum(a: Any, b: Any) -> tuple[Any, Any]:
 
 
 def _add(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
-    (high, error), (low, low_error) = _sum(a[0], b[0]), _sum(a[1], b[1])
-    high, error = _sum(high, error + low)
-    return _sum(high, error + low_error)
+    (high, error), (low, low_error) = two_sum(a[0], b[0]), two_sum(a[1], b[1])
+    high, error = two_sum(high, error + low)
+    return two_sum(high, error + low_error)
 
 
 def _multiply(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
     """Dekker's product, since NumPy has no fused multiply-add."""
     product, (a1, a2), (b1, b2) = a[0] * b[0], _halves(a[0]), _halves(b[0])
     error = ((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2
-    return _sum(product, error + (a[0] * b[1] + a[1] * b[0]))
+    return two_sum(product, error + (a[0] * b[1] + a[1] * b[0]))
 
 
 def _halves(a: Any) -> tuple[Any, Any]:

@@ -1,6 +1,8 @@
-"""The quantities of astropy and pint, known by their attributes so that neither is imported."""
+"""The quantities of astropy and pint, and how to convert them without importing either."""
 
+import contextlib
 import math
+import sys
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -22,6 +24,9 @@ class Unit(NamedTuple):
     name: str
     base: str
     scale: float
+    function: str = ""
+    """For astropy's logarithms, it is `scale` times this function of `reference` times `base`."""
+    reference: float = 1.0
 
 
 class Measure:
@@ -33,32 +38,41 @@ class Measure:
             name = format(self._live, "D")
             self.unit = Unit("pint", name, name, 1.0)
             return
-        self._live = quantity.unit
-        # astropy cannot parse the name of a unit that is not enabled, such as the mile.
-        base, scale = self._live.decompose(), 1.0
-        if hasattr(base, "bases"):
-            powers = map(pow, base.bases, base.powers)
-            scale = float(base.scale)
-            base = math.prod(powers, start=base**0)
-        self.unit = Unit("astropy", self._live.to_string(), base.to_string(), scale)
+        self._live = live = quantity.unit
+        if not hasattr(live, "physical_unit"):
+            self.unit = Unit("astropy", live.to_string(), *_decomposed(live))
+            return
+        function = type(live)().function_unit
+        base, reference = _decomposed(live.physical_unit)
+        scale = float(live.function_unit.to(function))
+        self.unit = Unit("astropy", live.to_string(), base, scale, function.to_string(), reference)
 
     def convert(self, name: str, numbers: Any, unit: Unit | None) -> Any:
         """Return the numbers in another unit, or in none, as the library rounds them."""
         own = self.unit
-        if unit == own:
+        # Format 2 held a logarithmic unit only as text.
+        if unit == own or (own.function and unit and not unit.function and unit.name == own.name):
             return numbers
         if unit is not None and unit.library != own.library:
             raise TypeError(
                 f"{name} has a unit of {own.library}, but the data have one of {unit.library}; "
                 f"give one kind, or bare numbers in {unit.name}"
             )
-        base, scale = ("", 1.0) if unit is None else (unit.base, unit.scale)
+        _, _, base, scale, function, reference = unit or Unit(own.library, "", "", 1.0)
         try:
             if own.library == "pint":
-                return self._quantity(numbers, self._live).m_as(base)
-            if base == own.base:
+                # To pint an angle is a pure number, but the data may well be in degrees.
+                if unit is not None or self._quantity(1.0, self._live).unitless:
+                    return self._quantity(numbers, self._live).m_as(base)
+            elif (base, function, reference) == (own.base, own.function, own.reference):
                 return numbers * (own.scale / scale)
-            return self._live.to(base, numbers) / scale
+            elif function:
+                parse = sys.modules["astropy.units"].Unit
+                return (
+                    self._live.to(parse(function)(parse(reference * parse(base))), numbers) / scale
+                )
+            else:
+                return self._live.to(base, numbers) / scale
         except (TypeError, ValueError, AttributeError) as error:
             if unit is not None:
                 fault = f"which cannot be converted to {unit.name or 'a pure number'}"
@@ -89,36 +103,17 @@ class Measure:
         return exact, after
 
 
-def may_be_quantity(kind: type) -> bool:
-    return hasattr(kind, "m_as") or (hasattr(kind, "unit") and hasattr(kind, "value"))
+def _decomposed(unit: Any) -> tuple[str, float]:
+    """Return astropy's base units as text, and their factor, of which text would keep six digits.
 
-
-def split(value: Any) -> tuple[Any, Measure | None]:
-    """Return the bare numbers, and the unit if there is one."""
-    kind = type(value)
-    if hasattr(kind, "m_as"):
-        return value.magnitude, Measure(value)
-    # pandas' dates have a unit too, which is text.
-    if hasattr(kind, "unit") and hasattr(value.unit, "decompose"):
-        return value.value, Measure(value)
-    return value, None
-
-
-def split_each(name: str, items: Any) -> tuple[Any, Measure | None]:
-    """Do the same for nested lists of quantities, in the unit of the first."""
-    first: Measure | None = None
-
-    def bare(item: Any) -> Any:
-        nonlocal first
-        if isinstance(item, list | tuple):
-            return [bare(entry) for entry in item]
-        numbers, measure = split(item)
-        if measure is None:
-            return numbers
-        first = first or measure
-        return measure.convert(name, numbers, first.unit)
-
-    return bare(items), first
+    astropy cannot parse the name of a unit that is not enabled, such as the mile.
+    """
+    # A unit that it does not know, from a FITS file perhaps, stands only for itself.
+    with contextlib.suppress(ValueError):
+        base = unit.decompose()
+        product: Any = math.prod(map(pow, base.bases, base.powers), start=base**0)
+        return product.to_string(), float(base.scale)
+    return unit.to_string(), 1.0
 
 
 def _decimal(number: float, noise: float) -> Fraction | None:

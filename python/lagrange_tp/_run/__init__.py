@@ -42,9 +42,8 @@ def map_series(
 
 def collect(function: Callable[[Block], T], data: Data) -> list[Piece[T]]:
     """Return, at once, the place and the result of each block of whole series."""
-    if dask_series.has_blocks(data):
-        return dask_series.collect(function, data)
-    return [((), memory.apply(function, data))]
+    run = dask_series.collect if dask_series.has_blocks(data) else memory.collect
+    return run(function, data)
 
 
 def is_too_long(data: Data) -> bool:

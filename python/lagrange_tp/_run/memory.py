@@ -1,6 +1,7 @@
-"""Work on this thread: on data that are loaded whole, or on chunks of rows from a file."""
+"""Work on this thread: on data that are loaded whole, or on parts of a file in turn."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -12,12 +13,16 @@ from .._input import containers
 from .._input.arrays import require_rows
 from .._input.block import Block, is_plain
 from .._input.data import Data
+from .._input.files import FileArray, loaded
+from .solution import Piece
 
 T = TypeVar("T")
 
 # Entries that are converted at a time, and the fewest rows that are worth a call of the core.
 _CHUNK_ENTRIES = 2**19
 _LEAST_ROWS = 2**10
+# Entries in a block of whole series from a file.
+_BLOCK_ENTRIES = 2**21
 # The general solver may copy some dozens of series. With fewer rows than this, that is little.
 _LONG_MAP = 2**15
 
@@ -26,14 +31,41 @@ def apply(function: Callable[[Block], T], data: Data) -> T:
     """Load the data, and give them to the function as one block."""
     names = data.reader.names
     arguments = {names.t: data.t, names.b: data.b, names.weights: data.weights}
-    block = data.reader.read(*containers.together(**arguments, groups=data.groups))
+    block = data.reader.read(*map(loaded, containers.together(**arguments, groups=data.groups)))
     with block.wording:
         return function(block)
 
 
+def collect(function: Callable[[Block], T], data: Data) -> list[Piece[T]]:
+    """Give the function all series at once, or a block at a time if b is in a file."""
+    if not isinstance(data.b, FileArray):
+        return [((), apply(function, data))]
+    room, cuts = max(_BLOCK_ENTRIES // len(data.b), 1), []
+    for length in reversed(data.shape):
+        cuts.append([slice(i, min(i + room, length)) for i in range(0, length, room)])
+        room = max(room // length, 1)
+    data, pieces = data.on_one_axis(), []
+    for spans in itertools.product(*reversed(cuts)):
+        t, b, weights = (_series(array, spans) for array in (data.t, data.b, data.weights))
+        block = data.reader.read(t, b, weights, data.groups, spans)
+        with block.wording:
+            pieces.append((spans, function(block)))
+    return pieces
+
+
+def _series(array: Any, spans: tuple[slice, ...]) -> Any:
+    """Return the part of t, b or the weights that belongs to a block."""
+    if array is None:
+        return None
+    each = zip(spans, array.shape[1:], strict=False)
+    return array[(slice(None), *(span if size > 1 else slice(None) for span, size in each))]
+
+
 def suits_sums(data: Data) -> bool:
-    """Tell whether a memory map would be copied if it were read as one block."""
+    """Tell whether a file's long series would be copied if they were read as one block."""
     arguments = [array for array in (data.t, data.b, data.weights) if array is not None]
+    if any(isinstance(array, FileArray) for array in arguments):
+        return data.shares_points and len(data.b) > max(math.prod(data.shape), _LEAST_ROWS)
     if not (any(map(_is_mapped, arguments)) and data.shares_points):
         return False
     if len(data.t) < _LONG_MAP and is_plain(data.b):

@@ -42,15 +42,16 @@ def _choose_axis(data: Data, rows: Chunks) -> Axis:
     if kind != "O" and (kind != "f" or data.t.dtype.kind == "f"):
         return data.axis_by_type()
     # Python objects may be anything, and integers among them of any size.
-    points = np.array(rows.fold(functools.partial(_landmarks, data.reader), operator.add), object)
-    return Axis.of(Given(read(data.reader.names.t, points).array, None, data.sample.measure))
+    found = rows.fold(functools.partial(_landmarks, data.reader), operator.add)
+    points = read(data.reader.names.t, np.array([p for each in found for p in each.array], object))
+    measure = next((each.measure for each in found if each.measure), data.sample.measure)
+    return Axis.of(points._replace(measure=measure))
 
 
-def _landmarks(reader: Reader, _: int, t: Any, b: Any, weights: Any = None) -> list[Any]:
-    scales = reader.read(t, b, weights).arrays.weights
-    return list(
-        landmarks(read(reader.names.t, t).array, None if scales is None else nonzero(scales))
-    )
+def _landmarks(reader: Reader, _: int, t: Any, b: Any, weights: Any = None) -> list[Given]:
+    scales, given = reader.read(t, b, weights).arrays.weights, read(reader.names.t, t)
+    kept = None if scales is None else nonzero(scales)
+    return [Given(landmarks(given.array, kept), None, given.measure)]
 
 
 class _Tally(NamedTuple):
