@@ -140,6 +140,7 @@ def test_any_damage_to_a_pickle_is_found():
         np.array([0.5, 2], np.float32),
         np.array(["2020-01", "2021-01"], "M8[M]"),
         np.array([np.str_(""), np.str_("b")], object),
+        np.array([(1, "a"), (1, "b")], [("k", "M8[ns]"), ("name", object)]),
         np.fromiter([("a", np.int8(1)), ("a", np.int8(2))], object),
     ],
     ids=str,

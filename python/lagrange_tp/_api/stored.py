@@ -69,6 +69,8 @@ def dump_labels(labels: Any) -> Any:
     if not isinstance(labels, np.ndarray | np.generic):
         return labels
     array = np.asarray(labels)
+    if array.dtype.names:
+        return {"fields": array.dtype.descr, "records": array.tolist()}
     if array.dtype.kind in "OT":
         return {"items": [dump_labels(label) for label in array.tolist()]}
     return {"dtype": array.dtype.str, "shape": array.shape, "bytes": array.tobytes()}
@@ -80,6 +82,8 @@ def load_labels(stored: Any) -> Any:
         return tuple(map(load_labels, stored))
     if type(stored) is not dict:
         return stored
+    if "fields" in stored:
+        return np.array(stored["records"], stored["fields"])[()]
     if "items" in stored:
         return np.fromiter(map(load_labels, stored["items"]), object, len(stored["items"]))
     return np.ndarray(stored["shape"], stored["dtype"], bytearray(stored["bytes"]))[()]

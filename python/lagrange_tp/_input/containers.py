@@ -10,11 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._bridge import new
 from . import clocks, dask
 from .adapters import Contents, contents_of, library_of
 from .objects import EXACT_INTEGERS, REMEDY, is_missing
 from .units import Measure
 
+_LISTS = (list, tuple, range)
+_BUILT_IN = {float, int, bool, complex}
 _SCALARS = (str, bytes, np.generic, numbers.Number, Mapping)
 
 
@@ -28,7 +31,9 @@ class Given(NamedTuple):
 
 def load(name: str, value: Any) -> Given:
     """Do as `np.asarray`, but leave as objects what that would spoil. A null is as NaN."""
-    if isinstance(value, list | tuple | range):
+    if type(value) is np.ndarray and value.dtype.kind != "O":
+        return new(Given, (value, None, None))
+    if isinstance(value, _LISTS):
         return _from_list(name, value)
     if (contents := contents_of(name, value)) is not None:
         return _from_contents(name, contents)
@@ -111,7 +116,8 @@ def _from_contents(name: str, contents: Contents) -> Given:
                 [array, np.full((1, *array.shape[1:]), None).astype(array.dtype)]
             )
         array = array[codes, ...]
-    return Given(array, _union(array, mask, contents.mask), contents.measure or measure)
+    mask = mask if contents.mask is None else _union(array, mask, contents.mask)
+    return Given(array, mask, contents.measure or measure)
 
 
 def _union(array: NDArray[Any], *masks: Any) -> NDArray[np.bool_] | None:
@@ -125,11 +131,12 @@ def _union(array: NDArray[Any], *masks: Any) -> NDArray[np.bool_] | None:
 
 def _from_list(name: str, items: Sequence[Any]) -> Given:
     types = _leaf_types(items)
-    if any(map(_is_container, types)):
-        return _stacked(name, [load(name, item) for item in items])
-    # NumPy would make text of a NaN among strings, and wrap dates round to share a unit.
-    if any(issubclass(kind, str | np.datetime64 | np.timedelta64) for kind in types):
-        return Given(np.array(items, object))
+    if not types <= _BUILT_IN:
+        if any(map(_is_container, types)):
+            return _stacked(name, [load(name, item) for item in items])
+        # NumPy would make text of a NaN among strings, and wrap dates round to share a unit.
+        if any(issubclass(kind, str | np.datetime64 | np.timedelta64) for kind in types):
+            return Given(np.array(items, object))
     array = np.asarray(items)
     may_round = array.dtype == np.float64 and not types <= {float, np.float64}
     if may_round and (abs(array) >= EXACT_INTEGERS).any():

@@ -96,11 +96,8 @@ def read_data(
     given = {names.t: np.empty(0) if t is ROW_NUMBERS else t, names.b: b}
     if weights is not None:
         given[names.weights] = weights
-    # Dask's workers cannot be given an open file.
-    may_stay = any(map(is_large_file, given.values())) and not any(
-        containers.is_lazy(name, value) for name, value in [*given.items(), ("groups", groups)]
-    )
-    opened = {name: _opened(name, value, may_stay) for name, value in given.items()}
+    arguments = t, b, weights, groups
+    opened = {name: _opened(name, value, arguments) for name, value in given.items()}
     values, _, b_measure = opened[names.b][1]
     is_complex = Layout.of(names.b, values).is_complex
     is_lazy = dask.is_lazy(opened[names.b][0])
@@ -112,17 +109,14 @@ def read_data(
     elif unsized:
         # Sizes that are measured in one reading need not hold in the next.
         *whole, groups = containers.together(**given, groups=groups)
-        opened = {name: _opened(name, value) for name, value in zip(given, whole, strict=True)}
+        opened = {name: _opened(name, a, arguments) for name, a in zip(given, whole, strict=True)}
 
-    bares = [
-        dimensions.aligned(name, given[name], bare, names.b, b, axis)
-        for name, (bare, _) in opened.items()
-    ]
-    shapes = [
-        _shape(bare, sample) for bare, (_, sample) in zip(bares, opened.values(), strict=True)
-    ]
+    if dimensions.are_named(b):
+        for name, (bare, sample) in opened.items():
+            opened[name] = dimensions.aligned(name, given[name], bare, names.b, b, axis), sample
+    shapes = [_shape(*each) for each in opened.values()]
     points, values, *scales = (
-        _rows_first(names, i, bare, shapes, axis) for i, bare in enumerate(bares)
+        _rows_first(names, i, bare, shapes, axis) for i, (bare, _) in enumerate(opened.values())
     )
     if np.ma.isMaskedArray(b):
         values = np.ma.asarray(values)
@@ -144,9 +138,12 @@ def read_data(
     )
 
 
-def _opened(name: str, value: Any, may_stay_on_file: bool = False) -> tuple[Any, Given]:
+def _opened(name: str, value: Any, arguments: tuple[Any, ...]) -> tuple[Any, Given]:
     """Return a bare array or Dask collection, and a sample with its type, axes and unit."""
-    if may_stay_on_file and is_large_file(value):
+    if type(value) is np.ndarray and value.dtype.kind in "biufcMm":
+        return value, read(name, value)
+    # Dask's workers cannot be given an open file.
+    if is_large_file(value) and not any(containers.is_lazy("an argument", a) for a in arguments):
         on_file = FileArray(value)
         return on_file, read(name, on_file.corner)
     if containers.is_lazy(name, value):
@@ -158,7 +155,8 @@ def _opened(name: str, value: Any, may_stay_on_file: bool = False) -> tuple[Any,
 
 
 def _shape(bare: Any, sample: Given) -> tuple[int, ...]:
-    return tuple((sample.array if dask.is_frame(bare) else bare).shape)
+    shape: tuple[int, ...] = (sample.array if dask.is_frame(bare) else bare).shape
+    return shape
 
 
 def _rows_first(

@@ -10,6 +10,10 @@ from .adapters import dimensions
 from .files import loaded
 
 
+def are_named(value: Any) -> bool:
+    return type(value) is not np.ndarray and bool(_chosen(value))
+
+
 def _chosen(value: Any) -> tuple[Hashable, ...]:
     """Return the names of the axes, unless they are those that xarray makes up."""
     found = dimensions(value)
@@ -20,6 +24,8 @@ def row_axis(
     axis: Any, shape: tuple[int, ...], names: Names, t: Any, b: Any, weights: Any, groups: Any
 ) -> int:
     """Return the axis of b that its series run along: as given, or else t's, or else the first."""
+    if axis is None and not are_named(b):
+        return 0
     own, is_given = dimensions(b), axis is not None
     if isinstance(axis, str) and own:
         if axis not in own:
@@ -57,7 +63,7 @@ def row_axis(
 def aligned(name: str, value: Any, bare: Any, b_name: str, b: Any, axis: int) -> Any:
     """Give the bare array of t or the weights b's axes, in b's order, if both have names."""
     whole, own = _chosen(b), _chosen(value)
-    if not (whole and set(own) & set(whole)) or own in (whole, whole[axis : axis + 1]):
+    if not set(own) & set(whole) or own in (whole, whole[axis : axis + 1]):
         return bare
     if set(own) <= set(whole):
         ordered = loaded(bare).transpose([own.index(each) for each in whole if each in own])
