@@ -73,6 +73,17 @@ pub enum Error {
         /// The degree plus one.
         unknowns: usize,
     },
+    /// A series has fewer rows than a window.
+    #[error("window is {window}, but series {series} has {rows} points; shorten the window")]
+    #[non_exhaustive]
+    LongWindow {
+        /// The series' number.
+        series: usize,
+        /// Its rows.
+        rows: usize,
+        /// The points in a window.
+        window: usize,
+    },
     /// A bidiagonal decomposition has a zero pivot.
     #[error("the pivot bd[{index}, {index}] is zero; the matrix must have full rank")]
     #[non_exhaustive]

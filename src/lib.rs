@@ -20,7 +20,7 @@
 //! | --- | --- |
 //! | data and a degree, with any weights, gaps, groups or fixed points | [`Model`] |
 //! | one plain series | [`fit()`], [`cross_validate`], [`leverage`] |
-//! | data and a moving window | [`stack::smooth()`] |
+//! | data and a moving window | [`stack::smooth()`], [`stack::savgol_filter`] |
 //! | data and the nodes of a Lagrange basis | [`lstsq`], [`pinv`], [`projection`], [`collocation`], [`Factorization`] |
 //! | values at nodes | [`LagrangePolynomial`] |
 //! | a totally nonnegative matrix | [`TnMatrix`] |

@@ -84,6 +84,7 @@ impl StandardArithmetic {
 
 pyo3::import_exception!(numpy.linalg, LinAlgError);
 pyo3::import_exception!(lagrange_tp._errors, EntryError);
+pyo3::import_exception!(lagrange_tp._errors, LongWindowError);
 pyo3::import_exception!(lagrange_tp._errors, ShortSeriesError);
 
 impl From<Error> for PyErr {
@@ -99,6 +100,9 @@ impl From<Error> for PyErr {
             }
             Error::ShortSeries { series, points, unknowns } => {
                 ShortSeriesError::new_err((series, points, unknowns))
+            }
+            Error::LongWindow { series, rows, window } => {
+                LongWindowError::new_err((series, rows, window))
             }
             Error::ShortWindow { series, row, points, unknowns } => {
                 ShortSeriesError::new_err((series, points, unknowns, row))

@@ -1,43 +1,48 @@
 //! Local fits: at each row, the value or a derivative of the polynomial that fits its window.
 //!
+//! A result is NaN, or *open*, until some step finds it. The filters and the power sums keep a
+//! result only if a bound on its error leaves the last digit right. [`tasks`] runs the steps:
+//!
 //! | step | module |
 //! | --- | --- |
-//! | check a series, and find each row's window | [`series`] |
-//! | on even spacing, apply one exact filter | [`filter`] |
-//! | list the windows that remain, on the rows that count | [`batch`] |
-//! | solve them from power sums that neighbours share | [`blocks`] |
+//! | check t, and find each row's window | [`points`] |
+//! | if many series share their points, filter them side by side | [`shared`] |
+//! | or else, on even points, filter each along its rows | [`filter`] |
+//! | check the rows around the open results, and list their windows | [`batch`] |
+//! | solve those from power sums that neighbouring windows share | [`blocks`] |
 //! | solve the rest one by one, exactly or by the general solver | [`singly`] |
-//!
-//! The filter and the sums keep a result only if its bound vouches for the last digit.
 
 mod batch;
 mod blocks;
+mod convolution;
 mod filter;
+pub(crate) mod months;
+mod points;
+pub(crate) mod savgol;
 mod series;
+mod shared;
 mod singly;
+mod tasks;
 #[cfg(test)]
 mod tests;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use ndarray::ArrayD;
 
-use crate::data::check;
-use crate::data::stack::{Options, Stack};
-use crate::error::{Result, require};
+use crate::data::stack::{Options, Stack, TooFew};
+use crate::error::{Error, Result, require};
 use crate::estimate::Assessed;
 use crate::estimate::uncertain::LAST_DIGIT;
-use crate::number::{Dd, Doubles, Precise, WHOLE_TILES};
+use crate::number::{Dd, Doubles, Precise};
 use crate::polynomial::horner::RESULT_RANGE;
-use crate::polynomial::power_form::MOST_UNKNOWNS;
-use crate::runtime::{float_mode, memory, threads};
-use batch::Batch;
-use filter::LazyFilter;
-use series::Series;
-
-/// A task has at least so many results, and enough windows' worth of them to fill its lanes.
-const TASK_RESULTS: usize = 1 << 13;
-const TASK_WINDOWS: usize = 2 * WHOLE_TILES;
+use crate::runtime::float_mode;
+use crate::solve::model;
+use filter::EvenFilters;
+use months::Months;
+use points::Points;
+use savgol::Ends;
 
 /// The rows that are fitted for one result of [`smooth`].
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -75,20 +80,21 @@ impl Smoothing {
 /// At each row, the value or a derivative of the least-squares polynomial of its window, in b's
 /// shape: a Savitzky–Golay filter, or a rolling regression, for any spacing.
 ///
-/// t must increase or decrease, and may have ties. The options apply to each window. A row that is
-/// left out still gets its window's result, unless its t is missing.
+/// Within each series or group, t must increase or decrease, and may have ties. The options apply to
+/// each window, and a series that is shorter than its window has too few points. A row that is left
+/// out still gets its window's result, unless its t is missing or it is in no group.
 ///
-/// Each result is within 2 ulp of the exact local fit, and zeros are exact. Above degree 20 or
-/// 10,000 points in a window, one that cancels has the accuracy of [`fit`](crate::fit()). With N
-/// unknowns it takes O(N³) time whatever the window, or O(window) if that is less on even spacing.
-/// Above degree 9, or 50 on even spacing, each window costs a whole fit, as it may if its bound
-/// fails.
+/// Each result is within 2 ulp of the exact local fit, and zeros are exact. Above degree 20, or
+/// above degree 9 with more than 10,000 points in a window, a result far smaller than its data has
+/// only the accuracy of [`fit`](crate::fit()). Up to degree 9 the time is linear in the rows,
+/// whatever the window. Above that a result takes O(window) time on even spacing, up to degree 50,
+/// and otherwise a whole fit.
 ///
 /// # Errors
-/// [`Invalid`](crate::Error::Invalid) for groups, unsorted t, or a window that is even and centred,
-/// too short for the degree or longer than the data; [`ShortWindow`](crate::Error::ShortWindow);
-/// [`NotFinite`](crate::Error::NotFinite); [`NegativeWeight`](crate::Error::NegativeWeight);
-/// [`Overflow`](crate::Error::Overflow).
+/// [`Invalid`](Error::Invalid) for unsorted t, or a window that is even and centred, too short for
+/// the degree or longer than the data; [`LongWindow`](Error::LongWindow) for one longer than a
+/// group; [`ShortWindow`](Error::ShortWindow); [`NotFinite`](Error::NotFinite);
+/// [`NegativeWeight`](Error::NegativeWeight); [`Overflow`](Error::Overflow).
 ///
 /// ```
 /// use lagrange_tp::ndarray::{Axis, array};
@@ -111,11 +117,16 @@ pub fn smooth(
     options: Options,
 ) -> Result<Assessed<ArrayD<f64>>> {
     let _mode = float_mode::standard();
-    Plan::new(degree, smoothing, options, stack.rows())?.run(stack, 0..stack.rows())
+    let found = Smoother::new(degree, smoothing, options)?.run(stack, 0..stack.rows());
+    found.map_err(|error| match error {
+        // Released programs expect this kind.
+        Error::LongWindow { .. } if stack.groups.is_none() => Error::Invalid(error.to_string()),
+        other => other,
+    })
 }
 
-/// A request that has been checked.
-pub(crate) struct Plan {
+/// What to compute at each row, once that has been checked.
+pub(crate) struct Smoother {
     unknowns: usize,
     /// Of the derivative. All beyond the degree are the same.
     order: usize,
@@ -124,18 +135,37 @@ pub(crate) struct Plan {
     options: Options,
     /// What a span exceeds its double by.
     pub(crate) span_low: f64,
+    /// The calendar that a span follows, if it does.
+    pub(crate) months: Option<Months>,
     pub(crate) unit: Precise,
+    /// Whether the points of each series are 0, 1, 2, …, so that t is not read.
+    pub(crate) counts_rows: bool,
+    ends: Ends,
+    infinity_is_nan: bool,
+    filters: EvenFilters,
+    #[cfg(test)]
+    visits: std::sync::atomic::AtomicUsize,
 }
 
-impl Plan {
-    pub(crate) fn new(
+impl Smoother {
+    pub(crate) fn new(degree: usize, smoothing: Smoothing, options: Options) -> Result<Self> {
+        let smoother = Self::allowing_even_windows(degree, smoothing, options)?;
+        if let Window::Points(points) = smoothing.window {
+            require!(
+                smoothing.trailing || points % 2 == 1,
+                "window is {points}, which has no middle point; give an odd number, or ask for a \
+                 trailing window"
+            );
+        }
+        Ok(smoother)
+    }
+
+    fn allowing_even_windows(
         degree: usize,
         Smoothing { window, trailing, derivative, unit }: Smoothing,
         options: Options,
-        rows: usize,
     ) -> Result<Self> {
-        let unknowns = degree.saturating_add(1);
-        check::node_count("the degree plus one", unknowns)?;
+        let unknowns = model::unknowns(degree)?;
         require!(unit.is_finite() && unit != 0.0, "unit is {unit}; give a finite one, not zero");
         match window {
             Window::Points(points) => {
@@ -143,15 +173,6 @@ impl Plan {
                     points >= unknowns,
                     "window is {points}, but degree {degree} needs {unknowns} or more points; \
                      widen the window or lower the degree"
-                );
-                require!(
-                    trailing || points % 2 == 1,
-                    "window is {points}, which has no middle point; give an odd number, or ask \
-                     for a trailing window"
-                );
-                require!(
-                    points <= rows,
-                    "window is {points}, but the data have {rows} points; shorten the window"
                 );
             }
             Window::Span(span) => {
@@ -161,68 +182,70 @@ impl Plan {
                 );
             }
         }
-        let (order, unit) = (derivative.min(unknowns), unit.into());
-        Ok(Self { unknowns, order, window, trailing, options, span_low: 0.0, unit })
+        Ok(Self {
+            unknowns,
+            order: derivative.min(unknowns),
+            window,
+            trailing,
+            options,
+            span_low: 0.0,
+            months: None,
+            unit: unit.into(),
+            counts_rows: false,
+            ends: Ends::Fit,
+            infinity_is_nan: false,
+            filters: EvenFilters::default(),
+            #[cfg(test)]
+            visits: 0.into(),
+        })
     }
 
-    /// The results for some rows of each series. The other rows serve only in their windows.
+    /// Fails if a series of so many rows is too short for the window, unless that is to give NaN.
+    pub(crate) fn check_length(&self, series: usize, rows: usize) -> Result<()> {
+        let is_error = self.options.too_few == TooFew::Raise && self.ends == Ends::Fit;
+        match self.window {
+            Window::Points(window) if window > rows && is_error => {
+                Err(Error::LongWindow { series, rows, window })
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The results for some rows of each series. The other rows serve only in their windows. With
+    /// groups, all rows must be asked for.
     pub(crate) fn run(&self, stack: &Stack, rows: Range<usize>) -> Result<Assessed<ArrayD<f64>>> {
-        require!(stack.groups.is_none(), "windows take no groups; smooth each group by itself");
         require!(rows.end <= stack.rows(), "b has no row {}", rows.end - 1);
-        let mut table = memory::zeros(stack.columns, rows.len())?;
-        let entries = table.as_slice_mut().unwrap_or_default();
-        let (filter, length) = (LazyFilter::new(self), rows.len().max(1));
-        let mut assessed = Assessed::sure(());
-        let mut gather = |own: Assessed<()>| {
-            assessed.note(own.relative_error, own.worst.unwrap_or(0));
-            Ok(())
-        };
-        if length <= TASK_RESULTS {
-            let together = TASK_RESULTS / length;
-            let task = |(task, results): (usize, &mut [f64])| {
-                let mut batch = Batch::new(self, stack, results);
-                for column in (task * together..stack.columns).take(together) {
-                    batch.add(&Series::read(stack, column, self)?, rows.clone(), &filter)?;
-                }
-                self.solve(batch)
-            };
-            threads::map_in_order(entries.chunks_mut(together * length).enumerate(), task, gather)?;
-        } else {
-            let whole_series = |(column, results): (usize, &mut [f64])| {
-                let series = Series::read(stack, column, self)?;
-                let size = TASK_RESULTS.max(TASK_WINDOWS * series.usual_window(self));
-                let task = |(task, results): (usize, &mut [f64])| {
-                    let first = rows.start + task * size;
-                    let rows = first..first + results.len();
-                    let mut batch = Batch::new(self, stack, results);
-                    batch.add(&series, rows, &filter)?;
-                    self.solve(batch)
-                };
-                let mut worst = Assessed::sure(());
-                threads::map_in_order(results.chunks_mut(size).enumerate(), task, |own| {
-                    worst.note(own.relative_error, column);
-                    Ok(())
-                })?;
-                Ok(worst)
-            };
-            let columns = entries.chunks_mut(length).enumerate();
-            threads::map_in_order(columns, whole_series, &mut gather)?;
-        }
-        let results = stack.in_shape(table)?;
-        Ok(assessed.map(|()| results))
+        require!(
+            stack.groups.is_none() || rows.len() == stack.rows(),
+            "groups need all their rows"
+        );
+        let rows = rows.start + self.margin()..rows.end + self.margin();
+        Call { smoother: self, stack, rows, points: None, is_filtered: false }.run()
     }
 
-    fn solve(&self, mut batch: Batch) -> Result<Assessed<()>> {
-        if self.unknowns <= MOST_UNKNOWNS {
-            blocks::solve(&mut batch)?;
-        }
-        singly::solve(&mut batch)
+    /// Counts rows that are worked on, for the tests that the cost is linear.
+    #[inline(always)]
+    fn visit(&self, _rows: usize) {
+        #[cfg(test)]
+        self.visits.fetch_add(_rows, std::sync::atomic::Ordering::Relaxed);
     }
 }
 
-/// `value · factor` rounded, where the bound on the value vouches for that, and NaN elsewhere.
+/// A smoother at work on a stack.
+struct Call<'a> {
+    smoother: &'a Smoother,
+    stack: &'a Stack<'a>,
+    /// The rows whose results are wanted, unless there are groups.
+    rows: Range<usize>,
+    /// The points, if all series have the same.
+    points: Option<Arc<Points<'a>>>,
+    /// Whether the series have been filtered side by side.
+    is_filtered: bool,
+}
+
+/// `value · factor` rounded, or NaN where the bound on the value does not leave the last digit right.
 #[inline(always)]
-fn vouched<L: Doubles>(isa: L::Isa, value: Dd<L>, bound: L, factor: Dd<L>) -> L {
+fn rounded_if_sure<L: Doubles>(isa: L::Isa, value: Dd<L>, bound: L, factor: Dd<L>) -> L {
     let (zero, value) = (L::splat(isa, 0.0), value.normalised());
     let (size, product) = (value.hi.abs(), value.lazy_mul(factor));
     let is_clear = size.times(isa, LAST_DIGIT).exceeds(isa, bound)

@@ -33,6 +33,7 @@ pub use crate::data::stack::{NanPolicy, Options, Stack, TooFew};
 pub use crate::estimate::Assessed;
 pub use crate::fit::polynomials::Polynomials;
 pub use crate::fit::statistics::Fits;
+pub use crate::smooth::savgol::{Ends, SavitzkyGolay, savgol_filter};
 pub use crate::smooth::{Smoothing, Window, smooth};
 
 use crate::data::collection::Collection;

@@ -1,7 +1,7 @@
 """Polynomial least squares that stays accurate however ill-conditioned the problem.
 
-Given a degree, use `fit`, `polyfit`, `detrend`, `smooth` and `leverage`. Given the nodes of a
-Lagrange basis, use `lstsq`, `pinv`, `projection`, `collocation` and `factor`. The module
+Given a degree, use `fit`, `polyfit`, `detrend`, `smooth`, `savgol_filter` and `leverage`. Given the
+nodes of a Lagrange basis, use `lstsq`, `pinv`, `projection`, `collocation` and `factor`. The module
 `tn` works with totally nonnegative matrices.
 
 Throughout, m is the number of points, N the number of nodes, and u = 2**-53.
@@ -17,7 +17,7 @@ from ._api.fit import Fit, fit, leverage
 from ._api.lagrange import collocation, lstsq, pinv, projection
 from ._api.polyfit import polyfit
 from ._api.polynomial import LagrangePolynomial
-from ._api.smooth import smooth
+from ._api.smooth import savgol_filter, smooth
 from ._errors import AccuracyWarning
 
 __version__: str = _core.VERSION
@@ -37,6 +37,7 @@ __all__ = [
     "pinv",
     "polyfit",
     "projection",
+    "savgol_filter",
     "smooth",
     "tn",
 ]

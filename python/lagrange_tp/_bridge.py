@@ -56,6 +56,14 @@ class Arrays(NamedTuple):
     groups: _core.Groups | None = None
 
 
+class Months(NamedTuple):
+    """Where the months of a calendar begin, and the length of the longest, in t times `scale`."""
+
+    scale: float
+    starts: tuple[NDArray[np.float64], NDArray[np.float64]]
+    longest: TwoDoubles
+
+
 class Window(NamedTuple):
     """A moving window of so many points, or else of a span, and the derivative to take in it."""
 
@@ -64,6 +72,12 @@ class Window(NamedTuple):
     trailing: bool
     deriv: int
     unit: TwoDoubles
+    counts_rows: bool
+    """Whether the points of each series are 0, 1, 2, ..., whatever t holds."""
+    months: Months | None = None
+    mode: str | None = None
+    """That of `savgol_filter`, which takes no weights and no mask."""
+    cval: float = 0.0
 
 
 class Solved(NamedTuple):

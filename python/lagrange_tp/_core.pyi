@@ -4,7 +4,7 @@ from typing import TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
-from ._bridge import Arrays, Estimate, Frame, Problem
+from ._bridge import Arrays, Estimate, Frame, Problem, Window
 
 _Floats: TypeAlias = NDArray[np.float64]
 # Points that are not doubles are the sums of their roundings and their remainders.
@@ -12,10 +12,6 @@ _Parts: TypeAlias = tuple[_Floats, _Floats]
 _Points: TypeAlias = _Floats | _Parts
 _Estimate: TypeAlias = tuple[_Floats, float]
 _Assessed: TypeAlias = tuple[_Floats, Estimate]
-# The problem, the window or else the span, trailing, the order of the derivative, and the unit.
-_Smoothing: TypeAlias = tuple[
-    Problem, int | None, tuple[float, float], bool, int, tuple[float, float]
-]
 _Solved: TypeAlias = tuple[_Floats | None, Polynomial | None, Estimate]
 
 VERSION: str
@@ -33,9 +29,9 @@ def leverage(t: _Points, degree: int, weights: _Floats | None) -> _Floats: ...
 def solve(arrays: Arrays, model: Problem, powers: bool, fit: bool) -> _Solved: ...
 def cross_validate(arrays: Arrays, model: Problem) -> _Assessed: ...
 def residuals(fit: Polynomial, arrays: Arrays) -> _Assessed: ...
-def check_window(request: _Smoothing, rows: int) -> None: ...
+def check_window(model: Problem, window: Window, rows: int) -> None: ...
 def smooth(
-    arrays: Arrays, request: _Smoothing, first_row: int, start: int, end: int
+    arrays: Arrays, model: Problem, window: Window, first_row: int, start: int, end: int
 ) -> _Assessed: ...
 def solve_chunks(
     run: Callable[[str, bytes], bytes], count: int, model: Problem, powers: bool, fit: bool

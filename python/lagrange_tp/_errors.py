@@ -67,6 +67,10 @@ class ShortSeriesError(ValueError):
     """What the core raises for too few points. It holds the real column and both counts."""
 
 
+class LongWindowError(ValueError):
+    """What the core raises for a window longer than a series: the real column, rows and window."""
+
+
 class Explained:
     """Rewords an `EntryError` in terms of the caller's own names and shapes."""
 

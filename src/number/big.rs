@@ -3,7 +3,7 @@
 use std::iter::{Product, Sum};
 use std::ops::{Add, AddAssign, Mul, Neg, Sub};
 
-use dashu_int::ops::{BitTest, DivRem, SquareRoot, UnsignedAbs};
+use dashu_int::ops::{BitTest, DivRem, Gcd, SquareRoot, UnsignedAbs};
 use dashu_int::{IBig, UBig};
 
 use super::{Dd, Scalar, Wide};
@@ -49,6 +49,16 @@ impl Big {
             mantissa: dividend.mantissa / divisor.mantissa,
             exponent: dividend.exponent - divisor.exponent,
         }
+    }
+
+    /// The greatest number of which these are all whole multiples, or 1 if they are all zero.
+    pub(crate) fn common_factor(numbers: impl Iterator<Item = Self>) -> Self {
+        let odd = numbers.filter(|number| !number.is_zero()).map(|number| number.trimmed());
+        let common = |a: Self, b: Self| Self {
+            mantissa: a.mantissa.gcd(b.mantissa).into(),
+            exponent: a.exponent.min(b.exponent),
+        };
+        odd.reduce(common).unwrap_or(Self::ONE)
     }
 
     /// The same number with an odd mantissa. In a recurrence, trailing zeros would pile up.

@@ -10,7 +10,7 @@ use crate::runtime::{interrupt, memory};
 #[derive(Clone)]
 pub(crate) struct Rational {
     pub(super) numerators: Vec<Big>,
-    pub(super) denominator: Big,
+    pub(crate) denominator: Big,
 }
 
 impl Rational {
@@ -46,9 +46,17 @@ impl Rational {
     /// p(t) − `datum`, rounded only then.
     pub(crate) fn excess(&self, t: impl Into<Big>, datum: f64) -> Result<Uncertain> {
         interrupt::check()?;
-        let t = t.into();
-        let sum = self.numerators.iter().rev().fold(Big::ZERO, |sum, term| &sum * &t + term);
-        Ok(Uncertain::ratio(&(sum - &(&self.denominator * &datum.into())), &self.denominator))
+        Ok(Uncertain::ratio(&self.scaled_excess(&t.into(), datum), &self.denominator))
+    }
+
+    pub(crate) fn passes_through(&self, t: impl Into<Big>, datum: f64) -> bool {
+        self.scaled_excess(&t.into(), datum).is_zero()
+    }
+
+    /// p(t) − `datum`, times the denominator.
+    pub(crate) fn scaled_excess(&self, t: &Big, datum: f64) -> Big {
+        let sum = self.numerators.iter().rev().fold(Big::ZERO, |sum, term| &sum * t + term);
+        sum - &(&self.denominator * &datum.into())
     }
 
     /// The derivative with respect to t·unit.

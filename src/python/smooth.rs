@@ -2,33 +2,70 @@
 
 use pyo3::prelude::*;
 
-use super::NumPyArray;
 use super::polynomial::{Estimate, assessed};
 use super::stack::Arrays;
+use super::{NumPyArray, Points};
+use crate::data::abscissae::Point;
 use crate::error::Result;
 use crate::number::Precise;
-use crate::smooth::{Plan, Smoothing, Window};
+use crate::runtime::memory;
+use crate::smooth::months::Months;
+use crate::smooth::savgol::{Ends, SavitzkyGolay};
+use crate::smooth::{Smoother, Smoothing, Window};
 use crate::solve::model::Model;
 
-/// The fit; the points of a window, or else its span; whether it trails; the order of the
-/// derivative; and the unit of t. The span and the unit are each the sum of two doubles.
+/// `_bridge.Window`, whose mode has been checked.
 #[derive(FromPyObject)]
-pub(super) struct Request(Model, Option<usize>, [f64; 2], bool, usize, [f64; 2]);
+pub(super) struct Settings<'py> {
+    points: Option<usize>,
+    span: [f64; 2],
+    trailing: bool,
+    deriv: usize,
+    unit: [f64; 2],
+    counts_rows: bool,
+    months: Option<Calendar<'py>>,
+    mode: Option<String>,
+    cval: f64,
+}
 
-impl Request {
-    fn plan(&self, rows: usize) -> Result<Plan> {
-        let Self(ref model, points, span, trailing, derivative, unit) = *self;
-        let window = points.map_or(Window::Span(span[0]), Window::Points);
-        let smoothing = Smoothing { window, trailing, derivative, unit: unit[0] };
-        let mut plan = Plan::new(model.degree, smoothing, model.options, rows)?;
-        (plan.span_low, plan.unit) = (span[1], Precise::sum(unit[0].into(), unit[1].into()));
-        Ok(plan)
+/// `_bridge.Months`.
+#[derive(FromPyObject)]
+struct Calendar<'py> {
+    scale: f64,
+    starts: Points<'py>,
+    longest: [f64; 2],
+}
+
+impl Settings<'_> {
+    fn smoother(&self, &Model { degree, options, .. }: &Model) -> Result<Smoother> {
+        let Self { points, span, trailing, deriv: derivative, unit, .. } = *self;
+        let mut smoother = if let (Some(window), Some(mode)) = (points, &self.mode) {
+            let ends = match mode.as_str() {
+                "mirror" => Ends::Mirror,
+                "nearest" => Ends::Nearest,
+                "wrap" => Ends::Wrap,
+                "constant" => Ends::Constant(self.cval),
+                _ => Ends::Fit,
+            };
+            SavitzkyGolay { window, degree, derivative, spacing: unit[0], ends }.smoother()?
+        } else {
+            let window = points.map_or(Window::Span(span[0]), Window::Points);
+            let smoothing = Smoothing { window, trailing, derivative, unit: unit[0] };
+            Smoother::new(degree, smoothing, options)?
+        };
+        smoother.unit = Precise::sum(unit[0].into(), unit[1].into());
+        (smoother.span_low, smoother.counts_rows) = (span[1], self.counts_rows);
+        if let Some(Calendar { scale, ref starts, longest: [hi, lo] }) = self.months {
+            let starts = memory::collected(starts.view().iter())?;
+            smoother.months = Some(Months { scale, starts, longest: Point { hi, lo } });
+        }
+        Ok(smoother)
     }
 }
 
 #[pyfunction]
-pub(super) fn check_window(request: Request, rows: usize) -> PyResult<()> {
-    Ok(request.plan(rows).map(drop)?)
+pub(super) fn check_window(model: Model, window: Settings, rows: usize) -> PyResult<()> {
+    Ok(window.smoother(&model)?.check_length(0, rows)?)
 }
 
 /// The arrays begin at `first_row` of their series. Results are for their rows `start..end`.
@@ -36,12 +73,13 @@ pub(super) fn check_window(request: Request, rows: usize) -> PyResult<()> {
 pub(super) fn smooth(
     py: Python<'_>,
     arrays: Arrays,
-    request: Request,
+    model: Model,
+    window: Settings,
     first_row: usize,
     start: usize,
     end: usize,
 ) -> PyResult<(NumPyArray, Estimate)> {
-    let mut stack = arrays.stack()?;
+    let (smoother, mut stack) = (window.smoother(&model)?, arrays.stack()?);
     stack.first_row = first_row;
-    assessed(py, || request.plan(stack.rows())?.run(&stack, start..end))
+    assessed(py, || smoother.run(&stack, start..end))
 }

@@ -58,10 +58,15 @@ pub(crate) fn append<T>(
     more: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator>,
 ) -> Result<()> {
     let more = more.into_iter();
-    let bytes = 2 * ((list.len() + more.len()) * size_of::<T>()) as u128;
-    list.try_reserve(more.len()).map_err(|_| Error::OutOfMemory { bytes })?;
+    reserve(list, more.len())?;
     list.extend(more);
     Ok(())
+}
+
+/// Makes room for so many more items in such a vector.
+pub(crate) fn reserve<T>(list: &mut Vec<T>, more: usize) -> Result<()> {
+    let bytes = 2 * (list.len() as u128 + more as u128) * size_of::<T>() as u128;
+    list.try_reserve(more).map_err(|_| Error::OutOfMemory { bytes })
 }
 
 /// An owned copy of a vector.

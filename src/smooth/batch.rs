@@ -1,119 +1,181 @@
-//! The windows that the filter leaves in one task, as ranges of the rows that count.
+//! The open results of one task, and their windows as ranges of the rows that count.
 
 use std::ops::Range;
 
-use super::Plan;
-use super::filter::LazyFilter;
-use super::series::{Series, every};
+use super::series::Series;
+use super::{Smoother, filter};
 use crate::data::abscissae::Point;
-use crate::data::stack::{Stack, TooFew};
+use crate::data::stack::TooFew;
 use crate::error::{Error, Result};
-use crate::runtime::memory;
+use crate::runtime::{interrupt, memory};
 use crate::solve::power_sums::ranges::Tile;
 
-/// One result that is wanted.
+/// An open result whose window has enough points.
 pub(super) struct Query {
     /// Neither end is before that of the query before.
     pub(super) window: Range<usize>,
     pub(super) at: Point,
-    /// Its place in the results, which is NaN until it is answered.
+    /// Its place in the results.
     pub(super) target: usize,
 }
 
 pub(super) struct Batch<'a> {
-    pub(super) plan: &'a Plan,
-    /// The rows of positive weight in the windows, series after series.
+    pub(super) smoother: &'a Smoother,
+    /// The rows of positive weight in the windows, one run after another.
     pub(super) kept: Tile<f64>,
     pub(super) queries: Vec<Query>,
-    /// The same rows of some neighbouring series, one series after another.
+    /// Those of one series after another, of which `added` have been looked at.
     pub(super) results: &'a mut [f64],
-    /// Those rows and series, as the caller counts them.
-    rows: Range<usize>,
-    columns: Range<usize>,
-    first_row: usize,
+    added: usize,
+    /// Where the results of each series begin, and its number.
+    series: Vec<(usize, usize)>,
+    /// For each row of the latest run, and for its end: how many rows before it are kept, and how
+    /// many spoil their windows.
+    pub(super) counts: Vec<(usize, usize)>,
+    /// For each kept row, how often the point has changed up to it.
+    changes: Vec<usize>,
 }
 
 impl<'a> Batch<'a> {
-    pub(super) fn new(plan: &'a Plan, stack: &Stack, results: &'a mut [f64]) -> Self {
-        let (kept, queries, first_row) = (Tile::new(), Vec::new(), stack.first_row);
-        Self { plan, kept, queries, results, rows: 0..0, columns: 0..0, first_row }
+    pub(super) fn new(smoother: &'a Smoother, results: &'a mut [f64]) -> Self {
+        let (kept, queries, series) = (Tile::new(), Vec::new(), Vec::new());
+        let (counts, changes) = (Vec::new(), Vec::new());
+        Self { smoother, kept, queries, results, added: 0, series, counts, changes }
     }
 
-    /// Filters some rows of the next series, and lists those that remain.
-    pub(super) fn add(
+    /// Takes in some rows of the next series: filters them, and lists those that stay open.
+    ///
+    /// A filter gives NaN at a row with a faulty entry, so every such row is checked here.
+    pub(super) fn add(&mut self, series: &Series, rows: Range<usize>) -> Result<()> {
+        let (first, end) = (self.added, self.added + rows.len());
+        if !series.call.is_filtered {
+            filter::along(series, &rows, &mut self.results[first..end])?;
+        }
+        memory::append(&mut self.series, [(first, series.number)])?;
+        let mut next = first;
+        while let Some(start) = first_nan(&self.results[next..end]).map(|place| next + place) {
+            // A run of open results ends at a gap as long as a window.
+            let row = rows.start + start - first;
+            let gap = series.points.reach(&(row..row + 1)).len();
+            next = start + 1;
+            while let Some(last) =
+                self.results[next..end.min(next + gap)].iter().rposition(|result| result.is_nan())
+            {
+                next += last + 1;
+            }
+            self.list(series, row..row + next - start, start, true)?;
+        }
+        self.added = end;
+        Ok(())
+    }
+
+    /// Lists the open results among some rows, the first of which has the given place.
+    ///
+    /// Without `values`, only the points and the weights are looked at, and a window with a fault
+    /// in them is passed over in silence.
+    pub(super) fn list(
         &mut self,
         series: &Series,
         rows: Range<usize>,
-        filter: &LazyFilter,
+        place: usize,
+        values: bool,
     ) -> Result<()> {
-        let done = self.columns.len();
-        self.columns = series.column - done..series.column + 1;
-        self.rows = self.first_row + rows.start..self.first_row + rows.end;
-        let results = &mut self.results[done * rows.len()..][..rows.len()];
-        filter.apply(series, rows.clone(), results)?;
-        if every(results.iter(), |result| !result.is_nan()) {
-            return Ok(());
-        }
-
-        // The latest window in the series, where it starts among the kept rows, and its last NaN.
-        let (mut known, mut start, mut spoiler) = (0..0, 0, None);
-        for (place, row) in rows.clone().enumerate().filter(|&(place, _)| results[place].is_nan()) {
-            let Some(window) = series.window(self.plan, row, &known) else { continue };
-            if window.start >= known.end {
-                (known, start) = (window.start..window.start, self.kept.t.len());
+        let (points, Smoother { unknowns, options, .. }) = (&*series.points, self.smoother);
+        let reach = points.reach(&rows);
+        self.keep(series, &reach, values)?;
+        memory::reserve(&mut self.queries, rows.len())?;
+        let mut earlier = reach.start..reach.start;
+        for (target, row) in (place..).zip(rows).filter(|&(place, _)| self.results[place].is_nan())
+        {
+            let Some(window) = points.window(row, &earlier) else { continue };
+            let (start, spoilers) = self.counts[window.start - reach.start];
+            let (end, later_spoilers) = self.counts[window.end - reach.start];
+            earlier = window;
+            if later_spoilers > spoilers {
+                continue;
             }
-            start += (known.start..window.start).filter(|&row| series.weight(row) > 0.0).count();
-            for entering in known.end..window.end {
-                let (weight, Point { hi, lo }) = (series.weight(entering), series.point(entering));
-                if weight > 0.0 {
-                    push(&mut self.kept.t, hi)?;
-                    push(&mut self.kept.b, series.b[entering])?;
-                    push(&mut self.kept.weights, weight)?;
-                    if series.low.is_some() {
-                        push(&mut self.kept.low, lo)?;
-                    }
-                } else if weight.is_nan() {
-                    spoiler = Some(entering);
-                }
+            let distinct =
+                if start < end { self.changes[end - 1] - self.changes[start] + 1 } else { 0 };
+            if distinct >= *unknowns {
+                let mut at = points.at(row);
+                at.hi += if points.is_halfway(row) { 0.5 } else { 0.0 };
+                self.queries.push(Query { window: start..end, at, target });
+            } else if values && options.too_few == TooFew::Raise {
+                let (series, row) = (series.number, series.callers_row(row));
+                return Err(Error::ShortWindow {
+                    series,
+                    row,
+                    points: distinct,
+                    unknowns: *unknowns,
+                });
             }
-            if spoiler.is_none_or(|spoiler| spoiler < window.start) {
-                let (window, target) = (start..self.kept.t.len(), done * rows.len() + place);
-                push(&mut self.queries, Query { window, at: series.point(row), target })?;
-            }
-            known = window;
         }
         Ok(())
     }
 
-    pub(super) fn series_of(&self, query: &Query) -> usize {
-        self.columns.start + query.target / self.rows.len()
+    /// Checks some rows, and keeps those that count.
+    fn keep(&mut self, series: &Series, rows: &Range<usize>, values: bool) -> Result<()> {
+        interrupt::check()?;
+        self.smoother.visit(rows.len());
+        let (stack, points, kept) = (series.call.stack, &*series.points, &mut self.kept);
+        let weights = series.part_of(&stack.weights, rows)?;
+        let mask = series.part_of(&stack.mask, rows)?.filter(|_| values);
+        let (first, has_low) = (kept.t.len(), points.low.is_some());
+        for column in [&mut kept.t, &mut kept.b, &mut kept.weights] {
+            memory::reserve(column, rows.len())?;
+        }
+        memory::reserve(&mut kept.low, if has_low { rows.len() } else { 0 })?;
+        memory::reserve(&mut self.changes, rows.len())?;
+        self.counts.clear();
+        memory::reserve(&mut self.counts, rows.len() + 1)?;
+        // b is read in whole, and then closed up.
+        kept.b.resize(first + rows.len(), 0.0);
+        if values {
+            series.read_b(rows, 1, 1, &mut kept.b[first..]);
+        }
+
+        let (mut spoilers, mut changes, mut latest) = (0, 0, Point::ZERO);
+        for (place, row) in rows.clone().enumerate() {
+            self.counts.push((kept.t.len(), spoilers));
+            let mut weight = weights.as_ref().map_or(1.0, |weights| weights[place]);
+            if weight == 0.0 || mask.as_ref().is_some_and(|mask| mask[place] != 0.0) {
+                continue;
+            }
+            let (point, b) = (points.at(row), kept.b[first + place]);
+            if !(point.hi + b + weight).is_finite() || weight < 0.0 {
+                let checked = series.checked_weight(row, b, weight);
+                weight = if values { checked? } else { checked.unwrap_or(f64::NAN) };
+                spoilers += usize::from(weight.is_nan());
+            }
+            if weight > 0.0 {
+                (changes, latest) = (changes + usize::from(point != latest), point);
+                self.changes.push(changes);
+                kept.b[kept.t.len()] = b;
+                kept.t.push(point.hi);
+                kept.weights.push(weight);
+                if has_low {
+                    kept.low.push(point.lo);
+                }
+            }
+        }
+        self.counts.push((kept.t.len(), spoilers));
+        kept.b.truncate(kept.t.len());
+        Ok(())
     }
 
-    /// Whether a window has enough distinct points, unless it is an error that it has not.
-    pub(super) fn has_enough(&self, query: &Query) -> Result<bool> {
-        let Plan { unknowns, options, .. } = *self.plan;
-        let is_new = |&row: &usize| {
-            row == query.window.start || self.kept.point((), row) != self.kept.point((), row - 1)
-        };
-        let points = query.window.clone().filter(is_new).take(unknowns).count();
-        if points < unknowns && options.too_few == TooFew::Raise {
-            let row = self.rows.start + query.target % self.rows.len();
-            return Err(Error::ShortWindow {
-                series: self.series_of(query),
-                row,
-                points,
-                unknowns,
-            });
-        }
-        Ok(points == unknowns)
+    /// Forgets the queries that have been answered.
+    pub(super) fn drop_answered(&mut self) {
+        self.queries.retain(|query| self.results[query.target].is_nan());
+    }
+
+    pub(super) fn series_of(&self, query: &Query) -> usize {
+        self.series[self.series.partition_point(|&(first, _)| first <= query.target) - 1].1
     }
 }
 
-#[inline(always)]
-fn push<T>(vector: &mut Vec<T>, item: T) -> Result<()> {
-    if vector.len() == vector.capacity() {
-        return memory::append(vector, [item]);
-    }
-    vector.push(item);
-    Ok(())
+fn first_nan(values: &[f64]) -> Option<usize> {
+    // With no early exit, this loop is made of vectors.
+    let has_nan = |chunk: &[f64]| chunk.iter().fold(false, |so_far, value| so_far | value.is_nan());
+    let start = 64 * values.chunks(64).position(has_nan)?;
+    Some(start + values[start..].iter().position(|value| value.is_nan())?)
 }

@@ -1,174 +1,144 @@
-//! On evenly spaced points of equal weight, every whole window has the same linear filter.
+//! Exact filters for even points of equal weight, where all whole windows have the same taps.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Mutex, PoisonError};
 
+use super::Smoother;
+use super::convolution::{self, Filter};
+use super::points::Points;
 use super::series::Series;
-use super::{Plan, Window, vouched};
 use crate::error::Result;
 use crate::estimate::largest;
-use crate::number::{
-    Big, Dd, Doubles, InDoubles, Precise, SQUARED_ROUNDOFF, VECTORS, WHOLE_TILES, Wide, in_doubles,
-    normaliser, two_to,
-};
+use crate::estimate::uncertain::Uncertain;
+use crate::number::{Big, Dd, Precise, Td, WHOLE_TILES, Wide};
+use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::runtime::{interrupt, memory};
 use crate::solve::exact;
 use crate::solve::exact::sums::add_powers;
 
-/// Longer filters are slower than the power sums, up to the degree at which those begin to fail.
-const MOST_TAPS: usize = 256;
-const SUMMED_UNKNOWNS: usize = 7;
+/// With more taps than this for each unknown, a filter is slower than the power sums.
+const TAPS_PER_UNKNOWN: usize = if cfg!(test) { 16 } else { 256 };
 /// Beyond this, exact taps take seconds.
-const MOST_UNKNOWNS: usize = 51;
-/// The results that are filtered at a time.
-const STRETCH: usize = 40 * WHOLE_TILES;
-/// Magnitudes are summed at this scale, so that none is lost to underflow.
-const LIFT: f64 = two_to(100);
+const MOST_EXACT_UNKNOWNS: usize = 51;
+/// The results of one series that are filtered at a time.
+const STRETCH: usize = 86 * WHOLE_TILES;
 
-#[derive(Clone, Copy)]
-struct Tap {
-    value: Dd<f64>,
-    /// Its lifted magnitude: zero, or at least 1.
-    size: f64,
-}
-
-struct Filter {
-    /// The largest is near 1.
-    taps: Vec<Tap>,
-    /// What they are to be multiplied by, for a step of 1.
-    scale: Wide,
-    /// The rows of a window before its own.
-    lead: usize,
-}
-
-impl Filter {
-    /// With H the matrix of the normal equations about the window's own point, and d the order,
-    /// the taps are the values of the polynomial whose coefficients are d!·H⁻¹·e_d.
-    fn new(plan: &Plan, points: usize) -> Result<Self> {
-        let lead = if plan.trailing { points - 1 } else { points / 2 };
-        let offsets = (0..points).map(|row| Big::from(row as f64 - lead as f64));
-        let mut moments = vec![Big::ZERO; 2 * plan.unknowns - 1];
-        for (row, offset) in offsets.clone().enumerate() {
-            interrupt::check_round(row)?;
-            add_powers(&mut moments, Big::ONE, &offset);
-        }
-        let factorial =
-            |k| if k == plan.order { (1..=k).map(Big::from).product() } else { Big::ZERO };
-        let sums: Vec<Big> = (0..plan.unknowns).map(factorial).collect();
-        let polynomial = exact::from_sums(&moments, &sums)?;
-        let mut values = memory::reserved(points, 1)?;
-        for offset in offsets {
-            values.push(polynomial.at(offset)?.value);
-        }
-        let shrink = Wide::from(normaliser(largest(values.iter().map(|value| value.hi))));
-        let tap = |value: &Precise| {
-            let (is_zero, value) = (value.hi.is_zero(), Dd::<f64>::narrow(value.shifted(shrink)));
-            Tap { value, size: if is_zero { 0.0 } else { (value.hi.abs() * LIFT).max(1.0) } }
-        };
-        Ok(Self {
-            taps: memory::collected(values.iter().map(tap))?,
-            scale: Wide::ONE / shrink,
-            lead,
-        })
+/// The filter on 0, 1, 2, … for the result `at` some point, and its factor with a wide exponent.
+///
+/// With H the matrix of the normal equations about that point, and d the order, the taps are the
+/// values of the polynomial whose coefficients are d!·H⁻¹·e_d. Without their common factor they
+/// are whole numbers, often small enough for the filter to be applied with no rounding at all.
+fn exact_filter(smoother: &Smoother, length: usize, at: f64) -> Result<(Filter, Precise)> {
+    let Smoother { unknowns, order, .. } = *smoother;
+    let offsets = (0..length).map(|row| Big::from(row as f64 - at));
+    let mut moments = vec![Big::ZERO; 2 * unknowns - 1];
+    for (row, offset) in offsets.clone().enumerate() {
+        interrupt::check_round(row)?;
+        add_powers(&mut moments, Big::ONE, &offset);
     }
+    let factorial = |k| if k == order { (1..=k).map(Big::from).product() } else { Big::ZERO };
+    let sums: Vec<Big> = (0..unknowns).map(factorial).collect();
+    let polynomial = exact::from_sums(&moments, &sums)?;
+    // A factor of N neighbouring values divides all the others, by Newton's forward differences.
+    let numerators = offsets.map(|offset| polynomial.scaled_excess(&offset, 0.0));
+    let common = Big::common_factor(numerators.clone().take(unknowns));
+    let mut values = memory::reserved(length, 1)?;
+    for (row, numerator) in numerators.enumerate() {
+        interrupt::check_round(row)?;
+        let mut rest = numerator.exact_quotient(&common);
+        values.push([(); 3].map(|()| {
+            let part = rest.to_wide();
+            rest += &(-part).into();
+            part
+        }));
+    }
+    let top = largest(values.iter().map(|parts| parts[0]));
+    let shrink = Wide::two_to(if top.is_zero() { 0 } else { -top.exponent() });
+    let tap = |parts: &[Wide; 3]| {
+        let [hi, mid, lo] = parts.map(|part| (part * shrink).to_f64());
+        Td { hi, mid, lo }
+    };
+    let filter = Filter::exact(memory::collected(values.iter().map(tap))?, shrink.to_f64());
+    let factor = Uncertain::ratio(&common, &polynomial.denominator).value;
+    Ok((filter, factor.shifted(Wide::ONE / shrink)))
 }
 
-/// A plan's filter, which is made when a series first needs it.
-pub(super) struct LazyFilter<'a> {
-    plan: &'a Plan,
-    filter: OnceLock<Result<Filter>>,
-}
+/// The exact filters that have been made so far, by their length and twice their point.
+#[derive(Default)]
+pub(super) struct EvenFilters(Mutex<BTreeMap<(usize, usize), (Filter, Precise)>>);
 
-impl<'a> LazyFilter<'a> {
-    pub(super) fn new(plan: &'a Plan) -> Self {
-        Self { plan, filter: OnceLock::new() }
+impl Smoother {
+    /// Whether a filter of this length is faster than the other ways.
+    pub(super) fn prefers_filter(&self, length: usize) -> bool {
+        length >= self.unknowns
+            && match self.unknowns {
+                ..=MOST_UNKNOWNS => length <= TAPS_PER_UNKNOWN * self.unknowns,
+                _ => self.unknowns <= MOST_EXACT_UNKNOWNS,
+            }
     }
 
-    /// Writes the results that it can vouch for, and NaN for the other rows.
-    pub(super) fn apply(
+    /// The filter for a row and its window, on even points of equal weight.
+    pub(super) fn even_filter(
         &self,
-        series: &Series,
-        rows: Range<usize>,
-        results: &mut [f64],
-    ) -> Result<()> {
-        let Plan { window, unknowns, order, unit, .. } = *self.plan;
+        points: &Points,
+        row: usize,
+        window: &Range<usize>,
+    ) -> Result<Filter> {
+        let key = (window.len(), 2 * (row - window.start) + usize::from(points.is_halfway(row)));
+        let made = || self.filters.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = made().get(&key).cloned();
+        let (filter, factor) = match known {
+            Some(known) => known,
+            None => {
+                let new = exact_filter(self, key.0, key.1 as f64 / 2.0)?;
+                made().entry(key).or_insert(new).clone()
+            }
+        };
+        let step = self.unit * points.step.unwrap_or(1.0).into();
+        let factor = (0..self.order).fold(factor, |factor, _| factor / step);
+        Ok(filter.with_factor(Dd::narrow(factor)))
+    }
+}
+
+/// A row of even points and its window, if that is whole: no end of the series cuts it short or
+/// moves it. The same window, moved along, then serves every row for which it fits in the series.
+pub(super) fn whole_window(smoother: &Smoother, points: &Points) -> Option<(usize, Range<usize>)> {
+    let last = points.len.checked_sub(1).filter(|_| points.step.is_some())?;
+    let row = if smoother.trailing { last } else { last / 2 };
+    let window = points.window(row, &(0..0))?;
+    let is_clear = window.start > 0 && (smoother.trailing || window.end < points.len);
+    (is_clear && smoother.prefers_filter(window.len())).then_some((row, window))
+}
+
+/// Filters some rows of a series if its points are even, and gives NaN for all other results.
+pub(super) fn along(series: &Series, rows: &Range<usize>, results: &mut [f64]) -> Result<()> {
+    let (smoother, points) = (series.call.smoother, &*series.points);
+    let Some((row, window)) = whole_window(smoother, points) else {
         results.fill(f64::NAN);
-        let (Window::Points(points), Some(step)) = (window, series.step) else { return Ok(()) };
-        if unknowns > MOST_UNKNOWNS || (points > MOST_TAPS && unknowns <= SUMMED_UNKNOWNS) {
-            return Ok(());
-        }
-        let filter = self.filter.get_or_init(|| Filter::new(self.plan, points));
-        let Filter { taps, scale, lead } = filter.as_ref().map_err(Clone::clone)?;
-        let factor = (0..order).fold(Precise::from(*scale), |f, _| f / (unit * step.into()));
+        return Ok(());
+    };
+    let filter = smoother.even_filter(points, row, &window)?;
+    let (before, after) = (row - window.start, window.end - 1 - row);
+    let start = (before + usize::from(points.is_halfway(row))).clamp(rows.start, rows.end);
+    let end = (points.len - after).clamp(start, rows.end);
+    results[..start - rows.start].fill(f64::NAN);
+    results[end - rows.start..].fill(f64::NAN);
 
-        let end = rows.end.min((series.len() + lead + 1).saturating_sub(points));
-        for first in (rows.start.max(*lead)..end).step_by(STRETCH) {
-            interrupt::check()?;
-            let results = &mut results[first - rows.start..end.min(first + STRETCH) - rows.start];
-            let held = first - lead..first - lead + results.len() + points - 1;
-            let b = match series.b.get(held.start..held.end + WHOLE_TILES) {
-                Some(in_place) if series.weights.is_none() => in_place,
-                _ => &padded(series, held)?,
-            };
-            in_doubles::<VECTORS, _>(Convolution { taps, factor: Dd::narrow(factor), b, results });
-        }
-        Ok(())
-    }
-}
-
-/// Some rows of b and a tile to spare, with NaN where the weight is not the greatest among them.
-fn padded(series: &Series, rows: Range<usize>) -> Result<Vec<f64>> {
-    let usual = rows.clone().fold(f64::MIN_POSITIVE, |most, row| most.max(series.weight(row)));
-    let mut b = memory::filled(rows.len() + WHOLE_TILES, 1, f64::NAN)?;
-    for (b, row) in b.iter_mut().zip(rows).filter(|&(_, row)| series.weight(row) == usual) {
-        *b = series.b[row];
-    }
-    Ok(b)
-}
-
-/// Neighbouring results in lanes. b has a tile to spare.
-struct Convolution<'a> {
-    taps: &'a [Tap],
-    factor: Dd<f64>,
-    b: &'a [f64],
-    results: &'a mut [f64],
-}
-
-impl InDoubles for Convolution<'_> {
-    type Output = ();
-
-    /// A sum starts from 4M, where M is the sum of its terms' magnitudes, so that one subtraction
-    /// finds what a term added. After k terms the low part is within (5k + 1)·u·M.
-    #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) {
-        let Self { taps, factor, b, results } = self;
-        let (zero, nan) = (L::splat(isa, 0.0), L::splat(isa, f64::NAN));
-        let error = 3.0 * (taps.len() as f64 + 3.0).powi(2) * SQUARED_ROUNDOFF;
-        for (tile, results) in results.chunks_mut(L::COUNT).enumerate() {
-            let rows = b[tile * L::COUNT..].windows(L::COUNT);
-            // Two sums take turns, so that neither waits for its last term.
-            let (mut lifted, mut other) = (zero, zero);
-            for (tap, b) in taps.iter().zip(rows.clone()) {
-                let sum = L::splat(isa, tap.size).mul_add(L::load(isa, b).abs(), other);
-                (lifted, other) = (sum, lifted);
-            }
-            let lifted = lifted + other;
-            let size = lifted.times(isa, 1.0 / LIFT);
-            let bias = size.times(isa, 4.0);
-            let (mut hi, mut lo) = (bias, zero);
-            for (tap, b) in taps.iter().zip(rows) {
-                let (tap, b, before) = (Dd::<L>::splat(isa, tap.value), L::load(isa, b), hi);
-                hi = tap.hi.mul_add(b, hi);
-                lo = lo + tap.lo.mul_add(b, tap.hi.mul_add(b, before - hi));
-            }
-            let in_range = size.is_moderate(isa, 850) + lifted.equals(isa, zero);
-            let bound = in_range.choose(isa, size.times(isa, error), nan);
-            let found = vouched(isa, Dd { hi: hi - bias, lo }, bound, Dd::splat(isa, factor));
-            if results.len() == L::COUNT {
-                found.store(results);
-            } else {
-                results.copy_from_slice(&found.as_slice()[..results.len()]);
+    let mut b = memory::filled((end - start).min(STRETCH) + window.len() + WHOLE_TILES, 1, 0.0)?;
+    for first in (start..end).step_by(STRETCH) {
+        interrupt::check()?;
+        let results = &mut results[first - rows.start..end.min(first + STRETCH) - rows.start];
+        let held = first - before..first + results.len() + after;
+        series.read_unmasked_b(&held, 1, 1, &mut b)?;
+        if let Some(weights) = series.part_of(&series.call.stack.weights, &held)? {
+            // Only windows whose rows all have the greatest weight are filtered.
+            let most = weights.fold(f64::MIN_POSITIVE, |most, &own| most.max(own)).min(f64::MAX);
+            for (b, _) in b.iter_mut().zip(&weights).filter(|&(_, &weight)| weight != most) {
+                *b = f64::NAN;
             }
         }
+        convolution::apply(smoother, &b, 1, &|tile| Some((&filter, tile * WHOLE_TILES)), results)?;
     }
+    Ok(())
 }

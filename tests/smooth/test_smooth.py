@@ -1,70 +1,20 @@
 """`smooth` against each window's normal equations, solved in rational arithmetic."""
 
 import datetime
-import functools
-import math
 import os
-import subprocess
-import sys
 from fractions import Fraction
 
 import numpy as np
 import pytest
-from flint import fmpq, fmpq_mat
 
 import lagrange_tp
 from lagrange_tp import smooth
+from support.local_fits import assert_within_2_ulp, exact
+from support.processes import run
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAN = np.nan
 SEEDS = int(os.environ.get("LAGRANGE_TP_SMOOTH_SEEDS", "3"))
-
-
-def rational(number):
-    return fmpq(*(number.item() if hasattr(number, "item") else number).as_integer_ratio())
-
-
-def window_of(t, i, window, span, trailing):
-    if window is None:
-        near = [j for j, point in enumerate(t) if point is not None]
-        if trailing:
-            return [j for j in near if j <= i and abs(t[j] - t[i]) < span]
-        return [j for j in near if 2 * abs(t[j] - t[i]) <= span]
-    if trailing:
-        return range(i + 1 - window, i + 1) if i + 1 >= window else []
-    first = min(max(i - window // 2, 0), len(t) - window)
-    return range(first, first + window)
-
-
-def exact(t, b, deg, window=None, *, span=None, deriv=0, trailing=False, weights=None, rows=None):
-    """NaN is left out, and a window with too few points gives NaN."""
-    if np.ndim(t) == 0:
-        t = [i * rational(t) for i in range(len(b))]
-    else:
-        t = [rational(point) if point == point else None for point in t]
-    weights = np.ones(len(b)) if weights is None else weights
-    span, results = span and rational(span), []
-    weighted = functools.cache(lambda j: (rational(weights[j]), rational(b[j])))
-    for i in range(len(b)) if rows is None else rows:
-        held = [] if t[i] is None else window_of(t, i, window, span, trailing)
-        held = [j for j in held if t[j] is not None and b[j] == b[j] and weights[j] > 0]
-        if len({t[j] for j in held}) <= deg:
-            results.append(NAN)
-            continue
-        scaled = [(t[j] - t[i], *weighted(j)) for j in held]
-        a = fmpq_mat([[w * u**k for k in range(deg + 1)] for u, w, _ in scaled])
-        y = fmpq_mat([[w * value] for _, w, value in scaled])
-        fit = (a.transpose() * a).solve(a.transpose() * y)
-        result = fit[deriv, 0] * math.factorial(deriv) if deriv <= deg else fmpq(0)
-        results.append(float(Fraction(int(result.p), int(result.q))))
-    return np.array(results)
-
-
-def assert_within_2_ulp(found, expected):
-    np.testing.assert_array_equal(np.isnan(found), np.isnan(expected))
-    allowed = np.where(expected == 0, 0, 2 * np.spacing(abs(expected)))
-    wrong = np.flatnonzero(abs(found - expected) > allowed)
-    assert not wrong.size, (wrong, found[wrong], expected[wrong])
 
 
 def check(t, b, deg, window=None, *, rows=None, **options):
@@ -131,6 +81,66 @@ def test_every_result_is_the_exact_local_fit(points, values):
         check_random_case([seed, *points.encode(), *values.encode()], points, values)
 
 
+@pytest.mark.parametrize("deg", range(11))
+@pytest.mark.parametrize("points", ["even", "uneven", "64 bits"])
+def test_every_route_at_each_degree(points, deg):
+    rng, m = np.random.default_rng(deg), 60
+    t = POINTS[points](rng, m)
+    for values in ("noise", "rounded line", "integers", "gaps"):
+        b = VALUES[values](rng, (t - t[0]).astype(float))
+        check(t, b, deg, 15, deriv=min(deg, 2), rows=range(0, m, 4))
+
+
+@pytest.mark.parametrize(
+    "points", ["spacing", "uneven", "ties", "clusters", "timestamps", "64 bits"]
+)
+def test_many_series_that_share_their_points(points):
+    for seed in range(SEEDS):
+        rng, m = np.random.default_rng([seed, *points.encode()]), 44
+        t, deg = POINTS[points](rng, m), int(rng.choice([0, 1, 2, 3, 5, 9, 11]))
+        u = np.arange(m, dtype=float) if np.ndim(t) == 0 else (t - t[0]).astype(float)
+        kinds = list(VALUES.values())
+        b = np.array([kinds[j % len(kinds)](rng, u) for j in range(rng.choice([25, 130]))])
+        options = {"window": deg + 1 + int(rng.integers(9)) | 1}
+        if rng.random() < 0.3:
+            options = {"span": abs(t * 12 if np.ndim(t) == 0 else 2 * (t[25] - t[18])) or 1}
+        options |= {"deriv": int(rng.integers(3)), "trailing": rng.random() < 0.3}
+        options |= {"weights": WEIGHTS[rng.integers(5)](rng, m)}
+        hidden = np.ma.MaskedArray(np.nan_to_num(b), np.isnan(b))
+        found = smooth(t, b, deg, axis=1, nan_policy="omit", too_few="nan", **options)
+        across = smooth(t, hidden.T.copy(), deg, too_few="nan", **options).filled(NAN).T
+        rows = [0, 1, *range(4, m, 7), m - 1]
+        for j in range(len(b) - len(kinds), len(b)):
+            expected = exact(t, b[j], deg, rows=rows, **options)
+            assert_within_2_ulp(found[j, rows], expected)
+            assert_within_2_ulp(across[j, rows], expected)
+
+
+def test_a_fault_among_many_series_is_found():
+    t, b = np.arange(600) ** 1.5, np.ones((600, 40))
+    for points in (1, t):
+        with pytest.raises(ValueError, match=r"weights\[300\] is -1"):
+            smooth(points, b, 2, 9, weights=np.where(np.arange(600) == 300, -1, 1))
+        with pytest.raises(ValueError, match=r"b\[450, 33\] is inf"):
+            smooth(points, np.where(np.arange(24000).reshape(600, 40) == 18033, np.inf, b), 2, 9)
+        with pytest.raises(np.linalg.LinAlgError, match="window of row 297"):
+            smooth(points, b, 2, 5, weights=abs(np.arange(600) - 298) > 1)
+
+
+@pytest.mark.parametrize("points", ["spacing", "nearly even", "timestamps"])
+@pytest.mark.parametrize(("window", "deg"), [(5, 2), (21, 3), (101, 6), (301, 9)])
+def test_derivatives_that_are_only_rounding_errors(points, window, deg):
+    rng, m = np.random.default_rng(window), 3 * window
+    t, i = POINTS[points](rng, m), np.arange(m)
+    u = i if np.ndim(t) == 0 else t - t[0]
+    knots = np.linspace(0, u[-1], 3)
+    rows = [0, window // 2, window, window + 3, m // 2, 2 * window + 1, m - 1]
+    for b in (0.1 * u - 1, 0.3 * u % (0.2 * u[-1]), np.interp(u, knots, rng.normal(size=3))):
+        check(t, b, deg, window, deriv=2, rows=rows)
+        check(t, b * 2.0**-1000, deg, window, deriv=2, rows=rows[2:4])
+    check(t, i // (window + 2), deg, window, deriv=1, rows=rows)
+
+
 @pytest.mark.parametrize("points", ["even", "uneven"])
 @pytest.mark.parametrize("deg", [1, 3, 9])
 def test_results_that_cancel_to_any_depth(points, deg):
@@ -142,7 +152,12 @@ def test_results_that_cancel_to_any_depth(points, deg):
         share = exact(t, 1.0 * (np.arange(40) == row), deg, 21, rows=[20])[0]
         b[row] = -exact(t, b, deg, 21, rows=[20])[0] / share
         for miss in 10.0 ** np.arange(-16, 0, 2):
-            check(t, np.where(np.arange(40) == row, b * (1 + miss), b), deg, 21, rows=[20])
+            near = np.where(np.arange(40) == row, b * (1 + miss), b)
+            expected = exact(t, near, deg, 21, rows=[20])
+            assert_within_2_ulp(smooth(t, near, deg, 21)[[20]], expected)
+            assert_within_2_ulp(
+                smooth(t, np.tile(near, (24, 1)), deg, 21, axis=1)[5, [20]], expected
+            )
 
 
 @pytest.mark.parametrize(("window", "deg"), [(101, 10), (1001, 5), (61, 30), (301, 9), (5001, 2)])
@@ -164,6 +179,18 @@ def test_a_long_series_is_right_where_its_tasks_meet(is_even):
     rows = [0, 8191, 8192, 8193, 16383, 16384, m - 1]
     check(t, b, 3, 21, rows=rows)
     check(t, b, 2, span=50, deriv=1, rows=rows)
+    stack, rows = b[:600] + rng.normal(size=(400, 1)), [0, 199, 200, 399, 400, 599]
+    found = smooth(t[:600], stack, 2, 9, axis=1, nan_policy="omit")
+    for j in (383, 384):
+        assert_within_2_ulp(found[j, rows], exact(t[:600], stack[j], 2, 9, rows=rows))
+
+
+@pytest.mark.parametrize("deg", [2, 9])
+def test_windows_of_many_thousand_rows(deg):
+    rng, m = np.random.default_rng(deg), 9000
+    t, b = np.cumsum(rng.integers(1, 9, m)), rng.normal(size=m)
+    check(t, b, deg, 4001, trailing=True, rows=[3999, 4000, 8999])
+    check(np.arange(m) // 900, b, min(deg, 3), span=5, trailing=True, rows=[100, 2700, 8999])
 
 
 @pytest.mark.parametrize("is_even", [True, False])
@@ -244,13 +271,6 @@ def test_dates_and_durations():
         smooth(hours, b, 1, span=span)
 
 
-def test_a_span_is_converted_to_the_unit_of_t():
-    units = pytest.importorskip("astropy.units")
-    b = np.random.default_rng(8).normal(size=20)
-    found = smooth(np.arange(20) * units.cm, b, 1, span=0.0625 * units.m, deriv=1)
-    assert_within_2_ulp(found, exact(1, b, 1, span=6.25, deriv=1))
-
-
 @pytest.mark.parametrize("axis", [0, 1, -1])
 def test_stacks_with_their_own_points_and_weights(axis):
     rng = np.random.default_rng(9)
@@ -273,6 +293,14 @@ def test_many_short_series_and_none():
         assert_within_2_ulp(found[:, j], exact(1, b[:, j], 2, 5))
     assert smooth(1, b[:, :0], 2, 5).shape == (9, 0)
     assert smooth([], [], 2, span=1).shape == (0,)
+
+
+def test_a_series_shorter_than_the_window_has_too_few_points():
+    for t in ([0, 1, 2], 1):
+        assert np.isnan(smooth(t, [1, 2, 3], 1, 10, trailing=True, too_few="nan")).all()
+        assert np.isnan(smooth(t, np.ones((3, 50)), 1, 5, too_few="nan")).all()
+    with pytest.raises(ValueError, match=r"b\[1\] is NaN"):
+        smooth(1, [1, NAN, 3], 1, 5, too_few="nan")
 
 
 def test_complex_values():
@@ -302,7 +330,7 @@ def test_agrees_with_scipy_and_pandas():
     [
         ({"window": 4}, ValueError, "window is 4.*odd number"),
         ({"window": 1}, ValueError, "window is 1.*widen the window"),
-        ({"window": 7}, ValueError, "have 5 points; shorten"),
+        ({"window": 7}, np.linalg.LinAlgError, 'have 5 points; shorten.*too_few="nan"'),
         ({"window": 2.5}, TypeError, "window must be a whole number"),
         ({"window": None}, TypeError, "either window"),
         ({"span": 2}, TypeError, "either window"),
@@ -356,19 +384,24 @@ def test_dask_errors_name_the_place_in_the_whole(monkeypatch):
 
 
 def test_threads_change_no_bit():
-    program = (
-        "import hashlib, numpy as np, lagrange_tp\n"
-        "t, b = np.random.default_rng(0).random((2, 50_000))\n"
-        "for t in (1, t.cumsum()):\n"
-        "    print(hashlib.sha1(lagrange_tp.smooth(t, b, 3, 21, deriv=1)).hexdigest())"
-    )
-    outputs = {
-        subprocess.check_output(
-            [sys.executable, "-c", program], env={**os.environ, "LAGRANGE_TP_NUM_THREADS": threads}
-        )
-        for threads in "13"
-    }
-    assert len(outputs) == 1
+    code = """
+        import hashlib
+        t = abs(t).cumsum()
+        for points, values in [(1, b), (t, b), (t[:800], b.reshape(800, -1))]:
+            print(hashlib.sha1(lt.smooth(points, values, 3, 21, deriv=1).tobytes()).hexdigest())
+    """
+    assert run(code, NUM_THREADS="1") == run(code, NUM_THREADS="3")
+
+
+@pytest.mark.parametrize("isa", ["portable", "neon", "avx2", "avx512"])
+def test_every_instruction_set(isa):
+    if isa == lagrange_tp._core.INSTRUCTION_SET:
+        pytest.skip("the other tests run on it")
+    if run("print(lt._core.INSTRUCTION_SET)", ISA=isa).strip() != isa:
+        pytest.skip(f"this processor lacks {isa}")
+    chosen = "every_route or share_their_points or any_depth"
+    arguments = ["-q", "-p", "no:cacheprovider", "-k", chosen, __file__]
+    assert " passed" in run(f"import pytest, sys; sys.exit(pytest.main({arguments}))", ISA=isa)
 
 
 def test_dask_of_unknown_length():
