@@ -21,8 +21,6 @@ use crate::error::{Error, Result};
 const NOTABLE_BYTES: usize = 1 << 16;
 const LEAST_COUNTED_BYTES: usize = 64;
 const HEADROOM_BYTES: usize = 12 << 20;
-/// glibc reserves 64 MiB of addresses for each thread's heap.
-const THREAD_BYTES: usize = (64 << 20) + HEADROOM_BYTES;
 /// A system that overcommits may grant a request that it can never back: check those above this.
 const HUGE_BYTES: u128 = 1 << 30;
 
@@ -175,8 +173,17 @@ fn require_headroom() -> Result<()> {
 
 /// Whether this many more threads can start. The C library aborts if a new thread finds no memory,
 /// and what is free in this thread's heap is of no use to it: so ask the system itself.
+#[cfg(target_os = "linux")]
 pub(crate) fn has_room_for_threads(count: usize) -> bool {
+    /// glibc reserves 64 MiB of addresses for each thread's heap.
+    const THREAD_BYTES: usize = (64 << 20) + HEADROOM_BYTES;
     memmap2::MmapMut::map_anon(count.saturating_mul(THREAD_BYTES)).is_ok()
+}
+
+/// Elsewhere a thread reserves no heap, and Windows would charge the trial to the page file.
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn has_room_for_threads(_: usize) -> bool {
+    true
 }
 
 /// Asks for 2 MiB pages, as NumPy does. Faulting in 4 KiB pages costs about 1.5 ms per MB in a
