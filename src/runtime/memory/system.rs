@@ -21,11 +21,18 @@ pub(super) fn room_in_control_groups(root: &Path) -> Option<u64> {
     let memory = groups.iter().filter_map(Group::memory_room).min()?;
     let report = read_to_string(root.join("proc/meminfo")).unwrap_or_default();
     let free_swap = 1024 * field(&report, "SwapFree:").unwrap_or(0);
-    if free_swap == 0 {
+    if free_swap == 0 || swappiness(root, &groups) == Some(0) {
         return Some(memory);
     }
     let swap = groups.iter().filter_map(Group::swap_room).fold(free_swap, u64::min);
     Some(groups.iter().filter_map(Group::combined_room).fold(memory + swap, u64::min))
+}
+
+/// At 0, a group that reaches its limit is never swapped. In version 1 the process's own group has
+/// a setting of its own, and in version 2 the machine's holds.
+fn swappiness(root: &Path, groups: &[Group]) -> Option<u64> {
+    let own = groups.iter().find_map(|group| group.number("memory.swappiness"));
+    own.or_else(|| read_to_string(root.join("proc/sys/vm/swappiness")).ok()?.trim().parse().ok())
 }
 
 #[derive(Clone, Copy)]

@@ -125,6 +125,28 @@ fn swap_counts_as_far_as_it_exists_and_is_allowed() {
 }
 
 #[test]
+fn a_swappiness_of_zero_forbids_swap() {
+    let machine = Machine::new(VERSION_2, "0::/job\n");
+    machine.write("proc/meminfo", "SwapFree:    2 kB\n");
+    machine.set("job/memory.max", 1000);
+    for (swappiness, room) in [("1\n", 3048), ("0\n", 1000)] {
+        machine.write("proc/sys/vm/swappiness", swappiness);
+        assert_eq!(machine.room(), Some(room));
+    }
+
+    // In version 1 the group's own setting overrides its parent's and the machine's.
+    machine.write("proc/self/mountinfo", VERSION_1);
+    machine.write("proc/self/cgroup", "4:memory:/job\n");
+    machine.set("memory/job/memory.limit_in_bytes", 1000);
+    for (own, others, room) in [(60, 0, 3048), (0, 60, 1000)] {
+        machine.set("memory/job/memory.swappiness", own);
+        machine.set("memory/memory.swappiness", others);
+        machine.write("proc/sys/vm/swappiness", &others.to_string());
+        assert_eq!(machine.room(), Some(room));
+    }
+}
+
+#[test]
 fn what_is_absent_foreign_or_garbled_sets_no_limit() {
     let machine = Machine::new(VERSION_2, "0::/\n");
     for limit in ["", "-1", "lots", "99999999999999999999999"] {
