@@ -1,4 +1,8 @@
-//! The bidiagonal decomposition of a totally nonnegative matrix.
+//! The bidiagonal decomposition (BD) of a totally nonnegative matrix: [`TnMatrix`].
+//!
+//! [`families`], [`lagrange_vandermonde`] and [`exact`] build one. [`product`] and [`derived`] make
+//! new ones from it, through the updates in [`elementary`], and [`solve`] inverts it. Names such as
+//! TNSolve are those of the routines in Koev's TNTool.
 
 pub(crate) mod arithmetic;
 mod derived;
@@ -54,9 +58,8 @@ impl TnMatrix {
     /// the lower part, and right of one in the upper part, all must be zero.
     pub fn new(bd: ArrayView2<f64>) -> Result<Self> {
         let _mode = float_mode::standard();
-        let mut matrix = Self::zeroed(bd.nrows(), bd.ncols())?;
+        let matrix = Self::converted(bd, |&value| value.into())?;
         check::finite("bd", bd)?;
-        matrix.entries.zip_mut_with(&bd, |entry, &value| *entry = value.into());
         matrix.validated()
     }
 
@@ -66,8 +69,15 @@ impl TnMatrix {
         Ok(Self { entries: memory::matrix(rows, columns, Wide::ZERO)? })
     }
 
+    /// The decomposition whose entries `convert` makes of the given ones.
+    fn converted<T>(given: ArrayView2<T>, convert: impl Fn(&T) -> Wide) -> Result<Self> {
+        check::node_count("the matrix's shorter side", given.nrows().min(given.ncols()))?;
+        Ok(Self { entries: memory::mapped(given, |entry| Ok(convert(entry)))? })
+    }
+
     pub(crate) fn validated(self) -> Result<Self> {
-        for ((i, j), &entry) in self.entries.indexed_iter() {
+        for (count, ((i, j), &entry)) in self.entries.indexed_iter().enumerate() {
+            interrupt::check_entry(count)?;
             require!(
                 entry >= Wide::ZERO,
                 "bd[{i}, {j}] is negative; a totally nonnegative matrix has none below zero"
@@ -121,11 +131,9 @@ impl TnMatrix {
     /// still work on such a matrix.
     pub fn bd(&self) -> Result<Array2<f64>> {
         let _mode = float_mode::standard();
-        let mut bd = memory::zeros(self.entries.nrows(), self.entries.ncols())?;
-        for (value, entry) in bd.iter_mut().zip(&self.entries) {
-            *value = entry.to_representable("an entry of the decomposition")?;
-        }
-        Ok(bd)
+        memory::mapped(self.entries.view(), |entry| {
+            entry.to_representable("an entry of the decomposition")
+        })
     }
 
     /// The transpose, exactly, in O(mN).
@@ -133,9 +141,7 @@ impl TnMatrix {
     /// # Errors
     /// [`Error::OutOfMemory`].
     pub fn transposed(&self) -> Result<Self> {
-        let mut transposed = Self::zeroed(self.entries.ncols(), self.entries.nrows())?;
-        transposed.entries.assign(&self.entries.t());
-        Ok(transposed)
+        Self::converted(self.entries.t(), |&entry| entry)
     }
 
     /// The matrix itself, each entry within a few (m + N)·u, in O(mN·min(m, N)).
@@ -155,6 +161,7 @@ impl TnMatrix {
             column.fill(Wide::ZERO);
             column[j] = Wide::ONE;
             for k in 0..=j {
+                interrupt::check_round(k)?;
                 for i in (k + 1..=j).rev() {
                     column[i - 1] = column[i - 1] + bd[[k, i]] * column[i];
                 }

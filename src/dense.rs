@@ -1,4 +1,5 @@
-//! Dense linear algebra, used only on matrices that are well conditioned or whose norm is wanted.
+//! Ordinary linear algebra: products, Cholesky factors and norms. In doubles it is accurate only in
+//! norm, so it serves well-conditioned matrices, and those of which only the norm is wanted.
 
 pub(crate) mod exact;
 mod gram;
@@ -123,11 +124,7 @@ pub(crate) fn norm_from_gram(mut gram: Array2<f64>) -> Result<f64> {
 
 /// The matrix in doubles, or an overflow error that names it.
 pub(crate) fn to_doubles(matrix: ArrayView2<Wide>, result: &'static str) -> Result<Array2<f64>> {
-    let mut doubles = memory::zeros(matrix.nrows(), matrix.ncols())?;
-    for (value, entry) in doubles.iter_mut().zip(matrix) {
-        *value = entry.to_finite(result)?;
-    }
-    Ok(doubles)
+    memory::mapped(matrix, |entry| entry.to_finite(result))
 }
 
 /// A row-major copy with the rows that are not kept zero, and each column divided by a power of

@@ -1,8 +1,9 @@
 //! TNQR: the QR factorisation of a TN matrix, from its decomposition and without a subtraction.
 //!
-//! Sweep i clears column i of the multipliers from the bottom up, one rotation each. A rotation
-//! leaves an upper 2 × 2 block, which moves right through the lower factors ([`wavefront`]) and
-//! then joins the pivots and upper factors (here). Q stays a list of [`Rotations`].
+//! A *sweep* clears one column of the lower multipliers from the bottom up, with one Givens rotation
+//! for each. A rotation turns its elementary factor into an upper triangular 2 × 2 block. That block
+//! is moved to the right through the other lower factors ([`wavefront`]), and is then multiplied
+//! into the pivots and upper factors (here), which end as R. Q stays a list of [`Rotations`].
 
 mod rotations;
 mod sweeps;
@@ -108,6 +109,7 @@ impl TnMatrix {
         );
         let mut upper = TnMatrix::zeroed(columns, columns)?;
         for i in 0..columns {
+            interrupt::check_round(i)?;
             upper.entries.slice_mut(s![i, i..]).assign(&self.entries.slice(s![i, i..]));
         }
         factorise(Lower::Stored(self.entries.view()), upper)

@@ -1,4 +1,4 @@
-//! What the elementary updates ask of a number.
+//! The arithmetic that updating a decomposition needs, so that one code serves several number types.
 
 use crate::number::{Float, Precise, Scalar, Wide};
 

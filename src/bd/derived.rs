@@ -54,14 +54,13 @@ impl TnMatrix {
         // are products of the elementary factors that lie within them.
         let mut bd = constant(self.entries.view())?;
         for ((i, j), entry) in bd.slice_mut(s![..=k, ..=k]).indexed_iter_mut() {
+            interrupt::check_entry(i * (k + 1) + j)?;
             if i != j {
                 *entry = Term::zero();
             }
         }
         let both = limit(bd.view_mut(), "the Schur complement")?;
-        let mut complement = Self::zeroed(rows - k, columns - k)?;
-        complement.entries.assign(&both.entries.slice(s![k.., k..]));
-        Ok(complement)
+        Self::converted(both.entries.slice(s![k.., k..]), |&entry| entry)
     }
 
     /// The matrix with its rows and its columns in reverse order, every entry of its decomposition
@@ -82,6 +81,7 @@ impl TnMatrix {
         let (long, short) = bd.dim();
         let descent = long - short;
         for (k, &pivot) in given.diag().iter().rev().enumerate() {
+            interrupt::check_round(k)?;
             bd[[k, k]] = Term::new(pivot, descent as i64);
             bd.slice_mut(s![k + 1..=k + descent, k]).fill(Term::new(Wide::ONE, -1));
         }

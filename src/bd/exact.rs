@@ -69,8 +69,7 @@ impl TnMatrix {
 
         // Scaling the rows changes the pivots but not the upper multipliers. So the transpose needs
         // no denominators, and its pivots are of no use.
-        let mut transpose = memory::matrix(bd.ncols(), bd.nrows(), IBig::ZERO)?;
-        transpose.assign(&integers.t());
+        let mut transpose = memory::mapped(integers.t(), |entry| Ok(entry.clone()))?;
         eliminate(integers.view_mut(), denominators, bd.view_mut(), side)?;
         let pivots = bd.diag().to_owned();
         let (ones, other) = (vec![UBig::ONE; bd.ncols()], Side { transposed: !side.transposed });

@@ -8,7 +8,7 @@ use super::TnMatrix;
 use crate::data::check;
 use crate::error::{Result, require};
 use crate::number::{Precise, Wide};
-use crate::runtime::{float_mode, interrupt};
+use crate::runtime::{float_mode, interrupt, memory};
 
 impl TnMatrix {
     /// The Vandermonde matrix tᵢ<sup>j</sup>, j < `columns`. Each entry of its decomposition is
@@ -21,7 +21,7 @@ impl TnMatrix {
         let _mode = float_mode::standard();
         let mut matrix = Self::zeroed(t.len(), columns)?;
         require_increasing("t", t, "positive and strictly increasing", |t| t > 0.0)?;
-        fill_lower(matrix.entries.view_mut(), t, |_| Precise::ONE, |_, _| Precise::ONE)?;
+        fill_lower(matrix.entries.view_mut(), t, |_| Ok(Precise::ONE), |_, _| Precise::ONE)?;
         matrix.fill_upper(|i| product(i, |k| gap(t[i], t[k])), |i, _| t[i].into())?;
         Ok(matrix)
     }
@@ -48,7 +48,7 @@ impl TnMatrix {
             let step = |i: usize, k: usize| {
                 sum(i - 1, k - 1) * sum(i - k - 1, k) / (sum(i, k) * sum(i - k, k - 1))
             };
-            fill_lower(bd.view_mut(), u, |i| sum(i - 1, 0) / sum(i, 0), step)?;
+            fill_lower(bd.view_mut(), u, |i| Ok(sum(i - 1, 0) / sum(i, 0)), step)?;
             bd = bd.reversed_axes();
         }
         for (i, pivot) in bd.diag_mut().iter_mut().enumerate() {
@@ -56,7 +56,7 @@ impl TnMatrix {
             let factor = |k: usize| {
                 gap(u[i], u[k]) * gap(v[i], v[k]) / (gap(u[i], -v[k]) * gap(u[k], -v[i]))
             };
-            *pivot = (product(i, factor) / gap(u[i], -v[i])).hi;
+            *pivot = (product(i, factor)? / gap(u[i], -v[i])).hi;
         }
         Ok(matrix)
     }
@@ -78,8 +78,8 @@ impl TnMatrix {
         fill_lower(matrix.entries.view_mut(), t, first, step)?;
         matrix.fill_upper(
             |i| {
-                product(i, |k| binomial_step(k + 1) * gap(t[i], t[k]) / rest(k))
-                    * product(degree - i, |_| rest(i))
+                Ok(product(i, |k| binomial_step(k + 1) * gap(t[i], t[k]) / rest(k))?
+                    * product(degree - i, |_| rest(i))?)
             },
             |i, j| binomial_step(j) * t[i].into() / rest(i),
         )?;
@@ -103,19 +103,18 @@ impl TnMatrix {
     /// # Errors
     /// [`Invalid`](crate::Error::Invalid) if the order is zero or above the limit.
     pub fn pascal(order: usize) -> Result<Self> {
-        let mut matrix = Self::zeroed(order, order)?;
-        matrix.entries.fill(Wide::ONE);
-        Ok(matrix)
+        check::node_count("the matrix's shorter side", order)?;
+        Ok(Self { entries: memory::matrix(order, order, Wide::ONE)? })
     }
 
     fn fill_upper(
         &mut self,
-        pivot: impl Fn(usize) -> Precise,
+        pivot: impl Fn(usize) -> Result<Precise>,
         multiplier: impl Fn(usize, usize) -> Precise,
     ) -> Result<()> {
         let (rows, columns) = self.shape();
         for i in 0..rows.min(columns) {
-            self.entries[[i, i]] = pivot(i).hi;
+            self.entries[[i, i]] = pivot(i)?.hi;
             for j in i + 1..columns {
                 interrupt::check_round(j)?;
                 self.entries[[i, j]] = multiplier(i, j).hi;
@@ -130,12 +129,12 @@ impl TnMatrix {
 fn fill_lower(
     mut bd: ArrayViewMut2<Wide>,
     t: ArrayView1<f64>,
-    first: impl Fn(usize) -> Precise,
+    first: impl Fn(usize) -> Result<Precise>,
     step: impl Fn(usize, usize) -> Precise,
 ) -> Result<()> {
     for i in 1..bd.nrows() {
         interrupt::check_round(i)?;
-        let mut multiplier = first(i);
+        let mut multiplier = first(i)?;
         bd[[i, 0]] = multiplier.hi;
         for k in 1..i.min(bd.ncols()) {
             multiplier =
@@ -150,8 +149,10 @@ fn gap(a: f64, b: f64) -> Precise {
     Precise::difference(a.into(), b.into())
 }
 
-fn product(count: usize, factor: impl Fn(usize) -> Precise) -> Precise {
-    (0..count).fold(Precise::ONE, |product, k| product * factor(k))
+fn product(count: usize, factor: impl Fn(usize) -> Precise) -> Result<Precise> {
+    (0..count).try_fold(Precise::ONE, |product, k| {
+        interrupt::check_entry(k).map(|()| product * factor(k))
+    })
 }
 
 fn require_increasing(

@@ -1,9 +1,9 @@
 //! Decompositions that depend on a vanishing ε, and their limits.
 //!
-//! Removing a row is a product with a singular matrix, and the steps to a good result can pass
-//! through matrices that have no decomposition. With ε in place of the zeros they all have one.
-//! Nothing is subtracted, so the leading term in ε of each result follows from those of its
-//! operands, and the limit involves no threshold.
+//! Removing a row means multiplying by a singular matrix, so an intermediate result may have no
+//! decomposition even though the final one does. We therefore put a small ε > 0 in place of the
+//! zeros that cause this, and let it tend to zero at the end. Nothing is subtracted, so it is enough
+//! to carry the leading term c·εᵏ of each number, and the limit needs no threshold.
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 
@@ -72,9 +72,7 @@ impl Positive for Term {
 
 /// A decomposition that does not depend on ε.
 pub(super) fn constant(bd: ArrayView2<Wide>) -> Result<Array2<Term>> {
-    let mut terms = memory::matrix(bd.nrows(), bd.ncols(), Term::zero())?;
-    terms.zip_mut_with(&bd, |term, &entry| *term = Term::new(entry, 0));
-    Ok(terms)
+    memory::mapped(bd, |&entry| Ok(Term::new(entry, 0)))
 }
 
 /// The limit of a matrix that has one, and is called `name` in errors. O(mN·min(m, N)).
@@ -95,9 +93,7 @@ pub(super) fn limit(mut bd: ArrayViewMut2<Term>, name: &'static str) -> Result<T
     }
     settle(bd.view_mut())?;
     settle(bd.view_mut().reversed_axes())?;
-    let mut matrix = TnMatrix::zeroed(rows, columns)?;
-    matrix.entries.zip_mut_with(&bd, |entry, term| *entry = term.coefficient);
-    matrix.within_range(name)
+    TnMatrix::converted(bd.view(), |term| term.coefficient)?.within_range(name)
 }
 
 /// Takes the limit of the lower part, and leaves its zeros where Neville elimination would.
@@ -109,6 +105,7 @@ pub(super) fn limit(mut bd: ArrayViewMut2<Term>, name: &'static str) -> Result<T
 fn settle(mut bd: ArrayViewMut2<Term>) -> Result<()> {
     let (rows, columns) = bd.dim();
     for k in 0..rows.min(columns) {
+        interrupt::check_round(k)?;
         let Some(end) = (k + 1..rows).find(|&i| bd[[i, k]].order != 0) else { continue };
         bd[[end, k]] = Term::zero();
         for i in end + 1..rows {

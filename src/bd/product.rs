@@ -31,9 +31,9 @@ impl TnMatrix {
         let (a, pivots) = (&self.entries, rows.min(inner));
 
         // A's upper factors, from the right, and then its pivots go into B.
-        let mut right = Self::zeroed(inner, columns)?.entries;
-        right.assign(&other.entries);
+        let mut right = Self::converted(other.entries.view(), |&entry| entry)?.entries;
         for f in (1..inner).rev() {
+            interrupt::check_round(f)?;
             for i in (0..pivots.min(inner - f)).filter(|&i| !a[[i, f + i]].is_zero()) {
                 interrupt::check_round(f + i)?;
                 premultiply(right.view_mut(), f + i, 0, Wide::ONE, a[[i, f + i]]);
@@ -51,8 +51,7 @@ impl TnMatrix {
         }
 
         // The lower factors of that result, from the left, go into A's.
-        let mut lower = Self::zeroed(rows, pivots)?.entries;
-        lower.assign(&a.slice(s![.., ..pivots]));
+        let mut lower = Self::converted(a.slice(s![.., ..pivots]), |&entry| entry)?.entries;
         for f in (1..pivots).rev() {
             for k in 0..columns.min(pivots - f) {
                 interrupt::check_round(f + k)?;
@@ -61,6 +60,7 @@ impl TnMatrix {
             }
         }
         for k in 0..rows.min(columns) {
+            interrupt::check_round(k)?;
             product.entries.slice_mut(s![k + 1.., k]).assign(&lower.slice(s![k + 1.., k]));
         }
         product.within_range("the product")

@@ -9,7 +9,7 @@ use crate::dense::to_doubles;
 use crate::error::{Result, require};
 use crate::estimate::{Estimate, largest, relative};
 use crate::number::{Float, ROUNDOFF, Wide};
-use crate::runtime::{float_mode, memory, threads};
+use crate::runtime::{float_mode, interrupt, memory, threads};
 
 /// Multiply-adds in one parallel task.
 const TASK_WORK: usize = 1 << 18;
@@ -28,9 +28,7 @@ impl TnMatrix {
         let order = self.order("solve")?;
         check::same_rows("b", b.len_of(Axis(0)), "the matrix", order)?;
         check::finite("b", b.view())?;
-        let b = D::as_matrix(b);
-        let wide =
-            memory::shaped(order, b.ncols(), memory::collected(b.iter().map(|&b| b.into()))?)?;
+        let wide = memory::mapped(D::as_matrix(b), |&entry| Ok(entry.into()))?;
         let rounding = Wide::from(4.0 * order as f64 * ROUNDOFF);
         Ok(self.solve_perturbed(wide, |_, entry| rounding * entry.abs())?.shaped())
     }
@@ -63,7 +61,7 @@ impl TnMatrix {
         Ok(inverse)
     }
 
-    /// Solves for a right-hand side whose entries are in doubt by `error(column, entry)`.
+    /// Solves for a right-hand side whose entries may be off by `error(column, entry)`.
     pub(crate) fn solve_perturbed(
         &self,
         mut b: Array2<Wide>,
@@ -72,6 +70,7 @@ impl TnMatrix {
         // A⁻¹ has the signs of a chessboard, so alternating errors give |A⁻¹|·error.
         let mut errors = memory::matrix(b.nrows(), b.ncols(), Wide::ZERO)?;
         for ((i, j), bound) in errors.indexed_iter_mut() {
+            interrupt::check_entry(i * b.ncols() + j)?;
             *bound = if i % 2 == 0 { error(j, b[[i, j]]) } else { -error(j, b[[i, j]]) };
         }
         self.solve_in_place(b.view_mut())?;
@@ -87,15 +86,15 @@ impl TnMatrix {
     pub(crate) fn solve_in_place(&self, mut b: ArrayViewMut2<Wide>) -> Result<()> {
         let width = TASK_WORK.div_ceil(self.entries.len());
         threads::for_each(b.axis_chunks_iter_mut(Axis(1), width), |mut panel| {
-            panel.columns_mut().into_iter().for_each(|column| self.solve_column(column));
-            Ok(())
+            panel.columns_mut().into_iter().try_for_each(|column| self.solve_column(column))
         })
     }
 
-    fn solve_column(&self, mut column: ArrayViewMut1<Wide>) {
+    fn solve_column(&self, mut column: ArrayViewMut1<Wide>) -> Result<()> {
         let (bd, order) = (&self.entries, column.len());
         let mut x = column.to_vec();
         for k in 0..order - 1 {
+            interrupt::check_round(k)?;
             // A zero next to the diagonal means a column of zeros.
             if !bd[[k + 1, k]].is_zero() {
                 for i in (k + 1..order).rev() {
@@ -104,11 +103,13 @@ impl TnMatrix {
             }
         }
         for k in (0..order).rev() {
+            interrupt::check_round(k)?;
             x[k] = x[k] / bd[[k, k]];
             for i in k + 1..order {
                 x[i - 1] = x[i - 1] - bd[[k, i]] * x[i];
             }
         }
         column.iter_mut().zip(x).for_each(|(entry, x)| *entry = x);
+        Ok(())
     }
 }

@@ -1,7 +1,8 @@
 //! Allocation that fails with an error instead of aborting the process.
 //!
 //! Every buffer that grows with the number of points, of columns or with N² comes from here.
-//! Buffers of O(N) bytes use the ordinary allocator, and live in the headroom checked below.
+//! Buffers of O(N) bytes use the ordinary allocator, which aborts if it fails. So that it does not,
+//! a request here must leave some megabytes free, the *headroom*.
 
 mod budget;
 mod system;
@@ -12,9 +13,10 @@ use std::cell::Cell;
 use std::mem::MaybeUninit;
 use std::path::PathBuf;
 
-use ndarray::{Array1, Array2, ArrayView1};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 
 use self::budget::{Budget, Grant};
+use super::interrupt::{self, ENTRIES_PER_CHECK};
 use crate::error::{Error, Result};
 
 /// A request of this size counts against a container's limit, and must leave the headroom free.
@@ -39,8 +41,20 @@ pub(crate) fn reserved<T>(rows: usize, columns: usize) -> Result<Vec<T>> {
 #[inline(always)]
 pub(crate) fn filled<T: Clone>(rows: usize, columns: usize, value: T) -> Result<Vec<T>> {
     let mut vector = reserved(rows, columns)?;
+    if rows * columns > ENTRIES_PER_CHECK {
+        fill_in_steps(&mut vector, rows * columns, &value)?;
+    }
     vector.resize(rows * columns, value);
     Ok(vector)
+}
+
+/// Touching a gigabyte of new pages can take seconds.
+#[inline(never)]
+fn fill_in_steps<T: Clone>(vector: &mut Vec<T>, length: usize, value: &T) -> Result<()> {
+    (0..length).step_by(ENTRIES_PER_CHECK).try_for_each(|end| {
+        vector.resize(end, value.clone());
+        interrupt::check()
+    })
 }
 
 /// The items, in a vector.
@@ -79,6 +93,20 @@ pub(crate) fn copied(vector: ArrayView1<f64>) -> Result<Array1<f64>> {
 /// A row-major matrix of copies of a value.
 pub(crate) fn matrix<T: Clone>(rows: usize, columns: usize, value: T) -> Result<Array2<T>> {
     shaped(rows, columns, filled(rows, columns, value)?)
+}
+
+/// The row-major matrix of what `convert` makes of each entry.
+pub(crate) fn mapped<T, U>(
+    matrix: ArrayView2<T>,
+    mut convert: impl FnMut(&T) -> Result<U>,
+) -> Result<Array2<U>> {
+    let (rows, columns) = matrix.dim();
+    let mut entries = reserved(rows, columns)?;
+    for entry in matrix {
+        interrupt::check_entry(entries.len())?;
+        entries.push(convert(entry)?);
+    }
+    shaped(rows, columns, entries)
 }
 
 /// `rows · columns` zeros, whose pages are not touched until they are used, if memory is ample.

@@ -8,7 +8,8 @@ use std::panic::resume_unwind;
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError, mpsc};
 use std::thread;
 
-use super::{interrupt, memory};
+use super::interrupt::{self, Helpers};
+use super::memory;
 use crate::error::{Error, Result};
 
 /// `LAGRANGE_TP_NUM_THREADS` if that is a positive number, or else `OMP_NUM_THREADS`, by which
@@ -34,9 +35,9 @@ thread_local! {
 
 /// Runs `work` on every task and gives the results to `gather`, in the tasks' order.
 ///
-/// Of several errors, the earliest task's is returned. A task should last between 0.1 ms, to pay
-/// for a thread, and 0.1 s, since interrupts are seen between tasks. A loop inside one that fills
-/// the cores starts no threads.
+/// Of several errors, the earliest task's is returned. A task should last at least 0.1 ms, to pay
+/// for a thread. Interrupts are seen between tasks, so one that may last over 0.1 s must look for
+/// them itself. A loop inside one that fills the cores starts no threads.
 pub(crate) fn map_in_order<Task: Send, T: Send>(
     mut tasks: impl ExactSizeIterator<Item = Task> + Send,
     work: impl Fn(Task) -> Result<T> + Sync,
@@ -72,14 +73,20 @@ fn on_threads(threads: usize, drain: &(dyn Fn() + Sync)) {
         IS_CROWDED.set(false);
     };
     thread::scope(|scope| {
+        let helpers = Helpers::new();
         for _ in 1..threads {
             // If the system has no thread to give, this one does the work.
-            if thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, drain).is_err() {
+            if builder().spawn_scoped(scope, helpers.enlist(drain)).is_err() {
                 break;
             }
         }
         drain();
+        helpers.watch();
     });
+}
+
+fn builder() -> thread::Builder {
+    thread::Builder::new().stack_size(STACK_BYTES)
 }
 
 /// Runs `work` on every task, as [`map_in_order`] does.
@@ -91,7 +98,7 @@ pub(crate) fn for_each<Task: Send>(
 }
 
 /// Runs `own` on this thread and `other` on a new one. Gives `None`, having run neither, if there
-/// is no thread to be had. Only `own` sees interrupts.
+/// is no thread to be had.
 pub(crate) fn side_by_side<Own, Other: Send>(
     own: impl FnOnce() -> Own,
     other: impl FnOnce() -> Other + Send,
@@ -100,9 +107,11 @@ pub(crate) fn side_by_side<Own, Other: Send>(
         return None;
     }
     thread::scope(|scope| {
-        let other =
-            thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, other).ok()?;
-        Some((own(), other.join().unwrap_or_else(|panic| resume_unwind(panic))))
+        let helpers = Helpers::new();
+        let other = builder().spawn_scoped(scope, helpers.enlist(other)).ok()?;
+        let own = own();
+        helpers.watch();
+        Some((own, other.join().unwrap_or_else(|panic| resume_unwind(panic))))
     })
 }
 

@@ -63,9 +63,8 @@ pub(super) fn reduce(bd: ArrayView2<Wide>, form: Form) -> Result<Array2<Wide>> {
 
 /// Gives `None` if `T` lacks the range. Doubles also decline zeros, which could hide an underflow.
 fn reduce_in<T: Scalar>(given: ArrayView2<Wide>, form: Form) -> Result<Option<Array2<Wide>>> {
-    let (rows, columns) = given.dim();
-    let mut bd = memory::matrix(rows, columns, T::ZERO)?;
-    bd.zip_mut_with(&given, |entry, &given| *entry = T::narrow(given));
+    let columns = given.ncols();
+    let mut bd = memory::mapped(given, |&entry| Ok(T::narrow(entry)))?;
     let safe = |part: ArrayView2<T>| {
         let (least, most) = (T::from(SAFE_RANGE.recip()), T::from(SAFE_RANGE));
         !T::BOUNDED || part.fold(true, |safe, &entry| safe & (entry >= least) & (entry <= most))
@@ -85,9 +84,7 @@ fn reduce_in<T: Scalar>(given: ArrayView2<Wide>, form: Form) -> Result<Option<Ar
     if !(0..columns).map(kept).all(safe) {
         return Ok(None);
     }
-    let mut reduced = memory::matrix(columns, columns, Wide::ZERO)?;
-    reduced.zip_mut_with(&bd.slice(s![..columns, ..]), |entry, found| *entry = found.widen());
-    Ok(Some(reduced))
+    memory::mapped(bd.slice(s![..columns, ..]), |found| Ok(found.widen())).map(Some)
 }
 
 /// Takes the multipliers out of a column, from the bottom up to row `top`. Each in turn is the
@@ -97,7 +94,7 @@ fn clear_column<T: Real>(
     column: usize,
     top: usize,
     form: Form,
-    mut record: impl FnMut(usize, T) -> Result<()>,
+    mut report: impl FnMut(usize, T) -> Result<()>,
 ) -> Result<()> {
     for j in (top..bd.nrows()).rev() {
         interrupt::check_round(j)?;
@@ -115,7 +112,7 @@ fn clear_column<T: Real>(
                 premultiply(bd.view_mut().reversed_axes(), j, column, T::one(), x.clone());
             }
         }
-        record(j, x)?;
+        report(j, x)?;
     }
     Ok(())
 }

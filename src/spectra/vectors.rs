@@ -1,7 +1,7 @@
 //! Singular vectors and eigenvectors, in as much precision as they turn out to need.
 //!
-//! The reduction is repeated in that precision, and the vectors of its tridiagonal matrix are taken
-//! back through its steps. That subtracts, and for eigenvectors can cancel any number of digits:
+//! The reduction is repeated in that precision, and its steps are then undone on the vectors of the
+//! tridiagonal matrix. That subtracts, and for eigenvectors can cancel any number of digits:
 //! all sixteen for a Vandermonde matrix of order 40. So each entry carries the sum of the sizes of
 //! its terms, and the precision rises until those show that what is left is right.
 
@@ -102,6 +102,7 @@ impl Problem<'_, '_> {
         let ((rows, columns), form) = (self.bd.dim(), self.form);
         let mut bd = memory::matrix(rows, columns, T::zero())?;
         for ((i, j), entry) in bd.indexed_iter_mut() {
+            interrupt::check_entry(i * columns + j)?;
             *entry = T::lift(self.bd[[i, j]], bits);
             if self.perturbed {
                 *entry = entry.plus(&T::lift(self.perturbation(i, j), bits));
@@ -177,12 +178,12 @@ impl Problem<'_, '_> {
                 let norm = squares.fold(Precise::ZERO, |sum, square| sum + square).hi.sqrt();
                 // Rotations keep the norm of an error, whatever the sizes of the terms.
                 let most = if self.form == Form::Bidiagonal { norm } else { f64::INFINITY.into() };
-                let doubts = memory::collected(computed.iter().map(|e| noise * e.size.min(most)))?;
-                let doubt = largest(doubts.iter().copied());
-                error = error.max(relative(doubt, largest(entries.iter().copied())));
+                let bounds = memory::collected(computed.iter().map(|e| noise * e.size.min(most)))?;
+                let worst = largest(bounds.iter().copied());
+                error = error.max(relative(worst, largest(entries.iter().copied())));
                 has_signs &= rows > MOST_ROWS_FOR_SIGNS
                     || self.perturbed
-                    || has_certain_signs(&entries, &doubts, norm);
+                    || has_certain_signs(&entries, &bounds, norm);
                 // A vector can cancel to nothing, if the precision is too low.
                 let scale = if norm.is_zero() { Wide::ONE } else { norm };
                 for (unit, &entry) in unit.column_mut(j).iter_mut().zip(&entries) {
@@ -221,9 +222,9 @@ fn undo<T: Real>(step: &Step<T>, form: Form, mut vectors: ArrayViewMut2<Entry<T>
     }
 }
 
-/// Whether errors up to `doubts` cannot alter the number of sign changes.
-fn has_certain_signs(entries: &[Wide], doubts: &[Wide], norm: Wide) -> bool {
-    let certain = |i: usize| doubts[i] < entries[i].abs();
+/// Whether errors up to `bounds` cannot alter the number of sign changes.
+fn has_certain_signs(entries: &[Wide], bounds: &[Wide], norm: Wide) -> bool {
+    let certain = |i: usize| bounds[i] < entries[i].abs();
     // Such an entry may be a true zero, whose sign no precision would settle.
     let between_signs = |i: usize| {
         (1..entries.len() - 1).contains(&i)
@@ -231,6 +232,6 @@ fn has_certain_signs(entries: &[Wide], doubts: &[Wide], norm: Wide) -> bool {
             && certain(i + 1)
             && entries[i - 1] * entries[i + 1] < Wide::ZERO
     };
-    let underflows = |i: usize| doubts[i] <= norm * Wide::two_to(UNDERFLOW);
+    let underflows = |i: usize| bounds[i] <= norm * Wide::two_to(UNDERFLOW);
     (0..entries.len()).all(|i| certain(i) || between_signs(i) || underflows(i))
 }
