@@ -1,4 +1,5 @@
-//! What the machine provides: instruction sets, memory, threads and a way to be stopped.
+//! What the machine provides: instruction sets, the floating-point mode, memory, threads and
+//! interrupts. Nothing here knows of polynomials.
 
 pub(crate) mod float_mode;
 pub(crate) mod interrupt;

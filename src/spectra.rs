@@ -1,7 +1,8 @@
 //! Singular values, eigenvalues and what follows from them, to high relative accuracy.
 //!
 //! A [`reduction`] brings the decomposition to bidiagonal or tridiagonal form, whose factors then
-//! go to [`dqds`]. The [`vectors`] take the same way back, in more precision.
+//! go to [`dqds`]. For [`vectors`], the reduction is repeated in more precision, and then undone on
+//! the vectors of the reduced matrix.
 
 mod dqds;
 mod long;

@@ -2,6 +2,8 @@
 
 From a decomposition, products, inverses, singular values and eigenvalues follow to high
 relative accuracy, whatever the condition number. The algorithms are Koev's.
+
+Throughout, a matrix is m × n, and u = 2⁻⁵³. "Within a few n·u" is a relative error.
 """
 
 from __future__ import annotations
@@ -77,7 +79,6 @@ class TNMatrix(Stored):
         """Return the correctly rounded decomposition of a matrix, by exact arithmetic.
 
         It takes O(mn²) operations on integers that grow to n times the length of the entries.
-        Ctrl-C stops it.
 
         Parameters
         ----------
@@ -108,7 +109,7 @@ class TNMatrix(Stored):
 
     @property
     def bd(self) -> Floats:
-        """A copy of the decomposition. The other methods work even if this overflows."""
+        """A copy of the decomposition. If it overflows a double, the other methods still work."""
         return self._matrix.bd()
 
     @property
@@ -151,7 +152,7 @@ class TNMatrix(Stored):
         return _solved(self._matrix.lstsq, b, "the solution is small beside ‖A†‖·‖b‖")
 
     def pinv(self) -> Floats:
-        """Return the pseudoinverse, as accurate in norm as Q, in O(mn²)."""
+        """Return the pseudoinverse, as accurate in norm as the Q of `qr`, in O(mn²)."""
         return self._matrix.pinv()
 
     def __matmul__(self, other: TNMatrix) -> TNMatrix:
@@ -163,8 +164,8 @@ class TNMatrix(Stored):
     def __getitem__(self, key: _Index | tuple[_Index, _Index]) -> TNMatrix:
         """Return ``A[rows, cols]``, accurate in each entry of its decomposition.
 
-        Each index is a slice, an increasing list or a mask, and two lists give their cross
-        product. The cost is at most cubic in the longer side. It raises
+        Each index is a slice, an increasing list or a mask, and two lists act as with
+        `numpy.ix_`. The cost is at most cubic in the longer side. It raises
         `numpy.linalg.LinAlgError` if a leading square block of the result is singular.
 
         Examples
@@ -212,8 +213,9 @@ class TNMatrix(Stored):
     def svd(self) -> tuple[Floats, Floats, Floats]:
         """Return the thin U, `svdvals` and Vᵀ, in O(mn²) operations of extended precision.
 
-        Each vector is within a few u over the relative gap of its value, in norm, and
-        `AccuracyWarning` tells if that is above 1e-8. U and V are orthonormal even then.
+        A vector's error in norm is a few u/gap, where gap is the relative distance from its
+        value to the nearest other one. `AccuracyWarning` tells if that error is above 1e-8.
+        U and V are orthonormal even then.
         """
         reason = "singular values are too close to tell their vectors apart"
         u, s, vt = checked(self._matrix.svd(), "a singular vector", reason)
@@ -222,9 +224,9 @@ class TNMatrix(Stored):
     def eig(self) -> tuple[Floats, Floats]:
         """Return `eigvals` and unit eigenvectors as columns, in O(n³) of extended precision.
 
-        Each vector is within a few u over the relative gap of its value, in norm, and has a
-        positive first nonzero entry. `AccuracyWarning` tells if rounding the decomposition
-        could move one by over 1e-8, as for a defective matrix.
+        Each vector is as accurate as those of `svd`, and its first nonzero entry is
+        positive. `AccuracyWarning` tells if rounding the decomposition could move one by over
+        1e-8, as for a defective matrix.
         """
         reason = "eigenvalues are close or repeated, or a vector's largest entry has cancelled"
         values, vectors = checked(self._matrix.eig(), "an eigenvector", reason)

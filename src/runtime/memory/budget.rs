@@ -1,5 +1,5 @@
-//! Keeps requests within a container's limit, which the allocator knows nothing of: it grants them,
-//! and the process is killed when it uses the pages.
+//! Keeps requests within a container's memory limit. The allocator knows nothing of that limit: it
+//! would grant the request, and the process would be killed on touching the pages.
 
 use std::hint::black_box;
 use std::sync::atomic::AtomicU64;
