@@ -1,10 +1,11 @@
 //! Every public entry, given any shapes and any floats, gives a finite result or a documented error.
 
-use lagrange_tp::ndarray::{Array, Array1, Array2, Dimension, s};
+use lagrange_tp::ndarray::{Array, Array1, Array2, ArrayViewD, Axis, Dimension, s};
+use lagrange_tp::stack::{self, Options, Smoothing, Window};
 use lagrange_tp::{
-    Error, Estimate, Factorization, FixedPoint, Interval, LagrangePolynomial, Method, Result,
-    SeriesKind, TnMatrix, collocation, cross_validate, fit, fit_through, leverage, lstsq, pinv,
-    projection,
+    Assessed, Error, Estimate, Factorization, Fits, FixedPoint, Groups, Interval,
+    LagrangePolynomial, Method, Model, NanPolicy, Result, SeriesKind, Stack, TnMatrix, TooFew,
+    collocation, cross_validate, fit, fit_through, leverage, lstsq, pinv, projection,
 };
 use proptest::collection::vec;
 use proptest::num::f64 as floats;
@@ -56,6 +57,107 @@ fn arguments() -> impl Strategy<Value = Arguments> {
     })
 }
 
+/// Series with their own points, weights, gaps or groups, and how to treat those that fail.
+#[derive(Debug)]
+struct Series {
+    t: Array2<f64>,
+    b: Array2<f64>,
+    weights: Option<Array2<f64>>,
+    mask: Option<Array2<bool>>,
+    labels: Option<Array1<i64>>,
+    shares_points: bool,
+    degree: usize,
+    options: Options,
+}
+
+fn series() -> impl Strategy<Value = Series> {
+    use prop::option::weighted;
+    use prop::sample::select;
+    // Above 512 rows the power sums take another way. So many rows repeat a few.
+    let repeats = prop_oneof![30 => Just(1), 1 => Just(100)];
+    (0..14usize, 0..4usize, 0..5usize, repeats).prop_flat_map(|(m, columns, degree, repeats)| {
+        let table = || {
+            matrix(m, columns).prop_map(move |few| {
+                Array2::from_shape_fn((m * repeats, columns), |(i, j)| few[[i % m, j]])
+            })
+        };
+        let weights = prop_oneof![9 => table().prop_map(|w| w.abs()), 1 => table()];
+        let mask = table().prop_map(|draws| draws.mapv(|draw| draw > 5.0));
+        let labels = vec(-1..2i64, m * repeats).prop_map(Array1::from);
+        let policy = select(&[NanPolicy::Raise, NanPolicy::Omit, NanPolicy::Propagate][..]);
+        let options = (policy, select(&[TooFew::Raise, TooFew::Nan][..])).prop_map(|choices| {
+            let mut options = Options::default();
+            (options.nan_policy, options.too_few) = choices;
+            options
+        });
+        let degree = prop_oneof![15 => count(degree), 1 => 8..12usize];
+        let extras = (weighted(0.4, weights), weighted(0.2, mask), weighted(0.2, labels));
+        (table(), table(), extras, any::<bool>(), degree, options).prop_map(
+            |(t, b, (weights, mask, labels), shares_points, degree, options)| Series {
+                t,
+                b,
+                weights,
+                mask,
+                labels,
+                shares_points,
+                degree,
+                options,
+            },
+        )
+    })
+}
+
+impl Series {
+    /// Some rows of every series, without the groups.
+    fn rows(&self, rows: std::ops::Range<usize>) -> Result<Stack<'_>> {
+        let (all, first) = (s![rows.clone(), ..], s![rows, 0]);
+        let is_shared = self.shares_points && self.b.ncols() > 0;
+        let of = |table| -> ArrayViewD<f64> {
+            let table: &Array2<f64> = table;
+            if is_shared { table.slice(first).into_dyn() } else { table.slice(all).into_dyn() }
+        };
+        let mut stack = Stack::new(of(&self.t), self.b.slice(all), Axis(0))?;
+        if let Some(weights) = &self.weights {
+            stack = stack.weighted(of(weights))?;
+        }
+        match &self.mask {
+            Some(mask) => stack.masked(mask.slice(all)),
+            None => Ok(stack),
+        }
+    }
+
+    /// Nothing is infinite, and only what the options or the gaps leave without a fit is NaN.
+    #[track_caller]
+    fn check<D: Dimension>(&self, result: Result<Array<f64, D>>) {
+        let allows_nan =
+            self.options != Options::default() || self.mask.is_some() || self.labels.is_some();
+        let is_allowed = |entry: &f64| entry.is_finite() || (allows_nan && entry.is_nan());
+        assert!(outcome(result).iter().flatten().all(is_allowed));
+    }
+
+    fn use_fits(&self, fits: Result<Assessed<Fits>>, at: &Array1<f64>) {
+        let Some(fits) = outcome(assessed(fits)) else { return };
+        self.check(assessed(fits.evaluate(at.view())));
+        self.check(assessed(fits.deriv(1)).and_then(|slope| assessed(slope.evaluate(at.view()))));
+        for ends in at.windows(2) {
+            self.check(assessed(fits.integrate(ends[0], ends[1])));
+        }
+        self.check(fits.rss());
+        self.check(fits.stderr(at.view(), true));
+        self.check(assessed(fits.covariance(false)));
+        self.check(
+            assessed(fits.interval(at.view(), Interval::prediction(0.9, at.view())))
+                .map(|[low, _]| low),
+        );
+        assert!(fits.r2().unwrap().iter().all(|&r2| r2 <= 1.0 || r2.is_nan()));
+        for (index, &dof) in fits.dof().unwrap().iter().enumerate() {
+            assert!(outcome(fits.get(index)).is_none_or(|one| one.is_some() == (dof >= 0)));
+            self.check(fits.select(&[index, 0]).and_then(|pair| pair.rss()));
+        }
+        assert!(fits.select(&[fits.count()]).is_err());
+    }
+}
+
 #[track_caller]
 fn outcome<T>(result: Result<T>) -> Option<T> {
     if let Err(error) = &result {
@@ -74,6 +176,13 @@ fn estimated<T>(result: Result<Estimate<T>>) -> Result<T> {
     let estimate = result?;
     assert!(estimate.relative_error >= 0.0);
     Ok(estimate.value)
+}
+
+#[track_caller]
+fn assessed<T>(result: Result<Assessed<T>>) -> Result<T> {
+    let assessed = result?;
+    assert!(assessed.relative_error >= 0.0);
+    Ok(assessed.value)
 }
 
 fn use_polynomial<D: lagrange_tp::Columns>(p: &LagrangePolynomial<D>, at: &Array1<f64>) {
@@ -98,8 +207,9 @@ fn increasing(numbers: &Array1<f64>) -> Array1<f64> {
 }
 
 proptest! {
+    // `make sweep` draws more, through PROPTEST_CASES.
     #![proptest_config(Config {
-        cases: 1500,
+        cases: 200,
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         ..Config::default()
@@ -166,6 +276,73 @@ proptest! {
                 finite(estimated(p.roots()).map(|roots| roots.mapv(|z| z.re.max(z.im))));
             }
         }
+    }
+
+    #[test]
+    fn many_series(
+        series in series(),
+        at in vector(2),
+        through in (number(), number(), 0..2usize),
+    ) {
+        let Series { degree, options, .. } = series;
+        let model = Model::new(degree).nan_policy(options.nan_policy).too_few(options.too_few);
+        let groups = series.labels.as_ref().map(|labels| Groups::new(labels.view(), Some(-1)).unwrap());
+        let mut all = series.rows(0..series.b.nrows()).unwrap();
+        if let Some(groups) = &groups {
+            all = all.grouped(groups).unwrap();
+        }
+        series.use_fits(model.fit(&all), &at);
+        let rising = assessed(model.coefficients(&all));
+        let falling = assessed(stack::polyfit(&all, degree, options));
+        assert_eq!(
+            rising.as_ref().ok().map(|rising| rising.slice(s![..;-1, ..]).mapv(f64::to_bits)),
+            falling.ok().map(|falling| falling.mapv(f64::to_bits)),
+        );
+        series.check(rising);
+        let through = [FixedPoint::derivative(through.0, through.1, through.2)];
+        if let Some(fixed) = outcome(model.clone().through(&through)) {
+            series.check(assessed(fixed.coefficients(&all)));
+            series.check(assessed(fixed.fit(&all)).and_then(|fits| assessed(fits.evaluate(at.view()))));
+        }
+        // A row of zero weight may hold anything, and has a residual only if it is finite.
+        let residuals = outcome(assessed(model.detrend(&all)));
+        assert!(residuals.is_none_or(|residuals| residuals.shape() == series.b.shape()));
+        let scores = outcome(assessed(model.cross_validate(&all)));
+        assert!(scores.iter().flatten().all(|&score| score >= 0.0 || score.is_nan()));
+    }
+
+    #[test]
+    fn in_windows(
+        mut series in series(),
+        window in prop_oneof![(0..9usize).prop_flat_map(count).prop_map(Window::Points), number().prop_map(Window::Span)],
+        (trailing, derivative) in (any::<bool>(), (0..3usize).prop_flat_map(count)),
+        unit in prop_oneof![3 => Just(1.0), 1 => number()],
+    ) {
+        for mut points in series.t.columns_mut() {
+            let sorted = increasing(&points.to_owned());
+            points.assign(&sorted);
+        }
+        let mut smoothing = Smoothing::new(window);
+        (smoothing.trailing, smoothing.derivative, smoothing.unit) = (trailing, derivative, unit);
+        let some = series.rows(0..series.b.nrows().min(40)).unwrap();
+        let found = outcome(assessed(stack::smooth(&some, series.degree, smoothing, series.options)));
+        assert!(found.iter().flatten().all(|entry| !entry.is_infinite()));
+    }
+
+    #[cfg(feature = "serde")]
+    #[test]
+    fn in_chunks(mut series in series(), at in vector(2), cut in any::<prop::sample::Index>()) {
+        use lagrange_tp::remote::{self, Request};
+
+        (series.shares_points, series.labels) = (true, None);
+        let ((rows, columns), Series { degree, options, .. }) = (series.b.dim(), &series);
+        let cut = cut.index(rows + 1);
+        let ask = |request: &Request| {
+            let first = request.sum(series.rows(0..cut)?, 0)?;
+            first.merged(&request.sum(series.rows(cut..rows)?, cut)?)
+        };
+        series.use_fits(remote::fit(columns, *degree, *options, &ask), &at);
+        series.check(assessed(remote::polyfit(columns, *degree, *options, &ask)));
     }
 
     #[test]
