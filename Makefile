@@ -33,6 +33,7 @@ test-arm: ## The Rust tests on aarch64 under QEMU; needs Debian 12. ARM_DIR hold
 
 sweep: .venv/built ## The accuracy promise on many more cases than the tests take
 	for name in $(SWEEPS); do PYTHONPATH=tests $(BIN)/python -m sweeps.$$name || exit; done
+	$(BIN)/pytest -q -m sweep
 	PROPTEST_CASES=1500 cargo test --locked --features serde --test any_input
 	LAGRANGE_TP_STACK_SEEDS=50 $(BIN)/pytest -q tests/fit/test_stack_accuracy.py -k promise
 	LAGRANGE_TP_SMOOTH_SEEDS=100 $(BIN)/pytest -q tests/smooth/test_smooth.py -k 'every_result or share_their_points'

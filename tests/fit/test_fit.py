@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lagrange_tp import fit, leverage, polyfit
+from support.bulk import bulk
 from support.oracle import Oracle, ulps
 from support.problems import FAMILIES, draw
 
@@ -19,9 +20,16 @@ def test_fitted_values_to_the_last_digit(family, unknowns, extra, seed):
 
 
 @pytest.mark.parametrize(
-    "family", ["uniform", "heavy_tails", "clusters_beside_spread", "graded_weights"]
+    ("family", "sort"),
+    [
+        ("uniform", True),
+        ("heavy_tails", False),
+        ("clusters_beside_spread", True),
+        ("graded_weights", False),
+        *bulk(("uniform", False), ("heavy_tails", True)),
+        *bulk(("clusters_beside_spread", False), ("graded_weights", True)),
+    ],
 )
-@pytest.mark.parametrize("sort", [False, True])
 def test_across_several_tasks(family, sort):
     _, t, b, weights = draw(family, 40_000, 9)
     t = np.sort(t) if sort else t
@@ -122,9 +130,17 @@ def test_summary():
     )
 
 
-@pytest.mark.parametrize("family", ["equispaced", "heavy_tails", "clusters_beside_spread"])
-def test_many_nodes(family):
-    _, t, b, _ = draw(family, 700, 80)
+@pytest.mark.parametrize(
+    ("family", "m"),
+    [
+        ("equispaced", 700),
+        ("heavy_tails", 700),
+        ("clusters_beside_spread", 200),
+        *bulk(("clusters_beside_spread", 700)),
+    ],
+)
+def test_many_nodes(family, m):
+    _, t, b, _ = draw(family, m, 80)
     p, truth = fit(t, b, 79), Oracle(t, 80)
     assert ulps(p(t), truth.values(b, t)) <= 2
     variances = truth.variances(t[:50])

@@ -5,6 +5,7 @@ import pytest
 
 from lagrange_tp import LagrangePolynomial, collocation, fit, leverage, lstsq, polyfit
 from support import oracle, rational_oracle
+from support.bulk import bulk
 from support.oracle import Oracle, ulps
 from support.problems import MORE_POINTS, hard_data
 from support.rational_oracle import ExactFit
@@ -84,7 +85,7 @@ def test_wild_magnitudes():
     assert checked > 200
 
 
-@pytest.mark.parametrize("heavy", [1e20, 1e30, 1e40])
+@pytest.mark.parametrize("heavy", [1e30, *bulk(1e20, 1e40)])
 def test_a_swing_beside_a_lone_point_does_not_make_its_value_negligible(heavy):
     """Both problems are just too large to be solved exactly for the sake of faint digits."""
     t = np.r_[np.linspace(0, 1, 10_000), 1e6]

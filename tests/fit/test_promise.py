@@ -2,10 +2,11 @@
 
 import pytest
 
+from support.bulk import bulk
 from support.promise import is_broken, outcomes
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", [*range(80), *bulk(*range(80, 150))])
 def test_right_or_warned(seed):
     found = list(outcomes(seed, 8))
     assert [pair for pair in found if is_broken(*pair)] == []

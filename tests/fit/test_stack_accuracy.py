@@ -207,11 +207,6 @@ def test_groups_give_the_bits_of_their_rows():
         np.testing.assert_array_equal(np.vstack(results), alone[4:])
 
 
-def general_series(p):
-    """Count the series that the kernel left. Their form is many times as large."""
-    return len(pickle.dumps(p)) / p.rss.size > 8 * (3 * p.degree + 4) + 1
-
-
 @pytest.mark.parametrize("degree", [1, 2, 3])
 def test_exact_zeros_do_not_need_the_general_solver(degree):
     rng, k = np.random.default_rng(0), np.arange(12)
@@ -223,7 +218,7 @@ def test_exact_zeros_do_not_need_the_general_solver(degree):
         np.outer(k * 0 + 1, rng.random(1000)),
     ]
     p = fit(2000 + 3 * k, b, degree)
-    assert not general_series(p)
+    assert set(p._core.solvers()) == {"power sums"}
     assert (p.rss[3000:] == 0).all()
     assert (p.deriv()(2016.5)[2000:3000] == 0).all()
     assert (p(2000 + 3 * k)[:, 3000:] == b[:, 3000:]).all()

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import lagrange_tp
 from lagrange_tp import AccuracyWarning, collocation, factor, lstsq, pinv, projection
 from support import oracle
+from support.bulk import bulk
 from support.oracle import Oracle, U, error, ulps
 from support.problems import EXAMPLE_1, EXAMPLE_1_B2, EXAMPLE_2, FAMILIES, PLACEMENTS, draw
 from support.rational_oracle import ExactFit, values_at
@@ -58,7 +59,12 @@ def test_matrices_on_awkward_data(family, placement):
     np.testing.assert_allclose(qr.leverage(), np.diag(hat), rtol=1e-12, atol=1e-300)
 
 
-@pytest.mark.parametrize("family", [family for family in FAMILIES if family != "extreme_weights"])
+LARGER = ["uniform", "far_outlier", "repeated", "graded_weights", "clusters_beside_spread"]
+
+
+@pytest.mark.parametrize(
+    "family", LARGER + bulk(*sorted({*FAMILIES} - {*LARGER, "extreme_weights"}))
+)
 def test_matrices_of_larger_problems(family):
     x, t, _, weights = draw(family, 170, 14)
     truth = Oracle(t, len(x), weights)
@@ -100,7 +106,9 @@ def test_a_size_whose_check_runs_beside_the_factorisation(family):
         lstsq(x, t, np.ones(3200), weights=weights, method="tn")
 
 
-@pytest.mark.parametrize(("m", "unknowns", "bits"), [(100_000, 101, 100), (2000, 500, 500)])
+@pytest.mark.parametrize(
+    ("m", "unknowns", "bits"), [(100_000, 51, 100), (2000, 500, 500), *bulk((100_000, 101, 100))]
+)
 def test_at_scale(m, unknowns, bits):
     t, b = (np.arange(m) - m // 3) * (3 / 2**17), np.random.default_rng(0).standard_normal(m)
     chosen = np.linspace(0, m - 1, unknowns).astype(int)

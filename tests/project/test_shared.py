@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from lagrange_tp import factor, fit, lstsq, pinv, polyfit, projection, tn
+from support.bulk import bulk
 from support.oracle import Oracle, error, ulps
 from support.problems import NIST_DEGREES, SHARED, digits, nist, shared_cases
 
@@ -65,7 +66,7 @@ def test_nist_residuals_by_tn_qr(name):
         )
 
 
-@pytest.mark.parametrize("degree", [10, 20, 30, 40])
+@pytest.mark.parametrize("degree", [10, 40, *bulk(20, 30)])
 @pytest.mark.parametrize("name", ["its90_type_t", "usno_delta_t", "mauna_loa_co2_weekly"])
 def test_real_series_on_raw_abscissae(name, degree):
     t, b = np.genfromtxt(SHARED / "data" / f"{name}.csv", delimiter=",", skip_header=1).T[-2:]

@@ -12,6 +12,7 @@ from hypothesis.extra import numpy as arrays
 
 import lagrange_tp
 from lagrange_tp import LagrangePolynomial, factor, fit, tn
+from support.bulk import bulk
 from support.processes import linux_only, run
 
 
@@ -25,13 +26,15 @@ def test_the_same_bits_for_any_number_of_threads():
         results += [lt.lstsq(x, t[:9000], b[:9000], method="tn")]
         print(lt._core.THREADS, hashlib.sha256(pickle.dumps(results)).hexdigest())
     """
-    counts, digests = zip(*(run(code, NUM_THREADS=count).split() for count in "1227"), strict=True)
-    assert counts == tuple("1227")
+    counts, digests = zip(*(run(code, NUM_THREADS=count).split() for count in "127"), strict=True)
+    assert counts == tuple("127")
     assert len(set(digests)) == 1
 
 
 @pytest.mark.parametrize("isa", ["portable", "neon", "avx2", "avx512"])
 def test_every_instruction_set(isa):
+    if isa == lagrange_tp._core.INSTRUCTION_SET:
+        pytest.skip(f"all other tests run on {isa}")
     if run("print(lt._core.INSTRUCTION_SET)", ISA=isa).strip() != isa:
         pytest.skip(f"this processor lacks {isa}")
     tests = [
@@ -80,6 +83,8 @@ def test_a_forked_child_works():
         "lt.factor(np.linspace(-1, 1, 900), t)",
         "lt.leverage(t, 3000)",
         "lt.LagrangePolynomial(t[:1500], b[:1500]).roots()",
+        "lt.tn.hilbert(8192)",
+        "lt.tn.TNMatrix.from_dense(np.eye(5000))",
         "lt.tn.pascal(1500).svdvals()",
         "lt.tn.pascal(2500).inv()",
         "lt.tn.pascal(1500).converse()",
@@ -96,11 +101,11 @@ def test_ctrl_c_stops_a_long_call(call):
             sent.append(time.process_time())
             os.kill(os.getpid(), signal.SIGINT)
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        threading.Timer(0.7, interrupt).start()
+        threading.Timer(0.3, interrupt).start()
         try:
             {call}
         except KeyboardInterrupt:
-            print(time.process_time() - sent[0] < 2, lt.polyfit([0, 1], [1, 3], 1))
+            print(time.process_time() - sent[0] < 1, lt.polyfit([0, 1], [1, 3], 1))
     """
     assert run(code, NUM_THREADS="2").strip() == "True [2. 1.]"
 
@@ -113,8 +118,11 @@ def test_a_projection_that_cannot_fit():
 
 
 @linux_only
-def test_no_memory_cap_aborts_the_process():
-    code = """
+@pytest.mark.parametrize(
+    "megabytes", [[0, 1, 4, 14, 30, 80, 140], *bulk([10, 20, 45, 70, 110, 400])]
+)
+def test_no_memory_cap_aborts_the_process(megabytes):
+    code = f"""
         import resource
         p, wide = lt.fit(t, b, 3), np.broadcast_to(b[:50, None], (50, 30_000))
         calls = [
@@ -127,7 +135,7 @@ def test_no_memory_cap_aborts_the_process():
             lambda: lt.tn.pascal(1800).T.bd,
         ]
         outcomes = set()
-        for spare in [0, 1, 4, 10, 14, 20, 30, 45, 70, 80, 110, 140, 400]:
+        for spare in {megabytes}:
             for call in calls:
                 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
                 cap = used + spare * 2**20

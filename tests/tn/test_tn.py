@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from lagrange_tp import AccuracyWarning, tn
 from support import oracle, tn_oracle
+from support.bulk import bulk
 from support.oracle import U, error, ulps
 from support.problems import EXAMPLE_1
 from support.tn_checks import (
@@ -52,7 +53,7 @@ def assert_square_results(ours, exact):
     assert_each_close(ours.solve(b), tn_oracle.solve(exact, b))
 
 
-@pytest.mark.parametrize("n", [1, 7, 40])
+@pytest.mark.parametrize("n", [1, 7, 20, *bulk(40)])
 @pytest.mark.parametrize("family", SQUARE)
 def test_spectra_and_inverses(family, n):
     assert_square_results(*both(family, n, n))
@@ -61,10 +62,9 @@ def test_spectra_and_inverses(family, n):
 @pytest.mark.parametrize(
     ("first", "second", "inner"),
     [
-        ("vandermonde", "cauchy", 40),
-        ("hilbert", "pascal", 40),
         ("bernstein", "bernstein", 40),
         ("cauchy", "vandermonde", 46),
+        *bulk(("vandermonde", "cauchy", 40), ("hilbert", "pascal", 40)),
     ],
 )
 def test_products(first, second, inner):
@@ -125,7 +125,7 @@ def test_square_matrices_with_zero_multipliers(data, n):
     assert_each_close(ours.det(), int(exact.det().p) / int(exact.det().q), 1e-15)
 
 
-@pytest.mark.parametrize("coupling", [1e-3, 1e-9, 1e-20, 1])
+@pytest.mark.parametrize("coupling", [1e-3, 1e-20, *bulk(1e-9, 1)])
 def test_clustered_spectra(coupling):
     bd = np.eye(60) + coupling * (np.eye(60, k=1) + np.eye(60, k=-1))
     exact = tn_oracle.expand(bd)

@@ -102,9 +102,9 @@ def test_the_verdict_on_every_small_matrix(shape, values):
         elif text.startswith("a is not of full rank:"):
             assert not any(minors(a, min(shape)))
         elif text:
-            tall = a if shape[0] > shape[1] else a.T
+            tall = tn_oracle.rational(a if shape[0] > shape[1] else a.T)
             last = int(text.split(",")[0].split()[-1])
-            assert np.linalg.matrix_rank(tall[: last + 1]) == np.linalg.matrix_rank(tall[:last])
+            assert tn_oracle.rank(tall[: last + 1]) == tn_oracle.rank(tall[:last])
         else:
             assert nonnegative
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from lagrange_tp import tn
 from support import tn_oracle
+from support.bulk import bulk
 from support.oracle import U
 from support.tn_checks import (
     RECTANGULAR,
@@ -36,7 +37,9 @@ def test_larger_matrices_with_zeros(data, m, n):
 
 
 @pytest.mark.parametrize("shape", [(40, 40), (40, 13), (13, 40)])
-@pytest.mark.parametrize("family", [*RECTANGULAR, "roundings that go one way"])
+@pytest.mark.parametrize(
+    "family", ["cauchy", "roundings that go one way", *bulk("vandermonde", "bernstein")]
+)
 def test_order_40(family, shape):
     m, n = shape
     choices = [(range(1, m, 2), range(0, n, 3)), (range(m // 2, m), range(1, n))]
