@@ -1,6 +1,6 @@
 """Prints Markdown tables.
 
-Usage: python -m benches [speed] [hard] [cliffs] [stacks] [smooth] [peers] [loops] [growth] [tn] [accuracy]
+Usage: python -m benches [PART...], where the parts are listed in `main`.
 """
 
 import os
@@ -30,7 +30,20 @@ def describe_machine():
 
 
 def main():
-    from . import accuracy, cliffs, growth, hard, loops, peers, smoothing, spectra, speed, stacks
+    from . import (
+        accuracy,
+        asking,
+        cliffs,
+        growth,
+        hard,
+        loops,
+        peers,
+        robust,
+        smoothing,
+        spectra,
+        speed,
+        stacks,
+    )
 
     parts = {
         "speed": speed,
@@ -38,6 +51,8 @@ def main():
         "cliffs": cliffs,
         "stacks": stacks,
         "smooth": smoothing,
+        "asking": asking,
+        "robust": robust,
         "peers": peers,
         "loops": loops,
         "growth": growth,
@@ -46,7 +61,7 @@ def main():
     }
     chosen = sys.argv[1:] or list(parts)
     if not set(chosen) <= set(parts):
-        sys.exit(__doc__)
+        sys.exit(f"the parts are: {' '.join(parts)}")
     warnings.filterwarnings("ignore", "(Polyfit|The fit) may be poorly conditioned")
     describe_machine()
     for name in chosen:

@@ -8,7 +8,7 @@ import numpy as np
 
 import lagrange_tp
 
-from .timing import best_times, duration, row, table
+from .timing import best_times, duration, row, table, versus, versus_table
 
 KINDS = ["noise", "smooth", "symmetric", "constant", "integer", "float32", "detrended", "gaps"]
 DEGREES = [0, 1, 2, 3, 5, 7, 9, 10, 12, 15, 20, 25, 30]
@@ -77,12 +77,11 @@ def sweep(kinds=KINDS, degrees=DEGREES, lengths=LENGTHS, counts=COUNTS):
 
 
 def named():
-    table("Work that is hard for us", "work", "degree", "NumPy", "ours", "ratio")
+    versus_table("Work that is hard for us", "NumPy")
 
     def line(name, t, b, degree, call=lagrange_tp.polyfit, **options):
         calls = partial(np.polyfit, t, b, degree), partial(call, t, b, degree, **options)
-        peer, own = best_times(*calls, rounds=2)
-        row(name, degree, duration(peer), duration(own), f"{peer / own:.1f}")
+        versus(f"{name}, degree {degree}", *calls)
 
     for kind, points, count, degrees in [
         ("noise", 40, 10_000, (10, 20)),

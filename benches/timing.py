@@ -61,3 +61,12 @@ def table(title, *header):
 
 def row(*cells):
     print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def versus_table(title, peer):
+    table(title, "work", peer, "ours", "ratio")
+
+
+def versus(name, peer_call, own_call, rounds=3):
+    peer, own = best_times(peer_call, own_call, rounds=rounds)
+    row(name, duration(peer), duration(own), f"{peer / own:.3g}")

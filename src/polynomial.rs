@@ -4,7 +4,9 @@
 //! through its [`divided_differences`]. A result that cancels is judged by a [`gauge`] and found
 //! again by a [`lift`] to [`rational`] arithmetic. Nothing here knows of least squares.
 
+pub(crate) mod at;
 pub(crate) mod barycentric;
+pub(crate) mod branch;
 mod condition;
 pub(crate) mod derivative;
 pub(crate) mod divided_differences;
@@ -14,6 +16,7 @@ mod gauge;
 pub(crate) mod horner;
 pub(crate) mod leja;
 mod lift;
+mod newton;
 pub(crate) mod nodal_form;
 pub(crate) mod power_form;
 mod rational;

@@ -177,7 +177,9 @@ mod _core {
     #[pymodule_export]
     use crate::python::smooth::{check_window, smooth};
     #[pymodule_export]
-    use crate::python::stack::{Groups, cross_validate, residuals, solve};
+    use crate::python::stack::{
+        Groups, check_rule, cross_validate, residuals, robust_weights, solve,
+    };
     #[pymodule_export]
     use crate::python::tn::TnMatrix;
 

@@ -13,11 +13,13 @@ from . import _core, tn
 from ._api.cross_validate import cross_validate
 from ._api.detrend import detrend
 from ._api.factor import Factorization, factor
-from ._api.fit import Fit, fit, leverage
+from ._api.fit import fit, leverage
 from ._api.lagrange import collocation, lstsq, pinv, projection
 from ._api.polyfit import polyfit
 from ._api.polynomial import LagrangePolynomial
+from ._api.robust import robust_weights
 from ._api.smooth import savgol_filter, smooth
+from ._api.statistics import Fit
 from ._errors import AccuracyWarning
 
 __version__: str = _core.VERSION
@@ -37,6 +39,7 @@ __all__ = [
     "pinv",
     "polyfit",
     "projection",
+    "robust_weights",
     "savgol_filter",
     "smooth",
     "tn",

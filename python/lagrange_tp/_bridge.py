@@ -20,6 +20,12 @@ Frame: TypeAlias = tuple[TwoDoubles, TwoDoubles]
 Estimate: TypeAlias = tuple[float, int | None]
 """The largest estimated relative error, and its real column if it is large."""
 
+At: TypeAlias = tuple[Any, bool, NDArray[np.uintp] | None]
+"""Points, whether they go to the series in turn, and else perhaps the series of each."""
+
+Variable: TypeAlias = tuple[TwoDoubles | None, TwoDoubles | None]
+"""The origin of a variable as a point, and its unit as a length, if they are not the usual ones."""
+
 PLAIN_FRAME = (0.0, 0.0), (1.0, 0.0)
 
 # A NamedTuple's own constructor would take a twentieth of a small fit's time.
@@ -78,6 +84,15 @@ class Window(NamedTuple):
     mode: str | None = None
     """That of `savgol_filter`, which takes no weights and no mask."""
     cval: float = 0.0
+
+
+class Rule(NamedTuple):
+    """What counts as an outlier."""
+
+    method: str
+    cuts: tuple[float, float] | None
+    scale: str | float
+    max_iter: int
 
 
 class Solved(NamedTuple):

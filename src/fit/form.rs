@@ -14,6 +14,7 @@ use crate::data::stack::Stack;
 use crate::error::Result;
 use crate::estimate::Assessed;
 use crate::number::Wide;
+use crate::polynomial::Frame;
 use crate::polynomial::power_form::evaluate::Quantity;
 
 /// A column for each series of a form.
@@ -30,9 +31,12 @@ pub(super) trait Form: Sync {
     /// One row, of the explained and the total sum of squares.
     fn squares(&self) -> Table<[Wide; 2]>;
 
-    /// N² rows, for the coefficients of the powers. Given each series' degrees of freedom, it is
-    /// scaled by rss over them.
-    fn covariance(&self, dof: Option<ArrayView1<i64>>) -> Table;
+    /// N rows, for the powers of a variable from the lowest.
+    fn coefficients(&self, variable: Frame) -> Table;
+
+    /// N² rows, for those coefficients. Given each series' degrees of freedom, it is scaled by rss
+    /// over them.
+    fn covariance(&self, variable: Frame, dof: Option<ArrayView1<i64>>) -> Table;
 
     /// Writes b less the polynomials, into a row for each column of b.
     fn residuals(&self, stack: &Stack, table: &mut Array2<f64>) -> Result<Assessed<()>>;

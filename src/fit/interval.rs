@@ -4,14 +4,16 @@ use std::collections::BTreeMap;
 
 use ndarray::{Array2, ArrayView1, ArrayView2, Axis};
 
-use super::student::Quantiles;
+use super::student::{Distribution, Quantiles};
 use crate::error::{Error, Result, require};
+use crate::polynomial::at::At;
 use crate::runtime::{interrupt, memory};
 
 /// Which interval is wanted.
 #[derive(Clone, Copy, Debug)]
 pub struct Interval<'a> {
-    level: f64,
+    pub(crate) level: f64,
+    pub(crate) order: usize,
     pub(crate) scaled: bool,
     /// Those of the new points. They broadcast to a row for each t and a column for each series.
     pub(crate) weights: Option<ArrayView2<'a, f64>>,
@@ -20,7 +22,7 @@ pub struct Interval<'a> {
 impl<'a> Interval<'a> {
     /// One that holds the true curve's value with this probability, by Student's t.
     pub fn confidence(level: f64) -> Self {
-        Self { level, scaled: true, weights: None }
+        Self { level, order: 0, scaled: true, weights: None }
     }
 
     /// One that holds a new datum. There is a weight for each t, or one for all.
@@ -34,61 +36,63 @@ impl<'a> Interval<'a> {
         Self { scaled: false, ..self }
     }
 
+    /// Makes a confidence interval hold the curve's derivative of this order.
+    #[must_use]
+    pub fn deriv(self, order: usize) -> Self {
+        Self { order, ..self }
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
+        require!(
+            self.order == 0 || self.weights.is_none(),
+            "a derivative has no prediction interval, since no datum measures it; ask for a \
+             confidence interval"
+        );
         let level = self.level;
         require!(
             level > 0.0 && level < 1.0,
             "level is {level}; it must lie between 0 and 1, as 0.95 does for 95%"
         );
-        let is_bad = |weight: &&f64| !(weight.is_finite() && **weight > 0.0);
-        match self.weights.iter().flatten().find(is_bad) {
-            Some(weight) => Err(Error::Invalid(format!(
-                "weights holds {weight}; give 1/σ of the new point, which is positive and finite"
-            ))),
-            None => Ok(()),
-        }
+        check_weights(self.weights)
     }
 
-    /// Turns values and their standard errors into the two ends. `noise` gives a column's degrees of
-    /// freedom and the deviation of a datum of weight 1.
+    /// Turns values and their standard errors into the two ends. `dof` is each series'.
     pub(crate) fn ends(
         &self,
+        at: At,
         mut values: Array2<f64>,
         mut errors: Array2<f64>,
-        noise: impl Fn(usize) -> (usize, f64),
+        dof: &[usize],
     ) -> Result<[Array2<f64>; 2]> {
         let (quantiles, mut known) = (Quantiles::new(self.level), BTreeMap::new());
-        let mut factors = memory::reserved(values.ncols(), 1)?;
-        for column in 0..values.ncols() {
-            interrupt::check_round(column)?;
-            let (dof, deviation) = noise(column);
-            let quantile = match dof {
-                _ if !self.scaled => quantiles.normal,
-                0 => f64::NAN,
-                _ => *known.entry(dof).or_insert_with(|| quantiles.student(dof)),
-            };
-            factors.push((quantile, deviation));
-        }
-        if let Some(weights) = &self.weights {
-            let weights = weights.broadcast(values.dim()).ok_or_else(|| {
-                Error::Invalid(format!("weights must have 1 entry or {}", values.nrows()))
-            })?;
-            for (((_, j), error), weight) in errors.indexed_iter_mut().zip(weights) {
-                *error = error.hypot(factors[j].1 / weight);
-            }
+        let distribution = Distribution::new(self.scaled);
+        let mut factors = memory::reserved(dof.len(), 1)?;
+        for &dof in dof {
+            interrupt::check_round(factors.len())?;
+            factors
+                .push(*known.entry(dof).or_insert_with(|| distribution.quantile(&quantiles, dof)));
         }
         let mut overflows = false;
-        for (mut values, mut errors) in values.outer_iter_mut().zip(errors.outer_iter_mut()) {
-            for ((low, high), (quantile, _)) in values.iter_mut().zip(&mut errors).zip(&factors) {
-                let margin = quantile * *high;
-                (*low, *high) = (*low - margin, *low + margin);
-                overflows |= low.is_infinite() || high.is_infinite();
-            }
+        for (((i, j), low), high) in values.indexed_iter_mut().zip(&mut errors) {
+            let margin = factors.get(at.series(i, j)).unwrap_or(&f64::NAN) * *high;
+            (*low, *high) = (*low - margin, *low + margin);
+            overflows |= low.is_infinite() || high.is_infinite();
         }
         if overflows {
             Err(Error::Overflow("an end of the interval"))
         } else {
             Ok([values, errors])
         }
+    }
+}
+
+/// Those of new data must be positive and finite.
+pub(super) fn check_weights(weights: Option<ArrayView2<f64>>) -> Result<()> {
+    let is_bad = |weight: &&f64| !(weight.is_finite() && **weight > 0.0);
+    match weights.iter().flatten().find(is_bad) {
+        Some(weight) => Err(Error::Invalid(format!(
+            "weights holds {weight}; give 1/σ of the new point, which is positive and finite"
+        ))),
+        None => Ok(()),
     }
 }

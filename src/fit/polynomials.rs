@@ -9,9 +9,11 @@ use super::form::powers::Powers;
 use super::form::{Form, Table};
 use crate::data::abscissae::{Abscissae, AbscissaeView, Point};
 use crate::data::check;
+use crate::data::rhs_shape::Columns;
 use crate::data::stack::Stack;
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::estimate::{Assessed, Estimate};
+use crate::polynomial::at::{Ask, At, Entry};
 use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::power_form::PowerForm;
 use crate::polynomial::power_form::evaluate::Quantity;
@@ -129,6 +131,11 @@ impl Polynomials {
         }
     }
 
+    /// The same for a series that must have one.
+    pub(super) fn fitted(&self, series: usize) -> Result<Part> {
+        self.part_of(series)?.ok_or_else(|| Error::Invalid("this series has no fit".into()))
+    }
+
     /// The polynomial of one series, for its roots or its coefficients, or `None` if it has no fit.
     /// Costs O(N²).
     ///
@@ -161,11 +168,42 @@ impl Polynomials {
         Ok(Some(LagrangePolynomial::from_parts(pair, self.frame)))
     }
 
-    pub(super) fn tabulate(&self, quantity: Quantity, t: AbscissaeView) -> Table {
-        let _mode = float_mode::standard();
-        memory::require_room(t.len(), self.count)?;
-        check::finite("t", t.high)?;
-        self.gather(t.len(), f64::NAN, |form| form.at(quantity, t))
+    pub(super) fn tabulate(&self, quantity: Quantity, at: At) -> Table {
+        let (_mode, (rows, columns)) = (float_mode::standard(), at.shape(self.count)?);
+        memory::require_room(rows, columns)?;
+        at.check_points()?;
+        if let Some(t) = at.as_shared() {
+            return self.gather(rows, f64::NAN, |form| form.at(quantity, t));
+        }
+        let quick = self.powers().map(|powers| powers.quickly(quantity, at)).transpose()?;
+        self.complete(at, quick, &|series, t| {
+            Nodal { part: &self.fitted(series)?, frame: self.frame }.at(quantity, t)
+        })
+    }
+
+    /// Asks one series at a time for what the power form has left, and for those in parts.
+    pub(super) fn complete(
+        &self,
+        at: At,
+        quick: Option<(Array2<f64>, Vec<Entry>)>,
+        ask: Ask,
+    ) -> Table {
+        let (rows, columns) = at.shape(self.count)?;
+        let (mut table, mut left) = match quick {
+            Some(found) => found,
+            None => (memory::matrix(rows, columns, f64::NAN)?, Vec::new()),
+        };
+        if !self.parts.is_empty() {
+            let mut is_in_part = memory::filled(self.count, 1, false)?;
+            self.parts.iter().flat_map(|part| &part.series).for_each(|&own| is_in_part[own] = true);
+            for (row, column) in ndarray::indices((rows, columns)) {
+                let series = at.series(row, column);
+                if is_in_part.get(series) == Some(&true) && !at.point(row, series).hi.is_nan() {
+                    memory::append(&mut left, [[series, row]])?;
+                }
+            }
+        }
+        Ok(at.complete(&mut table, left, ask)?.map(|()| table))
     }
 
     /// The values at t, in O(N) each.
@@ -177,7 +215,30 @@ impl Polynomials {
     }
 
     pub(crate) fn at(&self, t: AbscissaeView) -> Result<Assessed<Array2<f64>>> {
-        self.tabulate(Quantity::Value, t)
+        self.evaluate_at(t.into())
+    }
+
+    /// As [`Self::evaluate`], where series may have points of their own. Above degree 9, or with
+    /// fixed points, that adds O(N²) for each series.
+    ///
+    /// # Errors
+    /// As for [`Self::evaluate`]; [`Invalid`](crate::Error::Invalid) if the shapes do not agree.
+    pub fn evaluate_at(&self, at: At) -> Result<Assessed<Array2<f64>>> {
+        self.tabulate(Quantity::Value, at)
+    }
+
+    /// The coefficients of 1, s, s², … for s = (t − `origin`) / `unit`, in O(N²) for each series.
+    ///
+    /// # Errors
+    /// [`Invalid`](crate::Error::Invalid) unless both are finite and `unit` is not zero; otherwise
+    /// as for [`LagrangePolynomial::convert`].
+    pub fn coefficients(&self, origin: f64, unit: f64) -> Result<Assessed<Array2<f64>>> {
+        let _mode = float_mode::standard();
+        self.coefficients_in(Frame::centred(origin.into(), unit.into())?)
+    }
+
+    pub(crate) fn coefficients_in(&self, variable: Frame) -> Table {
+        self.gather(self.degree + 1, f64::NAN, |form| form.coefficients(variable))
     }
 
     /// The derivatives of the given order, which keep the extra precision. That costs O(N²) for
@@ -219,7 +280,9 @@ impl Polynomials {
         check::finite("b", aview0(&b.hi))?;
         let (high, low) = ([b.hi], [b.lo]);
         let end = Abscissae { high: aview1(&high), low: Some(aview1(&low)) };
-        Ok(self.tabulate(Quantity::Integral(a), end)?.map(|table| table.remove_axis(Axis(0))))
+        Ok(self
+            .tabulate(Quantity::Integral(a), end.into())?
+            .map(|table| table.remove_axis(Axis(0))))
     }
 
     /// b less these polynomials, in b's shape. The stack may have other rows than they were fitted to.
@@ -234,5 +297,12 @@ impl Polynomials {
         })?;
         let table = stack.in_shape(table)?;
         Ok(assessed.map(|()| table))
+    }
+}
+
+/// Each column is a series.
+impl<D: Columns> From<LagrangePolynomial<D>> for Polynomials {
+    fn from(LagrangePolynomial { nodal, frame, .. }: LagrangePolynomial<D>) -> Self {
+        Self::of_part(Part { series: (0..nodal.count()).collect(), nodal, statistics: None }, frame)
     }
 }

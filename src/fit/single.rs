@@ -114,6 +114,11 @@ impl<D: Columns> Fit<D> {
         Ok(Self { polynomial: LagrangePolynomial::from_parts(copy, Frame::PLAIN), fits })
     }
 
+    /// The same fit as a stack with a series for each column, which answers further questions.
+    pub fn as_stack(&self) -> &Fits {
+        &self.fits
+    }
+
     pub(crate) fn part(&self) -> &Part {
         &self.fits.parts[0]
     }

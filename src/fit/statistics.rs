@@ -2,19 +2,24 @@
 
 use std::ops::Deref;
 
-use ndarray::{Array1, Array2, Array3, ArrayView1, Axis};
+use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, Axis};
 
 use super::form::Table;
 use super::form::nodal::Nodal;
 use super::interval::Interval;
 use super::polynomials::{Place, Polynomials};
-use crate::data::abscissae::AbscissaeView;
+use super::student::Distribution;
 use crate::data::stack::TooFew;
 use crate::error::{Error, Result, require};
 use crate::estimate::Assessed;
 use crate::number::{Float, Wide};
+use crate::polynomial::Frame;
+use crate::polynomial::at::At;
 use crate::polynomial::power_form::evaluate::Quantity;
-use crate::runtime::{float_mode, memory};
+use crate::runtime::{float_mode, memory, threads};
+
+/// The p-values in a task.
+const TASK_ENTRIES: usize = 1 << 13;
 
 /// The least-squares polynomials of a stack. It dereferences to the [`Polynomials`], and it does
 /// not keep the data. The statistics are NaN for a series with no fit.
@@ -87,7 +92,7 @@ impl Fits {
     }
 
     /// Unless too few points are to give NaN, the noise of every fit must be known.
-    fn require_dof(&self, given: Option<ArrayView1<i64>>) -> Result<()> {
+    pub(super) fn require_dof(&self, given: Option<ArrayView1<i64>>) -> Result<()> {
         let mut has_dof = true;
         if self.too_few == TooFew::Raise {
             let mut visit =
@@ -140,15 +145,83 @@ impl Fits {
     pub fn stderr(&self, t: ArrayView1<f64>, scaled: bool) -> Result<Array2<f64>> {
         const TEXT: &str = "a standard error cancels, since fixed derivatives nearly decide the \
                             value there; `interval` gives it with an estimate";
-        let errors = self.stderr_at(t.into(), scaled)?;
+        let errors = self.stderr_at(At::shared(t.reborrow()), 0, scaled)?;
         if errors.is_accurate() { Ok(errors.value) } else { Err(Error::Singular(TEXT.into())) }
     }
 
-    pub(crate) fn stderr_at(&self, t: AbscissaeView, scaled: bool) -> Table {
+    /// As [`Self::stderr`] for the derivative of some order, with an estimate in place of
+    /// [`Error::Singular`]. Above degree 9, or with fixed points, each order adds O(N³) for each set
+    /// of rows.
+    ///
+    /// # Errors
+    /// As for [`Self::stderr`].
+    pub fn stderr_at(&self, at: At, order: usize, scaled: bool) -> Result<Assessed<Array2<f64>>> {
         if scaled {
             self.require_dof(None)?;
         }
-        self.tabulate(Quantity::StandardError { scaled }, t)
+        self.tabulate(Quantity::StandardError { order, scaled }, at)
+    }
+
+    /// Adds the noise of new data with these weights to standard errors.
+    pub(super) fn add_noise(
+        &self,
+        at: At,
+        errors: &mut Array2<f64>,
+        weights: ArrayView2<f64>,
+        scaled: bool,
+    ) -> Result<()> {
+        let weights = weights.broadcast(errors.dim()).ok_or_else(|| {
+            Error::Invalid(format!("weights must have 1 entry or {}", errors.nrows()))
+        })?;
+        let noise = self.map_fits(f64::NAN, |rss, dof| match scaled {
+            true => (rss / (dof as f64).into()).sqrt().to_f64(),
+            false => 1.0,
+        })?;
+        for (((i, j), error), weight) in errors.indexed_iter_mut().zip(weights) {
+            *error = error.hypot(noise.get(at.series(i, j)).unwrap_or(&f64::NAN) / weight);
+        }
+        Ok(())
+    }
+
+    /// A derivative's values and their standard errors.
+    fn with_errors(
+        &self,
+        at: At,
+        order: usize,
+        scaled: bool,
+    ) -> Result<Assessed<[Array2<f64>; 2]>> {
+        let mut assessed = Assessed::sure(());
+        let errors = assessed.absorb(self.stderr_at(at, order, scaled)?);
+        let values = assessed.absorb(match order {
+            0 => self.evaluate_at(at)?,
+            _ => self.deriv(order)?.value.evaluate_at(at)?,
+        });
+        Ok(assessed.map(|()| [values, errors]))
+    }
+
+    /// The two-sided p-values for the hypothesis that the derivative of this order is zero at each
+    /// point: by Student's t if `scaled`, and else by the normal distribution.
+    ///
+    /// They have ten digits down to 1e-300 if the standard errors have 13. One is NaN if the
+    /// derivative and its standard error are both zero. The cost is that of [`Self::stderr_at`].
+    ///
+    /// # Errors
+    /// As for [`Self::stderr_at`].
+    pub fn pvalue(&self, at: At, order: usize, scaled: bool) -> Result<Assessed<Array2<f64>>> {
+        let (_mode, mut assessed) = (float_mode::standard(), Assessed::sure(()));
+        let [mut values, errors] = assessed.absorb(self.with_errors(at, order, scaled)?);
+        let (dof, width) = (self.map_fits(0, |_, dof| dof)?, values.ncols());
+        let chunks = values.as_slice_mut().unwrap_or_default().chunks_mut(TASK_ENTRIES);
+        threads::for_each(chunks.enumerate(), |(task, values)| {
+            let mut distribution = Distribution::new(scaled);
+            for (index, value) in (task * TASK_ENTRIES..).zip(values) {
+                let (i, j) = (index / width, index % width);
+                let dof = dof.get(at.series(i, j)).copied().unwrap_or(0);
+                *value = distribution.tail(*value / errors[[i, j]], dof);
+            }
+            Ok(())
+        })?;
+        Ok(assessed.map(|()| values))
     }
 
     /// The lower and the upper end of each series' interval at each t, in O(N²) each at most.
@@ -164,24 +237,23 @@ impl Fits {
         t: ArrayView1<f64>,
         interval: Interval,
     ) -> Result<Assessed<[Array2<f64>; 2]>> {
-        self.interval_at(t.into(), interval)
+        self.interval_at(At::shared(t.reborrow()), interval)
     }
 
-    pub(crate) fn interval_at(
-        &self,
-        t: AbscissaeView,
-        interval: Interval,
-    ) -> Result<Assessed<[Array2<f64>; 2]>> {
-        let _mode = float_mode::standard();
+    /// As [`Self::interval`], where series may have points of their own.
+    ///
+    /// # Errors
+    /// As for [`Self::interval`]; [`Error::Invalid`] for a derivative's prediction interval.
+    pub fn interval_at(&self, at: At, interval: Interval) -> Result<Assessed<[Array2<f64>; 2]>> {
+        let (_mode, mut assessed) = (float_mode::standard(), Assessed::sure(()));
         interval.check()?;
-        let mut assessed = Assessed::sure(());
-        let errors = assessed.absorb(self.stderr_at(t, interval.scaled)?);
-        let values = assessed.absorb(self.at(t)?);
-        let needs_noise = interval.scaled && interval.weights.is_some();
-        let noise = self.map_fits((0, 1.0), |rss, dof| {
-            (dof, if needs_noise { (rss / (dof as f64).into()).sqrt().to_f64() } else { 1.0 })
-        })?;
-        let ends = interval.ends(values, errors, |series| noise[series])?;
+        let [values, mut errors] =
+            assessed.absorb(self.with_errors(at, interval.order, interval.scaled)?);
+        if let Some(weights) = interval.weights {
+            self.add_noise(at, &mut errors, weights, interval.scaled)?;
+        }
+        let dof = self.map_fits(0, |_, dof| dof)?;
+        let ends = interval.ends(at, values, errors, dof.as_slice().unwrap_or_default())?;
         Ok(assessed.map(|()| ends))
     }
 
@@ -194,9 +266,24 @@ impl Fits {
     /// [`Error::Invalid`] if `scaled` and a dof is zero, which gives NaN with [`TooFew::Nan`];
     /// [`Error::Overflow`].
     pub fn covariance(&self, scaled: bool) -> Result<Assessed<Array3<f64>>> {
+        self.covariance_about(0.0, 1.0, scaled)
+    }
+
+    /// As [`Self::covariance`], for [`Polynomials::coefficients`] with this origin and unit.
+    ///
+    /// # Errors
+    /// As for those two.
+    pub fn covariance_about(
+        &self,
+        origin: f64,
+        unit: f64,
+        scaled: bool,
+    ) -> Result<Assessed<Array3<f64>>> {
+        let _mode = float_mode::standard();
+        let variable = Frame::centred(origin.into(), unit.into())?;
         let dof = scaled.then(|| self.dof()).transpose()?;
         let (table, order) =
-            (self.covariance_over(dof.as_ref().map(|dof| dof.view()))?, self.degree + 1);
+            (self.covariance_over(variable, dof.as_ref().map(|dof| dof.view()))?, self.degree + 1);
         let entries = memory::collected(table.value.t().into_iter().copied())?;
         let matrices = Array3::from_shape_vec((self.count, order, order), entries);
         let matrices = matrices.map_err(|error| Error::Invalid(error.to_string()))?;
@@ -204,12 +291,12 @@ impl Fits {
     }
 
     /// The same with a column for each series, scaled by rss over the given degrees of freedom.
-    pub(crate) fn covariance_over(&self, dof: Option<ArrayView1<i64>>) -> Table {
+    pub(crate) fn covariance_over(&self, variable: Frame, dof: Option<ArrayView1<i64>>) -> Table {
         let _mode = float_mode::standard();
         if dof.is_some() {
             self.require_dof(dof)?;
         }
-        self.gather((self.degree + 1).pow(2), f64::NAN, |form| form.covariance(dof))
+        self.gather((self.degree + 1).pow(2), f64::NAN, |form| form.covariance(variable, dof))
     }
 
     /// The singular values that `numpy.polyfit` reports, in a row for each of the first series.

@@ -1,5 +1,7 @@
 //! The caller's variable, where it is not the t that the core sees.
 
+use crate::data::abscissae::Point;
+use crate::error::{Result, require};
 use crate::number::{Dd, Precise};
 
 /// The caller's variable, (origin + t)·unit. It lets dates and large integers be held as small,
@@ -12,6 +14,17 @@ pub(crate) struct Frame {
 
 impl Frame {
     pub(crate) const PLAIN: Self = Self { origin: Precise::ZERO, unit: Precise::ONE };
+
+    /// The variable (t − origin) / length.
+    pub(crate) fn centred(origin: Point, length: Dd<f64>) -> Result<Self> {
+        require!(origin.hi.is_finite(), "origin is {}; give a finite value", origin.hi);
+        require!(
+            length.hi.is_finite() && length.hi != 0.0,
+            "unit is {}; give a finite length other than zero",
+            length.hi
+        );
+        Ok(Self { origin: -origin.widen(), unit: Precise::ONE / length.widen() })
+    }
 
     pub(crate) fn variable(&self, t: Precise) -> Precise {
         (self.origin + t) * self.unit

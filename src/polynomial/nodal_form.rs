@@ -53,7 +53,7 @@ impl NodalForm {
     }
 
     /// The value at t, if a condition gives it.
-    pub(super) fn known_at(&self, column: usize, t: Point) -> Option<f64> {
+    pub(crate) fn known_at(&self, column: usize, t: Point) -> Option<f64> {
         let condition = self.conditions.iter().find(|own| own.order == 0 && own.t == t)?;
         Some(condition.value(column))
     }

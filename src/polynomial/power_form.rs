@@ -3,7 +3,9 @@
 //! Each series has an *answer*, which depends on b, and a *design*, which depends only on t and the
 //! weights. Both are a few doubles, kept field by field so that lanes can load them.
 
+pub(crate) mod blocks;
 pub(crate) mod evaluate;
+pub(crate) mod inverse;
 pub(crate) mod recurrence;
 
 use ndarray::Array2;
@@ -12,7 +14,7 @@ use recurrence::Recurrence;
 use super::horner::{from_centre, horner, value_bound};
 use crate::data::abscissae::Point;
 use crate::error::Result;
-use crate::number::{Dd, Doubles, Precise, Wide};
+use crate::number::{Dd, Doubles, Precise, WHOLE_TILES, Wide};
 use crate::runtime::memory;
 
 /// Beyond this, the Hankel system of even the best points is too ill-conditioned for the bound.
@@ -180,22 +182,37 @@ impl PowerForm {
 
 /// The series in some lanes.
 #[derive(Clone, Copy)]
-pub(crate) enum Which {
+pub(crate) enum Which<'a> {
     /// This one in all.
     Only(usize),
     /// This and those after it. Beyond the last, the lanes are NaN.
     From(usize),
+    /// The first of these. A lane is NaN if there is no such series.
+    Each(&'a [usize]),
 }
 
-impl Which {
+impl Which<'_> {
     #[inline(always)]
     fn load<L: Doubles>(self, isa: L::Isa, table: &Array2<f64>, field: usize) -> L {
+        let row = table.row(field).to_slice().unwrap_or_default();
         match self {
-            Self::Only(series) => L::splat(isa, table[[field, series]]),
-            Self::From(first) => {
-                let row = table.row(field).to_slice().unwrap_or_default();
-                L::load_padded(isa, &row[first..], f64::NAN)
-            }
+            Self::Only(series) => L::splat(isa, row[series]),
+            Self::From(first) if first + L::COUNT <= row.len() => L::load(isa, &row[first..]),
+            _ => L::load(isa, &self.gathered(row, L::COUNT)),
         }
+    }
+
+    #[inline(never)]
+    fn gathered(self, row: &[f64], count: usize) -> [f64; WHOLE_TILES] {
+        let mut lanes = [f64::NAN; WHOLE_TILES];
+        for (i, lane) in lanes[..count].iter_mut().enumerate() {
+            let series = match self {
+                Self::Only(series) => series,
+                Self::From(first) => first + i,
+                Self::Each(series) => series.get(i).copied().unwrap_or(usize::MAX),
+            };
+            *lane = row.get(series).copied().unwrap_or(f64::NAN);
+        }
+        lanes
     }
 }

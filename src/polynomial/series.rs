@@ -58,6 +58,8 @@ impl SeriesKind {
 pub(crate) struct Target {
     kind: SeriesKind,
     frame: Frame,
+    /// That of the variable in which conditions give their derivatives.
+    unit_of_conditions: Precise,
     domain: [Point; 2],
 }
 
@@ -72,13 +74,18 @@ impl Target {
             _ if p.basis.len() == 1 => [-1.0, 1.0],
             _ => [left.min(f64::MAX.next_down()), right.max(left.next_up()).min(f64::MAX)],
         };
-        Self { kind, frame, domain: domain.map(Point::from) }
+        Self { kind, frame, unit_of_conditions: frame.unit, domain: domain.map(Point::from) }
+    }
+
+    /// The powers of another variable than the polynomial's own.
+    pub(crate) fn powers(p: &NodalForm, own: Frame, variable: Frame) -> Self {
+        Self { unit_of_conditions: own.unit, ..Self::new(p, SeriesKind::Power, variable) }
     }
 
     /// The coefficients in double-double, a row for each polynomial, by Horner's rule on the Newton
     /// form.
     pub(crate) fn rough(&self, p: &NodalForm) -> Result<Array2<Uncertain>> {
-        let (order, Self { kind, frame, domain: [left, right] }) = (p.basis.len(), *self);
+        let (order, Self { kind, frame, domain: [left, right], .. }) = (p.basis.len(), *self);
         // t = centre + radius·ξ.
         let middle = (left.widen() + right.widen()).shifted(0.5.into()) / frame.unit;
         let radius = right.minus(left).shifted(0.5.into()) / frame.unit;
@@ -128,9 +135,13 @@ impl Target {
         for own in
             p.conditions.iter().filter(|own| kind == SeriesKind::Power && own.is_at_zero(frame))
         {
-            let factorial = (1..=own.order).map(Big::from).product();
+            let (mut above, mut below) = (Big::ONE, (1..=own.order).map(Big::from).product());
+            for _ in (0..own.order).filter(|_| self.unit_of_conditions != frame.unit) {
+                above = &above * &self.unit_of_conditions.into();
+                below = &below * &frame.unit.into();
+            }
             for (column, power) in series.column_mut(own.order).iter_mut().enumerate() {
-                *power = Uncertain::ratio(&own.value(column).into(), &factorial);
+                *power = Uncertain::ratio(&(&above * &own.value(column).into()), &below);
             }
         }
         Ok(series)
@@ -183,7 +194,7 @@ impl Target {
                 .variable(node.widen())
                 .hi
                 .abs()
-                .max(gauge.step(node) * self.frame.unit.hi);
+                .max(gauge.step(node) * self.frame.unit.hi.abs());
             for scale in &mut scales {
                 (*scale, size) = (scale.min(size), size / reach);
             }
@@ -302,7 +313,8 @@ pub(crate) fn integrate(
 ) -> Result<Estimate<Array1<f64>>> {
     let mut integrals = memory::zeroed(p.count(), 1)?;
     let mut relative_error = 0.0f64;
-    let target = Target { kind: SeriesKind::Legendre, frame: Frame::PLAIN, domain: [a, b] };
+    let (kind, frame) = (SeriesKind::Legendre, Frame::PLAIN);
+    let target = Target { kind, frame, unit_of_conditions: unit, domain: [a, b] };
     let (length, rough) = (b.minus(a) * unit, target.rough(p)?);
     for (column, integral) in integrals.iter_mut().enumerate().filter(|_| a != b) {
         interrupt::check_round(column)?;

@@ -12,9 +12,12 @@ use crate::data::check;
 use crate::error::{Error, Result};
 use crate::estimate::Assessed;
 use crate::fit::interval::Interval;
+use crate::fit::inverse::Inverse;
 use crate::fit::polynomials::{Place, Polynomials};
 use crate::fit::statistics::Fits;
+use crate::fit::student::{Distribution, Quantiles};
 use crate::number::Precise;
+use crate::polynomial::at::{At, Pairing};
 use crate::polynomial::{Frame, LagrangePolynomial, SeriesKind};
 use crate::runtime::memory;
 use crate::solve::answers::Part;
@@ -27,6 +30,31 @@ pub(super) type FrameParts = ((f64, f64), (f64, f64));
 pub(super) fn frame(parts: FrameParts) -> Frame {
     let [origin, unit] = [parts.0, parts.1].map(|(hi, lo)| Precise::sum(hi.into(), lo.into()));
     Frame { origin, unit }
+}
+
+/// The origin of a variable as a point, and its unit as a length, each if it is not the usual one.
+type Variable = (Option<[f64; 2]>, Option<[f64; 2]>);
+
+/// Points in a row, whether they go to the series in turn, and else perhaps the series of each.
+#[derive(FromPyObject)]
+struct Query<'py>(Points<'py>, bool, Option<PyReadonlyArray1<'py, usize>>);
+
+impl Query<'_> {
+    fn at(&self, count: usize) -> PyResult<At<'_>> {
+        let Self(points, is_own, series) = self;
+        let (t, mut at) = (points.view(), At::from(points.view()));
+        if let Some(series) = series {
+            at.pairing = Pairing::Listed(series.as_slice()?);
+        } else if *is_own {
+            let shape = (t.len() / count.max(1), count);
+            let invalid = |error: ndarray::ShapeError| Error::Invalid(error.to_string());
+            at.t.high = t.high.into_shape_with_order(shape).map_err(invalid)?;
+            at.t.low =
+                t.low.map(|low| low.into_shape_with_order(shape)).transpose().map_err(invalid)?;
+            at.pairing = Pairing::Own;
+        }
+        Ok(at)
+    }
 }
 
 /// An estimated error, and its series if it is large.
@@ -49,6 +77,20 @@ pub(super) fn assessed<D: Dimension, T: numpy::Element>(
     Ok((assessed.value.into_pyarray(py).into_any().unbind(), estimate))
 }
 
+/// The results and their estimate, how many series are not monotone, and the first one's turns.
+type Inverted = (NumPyArray, Estimate, usize, Option<(usize, Vec<f64>)>);
+
+fn inverted(
+    py: Python<'_>,
+    within: Option<[[f64; 2]; 2]>,
+    work: impl FnOnce(Option<[Point; 2]>) -> Result<Assessed<Inverse>> + Send,
+) -> PyResult<Inverted> {
+    let found = detached(py, || work(within.map(|ends| ends.map(|[hi, lo]| Point { hi, lo }))))?;
+    let (estimate, Inverse { table, turning }) = (Estimate::of(&found), found.value);
+    let table = table.into_pyarray(py).into_any().unbind();
+    Ok((table, estimate, turning.len(), turning.into_iter().next()))
+}
+
 #[pyclass(frozen, module = "lagrange_tp._core")]
 pub(super) struct Polynomial(Kind);
 
@@ -59,6 +101,15 @@ impl From<Fits> for Polynomial {
 }
 
 impl Polynomial {
+    fn variable(&self, (origin, length): Variable) -> Result<Frame> {
+        let point = |given: Option<[f64; 2]>| given.map_or(Point::ONE, |[hi, lo]| Point { hi, lo });
+        let (own, other) = (self.plain().frame, Frame::centred(point(origin), point(length))?);
+        Ok(Frame {
+            origin: if origin.is_some() { other.origin } else { own.origin },
+            unit: if length.is_some() { other.unit } else { own.unit },
+        })
+    }
+
     pub(super) fn plain(&self) -> &Polynomials {
         match &self.0 {
             Kind::Plain(polynomials) => polynomials,
@@ -178,9 +229,37 @@ impl Polynomial {
         (0..self.count()).map(solver).collect()
     }
 
-    fn evaluate(&self, py: Python<'_>, t: Points) -> PyResult<(NumPyArray, Estimate)> {
-        let t = t.view();
-        assessed(py, || self.plain().at(t))
+    fn evaluate(&self, py: Python<'_>, t: Query) -> PyResult<(NumPyArray, Estimate)> {
+        let at = t.at(self.count())?;
+        assessed(py, || self.plain().evaluate_at(at))
+    }
+
+    fn coefficients(&self, py: Python<'_>, variable: Variable) -> PyResult<(NumPyArray, Estimate)> {
+        assessed(py, || self.plain().coefficients_in(self.variable(variable)?))
+    }
+
+    fn inverse(
+        &self,
+        py: Python<'_>,
+        values: Query,
+        within: Option<[[f64; 2]; 2]>,
+    ) -> PyResult<Inverted> {
+        let (p, values) = (self.plain(), values.at(self.count())?);
+        inverted(py, within, |within| p.inverse_in(p.frame, values, within))
+    }
+
+    fn inverse_stderr(
+        &self,
+        py: Python<'_>,
+        values: Query,
+        within: Option<[[f64; 2]; 2]>,
+        weights: Option<Matrix>,
+        scaled: bool,
+    ) -> PyResult<Inverted> {
+        let (values, weights) = (values.at(self.count())?, weights.as_ref().map(|w| w.as_array()));
+        inverted(py, within, |within| {
+            self.fitted()?.inverse_errors(values, within, weights, scaled)
+        })
     }
 
     fn deriv(&self, py: Python<'_>, order: usize) -> PyResult<(Self, Estimate)> {
@@ -255,9 +334,40 @@ impl Polynomial {
         Ok(self.fitted()?.common_dof()?)
     }
 
-    fn stderr(&self, py: Python<'_>, t: Points, scaled: bool) -> PyResult<(NumPyArray, Estimate)> {
-        let t = t.view();
-        assessed(py, || self.fitted()?.stderr_at(t, scaled))
+    fn stderr(
+        &self,
+        py: Python<'_>,
+        t: Query,
+        order: usize,
+        scaled: bool,
+    ) -> PyResult<(NumPyArray, Estimate)> {
+        let at = t.at(self.count())?;
+        assessed(py, || self.fitted()?.stderr_at(at, order, scaled))
+    }
+
+    fn pvalue(
+        &self,
+        py: Python<'_>,
+        t: Query,
+        order: usize,
+        scaled: bool,
+    ) -> PyResult<(NumPyArray, Estimate)> {
+        let at = t.at(self.count())?;
+        assessed(py, || self.fitted()?.pvalue(at, order, scaled))
+    }
+
+    /// For the first series: the p-values of these ratios to standard errors, and a quantile.
+    fn tests(&self, ratios: Vec<f64>, level: f64, scaled: bool) -> PyResult<(Vec<f64>, f64)> {
+        Interval::confidence(level).check()?;
+        let dof = self.fitted()?.dof()?.first().map_or(0, |&dof| dof.max(0) as usize);
+        let mut distribution = Distribution::new(scaled);
+        let tails = ratios.into_iter().map(|ratio| distribution.tail(ratio, dof)).collect();
+        Ok((tails, distribution.quantile(&Quantiles::new(level), dof)))
+    }
+
+    #[getter]
+    fn fixed_points(&self) -> usize {
+        self.plain().parts.first().map_or(0, |part| part.nodal.conditions.len())
     }
 
     fn r2(&self, py: Python<'_>, complex: bool) -> PyResult<NumPyArray> {
@@ -268,12 +378,13 @@ impl Polynomial {
     fn interval(
         &self,
         py: Python<'_>,
-        t: Points,
+        t: Query,
+        order: usize,
         level: f64,
         scaled: bool,
         weights: Option<Matrix>,
     ) -> PyResult<([NumPyArray; 2], Estimate)> {
-        let (t, mut interval) = (t.view(), Interval::confidence(level));
+        let (t, mut interval) = (t.at(self.count())?, Interval::confidence(level).deriv(order));
         (interval.scaled, interval.weights) = (scaled, weights.as_ref().map(|own| own.as_array()));
         let ends = detached(py, || self.fitted()?.interval_at(t, interval))?;
         let estimate = Estimate::of(&ends);
@@ -285,25 +396,15 @@ impl Polynomial {
         array(py, || self.fitted()?.singular_values(count))
     }
 
+    /// N² rows.
     fn covariance(
         &self,
         py: Python<'_>,
+        variable: Variable,
         dof: Option<PyReadonlyArray1<i64>>,
     ) -> PyResult<(NumPyArray, Estimate)> {
-        let dof = dof.as_ref().map(|dof| dof.as_array());
-        check::same_rows(
-            "dof",
-            dof.map_or(self.count(), |dof| dof.len()),
-            "the stack",
-            self.count(),
-        )?;
-        let shape = (self.degree() + 1, self.degree() + 1, self.count());
-        assessed(py, || {
-            let table = self.fitted()?.covariance_over(dof)?;
-            let mut assessed = Assessed::sure(());
-            let matrices = assessed.absorb(table).into_shape_with_order(shape);
-            let matrices = matrices.map_err(|error| Error::Invalid(error.to_string()))?;
-            Ok(assessed.map(|()| matrices.reversed_axes()))
-        })
+        let (dof, count) = (dof.as_ref().map(|dof| dof.as_array()), self.count());
+        check::same_rows("dof", dof.map_or(count, |dof| dof.len()), "the stack", count)?;
+        assessed(py, || self.fitted()?.covariance_over(self.variable(variable)?, dof))
     }
 }

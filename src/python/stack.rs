@@ -16,6 +16,8 @@ use crate::data::stack::{NanPolicy, Options, Stack, TooFew};
 use crate::error::{Result, require};
 use crate::estimate::Assessed;
 use crate::fit::model;
+use crate::fit::robust::Reweighted;
+use crate::fit::robust::rule::{Robust, Spread};
 use crate::polynomial::Condition;
 use crate::runtime::memory;
 use crate::solve::model::{Goal, Model};
@@ -198,4 +200,52 @@ pub(super) fn residuals(
 ) -> PyResult<(NumPyArray, Estimate)> {
     let stack = arrays.stack()?;
     assessed(py, || fit.plain().residuals(&stack))
+}
+
+/// From `_bridge.Rule`, whose names have been checked.
+impl FromPyObject<'_, '_> for Robust {
+    type Error = PyErr;
+
+    fn extract(rule: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
+        let usual = match rule.getattr("method")?.extract()? {
+            "huber" => Robust::huber(),
+            "bisquare" => Robust::bisquare(),
+            _ => Robust::clip(),
+        };
+        let cuts: Option<[f64; 2]> = rule.getattr("cuts")?.extract()?;
+        let scale = rule.getattr("scale")?;
+        let spread = match scale.extract() {
+            Ok("std") => Spread::Std,
+            Ok(_) => Spread::Mad,
+            Err(_) => Spread::Known(scale.extract()?),
+        };
+        let found = cuts.map_or(usual, |[below, above]| usual.cuts(below, above)).spread(spread);
+        Ok(found.most_rounds(rule.getattr("max_iter")?.extract()?))
+    }
+}
+
+#[pyfunction]
+pub(super) fn check_rule(rule: Robust) -> PyResult<()> {
+    Ok(rule.check()?)
+}
+
+/// The weights, their estimate, and the number of unsettled series.
+pub(super) fn reweighted(
+    py: Python<'_>,
+    work: impl FnOnce() -> Result<Assessed<Reweighted>> + Send,
+) -> PyResult<(NumPyArray, Estimate, usize)> {
+    let found = detached(py, work)?;
+    let (estimate, Reweighted { weights, unsettled }) = (Estimate::of(&found), found.value);
+    Ok((weights.into_pyarray(py).into_any().unbind(), estimate, unsettled))
+}
+
+#[pyfunction]
+pub(super) fn robust_weights(
+    py: Python<'_>,
+    arrays: Arrays,
+    model: Model,
+    rule: Robust,
+) -> PyResult<(NumPyArray, Estimate, usize)> {
+    let stack = arrays.stack()?;
+    reweighted(py, || model.robust_weights(&stack, &rule))
 }

@@ -66,10 +66,7 @@ class ExactFit:
         self.rows = self._powers(t, self.weights)
         data = flint.fmpq_mat([[w * fraction(v)] for w, v in zip(self.weights, b, strict=True)])
         self.gram = self.rows.transpose() * self.rows
-        border = [
-            [math.perm(k, order) * fraction(z) ** max(k - order, 0) for k in range(unknowns)]
-            for z, _, order in through
-        ]
+        border = [self._derivatives(z, order) for z, _, order in through]
         upper = [[*row, *(c[k] for c in border)] for k, row in enumerate(self.gram.tolist())]
         self.system = flint.fmpq_mat(upper + [row + [0] * len(border) for row in border])
         solution = self._solve(self.rows.transpose() * data, [fraction(v) for _, v, _ in through])
@@ -90,17 +87,31 @@ class ExactFit:
         solution = self.system.solve(flint.fmpq_mat(right.tolist() + below))
         return flint.fmpq_mat(solution.tolist()[: self.unknowns])
 
+    def _derivatives(self, t, order):
+        return [
+            math.perm(k, order) * fraction(t) ** max(k - order, 0) for k in range(self.unknowns)
+        ]
+
     def _powers(self, points, factors):
         pairs = zip(map(fraction, points), factors, strict=True)
         return flint.fmpq_mat([[w * t**k for k in range(self.unknowns)] for t, w in pairs])
 
-    def covariance(self):
-        identity = flint.fmpq_mat(np.eye(self.unknowns, dtype=int).tolist())
-        return doubles(self._solve(identity).entries()).reshape(self.unknowns, -1)
+    def covariance(self, origin=0, unit=1):
+        """That of the coefficients in (t - origin) / unit, unscaled."""
+        t = flint.fmpq_poly([fraction(origin), fraction(unit)])
+        change = flint.fmpq_mat(
+            [[(t**k)[j] for j in range(self.unknowns)] for k in range(self.unknowns)]
+        )
+        matrix = change.transpose() * self._solve(change)
+        return doubles(matrix.entries()).reshape(self.unknowns, -1)
 
-    def deviations(self, points, scaled=False):
-        """The standard errors of the fit at the points."""
-        rows = self._powers(points, [1] * len(points))
+    def coefficients(self, origin=0, unit=1):
+        moved = self.polynomial(flint.fmpq_poly([fraction(origin), fraction(unit)]))
+        return doubles(moved[k] for k in range(self.unknowns))
+
+    def deviations(self, points, scaled=False, order=0):
+        """The standard errors of the fit, or of a derivative, at the points."""
+        rows = flint.fmpq_mat([self._derivatives(t, order) for t in points])
         products = rows * self._solve(rows.transpose())
         noise = self.squares / self.dof if scaled else 1
         return np.array(

@@ -11,7 +11,7 @@ from .._input.block import Block
 from .._input.data import read_data, read_problem
 from .._input.wording import judged
 from .._run.solution import Mosaic
-from .fit import modulus
+from .statistics import modulus
 
 
 def cross_validate(

@@ -14,7 +14,7 @@ from .._input.arrays import count
 from .._input.block import Block
 from .._input.data import read_data, read_problem
 from .._run.solution import Wanted
-from .fit import Fit
+from .statistics import Fit
 
 
 def detrend(

@@ -18,7 +18,7 @@ from .._input.through import Through
 from .._input.wording import judged
 from .._mode import standard_arithmetic
 from .._run.solution import Solution, Wanted
-from .fit import Fit
+from .statistics import Fit
 
 Full: TypeAlias = tuple[Array, Floats, int, Floats, float]
 
@@ -169,14 +169,8 @@ def _covariance(fitted: Fit, dof: Array | None, too_few: TooFew) -> Floats:
         )
     # NumPy gives columns that share their points one unscaled matrix between them.
     if dof is None and len(layout.shape) == 1 and layout.size and core.common_dof is not None:
-        first = fitted[:1]
-        core, layout = first._core, first._layout
-    matrices = judged(*core.covariance(dof), "cov", layout, fitted._labels).T[::-1, ::-1]
-    matrices = matrices.reshape((*matrices.shape[:2], *layout.shape, layout.width))
-    total: Floats = (
-        matrices.sum(axis=-1) if layout.is_complex and dof is not None else matrices[..., 0].copy()
-    )
-    return total
+        fitted = fitted[:1]
+    return fitted._covariance((None, None), dof)[::-1, ::-1].copy()
 
 
 def _singular_values(fitted: Fit) -> Floats:

@@ -3,29 +3,37 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Legendre, Polynomial
 from numpy.typing import ArrayLike
 
-from .._bridge import Estimate
+from .._bridge import At, Estimate, TwoDoubles, Variable
 from .._core import Polynomial as Core
-from .._errors import EntryError, Explained
+from .._errors import Explained, warn
 from .._input import pairs
-from .._input.arrays import Array, Given, Layout, columns, count, read, read_shaped
+from .._input.arrays import Array, Given, Layout, columns, count, floats, read, read_shaped
 from .._input.axis import Axis
 from .._input.containers import together
 from .._input.dimensions import rows_first
-from .._input.pairs import Points
+from .._input.spans import read_length
 from .._input.units import Unit
-from .._input.wording import judged
+from .._input.wording import judged, series_name
 from .._mode import standard_arithmetic
+from .query import Query
 from .stored import Stored, dump_labels, load_labels
 
 P = TypeVar("P", bound="LagrangePolynomial")
 T = TypeVar("T")
+Labels: TypeAlias = ArrayLike | None
+
+_HINTS = {
+    name: f"; for a derivative, ask the fit itself: p.{name}(t, deriv=1)"
+    for name in ("stderr", "interval", "pvalue")
+}
 
 
 class LagrangePolynomial(Stored):
@@ -114,18 +122,77 @@ class LagrangePolynomial(Stored):
         values = judged(*self._core.values(), what, self._layout, self._labels, (), remedy)
         return read_only(self._layout.restore(values))
 
-    def __call__(self, t: ArrayLike) -> Any:
+    def __call__(self, t: ArrayLike, *, tensor: bool = True, groups: Labels = None) -> Any:
         """Evaluate at points of any shape, in O(N) each.
 
         The result has shape ``t.shape + values.shape[1:]``, is masked where `t` is, and
         is exact at the nodes. NaN and NaT give NaN. Infinity raises `ValueError`, and a
         quantity that cannot be converted to the unit of the nodes raises `TypeError`.
+
+        Parameters
+        ----------
+        tensor : bool
+            If false, t is broadcast against the stack, so that each series has its own points.
+        groups : array_like, optional
+            A label for each t, which then gets that group's series, or NaN if there is none.
+
+        Examples
+        --------
+        >>> lagrange_tp.fit([0, 1], [[0, 5], [1, 7]], 1)([2, 3], tensor=False)
+        array([ 2., 11.])
         """
 
-        def evaluate(points: Points) -> list[Array]:
-            return [self._layout.restore(self._judged(*self._core.evaluate(points), "p(t)"))]
+        def evaluate(at: At) -> list[Array]:
+            return [self._joined(self._judged(*self._core.evaluate(at), "p(t)"))]
 
-        return self._at(read("t", t), evaluate)[0]
+        return self._at(t, tensor, groups).ask(evaluate, self._core.nodes)[0]
+
+    def coefficients(self, origin: ArrayLike = 0, unit: ArrayLike = 1) -> Array:
+        """Return the coefficients of 1, s, s², …, where s = (t − origin) / unit.
+
+        The shape is (N, *stack), and the cost O(N²) a series. For dates, `origin` and `unit` are a
+        date and a duration: by default 1970-01-01 and one second. A `unit` of zero raises
+        `ValueError`. With the middle and the half-width of the data, the terms hardly cancel.
+
+        Examples
+        --------
+        >>> lagrange_tp.LagrangePolynomial([0, 1, 3], [0, 1, 9]).coefficients(origin=1, unit=2)
+        array([1., 4., 4.])
+        """
+        found = self._core.coefficients(self._variable(origin, unit))
+        coefficients: Array = self._layout.restore(self._judged(*found, "the coefficients"))
+        return coefficients
+
+    def inverse(
+        self,
+        value: ArrayLike,
+        within: tuple[ArrayLike, ArrayLike] | None = None,
+        *,
+        tensor: bool = True,
+        groups: Labels = None,
+    ) -> Any:
+        """Return the one real t at which ``p(t) == value``, in the shape that ``p(value)`` has.
+
+        It looks between the ends of `within`, which may be infinite, or else on the widest interval
+        around the nodes on which p is monotone. A value that p does not take there gives NaN, as
+        NaN does. For dates the result is in seconds. `tensor` and `groups` are as in ``p(t)``.
+
+        It costs O(N) a value. A series that is far from straight adds the cost of its `roots`.
+
+        Raises
+        ------
+        ValueError
+            If `within` is empty, or if p turns inside it or among the nodes. In a stack such a
+            series gives NaN, and one `AccuracyWarning` counts them.
+
+        Examples
+        --------
+        >>> lagrange_tp.LagrangePolynomial([1, 2, 3], [1, 4, 9]).inverse([2.25, 100, -1])
+        array([ 1.5, 10. ,  nan])
+        """
+        ends = self._within(within)
+        query = self._at_values(value, tensor, groups)
+        return query.ask(lambda at: self._inverted(*self._core.inverse(at, ends)))[0]
 
     def deriv(self, order: int = 1) -> LagrangePolynomial:
         """Return the derivative, which keeps the extra precision, in O(N²) for each order.
@@ -169,9 +236,7 @@ class LagrangePolynomial(Stored):
         >>> lagrange_tp.LagrangePolynomial([0, 1, 3], [-4, -3, 5]).roots(5)
         array([-3.,  3.])
         """
-        array, mask, measure = read("value", value)
-        if measure is not None:
-            raise TypeError("value is a quantity; give a bare number, in the unit of the values")
+        array, mask, _ = _read_values(value)
         parts = Layout((), array.dtype.kind == "c").flatten("value", array.reshape(-1), mask)
 
         def find(real: float, imaginary: float = 0.0, *, column: int) -> tuple[Array, float]:
@@ -222,6 +287,12 @@ class LagrangePolynomial(Stored):
                 labels = self._labels[groups[:, 0]]
         return self._from_core(self._axis, Layout(picks.shape, layout.is_complex), core, labels)
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            hint = _HINTS.get(name, "")
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}{hint}")
+
     # pandas would take an iterable for a list, and `series.apply(p)` would fail.
     __iter__ = None
 
@@ -246,24 +317,63 @@ class LagrangePolynomial(Stored):
             worst = worst if error <= worst[0] else (error, column)
         return self._judged(objects.reshape(self._layout.shape)[()], worst, what)
 
-    def _at(self, t: Given, function: Callable[[Points], list[Array]]) -> list[Any]:
-        """Flatten the points, compute, and give each result their shape, mask and gaps."""
-        (array, mask, _), nodes = t, self._core.nodes
-        points, shape = self._axis.offsets("t", t, nodes), array.shape + self._layout.shape
-        try:
-            results = function(points)
-        except EntryError:
-            # The core looks at every point before it starts, so a gap costs others nothing.
-            gaps = np.isnan(pairs.rounded(points))
-            with Explained(t=lambda at: [int(i) for i in np.unravel_index(at[0], array.shape)]):
-                stand_in = (np.nan_to_num(part[0]) for part in nodes())
-                results = function(pairs.replaced(points, gaps, *stand_in))
-            for result in results:
-                result[gaps] = np.nan
-        if mask is None:
-            return [result.reshape(shape)[()] for result in results]
-        hidden = np.broadcast_to(mask.reshape(mask.shape + (1,) * len(self._layout.shape)), shape)
-        return [np.ma.MaskedArray(result.reshape(shape), hidden.copy()) for result in results]
+    def _at(self, t: ArrayLike, tensor: bool, groups: Labels) -> Query:
+        if groups is not None:
+            t, groups = together(t=t, groups=groups)
+        given = read("t", t)
+        points = self._axis.offsets("t", given, self._core.nodes)
+        return Query.of("t", given, points, self._layout, self._labels, tensor, groups)
+
+    def _at_values(self, value: ArrayLike, tensor: bool, groups: Labels) -> Query:
+        self._require_real("inverse")
+        value, groups = together(value=value, groups=groups)
+        given = _read_values(value)
+        values = floats("value", given.array, given.mask).ravel()
+        return Query.of("value", given, values, self._layout, self._labels, tensor, groups)
+
+    def _require_real(self, what: str) -> None:
+        if self._layout.is_complex:
+            raise TypeError(f"complex values have no {what}; fit each part by itself")
+
+    def _joined(self, real_columns: Array) -> Array:
+        """Make one number of the two parts of a complex one, which stand side by side."""
+        if not self._layout.is_complex:
+            return real_columns
+        return np.ascontiguousarray(real_columns).reshape(-1).view(np.complex128)
+
+    @standard_arithmetic
+    def _variable(self, origin: ArrayLike, unit: ArrayLike) -> Variable:
+        start = length = None
+        if not (isinstance(origin, int | float) and origin == 0):
+            start = self._axis.read_point("origin", origin, self._core.nodes)
+        if not (isinstance(unit, int | float) and unit == 1):
+            length = pairs.of_number(read_length("unit", unit, self._axis))
+        return start, length
+
+    def _within(self, within: Any) -> list[TwoDoubles] | None:
+        if within is None:
+            return None
+        if not hasattr(within, "__len__") or len(within) != 2:
+            raise ValueError(f"within is {within!r}; give a pair (lo, hi)")
+        return [
+            (end, 0.0)
+            if isinstance(end, float) and math.isinf(end)
+            else self._axis.read_point("within", end, self._core.nodes)
+            for end in within
+        ]
+
+    def _inverted(
+        self, table: Array, estimate: Estimate, turning: int, first: tuple[int, list[float]] | None
+    ) -> list[Array]:
+        if first is not None:
+            turns = ", ".join(f"{t:.15g}" for t in first[1])
+            fault = f"turns at {turns}" if turns else "is constant"
+            remedy = "give within=(lo, hi) on which it is monotone"
+            if not self._layout.shape:
+                raise ValueError(f"p {fault}, so it has no one inverse; {remedy}")
+            name = series_name(first[0], self._layout, self._labels)
+            warn(f"{turning} series have no one inverse, and give NaN: {name} {fault}; {remedy}")
+        return [self._judged(table, estimate, "the inverse")]
 
     def _dump(self) -> dict[str, Any]:
         dtype, origin, unit = self._axis
@@ -289,6 +399,13 @@ class LagrangePolynomial(Stored):
 _set_axis, _set_core, _set_labels, _set_layout = (
     vars(LagrangePolynomial)[slot].__set__ for slot in LagrangePolynomial.__slots__
 )
+
+
+def _read_values(value: ArrayLike) -> Given:
+    given = read("value", value)
+    if given.measure is not None:
+        raise TypeError("value is a quantity; give a bare number, in the unit of the values")
+    return given
 
 
 def _picks(shape: tuple[int, ...], index: Any) -> Array:

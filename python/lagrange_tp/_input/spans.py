@@ -49,9 +49,8 @@ def read_span(span: Any, axis: Axis, t: Any, dtype: np.dtype[Any]) -> Span:
             raise TypeError(f"span is {span!r}, but t holds no dates or durations; give a number")
         found = _of_terms(_terms(span), axis)
     else:
-        given = read("span", span)
-        found = Span(_differences(axis, span).length("span", given))
-        if is_time and (duration := given.array).dtype.kind == "m":
+        found = Span(read_length("span", span, axis))
+        if is_time and (duration := read("span", span).array).dtype.kind == "m":
             unit, multiple = np.datetime_data(duration.dtype)
             if unit == "generic":
                 unit, multiple = np.datetime_data(dtype if dtype.kind in "Mm" else axis.dtype)
@@ -64,6 +63,11 @@ def read_span(span: Any, axis: Axis, t: Any, dtype: np.dtype[Any]) -> Span:
             "drop the zone from t to follow the local ones"
         )
     return found
+
+
+def read_length(name: str, length: Any, axis: Axis) -> Fraction:
+    """Read a distance of either sign, in ticks. Months and years are the mean Gregorian ones."""
+    return _differences(axis, length).length(name, read(name, length))
 
 
 @standard_arithmetic

@@ -3,7 +3,7 @@
 mod r2;
 mod singular_values;
 
-use ndarray::{Array2, ArrayView1, Axis, aview1};
+use ndarray::{Array2, ArrayView1, Axis, Ix2, aview1};
 
 use super::{Form, Table, residuals};
 use crate::data::abscissae::{AbscissaeView, Point};
@@ -14,7 +14,7 @@ use crate::estimate::{Assessed, Estimate, largest, relative};
 use crate::number::{Float, Precise, Wide};
 use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::power_form::evaluate::Quantity;
-use crate::polynomial::{Frame, Gauge, SeriesKind, Target, integrate, unrounded};
+use crate::polynomial::{Condition, Frame, Gauge, Target, derivative, integrate, unrounded};
 use crate::runtime::{interrupt, memory, threads};
 use crate::solve::anchors::gram_inverse::GramInverse;
 use crate::solve::answers::{Part, Statistics};
@@ -37,7 +37,9 @@ impl Form for Nodal<'_> {
             Quantity::Value => part.nodal.evaluate(t),
             Quantity::Integral(start) => Ok(integrate(&part.nodal, start, t.at(0), frame.unit)?
                 .map(|integrals| integrals.insert_axis(Axis(0)))),
-            Quantity::StandardError { scaled } => standard_errors(part, t, scaled),
+            Quantity::StandardError { order, scaled } => {
+                standard_errors(Nodal { part, frame }, t, order, scaled)
+            }
         })
     }
 
@@ -52,8 +54,15 @@ impl Form for Nodal<'_> {
         Ok(Assessed::sure(memory::shaped(1, squares.len(), squares)?))
     }
 
-    fn covariance(&self, dof: Option<ArrayView1<i64>>) -> Table {
-        self.assess(|Nodal { part, frame }| covariance(part, frame, dof))
+    fn coefficients(&self, variable: Frame) -> Table {
+        self.assess(|Nodal { part: Part { nodal, .. }, frame }| {
+            let target = Target::powers(nodal, frame, variable);
+            Ok(target.finish::<Ix2>(nodal, target.rough(nodal)?)?.map(|found| found.coefficients))
+        })
+    }
+
+    fn covariance(&self, variable: Frame, dof: Option<ArrayView1<i64>>) -> Table {
+        self.assess(|Nodal { part, .. }| covariance(part, variable, dof))
     }
 
     fn residuals(&self, stack: &Stack, table: &mut Array2<f64>) -> Result<Assessed<()>> {
@@ -94,18 +103,27 @@ fn variances(part: &Part, dof_of: impl Fn(usize) -> Option<i64>) -> Result<Vec<O
 }
 
 /// The estimate is zero without fixed points, since nothing can cancel then.
-fn standard_errors(part: &Part, t: AbscissaeView, scaled: bool) -> Result<Estimate<Array2<f64>>> {
+fn standard_errors(
+    Nodal { part, frame }: Nodal,
+    t: AbscissaeView,
+    order: usize,
+    scaled: bool,
+) -> Result<Estimate<Array2<f64>>> {
     let Statistics { gram_inverse, dof, fixed, .. } = part.statistics()?;
     let mut levels = variances(part, |_| scaled.then_some(*dof as i64))?;
     levels.iter_mut().flatten().for_each(|level| *level = level.sqrt());
     let entry = |_, j: usize, norm: Wide| {
         levels[j].map_or(Ok(f64::NAN), |level| (norm * level).to_finite("a standard error"))
     };
-    if fixed.is_none() {
+    if fixed.is_none() && order == 0 {
         let value = gram_inverse.map_deviations(&part.nodal.basis, t, levels.len(), entry)?;
         return Ok(Estimate { value, relative_error: 0.0 });
     }
-    let orthonormal = orthonormal(part)?;
+    let mut orthonormal = orthonormal(part)?;
+    // Its derivatives, too, vanish where those of the fit are fixed.
+    let vanishing = |own: &Condition| Condition { values: vec![0.0], ..*own };
+    orthonormal.conditions = part.nodal.conditions.iter().map(vanishing).collect();
+    let orthonormal = derivative::of_order(&orthonormal, order, frame.unit)?;
     let (mut value, mut relative_error) = (memory::zeros(t.len(), levels.len())?, 0.0f64);
     threads::map_in_order(
         value.axis_chunks_iter_mut(Axis(0), TASK_ROWS).enumerate(),
@@ -154,17 +172,11 @@ fn orthonormal(part: &Part) -> Result<NodalForm> {
     })
 }
 
-/// The estimate tells what the change to powers loses beyond the error of G⁻¹.
-fn covariance(
-    part: &Part,
-    frame: Frame,
-    dof: Option<ArrayView1<i64>>,
-) -> Result<Estimate<Array2<f64>>> {
-    let (order, variances) =
-        (part.nodal.basis.len(), variances(part, |series| dof.map(|dof| dof[series]))?);
-    let mut value = memory::zeros(order * order, variances.len())?;
-    let orthonormal = orthonormal(part)?;
-    let target = Target::new(&orthonormal, SeriesKind::Power, frame);
+/// The coefficients of the orthonormal polynomials, a row each. The estimate tells what the change
+/// to powers loses beyond the error of G⁻¹.
+pub(crate) fn root_of_covariance(part: &Part, frame: Frame) -> Result<Estimate<Array2<Uncertain>>> {
+    let (order, orthonormal) = (part.nodal.basis.len(), orthonormal(part)?);
+    let target = Target::powers(&orthonormal, frame, frame);
     let mut powers = target.rough(&orthonormal)?;
     // Each power's coefficients are used together, as a vector.
     let cancellation = |powers: &Array2<Uncertain>| {
@@ -184,7 +196,18 @@ fn covariance(
     for power in fixed_powers(&part.nodal, frame) {
         powers.column_mut(power).fill(Uncertain::ZERO);
     }
-    let relative_error = cancellation(&powers);
+    Ok(Estimate { relative_error: cancellation(&powers), value: powers })
+}
+
+fn covariance(
+    part: &Part,
+    frame: Frame,
+    dof: Option<ArrayView1<i64>>,
+) -> Result<Estimate<Array2<f64>>> {
+    let (order, variances) =
+        (part.nodal.basis.len(), variances(part, |series| dof.map(|dof| dof[series]))?);
+    let mut value = memory::zeros(order * order, variances.len())?;
+    let Estimate { value: powers, relative_error } = root_of_covariance(part, frame)?;
     for index in 0..order * order {
         interrupt::check_round(index)?;
         let (first, second) = (powers.column(index / order), powers.column(index % order));
@@ -207,7 +230,10 @@ fn norms(polynomials: &NodalForm, t: &[Point]) -> Result<Estimate<Vec<Wide>>> {
         }
     }
     let mut norms = Estimate { value: Vec::with_capacity(t.len()), relative_error: 0.0 };
-    for (sums, &t) in squares.into_iter().zip(t) {
+    for (mut sums, &t) in squares.into_iter().zip(t) {
+        if polynomials.known_at(0, t).is_some() {
+            sums = [Wide::ZERO; 2];
+        }
         let norm = Uncertain { value: sums[0].sqrt().into(), error: sums[1].sqrt() };
         let near = (0..polynomials.count()).map(|k| Gauge::new(polynomials, k).near(t));
         let scale = if norm.has_last_digit() { Wide::ZERO } else { largest(near) };

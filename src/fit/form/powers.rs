@@ -1,7 +1,7 @@
 //! The power form answers in lanes or in doubles. Where a bound fails, it turns that series into
 //! the nodal form and asks again.
 
-use ndarray::{Array2, ArrayView1, Axis};
+use ndarray::{Array2, ArrayView1, Axis, aview1};
 
 use super::nodal::Nodal;
 use super::{Form, Table, residuals};
@@ -10,7 +10,8 @@ use crate::data::check;
 use crate::data::stack::Stack;
 use crate::error::Result;
 use crate::estimate::Assessed;
-use crate::number::{Dd, Wide, two_to};
+use crate::number::{Dd, Precise, Wide, two_to};
+use crate::polynomial::at::{At, Entry};
 use crate::polynomial::barycentric::Basis;
 use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::power_form::evaluate::{self, Derivative, Quantity};
@@ -99,6 +100,16 @@ impl Powers<'_> {
         Some(nodes)
     }
 
+    /// What the lanes give, and the entries whose bounds fail.
+    pub(crate) fn quickly(&self, quantity: Quantity, at: At) -> Result<(Array2<f64>, Vec<Entry>)> {
+        evaluate::tabulate(self.form, quantity, self.derivative(), at)
+    }
+
+    pub(crate) fn derivative(&self) -> Derivative {
+        let reciprocal_unit = self.frame.change().reciprocal_unit;
+        Derivative { order: self.order, reciprocal_unit, ..Derivative::NONE }
+    }
+
     pub(super) fn ask_nodal<T>(
         &self,
         series: usize,
@@ -146,11 +157,10 @@ impl Powers<'_> {
 
 impl Form for Powers<'_> {
     fn at(&self, quantity: Quantity, t: AbscissaeView) -> Table {
-        let derivative =
-            Derivative { order: self.order, reciprocal_unit: self.frame.change().reciprocal_unit };
-        evaluate::tabulate(self.form, quantity, derivative, t, |series, t| {
-            self.ask_nodal(series, |nodal| nodal.at(quantity, t))
-        })
+        let at = At::from(t);
+        let (mut table, failed) = self.quickly(quantity, at)?;
+        let ask = |series, t: AbscissaeView| self.ask_nodal(series, |nodal| nodal.at(quantity, t));
+        Ok(at.complete(&mut table, failed, &ask)?.map(|()| table))
     }
 
     fn each_fit(&self, visit: &mut dyn FnMut(usize, Wide, usize)) -> Result<()> {
@@ -170,8 +180,33 @@ impl Form for Powers<'_> {
         self.each((1, [Wide::ZERO; 2]), quick, |nodal| nodal.squares())
     }
 
-    fn covariance(&self, dof: Option<ArrayView1<i64>>) -> Table {
-        let (form, change, rows) = (self.form, self.frame.change(), self.form.layout.0.pow(2));
+    /// Each is a derivative at the origin, over a factorial.
+    fn coefficients(&self, variable: Frame) -> Table {
+        let (change, rows) = (variable.change(), self.form.layout.0.saturating_sub(self.order));
+        let (high, low) = ([-change.origin.hi], [-change.origin.lo]);
+        let origin = At::from(Abscissae { high: aview1(&high), low: Some(aview1(&low)) });
+        let ratio = variable.unit / self.frame.unit;
+        let (mut factor, mut found) =
+            ((0..self.order).fold(Precise::ONE, |f, _| f * ratio), vec![]);
+        for k in 0..rows.max(1) {
+            let is_in_range = is_moderate(factor.hi.to_f64().abs());
+            let derivative = Derivative {
+                order: self.order + k,
+                reciprocal_unit: change.reciprocal_unit,
+                factor: if is_in_range { Dd::narrow(factor) } else { f64::NAN.into() },
+            };
+            found.push(evaluate::tabulate(self.form, Quantity::Value, derivative, origin)?.0);
+            factor = factor / ((k + 1) as f64).into();
+        }
+        let quick = |series, entries: &mut [f64]| {
+            entries.iter_mut().zip(&found).for_each(|(entry, row)| *entry = row[[0, series]]);
+            !entries.iter().any(|entry| entry.is_nan())
+        };
+        self.each((found.len(), f64::NAN), quick, |nodal| nodal.coefficients(variable))
+    }
+
+    fn covariance(&self, variable: Frame, dof: Option<ArrayView1<i64>>) -> Table {
+        let (form, change, rows) = (self.form, variable.change(), self.form.layout.0.pow(2));
         let (mut unscaled, mut is_shared, mut is_sound) = (vec![0.0; rows], false, false);
         let quick = move |series, entries: &mut [f64]| {
             if form.has_own_design(series) || !is_shared {
@@ -193,7 +228,7 @@ impl Form for Powers<'_> {
                 .for_each(|(entry, unscaled)| *entry = unscaled * variance);
             variance.is_nan() || (is_sound && (variance == 0.0 || is_moderate(variance)))
         };
-        self.each((rows, f64::NAN), quick, |nodal| nodal.covariance(dof))
+        self.each((rows, f64::NAN), quick, |nodal| nodal.covariance(variable, dof))
     }
 
     fn residuals(&self, stack: &Stack, table: &mut Array2<f64>) -> Result<Assessed<()>> {

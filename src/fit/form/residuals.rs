@@ -95,12 +95,7 @@ impl InDoubles for Subtraction<'_> {
             for series in
                 (column..stack.count()).step_by(stack.columns).filter(|&series| form.holds(series))
             {
-                expansion.load(
-                    isa,
-                    form,
-                    Which::Only(series),
-                    Derivative { order: 0, reciprocal_unit: Dd::ONE },
-                );
+                expansion.load(isa, form, Which::Only(series), Derivative::NONE);
                 let (all, mut failures) = (stack.locate(series).0, zero);
                 for start in (0..all.len()).step_by(BLOCK) {
                     let rows = all.part(start..all.len().min(start + BLOCK));

@@ -1,28 +1,21 @@
 //! Values, integrals and standard errors from the power form, each under a bound.
 
-use ndarray::{Array2, ArrayViewMut2, Axis};
+use ndarray::Array2;
 
+use super::blocks::{Block, InLanes, in_blocks};
 use super::{Layout, MOST_UNKNOWNS, PowerForm, Which};
-use crate::data::abscissae::{Abscissae, AbscissaeView, Point};
+use crate::data::abscissae::Point;
 use crate::error::Result;
-use crate::estimate::Assessed;
 use crate::estimate::uncertain::LAST_DIGIT;
-use crate::number::{
-    Dd, Doubles, InDoubles, VECTORS, WHOLE_TILES, grain, in_doubles, step, two_to, widened,
-};
+use crate::number::{Dd, Doubles, InDoubles, VECTORS, grain, in_doubles, step, two_to, widened};
+use crate::polynomial::at::{At, Entry};
 use crate::polynomial::horner::{RESULT_RANGE, from_centre, horner, magnitude, value_bound};
-use crate::runtime::{memory, threads};
 
 /// A value within its bound stands as zero if that is a rounding error of the least that a term can
 /// be at so round a point, or a step this short from it. Finer cases are for the nodal form.
 const STEP: f64 = two_to(-5);
 /// Within 2 to the plus or minus this power, a derivative's factor keeps the coefficients in range.
 const FACTOR_RANGE: i64 = 500;
-/// The entries in a task, and the most rows in one that has series in its lanes.
-const TASK_ENTRIES: usize = 1 << 16;
-const TASK_ROWS: usize = 64;
-/// Fewer series than this have the points in the lanes.
-const FEW_SERIES: usize = 8;
 
 /// What is wanted of each series at each point.
 #[derive(Clone, Copy)]
@@ -30,25 +23,44 @@ pub(crate) enum Quantity {
     Value,
     /// The integral from this point.
     Integral(Point),
+    /// That of the derivative of this order.
     StandardError {
+        order: usize,
         scaled: bool,
     },
 }
 
-/// An order, and the reciprocal of the unit of the caller's variable.
+/// A derivative with respect to a variable whose unit has this reciprocal, times a factor.
 #[derive(Clone, Copy)]
 pub(crate) struct Derivative {
     pub(crate) order: usize,
     pub(crate) reciprocal_unit: Dd<f64>,
+    /// It is 1 for order 0, and within 2^±300.
+    pub(crate) factor: Dd<f64>,
+}
+
+impl Derivative {
+    pub(crate) const NONE: Self = Self { order: 0, reciprocal_unit: Dd::ONE, factor: Dd::ONE };
+
+    /// What a derivative with respect to u is to be multiplied by. It is NaN if it is extreme.
+    #[inline(always)]
+    fn per_unit<L: Doubles>(self, isa: L::Isa, scale: L) -> Dd<L> {
+        let mut factor = Dd::splat(isa, self.factor);
+        for _ in 0..self.order.min(MOST_UNKNOWNS) {
+            factor = factor.lazy_mul(Dd::splat(isa, self.reciprocal_unit).shifted(scale));
+        }
+        let is_moderate = factor.hi.abs().is_moderate(isa, FACTOR_RANGE);
+        Dd { hi: is_moderate.choose(isa, factor.hi, L::splat(isa, f64::NAN)), ..factor }
+    }
 }
 
 /// Some series' polynomials in u, in lanes.
 pub(crate) struct Expansion<L> {
-    centre: L,
-    scale: L,
-    terms: usize,
-    coefficients: [Dd<L>; MOST_UNKNOWNS],
-    bounds: [L; MOST_UNKNOWNS],
+    pub(super) centre: L,
+    pub(super) scale: L,
+    pub(super) terms: usize,
+    pub(super) coefficients: [Dd<L>; MOST_UNKNOWNS],
+    pub(super) bounds: [L; MOST_UNKNOWNS],
     /// Σ|cₖ|, or NaN if the coefficients may have left the range.
     pub(crate) size: L,
 }
@@ -84,11 +96,7 @@ impl<L: Doubles> Expansion<L> {
             let (layout, order) = (form.layout, derivative.order.min(form.layout.0));
             let (zero, one) = (L::splat(isa, 0.0), L::splat(isa, 1.0));
             self.load_variable(isa, form, which);
-            let mut factor = widened(isa, one);
-            for _ in 0..order {
-                factor =
-                    factor.lazy_mul(Dd::splat(isa, derivative.reciprocal_unit).shifted(self.scale));
-            }
+            let factor = Derivative { order, ..derivative }.per_unit(isa, self.scale);
             let nothing = form.answer_lanes::<L>(isa, Layout::RSS, which) * zero;
             (self.coefficients[0], self.bounds[0]) = (widened(isa, nothing), zero);
             self.terms = (layout.0 - order).max(1);
@@ -102,13 +110,12 @@ impl<L: Doubles> Expansion<L> {
                     let falling = (k - order + 1..=k).product::<usize>() as f64;
                     let factor = factor.lazy_scale(L::splat(isa, falling));
                     value = value.lazy_mul(factor).normalised();
-                    bound = bound * factor.hi + value.hi.abs().times(isa, two_to(-98));
+                    bound = bound * factor.hi.abs() + value.hi.abs().times(isa, two_to(-98));
                 }
                 (self.coefficients[k - order], self.bounds[k - order]) = (value, bound);
             }
             let size = magnitude(isa, &self.coefficients[..self.terms], one);
-            self.size =
-                factor.hi.is_moderate(isa, FACTOR_RANGE).choose(isa, size, L::splat(isa, f64::NAN));
+            self.size = factor.hi.mul_add(zero, size);
         })
     }
 
@@ -178,7 +185,7 @@ struct Formula<'a, L> {
     level: L,
 }
 
-impl<L: Doubles> Formula<'_, L> {
+impl<L: Doubles> InLanes<L> for Formula<'_, L> {
     fn load(&mut self, isa: L::Isa, which: Which) {
         let (form, layout) = (self.form, self.form.layout);
         step!(isa, {
@@ -186,7 +193,7 @@ impl<L: Doubles> Formula<'_, L> {
                 Quantity::Value | Quantity::Integral(_) => {
                     self.expansion.load(isa, form, which, self.derivative);
                 }
-                Quantity::StandardError { scaled } => {
+                Quantity::StandardError { order, scaled } => {
                     let one = L::splat(isa, 1.0);
                     self.expansion.load_variable(isa, form, which);
                     for k in 0..layout.0 {
@@ -199,14 +206,20 @@ impl<L: Doubles> Formula<'_, L> {
                     let rss: L = form.answer_lanes(isa, Layout::RSS, which);
                     let dof = form.design_lanes::<L>(isa, Layout::COUNT, which)
                         - L::splat(isa, layout.0 as f64);
-                    self.level =
+                    let noise =
                         if scaled { (rss / dof).sqrt() } else { rss.if_equal(rss, one, rss) };
+                    let derivative = Derivative { order, ..self.derivative };
+                    let factor = derivative.per_unit(isa, self.expansion.scale).hi;
+                    let is_moderate = noise.choose(isa, noise, one).is_moderate(isa, FACTOR_RANGE);
+                    self.level = match order {
+                        0 => noise,
+                        _ => is_moderate.choose(isa, noise * factor, L::splat(isa, f64::NAN)),
+                    };
                 }
             }
         })
     }
 
-    /// The results, which are NaN where the bound fails.
     #[inline(always)]
     fn at(&self, isa: L::Isa, t: Dd<L>) -> L {
         let (expansion, zero, nan) = (&self.expansion, L::splat(isa, 0.0), L::splat(isa, f64::NAN));
@@ -245,41 +258,47 @@ impl<L: Doubles> Formula<'_, L> {
                     is_zero.choose(isa, mean.hi * zero + zero, nan),
                 )
             }
-            Quantity::StandardError { .. } => {
-                let (mut before, mut current, mut variance) =
-                    (zero, L::splat(isa, 1.0), self.weights[0]);
-                for k in 1..self.form.layout.0 {
-                    let next = (u.hi - self.shifts[k - 1]) * current - self.norms[k - 1] * before;
-                    (before, current) = (current * self.weights[k - 1], next);
-                    variance = (current * self.weights[k]).mul_add(current, variance);
+            Quantity::StandardError { order, .. } => {
+                let (unknowns, one) = (self.form.layout.0, L::splat(isa, 1.0));
+                if order >= unknowns {
+                    return (self.level + u.hi) * zero + zero;
                 }
-                variance.is_moderate(isa, RESULT_RANGE).choose(
-                    isa,
-                    variance.sqrt() * self.level,
-                    nan,
-                )
+                // The recurrence for each derivative takes in the values of the one below.
+                let (mut below, mut variance) = ([zero; MOST_UNKNOWNS], zero);
+                for j in 0..=order {
+                    let (mut before, mut current) = (zero, if j == 0 { one } else { zero });
+                    variance = u.hi.mul_add(zero, current * self.weights[0]);
+                    for k in 1..unknowns {
+                        let mut next =
+                            (u.hi - self.shifts[k - 1]) * current - self.norms[k - 1] * before;
+                        if order > 0 {
+                            next = next + below[k - 1].times(isa, j as f64);
+                            below[k - 1] = current;
+                        }
+                        (before, current) = (current * self.weights[k - 1], next);
+                        variance = (current * self.weights[k]).mul_add(current, variance);
+                    }
+                }
+                let error = variance.sqrt() * self.level;
+                variance.is_moderate(isa, RESULT_RANGE).choose(isa, error.mul_add(zero, error), nan)
             }
         }
     }
 }
 
-struct Tabulation<'a, 't, 'r> {
+struct Tabulation<'a, 'b, 't, 'r> {
     form: &'a PowerForm,
     quantity: Quantity,
     derivative: Derivative,
-    t: Abscissae<&'t [f64]>,
-    first: usize,
-    result: &'a mut ArrayViewMut2<'r, f64>,
+    block: &'b mut Block<'t, 'r>,
 }
 
-impl InDoubles for Tabulation<'_, '_, '_> {
-    /// The columns that have a NaN, perhaps more than once.
+impl InDoubles for Tabulation<'_, '_, '_, '_> {
     type Output = Vec<usize>;
 
     #[inline(always)]
     fn run<L: Doubles>(self, isa: L::Isa) -> Vec<usize> {
-        let Self { form, quantity, derivative, t, first, result } = self;
-        let (zero, mut failed) = (L::splat(isa, 0.0), Vec::new());
+        let (Self { form, quantity, derivative, block }, zero) = (self, L::splat(isa, 0.0));
         let (expansion, lanes) = (Expansion::new(isa), [zero; MOST_UNKNOWNS]);
         let mut formula = Formula {
             form,
@@ -291,107 +310,23 @@ impl InDoubles for Tabulation<'_, '_, '_> {
             shifts: lanes,
             level: zero,
         };
-        let (rows, columns) = result.dim();
-        let has_points_in_lanes = form.answers.ncols() < FEW_SERIES;
-        let (row_step, column_step) =
-            if has_points_in_lanes { (L::COUNT, 1) } else { (1, L::COUNT) };
-        for column in (0..columns).step_by(column_step) {
-            let series = first + column;
-            formula.load(
-                isa,
-                if has_points_in_lanes { Which::Only(series) } else { Which::From(series) },
-            );
-            let mut poison = zero;
-            for row in (0..rows).step_by(row_step) {
-                let points = if has_points_in_lanes {
-                    t.load(isa, row)
-                } else {
-                    Dd::splat(isa, Point { hi: t.high[row], lo: t.low.map_or(0.0, |low| low[row]) })
-                };
-                let values = formula.at(isa, points);
-                poison = values.mul_add(zero, poison);
-                let (mut line, start) = if has_points_in_lanes {
-                    (result.column_mut(column), row)
-                } else {
-                    (result.row_mut(row), column)
-                };
-                match line.as_slice_mut() {
-                    Some(line) if start + L::COUNT <= line.len() => {
-                        values.store(&mut line[start..])
-                    }
-                    _ => (start..line.len())
-                        .zip(values.as_slice())
-                        .for_each(|(i, &value)| line[i] = value),
-                }
-            }
-            for (lane, _) in
-                poison.as_slice().iter().enumerate().filter(|(_, poison)| poison.is_nan())
-            {
-                failed.push(if has_points_in_lanes { column } else { column + lane });
-            }
-        }
-        failed.dedup();
-        // With no degrees of freedom, NaN is the answer.
-        let is_scaled = matches!(quantity, Quantity::StandardError { scaled: true });
-        let has_answer = |series| form.holds(series) && !(is_scaled && form.dof(series) == 0);
-        failed.retain(|&column| column < columns && has_answer(first + column));
-        failed
+        block.fill(isa, form.answers.ncols(), &mut formula)
     }
 }
 
-/// A quantity at finite points, with a column for each series, which is NaN if it is not held.
-/// Where a bound fails, `nodal` is asked for that series at those points.
+/// A quantity, which is NaN for a series that is not held, and the entries whose bounds fail.
 pub(crate) fn tabulate(
     form: &PowerForm,
     quantity: Quantity,
     derivative: Derivative,
-    t: AbscissaeView,
-    nodal: impl Fn(usize, AbscissaeView) -> Result<Assessed<Array2<f64>>> + Sync,
-) -> Result<Assessed<Array2<f64>>> {
-    let count = form.answers.ncols();
-    let mut table = memory::zeros(t.len(), count)?;
-    let rows = (TASK_ENTRIES / count.max(1)).max(TASK_ROWS);
-    let columns = (TASK_ENTRIES / rows.min(t.len() + 4)).next_multiple_of(WHOLE_TILES);
-    let mut tasks = memory::reserved(t.len().div_ceil(rows), count.div_ceil(columns))?;
-    let mut below = table.view_mut();
-    for row in (0..t.len()).step_by(rows) {
-        let mut band;
-        (band, below) = below.split_at(Axis(0), rows.min(t.len() - row));
-        for first in (0..count).step_by(columns) {
-            let block;
-            (block, band) = band.split_at(Axis(1), columns.min(count - first));
-            tasks.push((t.part(row..row + rows), first, block));
-        }
-    }
-    let mut assessed = Assessed::sure(());
-    threads::map_in_order(
-        tasks.into_iter(),
-        |(t, first, mut result)| {
-            let (points, mut errors) = (t.to_owned()?, Vec::new());
-            let task = Tabulation {
-                form,
-                quantity,
-                derivative,
-                t: points.as_slices(),
-                first,
-                result: &mut result,
-            };
-            for column in in_doubles::<VECTORS, _>(task) {
-                let mut entries = result.column_mut(column);
-                let rows: Vec<usize> = (0..t.len()).filter(|&row| entries[row].is_nan()).collect();
-                let found = nodal(
-                    first + column,
-                    Abscissae::collect(rows.iter().map(|&row| t.at(row)))?.view(),
-                )?;
-                rows.iter().zip(&found.value).for_each(|(&row, &value)| entries[row] = value);
-                errors.push((found.relative_error, first + column));
-            }
-            Ok(errors)
-        },
-        |errors| {
-            errors.into_iter().for_each(|(error, series)| assessed.note(error, series));
-            Ok(())
-        },
-    )?;
-    Ok(assessed.map(|()| table))
+    at: At,
+) -> Result<(Array2<f64>, Vec<Entry>)> {
+    // With no degrees of freedom, NaN is the answer.
+    let is_scaled = matches!(quantity, Quantity::StandardError { scaled: true, .. });
+    in_blocks(
+        at,
+        form.answers.ncols(),
+        &|block| in_doubles::<VECTORS, _>(Tabulation { form, quantity, derivative, block }),
+        &|series| form.holds(series) && !(is_scaled && form.dof(series) == 0),
+    )
 }

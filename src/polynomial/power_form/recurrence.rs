@@ -150,8 +150,8 @@ impl Recurrence {
         let is_sound = (0..order).all(|k| {
             let variance = entries[k * order + k];
             variance >= LEAST_SHARE_OF_VARIANCE * ceilings[k]
-                && is_moderate(factors[k])
-                && is_moderate(variance.sqrt() * factors[k])
+                && is_moderate(factors[k].abs())
+                && is_moderate(variance.sqrt() * factors[k].abs())
         });
         for (row, first) in entries.chunks_exact_mut(order).zip(factors) {
             row.iter_mut().zip(factors).for_each(|(entry, second)| *entry *= first * second);

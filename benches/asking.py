@@ -1,0 +1,47 @@
+"""Inverses, and each series at its own points, beside what one would write in NumPy."""
+
+from functools import partial
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+import lagrange_tp
+
+from .timing import versus, versus_table
+
+
+def newton(coefficients, values):
+    """Five steps from a straight line, in centred powers, with Horner's rule in place."""
+    slopes = polynomial.polyder(coefficients)
+
+    def horner(terms, t):
+        total = np.full_like(t, terms[-1])
+        for term in terms[-2::-1]:
+            total *= t
+            total += term
+        return total
+
+    t = (values - coefficients[0]) / coefficients[1]
+    for _ in range(5):
+        t -= (horner(coefficients, t) - values) / horner(slopes, t)
+    return t
+
+
+def run():
+    versus_table("Asking a fit", "NumPy")
+    rng, t = np.random.default_rng(0), np.linspace(-1, 1, 200)
+    for degree in (1, 3, 9, 14, 25):
+        p = lagrange_tp.fit(t, np.exp(t / 2) + rng.normal(0, 1e-5, 200), degree)
+        for count in (1000, 100_000):
+            values = rng.uniform(0.62, 1.64, count)
+            peer = partial(newton, p.coefficients(), values)
+            versus(f"`inverse` of {count:,}, degree {degree}", peer, partial(p.inverse, values))
+    t, image = np.linspace(0, 1, 14), rng.uniform(0.1, 0.9, (512, 512))
+    ramps = (t - 0.1 * t * t)[:, None, None] + rng.normal(0, 1e-4, (14, 512, 512))
+    for degree in (1, 3, 6):
+        p = lagrange_tp.fit(t, ramps, degree)
+        peer = partial(polynomial.polyval, image, p.coefficients(), tensor=False)
+        versus(f"512 × 512 pixels, degree {degree}", peer, partial(p, image, tensor=False))
+        if degree == 3:
+            peer = partial(newton, p.coefficients(), 0.9 * image)
+            versus("their `inverse`", peer, partial(p.inverse, 0.9 * image, tensor=False))

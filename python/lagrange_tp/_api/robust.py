@@ -1,0 +1,103 @@
+"""Weights that take outliers out of a fit."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any, Literal, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from .. import _core, _run
+from .._bridge import Assessed, NanPolicy, Rule, TooFew
+from .._errors import warn
+from .._input.arrays import Array, count, floats, read, reals
+from .._input.block import Block
+from .._input.data import read_data, read_problem
+from .._input.through import Through
+
+Method: TypeAlias = Literal["clip", "huber", "bisquare"]
+Cut: TypeAlias = float | tuple[float, float] | None
+Scale: TypeAlias = Literal["mad", "std"] | float
+
+
+def robust_weights(
+    t: ArrayLike,
+    b: ArrayLike,
+    deg: int,
+    method: Method = "clip",
+    *,
+    cut: Cut = None,
+    scale: Scale = "mad",
+    max_iter: int = 50,
+    weights: ArrayLike | None = None,
+    nan_policy: NanPolicy = "raise",
+    axis: int | str | None = None,
+    groups: ArrayLike | None = None,
+    too_few: TooFew = "raise",
+    through: Through = None,
+) -> Any:
+    """Return weights, in b's shape, that take outliers out of a fit of this degree.
+
+    Pass them to `fit`, `polyfit`, `detrend` or `smooth`. They include the given `weights`. An
+    outlier, a missing point and every point of a series with no fit have weight 0.
+
+    Each round costs a fit, and uses r, the residuals of `detrend` times the given weights. A
+    residual within 4 ulp of the largest |b| in use is never an outlier. A round that would leave no
+    more distinct points than unknowns is not made. A Dask b gives a lazy result. The arguments that
+    are not listed here, and their errors, are those of `fit`, but b must be real.
+
+    Parameters
+    ----------
+    method : {"clip", "huber", "bisquare"}
+        ``"clip"`` drops each point more than cut·s from the median of r, until none is dropped.
+        ``"huber"`` multiplies each weight by ``sqrt(min(1, cut·s / |r|))``, and ``"bisquare"`` by
+        ``max(0, 1 - (r / (cut·s))**2)``, until no squared factor moves by 1e-8.
+    cut : float, or (below, above) for "clip"
+        By default 3, 1.345 and 4.685. Infinity spares that side.
+    scale : {"mad", "std"} or float
+        How s is found in each round: from the median deviation, or for ``"clip"`` as the standard
+        deviation of r. A number is s itself, so 1 suits weights that are 1/σ.
+    max_iter : int
+        The most rounds. ``"huber"`` and ``"bisquare"`` warn if it ends them.
+
+    Examples
+    --------
+    >>> lagrange_tp.robust_weights(range(8), [0, 1, 2, 30, 4, 5, 6, 7], 1)
+    array([1., 1., 1., 0., 1., 1., 1., 1.])
+    """
+    rule = read_rule(method, cut, scale, max_iter)
+    problem = read_problem(count("deg", deg), nan_policy, too_few)
+    data = read_data(problem, t, b, weights, axis, groups, through)
+    if data.reader.is_complex:
+        raise TypeError("b is complex, so its residuals have no order; weigh each part by itself")
+    return _run.map_series(functools.partial(_reweighted, rule), data, like_b=False)
+
+
+def _reweighted(rule: Rule, block: Block) -> Array:
+    weights, estimate, unsettled = _core.robust_weights(block.arrays, block.problem, rule)
+    warn_if_unsettled(rule, f"the weights of {unsettled} series" if unsettled else "")
+    return block.like_b(Assessed(weights, estimate), "the residuals")
+
+
+def warn_if_unsettled(rule: Rule, what: str) -> None:
+    if what:
+        warn(f"{what} still moved after {rule.max_iter} rounds; raise max_iter")
+
+
+def read_rule(method: Method, cut: Cut, scale: Scale, max_iter: int) -> Rule:
+    if not isinstance(method, str) or method not in ("clip", "huber", "bisquare"):
+        raise ValueError(f'method is {method!r}; it must be "clip", "huber" or "bisquare"')
+    if isinstance(scale, str) and scale not in ("mad", "std"):
+        raise ValueError(f'scale is {scale!r}; it must be "mad", "std" or a positive number')
+    if count("max_iter", max_iter) == 0:
+        raise ValueError("max_iter is 0; give 1 or more")
+    cuts = None
+    if cut is not None:
+        given = floats("cut", *read("cut", cut)[:2])
+        if given.shape != () and (given.shape != (2,) or method != "clip"):
+            raise ValueError(f'cut is {cut}; give one number, or for "clip" a pair (below, above)')
+        cuts = float(given.flat[0]), float(given.flat[-1])
+    spread = scale if isinstance(scale, str) else float(reals("scale", scale, 0))
+    rule = Rule(method, cuts, spread, int(max_iter))
+    _core.check_rule(rule)
+    return rule
