@@ -12,7 +12,8 @@ unexport PYTHONDONTWRITEBYTECODE
 # Cargo's cache for small edits slows a first build, which is the usual one here.
 export CARGO_INCREMENTAL ?= 0
 
-.PHONY: demo test test-rust test-python test-arm sweep sweep-tn lint bench figures check-install lock
+.PHONY: demo test test-rust test-python sweep sweep-tn lint bench figures check-install lock
+.PHONY: wheels test-arm test-windows test-versions test-free-threaded check-targets
 
 demo: .venv/built ## The paper's tables, beside NumPy and an exact reference
 	PYTHONPATH=tests $(BIN)/python examples/paper_tables.py
@@ -27,9 +28,6 @@ test-rust:
 # Idle BLAS threads would spin on the cores that the other workers need.
 test-python: .venv/built
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
-
-test-arm: ## The Rust tests on aarch64 under QEMU; needs Debian 12. ARM_DIR holds its tools
-	bash .ci/test-arm
 
 sweep: .venv/built ## The accuracy promise on many more cases than the tests take
 	for name in $(SWEEPS); do PYTHONPATH=tests $(BIN)/python -m sweeps.$$name || exit; done
@@ -63,6 +61,29 @@ figures: .venv/built ## The examples' pictures in docs/
 
 check-install: .venv/installed ## Installs from outside; WAYS="wheel crate" tries some only
 	bash .ci/check-install $(WAYS)
+
+# These fetch their own tools: see .ci/tools.sh.
+wheels: ## The sdist, and manylinux wheels for x86-64 and aarch64, in dist/
+	.ci/wheels
+
+test-arm: ## The aarch64 wheel and the Rust tests under QEMU
+	.ci/wheels aarch64
+	.ci/test-arm wheel
+	.ci/test-arm rust
+
+test-windows: ## A Windows wheel, built with MinGW, under Wine
+	.ci/test-windows
+
+test-versions: .venv/compiled ## The oldest versions that we declare, and the newest
+	.ci/test-versions rust
+	.ci/test-versions oldest -n auto --maxprocesses 4
+	.ci/test-versions newest -n auto --maxprocesses 4
+
+test-free-threaded: ## A build for Python without the GIL
+	.ci/test-versions free-threaded
+
+check-targets: ## Whether the extension compiles for macOS, and for Windows with MSVC
+	.ci/check-targets
 
 lock: .venv/installed ## Pins the development tools anew
 	$(BIN)/pip install -q uv
