@@ -36,6 +36,7 @@ def main():
         cliffs,
         growth,
         hard,
+        labelled,
         loops,
         peers,
         robust,
@@ -43,6 +44,7 @@ def main():
         spectra,
         speed,
         stacks,
+        surfaces,
     )
 
     parts = {
@@ -53,6 +55,8 @@ def main():
         "smooth": smoothing,
         "asking": asking,
         "robust": robust,
+        "xarray": labelled,
+        "surfaces": surfaces,
         "peers": peers,
         "loops": loops,
         "growth": growth,

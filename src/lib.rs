@@ -21,6 +21,7 @@
 //! | data and a degree, with any weights, gaps, groups or fixed points | [`Model`] |
 //! | one plain series | [`fit()`], [`cross_validate`], [`leverage`] |
 //! | data and a moving window | [`stack::smooth()`], [`stack::savgol_filter`] |
+//! | data in two variables, such as an image | [`surface`] |
 //! | data and the nodes of a Lagrange basis | [`lstsq`], [`pinv`], [`projection`], [`collocation`], [`Factorization`] |
 //! | values at nodes | [`LagrangePolynomial`] |
 //! | a totally nonnegative matrix | [`TnMatrix`] |
@@ -59,6 +60,7 @@
 // | `fit` | public calls for a given degree |
 // | `nodes` | public calls for given nodes: the paper's problems |
 // | `smooth` | fits in moving windows |
+// | `surface` | fits in two variables |
 // | `stack` | public calls for many series |
 // | `store` | the stored formats |
 // | `remote` | fits to rows on other machines |
@@ -83,6 +85,7 @@ mod spectra;
 pub mod stack;
 #[cfg(feature = "serde")]
 mod store;
+pub mod surface;
 #[cfg(test)]
 mod testing;
 mod tnqr;

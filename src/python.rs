@@ -7,6 +7,7 @@ mod nodes;
 mod polynomial;
 mod smooth;
 mod stack;
+mod surface;
 mod tn;
 
 use ndarray::{Array, ArrayView1, Dimension};
@@ -180,6 +181,8 @@ mod _core {
     use crate::python::stack::{
         Groups, check_rule, cross_validate, residuals, robust_weights, solve,
     };
+    #[pymodule_export]
+    use crate::python::surface::Surface;
     #[pymodule_export]
     use crate::python::tn::TnMatrix;
 

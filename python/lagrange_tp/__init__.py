@@ -1,15 +1,16 @@
 """Polynomial least squares that stays accurate however ill-conditioned the problem.
 
-Given a degree, use `fit`, `polyfit`, `detrend`, `smooth`, `savgol_filter` and `leverage`. Given the
-nodes of a Lagrange basis, use `lstsq`, `pinv`, `projection`, `collocation` and `factor`. The module
-`tn` works with totally nonnegative matrices.
+Given a degree, use `fit`, `polyfit`, `detrend`, `robust_weights`, `smooth`, `savgol_filter` and
+`leverage`. Given the nodes of a Lagrange basis, use `lstsq`, `pinv`, `projection`, `collocation`
+and `factor`. The module `surface` fits in two variables, and `tn` works with totally nonnegative
+matrices. `import lagrange_tp.xarray` gives xarray's objects the accessor `.ltp`.
 
 Throughout, m is the number of points, N the number of nodes, and u = 2**-53.
 """
 
 import sys as _sys
 
-from . import _core, tn
+from . import _core, surface, tn
 from ._api.cross_validate import cross_validate
 from ._api.detrend import detrend
 from ._api.factor import Factorization, factor
@@ -42,12 +43,13 @@ __all__ = [
     "robust_weights",
     "savgol_filter",
     "smooth",
+    "surface",
     "tn",
 ]
 
 # Pickles name a class or a function by its module, so they must name the public one.
 for _name in __all__:
-    if _name != "tn":
+    if _name not in ("surface", "tn"):
         globals()[_name].__module__ = __name__
 
 # A function that an earlier release pickled names one of these.

@@ -62,6 +62,15 @@ class Arrays(NamedTuple):
     groups: _core.Groups | None = None
 
 
+class Cloud(NamedTuple):
+    """Points in two variables. All the arrays have one shape: t is x, and b is z."""
+
+    arrays: Arrays
+    y: NDArray[Any]
+    y_low: NDArray[np.float64] | None
+    nan_policy: NanPolicy
+
+
 class Months(NamedTuple):
     """Where the months of a calendar begin, and the length of the longest, in t times `scale`."""
 

@@ -165,6 +165,9 @@ impl<'a, T: Element> Blocks<'a, T> {
 fn read_strided<T: Element>(source: ArrayView1<T>, target: &mut [f64], stride: usize) {
     match source.as_slice() {
         Some(source) if stride == 1 => convert(source, target),
+        _ if source.strides() == [0] && stride == 1 && !source.is_empty() => {
+            target[..source.len()].fill(source[0].to_double());
+        }
         _ => (0..source.len()).for_each(|row| target[row * stride] = source[row].to_double()),
     }
 }

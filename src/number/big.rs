@@ -108,6 +108,12 @@ impl Big {
         }
     }
 
+    /// The mantissa modulo a number below 2⁶³, and the exponent.
+    pub(super) fn modulo(&self, modulus: u64) -> (u64, i64) {
+        let remainder: i64 = &self.mantissa % modulus as i64;
+        (remainder.rem_euclid(modulus as i64) as u64, self.exponent)
+    }
+
     /// The nearest [`Wide`].
     pub(crate) fn to_wide(&self) -> Wide {
         let dropped = self.bits().saturating_sub(64);

@@ -9,7 +9,7 @@
 use std::iter::Sum;
 use std::ops::{Add, Mul, Neg, Sub};
 
-use super::{Dd, Scalar, Wide};
+use super::{Big, Dd, Scalar, Wide};
 
 /// A prime near 2⁶² over the golden ratio, of which 2 is a primitive root. One like 2⁶¹ − 1 would
 /// be a little faster, but would divide the difference of any two powers of two 61 places apart.
@@ -45,6 +45,10 @@ impl Modular {
 
     const fn of(integer: u64) -> Self {
         Self((((integer as u128) << 64) % PRIME as u128) as u64)
+    }
+
+    fn two_to(exponent: i64) -> Self {
+        (if exponent < 0 { HALF } else { const { Self::of(2) } }).power(exponent.unsigned_abs())
     }
 
     pub(crate) fn is_zero(self) -> bool {
@@ -97,9 +101,14 @@ impl From<f64> for Modular {
 impl From<Wide> for Modular {
     fn from(number: Wide) -> Self {
         let exponent = number.exponent();
-        let base = if exponent < 0 { HALF } else { const { Self::of(2) } };
-        Self::from((number * Wide::two_to(-exponent)).to_f64())
-            * base.power(exponent.unsigned_abs())
+        Self::from((number * Wide::two_to(-exponent)).to_f64()) * Self::two_to(exponent)
+    }
+}
+
+impl From<&Big> for Modular {
+    fn from(number: &Big) -> Self {
+        let (remainder, exponent) = number.modulo(PRIME);
+        Self::of(remainder) * Self::two_to(exponent)
     }
 }
 

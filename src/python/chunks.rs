@@ -24,16 +24,7 @@ pub(super) fn solve_chunks(
     fit: bool,
 ) -> PyResult<Solved> {
     let ask = |Request { pass, bytes, .. }: &Request| {
-        Python::attach(|py| {
-            let reply = run.bind(py).call1((pass, PyBytes::new(py, bytes)));
-            match reply.and_then(|reply| Ok(reply.cast_into::<PyBytes>()?)) {
-                Ok(reply) => sums(pass, reply.as_bytes()),
-                Err(error) => {
-                    error.restore(py);
-                    Err(Error::Interrupted)
-                }
-            }
-        })
+        sums(pass, &ask_python(|py| run.bind(py).call1((pass, PyBytes::new(py, bytes))))?)
     };
     solved(py, powers, fit, |goal| remote::solve(count, &model, goal, &ask))
 }
@@ -64,4 +55,17 @@ pub(super) fn add_sums(
 
 fn sums(pass: &str, bytes: &[u8]) -> Result<Sums> {
     Ok(Sums { pass: pass.into(), bytes: memory::collected(bytes.iter().copied())? })
+}
+
+/// The bytes that a call gives. If it raises, the solver is stopped and the exception passed on.
+pub(super) fn ask_python(
+    call: impl FnOnce(Python<'_>) -> PyResult<Bound<'_, PyAny>>,
+) -> Result<Vec<u8>> {
+    Python::attach(|py| match call(py).and_then(|reply| Ok(reply.cast_into::<PyBytes>()?)) {
+        Ok(reply) => memory::collected(reply.as_bytes().iter().copied()),
+        Err(error) => {
+            error.restore(py);
+            Err(Error::Interrupted)
+        }
+    })
 }

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Axis};
 use numpy::prelude::*;
-use numpy::{PyArrayDyn, PyReadonlyArray1, PyReadonlyArrayDyn};
+use numpy::{PyArrayDyn, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArray};
 use pyo3::exceptions::PyTypeError;
 use pyo3::intern;
 use pyo3::prelude::*;
@@ -27,7 +27,7 @@ use crate::stack;
 macro_rules! typed {
     ($($variant:ident($element:ty)),+) => {
         /// A native, aligned array of any type that the core reads in place.
-        enum Typed<'py> {
+        pub(super) enum Typed<'py> {
             $($variant(PyReadonlyArrayDyn<'py, $element>)),+
         }
 
@@ -43,13 +43,19 @@ macro_rules! typed {
         }
 
         impl Typed<'_> {
+            pub(super) fn untyped(&self) -> &Bound<'_, PyUntypedArray> {
+                match self {
+                    $(Self::$variant(array) => array.as_untyped()),+
+                }
+            }
+
             /// Also gives the shape.
-            fn source(&self) -> Result<(Source<'_>, &[usize])> {
+            pub(super) fn source(&self, axis: Axis) -> Result<(Source<'_>, &[usize])> {
                 match self {
                     $(Self::$variant(array) => {
                         let shape = array.shape();
-                        Stack::check_shape("an argument", shape, shape, Axis(0))?;
-                        Ok((Source::new(array.as_array(), Axis(0))?, shape))
+                        Stack::check_shape("an argument", shape, shape, axis)?;
+                        Ok((Source::new(array.as_array(), axis)?, shape))
                     })+
                 }
             }
@@ -76,7 +82,7 @@ typed!(
 pub(super) struct Arrays<'py> {
     t: Typed<'py>,
     t_low: Option<Typed<'py>>,
-    b: Typed<'py>,
+    pub(super) b: Typed<'py>,
     weights: Option<Typed<'py>>,
     mask: Option<Typed<'py>>,
     groups: Option<Bound<'py, Groups>>,
@@ -84,18 +90,22 @@ pub(super) struct Arrays<'py> {
 
 impl Arrays<'_> {
     pub(super) fn stack(&self) -> Result<Stack<'_>> {
+        self.along(Axis(0))
+    }
+
+    pub(super) fn along(&self, axis: Axis) -> Result<Stack<'_>> {
         let Self { t, t_low, b, weights, mask, groups } = self;
-        let (b, shape) = b.source()?;
+        let (b, shape) = b.source(axis)?;
         let beside = |name, array| {
-            let (source, own) = Typed::source(array)?;
-            Stack::check_shape(name, own, shape, Axis(0)).map(|()| source)
+            let (source, own) = Typed::source(array, axis)?;
+            Stack::check_shape(name, own, shape, axis).map(|()| source)
         };
         let t = beside("t", t)?;
         let optional = |name, array| Option::map(array, |array| beside(name, array)).transpose();
         let (t_low, weights) =
             (optional("t", t_low.as_ref())?, optional("weights", weights.as_ref())?);
         let mask = optional("the mask", mask.as_ref())?;
-        let stack = Stack { t_low, weights, mask, ..Stack::of(t, b, shape.to_vec(), Axis(0)) };
+        let stack = Stack { t_low, weights, mask, ..Stack::of(t, b, shape.to_vec(), axis) };
         match groups {
             Some(groups) => stack.grouped(&groups.get().0),
             None => Ok(stack),
@@ -122,17 +132,21 @@ impl Groups {
 /// A fixed point's t in two parts, the order of its derivative, and the parts of its value.
 type FixedPoint = ([f64; 2], usize, Vec<f64>);
 
+pub(super) fn nan_policy(name: &str) -> NanPolicy {
+    match name {
+        "omit" => NanPolicy::Omit,
+        "propagate" => NanPolicy::Propagate,
+        _ => NanPolicy::Raise,
+    }
+}
+
 /// From `_bridge.Problem`, whose policies have been checked.
 impl FromPyObject<'_, '_> for Model {
     type Error = PyErr;
 
     fn extract(problem: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
         let py = problem.py();
-        let nan_policy = match problem.getattr(intern!(py, "nan_policy"))?.extract()? {
-            "omit" => NanPolicy::Omit,
-            "propagate" => NanPolicy::Propagate,
-            _ => NanPolicy::Raise,
-        };
+        let nan_policy = nan_policy(problem.getattr(intern!(py, "nan_policy"))?.extract()?);
         let too_few = match problem.getattr(intern!(py, "too_few"))?.extract()? {
             "nan" => TooFew::Nan,
             _ => TooFew::Raise,

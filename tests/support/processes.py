@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import pytest
 
@@ -20,6 +21,8 @@ def run(code, **settings):
         "x = np.linspace(-1, 1, 21)\n"
     )
     environment = os.environ | {f"LAGRANGE_TP_{key}": value for key, value in settings.items()}
+    paths = [str(Path(__file__).parents[1]), *filter(None, [os.environ.get("PYTHONPATH")])]
+    environment["PYTHONPATH"] = os.pathsep.join(paths)
     command = [sys.executable, "-c", prelude + textwrap.dedent(code)]
     return subprocess.run(
         command, env=environment, check=True, stdout=subprocess.PIPE, text=True, timeout=120

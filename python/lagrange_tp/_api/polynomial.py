@@ -14,12 +14,11 @@ from numpy.typing import ArrayLike
 from .._bridge import At, Estimate, TwoDoubles, Variable
 from .._core import Polynomial as Core
 from .._errors import Explained, warn
-from .._input import pairs
 from .._input.arrays import Array, Given, Layout, columns, count, floats, read, read_shaped
 from .._input.axis import Axis
 from .._input.containers import together
 from .._input.dimensions import rows_first
-from .._input.spans import read_length
+from .._input.spans import read_variable
 from .._input.units import Unit
 from .._input.wording import judged, series_name
 from .._mode import standard_arithmetic
@@ -341,14 +340,8 @@ class LagrangePolynomial(Stored):
             return real_columns
         return np.ascontiguousarray(real_columns).reshape(-1).view(np.complex128)
 
-    @standard_arithmetic
     def _variable(self, origin: ArrayLike, unit: ArrayLike) -> Variable:
-        start = length = None
-        if not (isinstance(origin, int | float) and origin == 0):
-            start = self._axis.read_point("origin", origin, self._core.nodes)
-        if not (isinstance(unit, int | float) and unit == 1):
-            length = pairs.of_number(read_length("unit", unit, self._axis))
-        return start, length
+        return read_variable(origin, unit, self._axis, self._core.nodes)
 
     def _within(self, within: Any) -> list[TwoDoubles] | None:
         if within is None:

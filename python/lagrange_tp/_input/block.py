@@ -107,7 +107,7 @@ class Reader(NamedTuple):
         if weights is not None:
             scales, weights_mask, _ = read(names.weights, weights)
             require_rows(names.weights, len(scales), names.t, rows)
-            if not _is_readable(scales):
+            if not is_readable(scales):
                 scales = read_weights(names.weights, scales)
         require_rows(names.b, len(values), names.t, rows)
         if groups is not None:
@@ -129,7 +129,7 @@ class Reader(NamedTuple):
         problem = self.problem if self.axis else self._problem_on(axis)
         values = self._real_values(values, layout)
         hidden = None if mask is None else mask.view(np.uint8)
-        each = (*_offsets(names.t, given, axis), values, scales, hidden)
+        each = (*read_offsets(names.t, given, axis), values, scales, hidden)
         arrays = Arrays._make([*self._spread(each, values.shape), groups and groups.core])
         if labels is not None:
             layout = Layout((len(labels), *layout.shape), self.is_complex)
@@ -177,7 +177,7 @@ class Reader(NamedTuple):
             return values[..., None].view(values.real.dtype)
         if values.dtype.char == "?" and not self.is_complex:
             values = values.astype(np.uint8)
-        if _is_readable(values) and not self.is_complex:
+        if is_readable(values) and not self.is_complex:
             return values
         return layout.flatten(self.names.b, values).reshape(shape)
 
@@ -206,13 +206,13 @@ def are_short_vectors(t: Any, b: Any, weights: Any) -> bool:
         type(t) is type(b) is type(weights) is np.ndarray
         and t.shape == b.shape == weights.shape == (t.size,)
         and t.size < 2**14
-        and _is_readable(t)
-        and _is_readable(b)
-        and (weights is t or _is_readable(weights))
+        and is_readable(t)
+        and is_readable(b)
+        and (weights is t or is_readable(weights))
     )
 
 
-def _is_readable(array: Array) -> bool:
+def is_readable(array: Array) -> bool:
     return is_plain(array) and not is_wide(array)
 
 
@@ -237,9 +237,9 @@ def _choose_axis(t: Given, weights: Array | None) -> Axis:
     return Axis.of(Given(points.ravel(), None, measure), kept)
 
 
-def _offsets(name: str, t: Given, axis: Axis) -> tuple[Array, Array | None]:
+def read_offsets(name: str, t: Given, axis: Axis) -> tuple[Array, Array | None]:
     points, mask, measure = t
-    if axis.is_plain() and mask is None and measure is None and _is_readable(points):
+    if axis.is_plain() and mask is None and measure is None and is_readable(points):
         return points, None
     offsets = axis.offsets(name, t)
     if isinstance(offsets, tuple):

@@ -97,7 +97,7 @@ def read_data(
     if weights is not None:
         given[names.weights] = weights
     arguments = t, b, weights, groups
-    opened = {name: _opened(name, value, arguments) for name, value in given.items()}
+    opened = {name: open_argument(name, value, arguments) for name, value in given.items()}
     values, _, b_measure = opened[names.b][1]
     is_complex = Layout.of(names.b, values).is_complex
     is_lazy = dask.is_lazy(opened[names.b][0])
@@ -109,7 +109,9 @@ def read_data(
     elif unsized:
         # Sizes that are measured in one reading need not hold in the next.
         *whole, groups = containers.together(**given, groups=groups)
-        opened = {name: _opened(name, a, arguments) for name, a in zip(given, whole, strict=True)}
+        opened = {
+            name: open_argument(name, a, arguments) for name, a in zip(given, whole, strict=True)
+        }
 
     if dimensions.are_named(b):
         for name, (bare, sample) in opened.items():
@@ -138,7 +140,7 @@ def read_data(
     )
 
 
-def _opened(name: str, value: Any, arguments: tuple[Any, ...]) -> tuple[Any, Given]:
+def open_argument(name: str, value: Any, arguments: tuple[Any, ...]) -> tuple[Any, Given]:
     """Return a bare array or Dask collection, and a sample with its type, axes and unit."""
     if type(value) is np.ndarray and value.dtype.kind in "biufcMm":
         return value, read(name, value)

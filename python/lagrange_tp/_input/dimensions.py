@@ -81,3 +81,20 @@ def rows_first(t: Any, b: Any) -> Any:
     if hasattr(type(b), "transpose"):
         return b.transpose(own[0], ...)
     return np.moveaxis(b[...], whole.index(own[0]), 0)
+
+
+def broadcast_by_name(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Give xarray's arrays the same dimensions: those of z first, and then any others in turn."""
+    named = {
+        name: value
+        for name, value in arguments.items()
+        if are_named(value) and hasattr(type(value), "expand_dims")
+    }
+    order = sorted(named, key=lambda name: name != "z")
+    whole = list(dict.fromkeys(each for name in order for each in named[name].dims))
+    return arguments | {
+        name: value.expand_dims([each for each in whole if each not in value.dims]).transpose(
+            *whole
+        )
+        for name, value in named.items()
+    }

@@ -1,4 +1,4 @@
-"""The width of a moving window: a number, a quantity, a duration or text."""
+"""Lengths along t, such as the width of a window: numbers, quantities, durations or text."""
 
 import datetime
 import importlib
@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._bridge import Months
+from .._bridge import Months, Variable
 from .._errors import warn
 from .._mode import standard_arithmetic
 from . import clocks, pairs
 from .arrays import Array, read
-from .axis import Axis
+from .axis import Axis, Nodes
 
 # NumPy's name for each unit, and the others that pandas, polars and people write.
 _SPELLINGS = {
@@ -32,6 +32,19 @@ _SPELLINGS = {
 _UNITS = {name: unit for unit, names in _SPELLINGS.items() for name in (unit, *names.split())}
 _TERM = re.compile(r"(\d+\.?\d*|\.\d+)?\s*([^\W\d]+)\s*")
 _MONTHS = {"Y": 12, "M": 1}
+_PERIODS = {
+    "day": np.timedelta64(1, "D"),
+    "year": np.timedelta64(1, "Y"),
+    "decade": np.timedelta64(10, "Y"),
+}
+# The days in the mean year of each calendar.
+_GREGORIAN_YEAR = Fraction("365.2425")
+_YEARS: dict[str | None, Fraction | int] = {
+    "360_day": 360,
+    "noleap": 365,
+    "all_leap": 366,
+    "julian": Fraction("365.25"),
+}
 
 
 class Span(NamedTuple):
@@ -68,6 +81,36 @@ def read_span(span: Any, axis: Axis, t: Any, dtype: np.dtype[Any]) -> Span:
 def read_length(name: str, length: Any, axis: Axis) -> Fraction:
     """Read a distance of either sign, in ticks. Months and years are the mean Gregorian ones."""
     return _differences(axis, length).length(name, read(name, length))
+
+
+@standard_arithmetic
+def read_variable(origin: Any, unit: Any, axis: Axis, nodes: Nodes = None) -> Variable:
+    """Read s = (t − origin) / unit. A plain 0 and 1 suit dates too: 1970, and a second."""
+    start = length = None
+    if not (isinstance(origin, int | float) and origin == 0):
+        start = axis.read_point("origin", origin, nodes)
+    if not (isinstance(unit, int | float) and unit == 1):
+        length = pairs.of_number(read_length("unit", unit, axis))
+    return start, length
+
+
+@standard_arithmetic
+def read_period(per: Any, axis: Axis) -> float:
+    """Read what a slope is to be given per, in t's unit or else in seconds."""
+    if np.dtype(axis.dtype).kind not in "Mm":
+        if isinstance(per, str):
+            raise TypeError(f"per is {per!r}, but the coordinate holds no dates; give a number")
+        length = Fraction(1) if per is None else read_length("per", per, axis)
+    elif per is None or (isinstance(per, str) and per not in _PERIODS):
+        raise ValueError(f'per is {per!r}; for dates, give a duration, "day", "year" or "decade"')
+    else:
+        per = _PERIODS[per] if isinstance(per, str) else per
+        length = read_length("per", per, Axis("timedelta64[s]"))
+        if isinstance(per, np.timedelta64) and np.datetime_data(per.dtype)[0] in _MONTHS:
+            length *= _YEARS.get(_calendar(axis), _GREGORIAN_YEAR) / _GREGORIAN_YEAR
+    if length <= 0:
+        raise ValueError(f"per is {per}; give a positive length")
+    return float(length)
 
 
 @standard_arithmetic

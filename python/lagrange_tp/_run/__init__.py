@@ -40,6 +40,21 @@ def map_series(
     return np.moveaxis(result, 0, data.reader.row_axis) if data.reader.row_axis else result
 
 
+def summarise(
+    function: Callable[[Solution], Any], data: Data, wanted: Wanted, rows: int, dtype: type
+) -> Any:
+    """Return so many numbers for each series' fit, along a first axis. They are lazy if b is."""
+    data = data._replace(reader=data.reader._replace(counts_idle=wanted.idle))
+    if not dask_series.has_blocks(data):
+        return function(solve(data, wanted))
+    on_block = functools.partial(_summary, function, wanted)
+    return dask_series.summarise(on_block, data, rows, dtype)
+
+
+def _summary(function: Callable[[Solution], Any], wanted: Wanted, block: Block) -> Any:
+    return function(_solve_block(wanted, block))
+
+
 def collect(function: Callable[[Block], T], data: Data) -> list[Piece[T]]:
     """Return, at once, the place and the result of each block of whole series."""
     run = dask_series.collect if dask_series.has_blocks(data) else memory.collect

@@ -67,6 +67,12 @@ def map_series(
     return da.concatenate(bands).rechunk(data.b.chunks)
 
 
+def summarise(function: Callable[[Block], Any], data: Data, rows: int, dtype: type) -> Any:
+    b = _whole_series(data.b)
+    chunks, meta = ((rows,), *b.chunks[1:]), np.empty((0,) * b.ndim, dtype)
+    return _mapped(function, _sized(data._replace(b=b)), 0, None, meta=meta, chunks=chunks)
+
+
 def collect(function: Callable[[Block], T], data: Data) -> list[Piece[T]]:
     b = _whole_series(data.b)
     chunks, meta = [(1,) * count for count in b.numblocks], np.empty((0,) * b.ndim, object)

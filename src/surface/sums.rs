@@ -1,0 +1,345 @@
+//! The passes over a surface's points. Their results add up, wherever the points are.
+
+use super::basis::{Basis, MOST_DEGREE};
+use super::points::{Piece, Points, Row, VECTORS, WEIGHT, Z, coordinates};
+use crate::data::abscissae::Point;
+use crate::data::stack::NanPolicy;
+use crate::error::Result;
+use crate::number::{Big, Dd, Doubles, InDoubles, Td, in_doubles, step};
+use crate::runtime::{float_mode, interrupt, memory, threads};
+
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) enum Request {
+    /// Checks the points, counts them, and finds their ranges.
+    Survey,
+    /// Copies them.
+    Rows,
+    /// Takes the sums in triple-double.
+    Sums(Basis),
+    ExactSums(Basis),
+}
+
+/// Runs a pass over all the points.
+pub(crate) type Pass<'a> = &'a dyn Fn(&Request) -> Result<Summary>;
+
+/// What a pass found among the points of positive weight. What it did not look for is empty.
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Summary {
+    pub(super) count: usize,
+    pub(super) has_nan: bool,
+    /// Of x, y, z and w.
+    pub(super) ranges: [[f64; 2]; 4],
+    pub(super) rows: Vec<Row>,
+    /// In the order of [`Basis::place`].
+    pub(super) sums: Vec<Big>,
+    /// The most rounded additions that any term went through.
+    pub(super) additions: usize,
+}
+
+impl Summary {
+    const EMPTY: Self = Self {
+        count: 0,
+        has_nan: false,
+        ranges: [[f64::INFINITY, f64::NEG_INFINITY]; 4],
+        rows: Vec::new(),
+        sums: Vec::new(),
+        additions: 0,
+    };
+
+    pub(crate) fn add(&mut self, other: Self) -> Result<()> {
+        (self.count, self.has_nan) = (self.count + other.count, self.has_nan | other.has_nan);
+        for (own, other) in self.ranges.iter_mut().zip(other.ranges) {
+            *own = [own[0].min(other[0]), own[1].max(other[1])];
+        }
+        self.sums.resize(self.sums.len().max(other.sums.len()), Big::ZERO);
+        self.sums.iter_mut().zip(&other.sums).for_each(|(own, other)| *own += other);
+        self.additions = self.additions.max(other.additions);
+        memory::append(&mut self.rows, other.rows)
+    }
+}
+
+impl Points<'_> {
+    pub(crate) fn sum(&self, request: &Request) -> Result<Summary> {
+        self.sum_with(request, None)
+    }
+
+    /// The same with other weights, line after line.
+    pub(super) fn sum_with(&self, request: &Request, weights: Option<&[f64]>) -> Result<Summary> {
+        let (_mode, mut total) = (float_mode::standard(), Summary::EMPTY);
+        let work = |task| {
+            let mut piece = Piece::new(self, task, weights, true)?;
+            match request {
+                Request::Survey => in_doubles::<VECTORS, _>(Survey(piece, self.nan_policy)),
+                Request::Sums(basis) => {
+                    in_doubles::<VECTORS, _>(Summation(piece, basis, self.has_low_parts()))
+                }
+                Request::Rows | Request::ExactSums(_) => {
+                    let mut rows = Vec::new();
+                    while piece.advance()? {
+                        memory::reserve(&mut rows, piece.length)?;
+                        rows.extend(
+                            (0..piece.length)
+                                .map(|i| piece.row(i))
+                                .filter(|row| row[WEIGHT] != 0.0),
+                        );
+                    }
+                    Ok(match request {
+                        Request::ExactSums(basis) => {
+                            Summary { sums: exactly(basis, &rows)?, ..Summary::EMPTY }
+                        }
+                        _ => Summary { rows, ..Summary::EMPTY },
+                    })
+                }
+            }
+        };
+        threads::map_in_order(self.tasks(), work, |found| total.add(found))?;
+        Ok(total)
+    }
+}
+
+struct Survey<'a>(Piece<'a>, NanPolicy);
+
+impl InDoubles for Survey<'_> {
+    type Output = Result<Summary>;
+
+    #[inline(always)]
+    fn run<L: Doubles>(self, isa: L::Isa) -> Self::Output {
+        let (Self(mut piece, policy), mut summary) = (self, Summary::EMPTY);
+        let (zero, one, nan) = (L::splat(isa, 0.0), L::splat(isa, 1.0), L::splat(isa, f64::NAN));
+        let mut ranges = [[L::splat(isa, f64::INFINITY), L::splat(isa, f64::NEG_INFINITY)]; 4];
+        while piece.advance()? {
+            let (mut count, mut poison) = (zero, zero);
+            for first in (0..piece.length).step_by(L::COUNT) {
+                let weight: L = piece.load(isa, WEIGHT, first);
+                count = count + weight.choose(isa, one, zero);
+                for (range, field) in ranges.iter_mut().zip([0, 2, Z, WEIGHT]) {
+                    let value: L = piece.load(isa, field, first);
+                    poison = weight.choose(isa, value, zero).times_plus(zero, poison);
+                    let value = weight.choose(isa, value, nan);
+                    *range = [value.min(range[0]), value.max(range[1])];
+                }
+            }
+            summary.count += count.total() as usize;
+            if poison.total().is_nan() || ranges[3][0].smallest() < 0.0 {
+                for i in (0..piece.length).filter(|&i| piece.row(i)[WEIGHT] != 0.0) {
+                    piece.check(i, policy == NanPolicy::Propagate)?;
+                }
+                summary.has_nan = true;
+            }
+        }
+        for (total, range) in summary.ranges.iter_mut().zip(ranges) {
+            *total = [range[0].smallest(), range[1].largest()];
+        }
+        Ok(summary)
+    }
+}
+
+/// What the sums are taken in.
+trait Number: Clone {
+    type Datum;
+
+    fn times(&self, other: &Self) -> Self;
+    fn add(&mut self, other: &Self);
+    fn add_product(&mut self, a: &Self, b: &Self);
+    fn add_scaled(&mut self, a: &Self, datum: &Self::Datum);
+}
+
+impl<L: Doubles> Number for Td<L> {
+    type Datum = L;
+
+    #[inline(always)]
+    fn times(&self, other: &Self) -> Self {
+        *self * *other
+    }
+
+    #[inline(always)]
+    fn add(&mut self, other: &Self) {
+        *self = *self + *other;
+    }
+
+    #[inline(always)]
+    fn add_product(&mut self, a: &Self, b: &Self) {
+        *self = Td::add_product(*self, *a, *b);
+    }
+
+    #[inline(always)]
+    fn add_scaled(&mut self, a: &Self, datum: &L) {
+        *self = Td::add_scaled(*self, *a, *datum);
+    }
+}
+
+impl Number for Big {
+    type Datum = Self;
+
+    fn times(&self, other: &Self) -> Self {
+        self * other
+    }
+
+    fn add(&mut self, other: &Self) {
+        *self += other;
+    }
+
+    fn add_product(&mut self, a: &Self, b: &Self) {
+        *self += &(a * b);
+    }
+
+    fn add_scaled(&mut self, a: &Self, datum: &Self) {
+        self.add_product(a, datum);
+    }
+}
+
+/// The sums, taken in runs of points that share the outer variable. Within a run only the powers of
+/// the inner one are summed, which makes a grid cost O(degree) a point.
+struct Sums<'a, T> {
+    basis: &'a Basis,
+    inner: usize,
+    zero: T,
+    /// For the powers 0, 1 and 2 of z.
+    run: [Vec<T>; 3],
+    totals: Vec<T>,
+}
+
+impl<'a, T: Number> Sums<'a, T> {
+    #[inline(always)]
+    fn new(basis: &'a Basis, inner: usize, zero: T) -> Self {
+        let run =
+            [2, 1, 0].map(|factors| vec![zero.clone(); basis.degree.powers(factors, inner, 0)]);
+        Self { basis, inner, run, totals: vec![zero.clone(); basis.sum_count()], zero }
+    }
+
+    /// Takes in a point, given w² and w²·z.
+    #[inline(always)]
+    fn add(&mut self, variable: &T, square: T, weighted: &T, z: &T::Datum) {
+        let ([moments, of_data, of_squares], mut power) = (&mut self.run, square);
+        of_squares[0].add_scaled(weighted, z);
+        moments[0].add(&power);
+        of_data[0].add(weighted);
+        for (i, moment) in moments.iter_mut().enumerate().skip(1) {
+            power = power.times(variable);
+            moment.add(&power);
+            if let Some(sum) = of_data.get_mut(i) {
+                sum.add_scaled(&power, z);
+            }
+        }
+    }
+
+    /// Ends a run, whose outer variable has this value.
+    #[inline(always)]
+    fn end_run(&mut self, outer: &T, one: T) {
+        let (degree, mut power) = (self.basis.degree, one);
+        for j in 0..degree.powers(2, 1 - self.inner, 0) {
+            for (k, sums) in self.run.iter().enumerate() {
+                if j < degree.powers(2 - k, 1 - self.inner, 0) {
+                    for (i, sum) in sums[..degree.powers(2 - k, self.inner, j)].iter().enumerate() {
+                        let place =
+                            self.basis.place(k, if self.inner == 0 { [i, j] } else { [j, i] });
+                        self.totals[place].add_product(sum, &power);
+                    }
+                }
+            }
+            power = power.times(outer);
+        }
+        for sums in &mut self.run {
+            sums.fill(self.zero.clone());
+        }
+    }
+}
+
+struct Summation<'a>(Piece<'a>, &'a Basis, bool);
+
+impl InDoubles for Summation<'_> {
+    type Output = Result<Summary>;
+
+    #[inline(always)]
+    fn run<L: Doubles>(self, isa: L::Isa) -> Self::Output {
+        let Self(mut piece, basis, has_low) = self;
+        let (zero, nothing, one) =
+            (L::splat(isa, 0.0), Td::<L>::splat(isa, Td::ZERO), Td::splat(isa, Td::ONE));
+        let mut has_more = piece.advance()?;
+        let inner = piece.inner_axis();
+        let (mut sums, mut outer) =
+            (Sums::new(basis, inner, nothing), piece.coordinate::<L>(isa, 1 - inner, 0));
+        let (mut runs, mut length, mut longest) = (1, 0, 0);
+        while has_more {
+            for first in (0..piece.length).step_by(L::COUNT) {
+                let next = piece.coordinate::<L>(isa, 1 - inner, first);
+                if next.mismatch(outer).total() != 0.0 {
+                    step!(isa, {
+                        sums.end_run(
+                            &tamed(isa, basis.variable(isa, 1 - inner, outer, has_low)),
+                            one,
+                        )
+                    });
+                    (outer, runs, length) = (next, runs + 1, 0);
+                }
+                step!(isa, {
+                    let variable =
+                        basis.variable(isa, inner, piece.coordinate(isa, inner, first), has_low);
+                    let weight = piece.load::<L>(isa, WEIGHT, first).times(isa, basis.per_weight);
+                    let z = weight.choose(
+                        isa,
+                        piece.load::<L>(isa, Z, first).times(isa, basis.per_datum),
+                        zero,
+                    );
+                    let square = Td::from_pair(isa, Dd::product(weight, weight));
+                    sums.add(
+                        &tamed(isa, variable),
+                        square,
+                        &Td::add_scaled(nothing, square, z),
+                        &z,
+                    );
+                });
+                (length, longest) = (length + 1, usize::max(longest, length + 1));
+            }
+            has_more = piece.advance()?;
+        }
+        step!(isa, {
+            sums.end_run(&tamed(isa, basis.variable(isa, 1 - inner, outer, has_low)), one)
+        });
+        let mut summary = Summary {
+            additions: longest + runs + L::COUNT + 4 * MOST_DEGREE + 4,
+            ..Summary::EMPTY
+        };
+        for sum in sums.totals {
+            let Td { hi, mid, lo } =
+                if sum.magnitude().total() == 0.0 { Td::ZERO } else { sum.total() };
+            summary.sums.push(Big::from(hi) + &mid.into() + &lo.into());
+        }
+        Ok(summary)
+    }
+}
+
+/// Only a point of weight zero can lie outside the ranges. It must not overflow.
+#[inline(always)]
+fn tamed<L: Doubles>(isa: L::Isa, variable: Td<L>) -> Td<L> {
+    let (zero, most, size) =
+        (L::splat(isa, 0.0), L::splat(isa, 8.0), variable.hi.abs() + variable.lo.abs());
+    let Td { hi, mid, lo } = variable;
+    Td {
+        hi: most.if_greater(size, hi, zero),
+        mid: most.if_greater(size, mid, zero),
+        lo: most.if_greater(size, lo, zero),
+    }
+}
+
+/// The sums for points of positive weight, in exact arithmetic.
+pub(super) fn exactly(basis: &Basis, rows: &[Row]) -> Result<Vec<Big>> {
+    let changes =
+        |axis: usize| rows.windows(2).filter(|pair| pair[0][2 * axis] != pair[1][2 * axis]).count();
+    let inner = usize::from(changes(1) > changes(0));
+    let outer = |row: &Row| -> Point { coordinates(row)[1 - inner] };
+    let (mut sums, per_datum, per_weight) =
+        (Sums::new(basis, inner, Big::ZERO), basis.per_datum.into(), basis.per_weight.into());
+    for run in rows.chunk_by(|a, b| outer(a) == outer(b)) {
+        for (round, row) in run.iter().enumerate() {
+            interrupt::check_round(round)?;
+            let (z, weight) =
+                (&Big::from(row[Z]) * &per_datum, &Big::from(row[WEIGHT]) * &per_weight);
+            let square = &weight * &weight;
+            let weighted = &square * &z;
+            sums.add(&basis.exact_variable(inner, coordinates(row)[inner]), square, &weighted, &z);
+        }
+        sums.end_run(&basis.exact_variable(1 - inner, outer(&run[0])), Big::ONE);
+    }
+    Ok(sums.totals)
+}
