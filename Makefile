@@ -54,10 +54,8 @@ bench: .venv/built ## Times and errors beside the peers; PARTS="speed tn" runs s
 	PYTHONPATH=tests $(BIN)/python -m benches $(PARTS)
 
 figures: .venv/built ## The examples' pictures in docs/
-	PYTHONPATH=tests $(BIN)/python examples/error_band.py docs/error_band.png
-	PYTHONPATH=tests $(BIN)/python examples/trend_map.py docs/trend_map.png
-	PYTHONPATH=tests $(BIN)/python examples/error_against_degree.py docs/error_against_degree.png
-	PYTHONPATH=tests $(BIN)/python examples/smoothing.py docs/smoothing.png
+	for name in error_band trend_map error_against_degree smoothing continuum sky; do \
+		PYTHONPATH=tests $(BIN)/python examples/$$name.py docs/$$name.png || exit; done
 
 check-install: .venv/installed ## Installs from outside; WAYS="wheel crate" tries some only
 	bash .ci/check-install $(WAYS)

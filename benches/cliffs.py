@@ -5,6 +5,7 @@ import time
 from functools import partial
 
 import numpy as np
+from scipy.signal import detrend
 
 import lagrange_tp
 
@@ -29,7 +30,7 @@ def data(kind, points, count):
     elif kind == "float32":
         b = b.astype(np.float32)
     elif kind == "detrended":
-        b -= np.polyval(np.polyfit(t, b, 1), t[:, None])
+        t, b = np.arange(float(points)), np.ascontiguousarray(detrend(b, axis=0))
     elif kind == "gaps":
         b[rng.random(b.shape) < 0.1] = np.nan
     return t, b[:, 0] if count == 1 else b

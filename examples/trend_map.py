@@ -7,13 +7,14 @@ Usage: trend_map.py PICTURE
 import sys
 
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
 
-import lagrange_tp
+import lagrange_tp.xarray  # noqa: F401
 
 
 def simulate():
-    """Return the years, a float32 image for each, and the true trends."""
+    """Return a float32 image for each year, and the true trends."""
     rng, years = np.random.default_rng(0), np.arange(1985, 2025)
     y, x = np.mgrid[0:1:180j, 0:1.3:234j]
     truth = 0.05 * np.sin(4 * x) * np.cos(3 * y) + 0.015
@@ -22,28 +23,19 @@ def simulate():
         for east, north, radius in rng.uniform(0, [1.3, 1, 0.22], (6, 3)):
             image[np.hypot(x - east, y - north) < radius] = np.nan
     images[:, np.hypot(x - 0.95, 2 * y - 0.6) < 0.15] = np.nan
-    return years, images.astype(np.float32), truth
-
-
-def trends(years, images):
-    """Return each pixel's slope and its standard error."""
-    (slopes, _), covariance = lagrange_tp.polyfit(
-        years, images, 1, cov=True, nan_policy="omit", too_few="nan"
-    )
-    return slopes, np.sqrt(covariance[0, 0])
+    return xr.DataArray(images.astype(np.float32), {"year": years}, ("year", "y", "x")), truth
 
 
 def draw():
-    years, images, _ = simulate()
-    slopes, errors = trends(years, images)
-    clear = np.where(abs(slopes) > 3 * errors, slopes, np.nan)
+    images, _ = simulate()
+    found = images.ltp.trend("year", per=10)
     trend = {"cmap": "RdBu_r", "vmin": -0.8, "vmax": 0.8}
 
     figure = Figure(figsize=(11, 3.9), layout="constrained")
     panels = [
-        (images[-1], f"the image of {years[-1]} (K)", {"cmap": "viridis"}),
-        (10 * slopes, "trend (K a decade)", trend),
-        (10 * clear, "where it exceeds 3 standard errors", trend),
+        (images[-1], "the last image (K)", {"cmap": "viridis"}),
+        (found.slope, "trend (K a decade)", trend),
+        (found.slope.where(found.pvalue < 0.01), "where p < 0.01", trend),
     ]
     for axes, (values, title, colours) in zip(figure.subplots(1, 3), panels, strict=True):
         axes.set(title=title, xticks=[], yticks=[], facecolor="0.75")

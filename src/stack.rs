@@ -18,8 +18,8 @@
 //! # Ok::<(), lagrange_tp::Error>(())
 //! ```
 //!
-//! Results have a column for each series. A series gets the same bits wherever it stands in a
-//! stack, and alone. Each function here is short for a method of [`Model`], which states its
+//! Results have a column for each series. A series has the same accuracy in a stack as alone, though
+//! its last bits may differ. Each function here is short for a method of [`Model`], which states its
 //! accuracy, its cost and its errors.
 
 #[cfg(test)]

@@ -159,9 +159,9 @@ impl Surface {
         let _mode = float_mode::standard();
         let mut surface = Self::solved(pass, degree)?;
         if let Some(equations) = surface.equations.as_mut().filter(|own| !own.is_exact()) {
-            let centre = equations.basis.centre.map(Point::from);
+            let middle = equations.basis.middle.map(Point::from);
             let mut is_clear = equations.rss()?.relative_error <= TRUSTED_ERROR;
-            for origin in [centre, [Point::ZERO; 2]] {
+            for origin in [middle, [Point::ZERO; 2]] {
                 is_clear &= equations.coefficients(origin, [Point::ONE; 2])?.relative_error == 0.0;
             }
             if !is_clear {

@@ -47,8 +47,16 @@ impl<'a> Blocks<'a> {
         let drops_rows = part
             .weights
             .is_some_and(|weights| weights.fold(false, |any, &weight| any | (weight == 0.0)));
-        let kept: Option<Vec<usize>> =
-            drops_rows.then(|| (0..part.t.len()).filter(|&row| part.weight(row) != 0.0).collect());
+        let kept = part.weights.filter(|_| drops_rows).map(|weights| {
+            // Gaps fall at random, so a branch on each would be mispredicted.
+            let (mut kept, mut count) = (vec![0; weights.len() + 1], 0);
+            for row in 0..weights.len() {
+                kept[count] = row;
+                count += usize::from(weights[row] != 0.0);
+            }
+            kept.truncate(count);
+            kept
+        });
         self.length = kept.as_ref().map_or(part.t.len(), Vec::len);
         let columns =
             (0..part.b.ncols()).map(|column| Some(part.b.index_axis_move(Axis(1), column)));

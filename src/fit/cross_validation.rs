@@ -3,7 +3,9 @@
 //! With nested orthonormal polynomials qₖ, and the fit's coefficients cₖ in them, the leverage at
 //! degree k is Σ_{j≤k} (w·qⱼ)² and the residual is that of the fit plus Σ_{j>k} cⱼ·w·qⱼ. Neither
 //! involves the size of b. A point whose 1 − leverage cancels is really left out, and a degree whose
-//! bound fails gets a fit of its own, in exact arithmetic if need be.
+//! bound fails gets a fit of its own, and then more [`precise`] arithmetic.
+
+mod precise;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -15,10 +17,10 @@ use crate::data::observations::Observations;
 use crate::data::rhs_shape::Columns;
 use crate::dense::{self, ScaledRows};
 use crate::error::{Error, Result};
-use crate::estimate::uncertain::{Effort, Uncertain};
+use crate::estimate::uncertain::Uncertain;
 use crate::estimate::{Estimate, largest, relative};
 use crate::number::{Float, Precise, Wide, two_to};
-use crate::polynomial::{Rational, leja, unrounded};
+use crate::polynomial::{leja, unrounded};
 use crate::runtime::{float_mode, interrupt, memory, threads};
 use crate::solve::anchors::gram_inverse::GramInverse;
 use crate::solve::anchors::inner_product::InnerProduct;
@@ -38,8 +40,8 @@ const TASK_ROWS: usize = 1024;
 ///
 /// Each is within 1e-9, and zero for data on a polynomial, or the estimate tells. Takes O(mN²) time
 /// and O(m) memory, and one more fit for each degree at which a point has a leverage within about
-/// 1e-4 of 1. Those fits are exact if the residuals are only rounding errors, and on tight clusters
-/// above degree 20 that can take minutes.
+/// 1e-4 of 1. Residuals that are only rounding errors may need big numbers, at some microseconds for
+/// each point and degree.
 ///
 /// # Errors
 /// As for [`fit`](crate::fit()) at `max_degree`; [`Error::Overflow`].
@@ -65,39 +67,53 @@ pub(crate) fn scores(data: Observations, max_degree: usize) -> Result<Estimate<A
     let _mode = float_mode::standard();
     let (all, mut relative_error) = (data.b.ncols(), 0.0f64);
     let mut scores = memory::zeros(unknowns(max_degree)?, all)?;
-    // The columns that await a fit of some degree, and whether double-double is still to be tried.
-    let mut waiting = BTreeMap::from([((max_degree, true), memory::collected(0..all)?)]);
-    while let Some(((top, is_rough), columns)) = waiting.pop_last() {
+    // The columns that await a fit of some degree.
+    let mut waiting = BTreeMap::from([(max_degree, memory::collected(0..all)?)]);
+    while let Some((top, columns)) = waiting.pop_last() {
         let mut some =
             memory::zeros(if columns.len() < all { data.t.len() } else { 0 }, columns.len())?;
         some.indexed_iter_mut().for_each(|((i, j), entry)| *entry = data.b[[i, columns[j]]]);
         let b = if columns.len() < all { some.view() } else { data.b.view() };
         let data = Observations::new(data.t, b, data.weights)?;
-        let fits = Fits::new(data, top, is_rough)?;
-        let sums = Ladder::new(&fits)?.sum()?;
+        let fits = Fits::new(data, top)?;
+        let (sums, root) =
+            (Ladder::new(&fits)?.sum()?, Wide::from(fits.refined.rows as f64).sqrt());
+        let score = |norm: Wide| (norm / root).to_finite("a leave-one-out error");
 
         let mut open = memory::collected(0..columns.len())?;
         for degree in (0..=top).rev() {
             if open.is_empty() {
                 break;
             }
-            let Some(squares) = sums.completed(&fits, degree, is_rough)? else {
+            let Some(squares) = sums.completed(&fits, degree)? else {
                 open.iter().for_each(|&j| scores[[degree, columns[j]]] = f64::INFINITY);
                 continue;
             };
             for j in std::mem::take(&mut open) {
-                let [size, error] = squares[j].map(Wide::sqrt);
+                let ([size, error], column) = (squares[j].map(Wide::sqrt), columns[j]);
                 let doubt = relative(error, size);
-                if doubt > TOLERANCE && (is_rough || degree < top) {
-                    memory::append(
-                        waiting.entry((degree, degree < top)).or_default(),
-                        [columns[j]],
-                    )?;
-                    continue;
+                if doubt > TOLERANCE {
+                    if degree < top {
+                        memory::append(waiting.entry(degree).or_default(), [column])?;
+                        continue;
+                    }
+                    if let Some(exact) = precise::exact_degree(data, j, top)? {
+                        // The scores from there on stay zero.
+                        let lower =
+                            exact.checked_sub(1).map(|lower| waiting.entry(lower).or_default());
+                        lower.map_or(Ok(()), |lower| memory::append(lower, [column]))?;
+                        continue;
+                    }
+                    if let Some(norms) = precise::norms(data, j, top)? {
+                        for (degree, &norm) in norms.value.iter().enumerate() {
+                            scores[[degree, column]] = score(norm)?;
+                        }
+                        relative_error = relative_error.max(norms.relative_error);
+                        continue;
+                    }
                 }
-                let mean = size / Wide::from(fits.refined.rows as f64).sqrt();
-                scores[[degree, columns[j]]] = mean.to_finite("a leave-one-out error")?;
-                relative_error = relative_error.max(doubt);
+                (scores[[degree, column]], relative_error) =
+                    (score(size)?, relative_error.max(doubt));
                 memory::append(&mut open, [j])?;
             }
         }
@@ -105,37 +121,22 @@ pub(crate) fn scores(data: Observations, max_degree: usize) -> Result<Estimate<A
     Ok(Estimate { value: scores, relative_error })
 }
 
-/// The fits of one degree, with the exact polynomials if those were asked for and affordable.
+/// The fits of one degree.
 struct Fits<'a> {
     data: Observations<'a>,
     surveyed: Surveyed,
     refined: Refined,
-    exact: Vec<Option<Rational>>,
 }
 
 impl<'a> Fits<'a> {
-    fn new(data: Observations<'a>, degree: usize, is_rough: bool) -> Result<Self> {
+    fn new(data: Observations<'a>, degree: usize) -> Result<Self> {
         let surveyed = Survey::run(&data, degree + 1)?;
-        let mut refined = refinement::solve_surveyed(&data, &surveyed, None)?;
-        let mut exact = memory::filled(data.b.ncols(), 1, None)?;
-        let effort = if is_rough { Effort::None } else { Effort::Full };
-        refined.settle(
-            &data,
-            |_, _| effort,
-            |column, polynomial| {
-                exact[column] = Some(polynomial.clone());
-                Ok(())
-            },
-        )?;
-        Ok(Self { data, surveyed, refined, exact })
+        Ok(Self { data, refined: refinement::solve_surveyed(&data, &surveyed, None)?, surveyed })
     }
 
     /// p − b at some rows, which lie at `t`.
     fn excesses(&self, column: usize, rows: &[usize], t: &[Point]) -> Result<Vec<Uncertain>> {
         let b = rows.iter().map(|&row| self.data.b[[row, column]]);
-        if let Some(exact) = &self.exact[column] {
-            return t.iter().zip(b).map(|(&t, b)| exact.excess(t, b)).collect();
-        }
         let values = unrounded::values(&self.refined.polynomials, column, t)?.into_iter();
         let excess = |((value, error), b): ((Precise, Wide), f64)| {
             // A sum that ends on a large value is rounded there.
@@ -212,15 +213,10 @@ impl<'a> Ladder<'a> {
                 + sizes.sum::<Wide>() * p.basis.noise();
             let rss = refined.rss[column];
             rungs[order - 1].unit = (rss.value.hi + rss.error).sqrt();
-            let degree = fits.exact[column].as_ref().map_or(order - 1, Rational::degree);
             for k in (0..order - 1).rev() {
                 let above = rungs[k + 1];
-                if k >= degree {
-                    rungs[k] = Rung { shrink: 1.0, ..above };
-                    continue;
-                }
                 let term = |j: usize| terms[j] * scales[j] * triangle[[k + 1, j]].into();
-                let dropped: Wide = (k + 1..=degree).map(term).sum();
+                let dropped: Wide = (k + 1..order).map(term).sum();
                 error = error + terms[k + 1].abs() * norms[k + 1] * contraction.into();
                 let unit = largest([above.unit, dropped]);
                 let [shrink, dropped] = [above.unit, dropped].map(|size| in_unit(size, unit));
@@ -309,19 +305,14 @@ struct LeftOutErrors {
 
 impl LeftOutErrors {
     /// Those of one degree, with a fit for each row that they lack, unless one leaves too few.
-    fn completed(
-        &self,
-        all: &Fits,
-        degree: usize,
-        is_rough: bool,
-    ) -> Result<Option<Vec<[Wide; 2]>>> {
+    fn completed(&self, all: &Fits, degree: usize) -> Result<Option<Vec<[Wide; 2]>>> {
         let (data, mut squares) =
             (all.data, memory::collected(self.squares.column(degree).iter().copied())?);
         for &(row, _) in self.left_out.iter().filter(|&&(_, from)| from <= degree) {
             let weight = |i: usize| if i == row { 0.0 } else { data.weight(i) };
             let weights = memory::collected((0..data.t.len()).map(weight))?;
             let others = Observations::new(data.t, data.b, Some(aview1(&weights)))?;
-            let fits = match Fits::new(others, degree, is_rough) {
+            let fits = match Fits::new(others, degree) {
                 Err(Error::TooFewPoints { .. }) => return Ok(None),
                 fits => fits?,
             };

@@ -46,9 +46,23 @@ impl<T: Float> Td<T> {
     /// `self + a · factor`.
     #[inline(always)]
     pub(crate) fn add_scaled(self, a: Self, factor: T) -> Self {
-        let (high, middle) = (Dd::product(a.hi, factor), Dd::product(a.mid, factor));
+        self + a.lazy_scale(factor)
+    }
+
+    /// The `lazy_` methods do not carry. After k of them in a chain, |`mid`| ≤ k·u·M and
+    /// |`lo`| ≤ k²·u²·M, and the last errs by about 2k²·u³·M.
+    #[inline(always)]
+    pub(crate) fn lazy_scale(self, factor: T) -> Self {
+        let (high, middle) = (Dd::product(self.hi, factor), Dd::product(self.mid, factor));
         let mid = Dd::sum(middle.hi, high.lo);
-        self + Self { hi: high.hi, mid: mid.hi, lo: a.lo.mul_add(factor, middle.lo + mid.lo) }
+        Self { hi: high.hi, mid: mid.hi, lo: self.lo.mul_add(factor, middle.lo + mid.lo) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn lazy_add(self, other: Self) -> Self {
+        let (high, middle) = (Dd::sum(self.hi, other.hi), Dd::sum(self.mid, other.mid));
+        let mid = Dd::sum(middle.hi, high.lo);
+        Self { hi: high.hi, mid: mid.hi, lo: (self.lo + other.lo) + (middle.lo + mid.lo) }
     }
 
     /// A bound on the magnitude.
@@ -85,7 +99,7 @@ impl<T: Float> Td<T> {
 
     /// Moves into each part what has piled up in the next, without error.
     #[inline(always)]
-    fn carried(self) -> Self {
+    pub(crate) fn carried(self) -> Self {
         let high = Dd::sum(self.hi, self.mid);
         let low = Dd::sum(high.lo, self.lo);
         Self { hi: high.hi, mid: low.hi, lo: low.lo }
@@ -172,9 +186,7 @@ impl<T: Float> Add for Td<T> {
     type Output = Self;
     #[inline(always)]
     fn add(self, other: Self) -> Self {
-        let (high, middle) = (Dd::sum(self.hi, other.hi), Dd::sum(self.mid, other.mid));
-        let mid = Dd::sum(middle.hi, high.lo);
-        Self { hi: high.hi, mid: mid.hi, lo: (self.lo + other.lo) + (middle.lo + mid.lo) }.carried()
+        self.lazy_add(other).carried()
     }
 }
 

@@ -15,10 +15,13 @@ use super::horner::{from_centre, horner, value_bound};
 use crate::data::abscissae::Point;
 use crate::error::Result;
 use crate::number::{Dd, Doubles, Precise, WHOLE_TILES, Wide};
-use crate::runtime::memory;
+use crate::runtime::{memory, prefetch};
 
 /// Beyond this, the Hankel system of even the best points is too ill-conditioned for the bound.
 pub(crate) const MOST_UNKNOWNS: usize = 10;
+
+/// The series between those that are loaded and those that are fetched into the cache.
+const AHEAD: usize = 4 * WHOLE_TILES;
 
 /// The rows of the tables, for this many unknowns. Pickles hold them in this order.
 ///
@@ -197,7 +200,11 @@ impl Which<'_> {
         let row = table.row(field).to_slice().unwrap_or_default();
         match self {
             Self::Only(series) => L::splat(isa, row[series]),
-            Self::From(first) if first + L::COUNT <= row.len() => L::load(isa, &row[first..]),
+            Self::From(first) if first + L::COUNT <= row.len() => {
+                // There are more rows than the processor can follow by itself.
+                prefetch::now(row.get(first + AHEAD..first + AHEAD + L::COUNT).unwrap_or_default());
+                L::load(isa, &row[first..])
+            }
             _ => L::load(isa, &self.gathered(row, L::COUNT)),
         }
     }

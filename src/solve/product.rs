@@ -29,7 +29,13 @@ const TASK_SERIES: usize = 32 * WHOLE_TILES;
 const LEAST_RETRIED: usize = 3;
 
 /// Solves every pending series whose bounds meet the promise. One with a gap is left.
-pub(crate) fn solve(stack: &Stack, problem: &Problem, answers: &mut Answers) -> Result<()> {
+/// `has_cancelled` tells that double-double has been tried, so that 88 bits are no use.
+pub(crate) fn solve(
+    stack: &Stack,
+    problem: &Problem,
+    answers: &mut Answers,
+    has_cancelled: bool,
+) -> Result<()> {
     stack.with_rows(&[], problem.nan_policy(), |points| {
         let Some(map) = Map::new(points, problem, answers.power_form.as_ref())? else {
             return Ok(());
@@ -41,8 +47,8 @@ pub(crate) fn solve(stack: &Stack, problem: &Problem, answers: &mut Answers) -> 
         let size = pending.len().div_ceil(tasks + usize::from(tasks > 1) * (tasks % 2));
         let work = |series: &[usize]| {
             let mut zeros = Zeros::new(points, problem);
-            let mut all = vec![Solved::new(stack, &map, series, false, &mut zeros)?];
-            if all[0].doubtful.len() >= LEAST_RETRIED {
+            let mut all = vec![Solved::new(stack, &map, series, has_cancelled, &mut zeros)?];
+            if !has_cancelled && all[0].doubtful.len() >= LEAST_RETRIED {
                 let doubtful = std::mem::take(&mut all[0].doubtful);
                 all.push(Solved::new(stack, &map, &doubtful, true, &mut zeros)?);
             }
@@ -104,12 +110,12 @@ impl Solved {
 
     fn enter(self, map: &Map, count: usize, answers: &mut Answers) -> Result<()> {
         let Self { found, places, part, doubtful, hopeless } = self;
+        let runs: Vec<_> = places.chunk_by(|a, b| (a.0 + 1, a.1 + 1) == *b).collect();
         let copy = |from: ndarray::ArrayView2<f64>, table: &mut Array2<f64>| {
-            for (mut row, from) in table.outer_iter_mut().zip(from.outer_iter()) {
-                for run in places.chunk_by(|a, b| (a.0 + 1, a.1 + 1) == *b) {
-                    let (column, series) = run[0];
-                    let from = from.slice(s![column..column + run.len()]);
-                    row.slice_mut(s![series..series + run.len()]).assign(&from);
+            for (row, from) in table.outer_iter_mut().zip(from.outer_iter()) {
+                let (Some(row), Some(from)) = (row.into_slice(), from.to_slice()) else { continue };
+                for run in &runs {
+                    row[run[0].1..][..run.len()].copy_from_slice(&from[run[0].0..][..run.len()]);
                 }
             }
         };

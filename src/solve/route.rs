@@ -23,7 +23,7 @@ const MANY_UNKNOWNS: usize = 8;
 /// If the product leaves more than one series in so many, the power sums take them all.
 const FEW_LEFT: usize = 32;
 /// Up to this many points times unknowns, triple-doubles are quicker than the anchors.
-const FEW_TERMS: usize = 1 << 12;
+const FEW_TERMS: usize = 1 << 14;
 
 pub(crate) fn solve(collection: Collection, problem: &Problem) -> Result<Assessed<Answers>> {
     let (count, goal) = (collection.count(), problem.goal);
@@ -39,7 +39,7 @@ pub(crate) fn solve(collection: Collection, problem: &Problem) -> Result<Assesse
         && (stack.rows() > power_sums::SHORT || problem.unknowns >= MANY_UNKNOWNS)
         && !stack.has_gaps(0, problem.nan_policy())
     {
-        product::solve(stack, problem, leading.insert(all_pending(collection, problem)?))?;
+        product::solve(stack, problem, leading.insert(all_pending(collection, problem)?), false)?;
     }
     let mut answers = match leading {
         Some(answers) if answers.unsolved.pending.len() <= count / FEW_LEFT => answers,
@@ -48,7 +48,7 @@ pub(crate) fn solve(collection: Collection, problem: &Problem) -> Result<Assesse
             let mut answers = first(collection, problem)?;
             if let Some(stack) = shared.filter(|_| answers.unsolved.pending.len() >= LEAST_PRODUCT)
             {
-                product::solve(stack, problem, &mut answers)?;
+                product::solve(stack, problem, &mut answers, suits_power_sums)?;
             }
             answers
         }

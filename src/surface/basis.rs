@@ -66,6 +66,8 @@ impl Degree {
 pub(crate) struct Basis {
     #[cfg_attr(feature = "serde", serde(deserialize_with = "checked_degree"))]
     pub(super) degree: Degree,
+    /// Of the ranges of x and y, about which data may be symmetric.
+    pub(super) middle: [f64; 2],
     pub(super) centre: [f64; 2],
     pub(super) scale: [f64; 2],
     pub(super) per_datum: f64,
@@ -75,14 +77,22 @@ pub(crate) struct Basis {
 impl Basis {
     /// For the least and the greatest of x, y, z and w.
     pub(super) fn new(degree: Degree, ranges: &[[f64; 2]; 4]) -> Self {
-        let centre = [0, 1].map(|axis| ranges[axis][0].midpoint(ranges[axis][1]));
         let scale = |[least, greatest]: [f64; 2], centre: f64| {
             // A point may exceed its double by half an ulp.
             let radius = (greatest - centre).max(centre - least) + centre.abs() * f64::EPSILON;
             if radius > 0.0 { normaliser(radius.into()) } else { 1.0 }
         };
+        let middle = [0, 1].map(|axis| ranges[axis][0].midpoint(ranges[axis][1]));
+        // The distances from a round number are usually doubles, which are quicker to multiply by.
+        let centre = [0, 1].map(|axis| {
+            let fineness = 16.0 * scale(ranges[axis], middle[axis]);
+            Some((middle[axis] * fineness).round() / fineness)
+                .filter(|c| c.is_finite())
+                .unwrap_or(middle[axis])
+        });
         Self {
             degree,
+            middle,
             centre,
             scale: [0, 1].map(|axis| scale(ranges[axis], centre[axis])),
             per_datum: scale(ranges[2], 0.0),

@@ -9,7 +9,7 @@ use crate::data::source::{Element, RowSet, Source};
 use crate::data::stack::{NanPolicy, Stack};
 use crate::error::{Error, Result, require};
 use crate::number::{Dd, Doubles};
-use crate::runtime::{interrupt, memory};
+use crate::runtime::{interrupt, isa, memory};
 
 /// The entries that are read at a time, in whole vectors of every instruction set.
 const PIECE: usize = 1024;
@@ -246,13 +246,30 @@ impl<'a> Piece<'a> {
             None => {}
         }
         weights[length..whole].fill(0.0);
-        for i in (0..whole).filter(|_| stack.mask.is_some()) {
-            (z[i], weights[i]) = if mask[i] == 0.0 { (z[i], weights[i]) } else { (f64::NAN, 0.0) };
-        }
-        for i in (0..whole).filter(|_| *nan_policy == NanPolicy::Omit) {
-            let is_missing = x[i].is_nan() | y[i].is_nan() | z[i].is_nan() | weights[i].is_nan();
-            weights[i] = if is_missing { 0.0 } else { weights[i] };
-        }
+        isa::with_fused_multiply_add(
+            #[inline(always)]
+            || {
+                if stack.mask.is_some() {
+                    for ((z, weight), &mask) in z[..whole].iter_mut().zip(&mut *weights).zip(&*mask)
+                    {
+                        // As bits, since a choice would be compiled to a branch.
+                        let hidden = u64::from(mask != 0.0).wrapping_neg();
+                        *z = f64::from_bits(z.to_bits() | hidden);
+                        *weight = f64::from_bits(weight.to_bits() & !hidden);
+                    }
+                }
+                if *nan_policy == NanPolicy::Omit {
+                    for (weight, ((x, y), z)) in
+                        weights[..whole].iter_mut().zip(x.iter().zip(&*y).zip(&*z))
+                    {
+                        let is_missing = x.is_nan() | y.is_nan() | z.is_nan() | weight.is_nan();
+                        *weight = f64::from_bits(
+                            weight.to_bits() & !u64::from(is_missing).wrapping_neg(),
+                        );
+                    }
+                }
+            },
+        );
         Ok(true)
     }
 

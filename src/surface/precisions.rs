@@ -61,7 +61,7 @@ impl Precisions {
             && (0..=terms.len()).all(|k| {
                 entry(&basis, &terms, &found.sums, [k, k]).to_wide() > LEAST_DIAGONAL.into()
             });
-        let rough = is_in_range.then_some((found.sums, found.additions));
+        let rough = is_in_range.then_some((found.sums, found.roundings));
         let mut all = Self {
             basis,
             rough,

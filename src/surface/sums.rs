@@ -1,12 +1,15 @@
 //! The passes over a surface's points. Their results add up, wherever the points are.
 
-use super::basis::{Basis, MOST_DEGREE};
+use super::basis::Basis;
 use super::points::{Piece, Points, Row, VECTORS, WEIGHT, Z, coordinates};
 use crate::data::abscissae::Point;
 use crate::data::stack::NanPolicy;
 use crate::error::Result;
 use crate::number::{Big, Dd, Doubles, InDoubles, Td, in_doubles, step};
 use crate::runtime::{float_mode, interrupt, memory, threads};
+
+/// A sum in triple-double is carried once in so many additions.
+const UNCARRIED: usize = 8;
 
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) enum Request {
@@ -32,8 +35,8 @@ pub(crate) struct Summary {
     pub(super) rows: Vec<Row>,
     /// In the order of [`Basis::place`].
     pub(super) sums: Vec<Big>,
-    /// The most rounded additions that any term went through.
-    pub(super) additions: usize,
+    /// Their error, in those of one operation in triple-double.
+    pub(super) roundings: usize,
 }
 
 impl Summary {
@@ -43,7 +46,7 @@ impl Summary {
         ranges: [[f64::INFINITY, f64::NEG_INFINITY]; 4],
         rows: Vec::new(),
         sums: Vec::new(),
-        additions: 0,
+        roundings: 0,
     };
 
     pub(crate) fn add(&mut self, other: Self) -> Result<()> {
@@ -53,7 +56,7 @@ impl Summary {
         }
         self.sums.resize(self.sums.len().max(other.sums.len()), Big::ZERO);
         self.sums.iter_mut().zip(&other.sums).for_each(|(own, other)| *own += other);
-        self.additions = self.additions.max(other.additions);
+        self.roundings = self.roundings.max(other.roundings);
         memory::append(&mut self.rows, other.rows)
     }
 }
@@ -136,55 +139,50 @@ impl InDoubles for Survey<'_> {
 
 /// What the sums are taken in.
 trait Number: Clone {
+    type Variable;
     type Datum;
 
-    fn times(&self, other: &Self) -> Self;
-    fn add(&mut self, other: &Self);
-    fn add_product(&mut self, a: &Self, b: &Self);
-    fn add_scaled(&mut self, a: &Self, datum: &Self::Datum);
+    fn times(&self, variable: &Self::Variable) -> Self;
+    fn scaled(&self, datum: &Self::Datum) -> Self;
+    fn add(&mut self, other: &Self, carries: bool);
 }
 
 impl<L: Doubles> Number for Td<L> {
+    /// With whether it is a plain double, as it usually is.
+    type Variable = (Self, bool);
     type Datum = L;
 
     #[inline(always)]
-    fn times(&self, other: &Self) -> Self {
-        *self * *other
+    fn times(&self, &(variable, is_double): &(Self, bool)) -> Self {
+        if is_double { self.lazy_scale(variable.hi) } else { *self * variable }
     }
 
     #[inline(always)]
-    fn add(&mut self, other: &Self) {
-        *self = *self + *other;
+    fn scaled(&self, datum: &L) -> Self {
+        self.lazy_scale(*datum)
     }
 
     #[inline(always)]
-    fn add_product(&mut self, a: &Self, b: &Self) {
-        *self = Td::add_product(*self, *a, *b);
-    }
-
-    #[inline(always)]
-    fn add_scaled(&mut self, a: &Self, datum: &L) {
-        *self = Td::add_scaled(*self, *a, *datum);
+    fn add(&mut self, other: &Self, carries: bool) {
+        let sum = self.lazy_add(*other);
+        *self = if carries { sum.carried() } else { sum };
     }
 }
 
 impl Number for Big {
+    type Variable = Self;
     type Datum = Self;
 
-    fn times(&self, other: &Self) -> Self {
-        self * other
+    fn times(&self, variable: &Self) -> Self {
+        self * variable
     }
 
-    fn add(&mut self, other: &Self) {
+    fn scaled(&self, datum: &Self) -> Self {
+        self * datum
+    }
+
+    fn add(&mut self, other: &Self, _: bool) {
         *self += other;
-    }
-
-    fn add_product(&mut self, a: &Self, b: &Self) {
-        *self += &(a * b);
-    }
-
-    fn add_scaled(&mut self, a: &Self, datum: &Self) {
-        self.add_product(a, datum);
     }
 }
 
@@ -193,10 +191,12 @@ impl Number for Big {
 struct Sums<'a, T> {
     basis: &'a Basis,
     inner: usize,
-    zero: T,
     /// For the powers 0, 1 and 2 of z.
     run: [Vec<T>; 3],
     totals: Vec<T>,
+    /// The points in this run, and the runs that have ended.
+    length: usize,
+    runs: usize,
 }
 
 impl<'a, T: Number> Sums<'a, T> {
@@ -204,43 +204,44 @@ impl<'a, T: Number> Sums<'a, T> {
     fn new(basis: &'a Basis, inner: usize, zero: T) -> Self {
         let run =
             [2, 1, 0].map(|factors| vec![zero.clone(); basis.degree.powers(factors, inner, 0)]);
-        Self { basis, inner, run, totals: vec![zero.clone(); basis.sum_count()], zero }
+        Self { basis, inner, run, totals: vec![zero; basis.sum_count()], length: 0, runs: 0 }
     }
 
-    /// Takes in a point, given w² and w²·z.
+    /// Takes in a point, given w².
     #[inline(always)]
-    fn add(&mut self, variable: &T, square: T, weighted: &T, z: &T::Datum) {
-        let ([moments, of_data, of_squares], mut power) = (&mut self.run, square);
-        of_squares[0].add_scaled(weighted, z);
-        moments[0].add(&power);
-        of_data[0].add(weighted);
-        for (i, moment) in moments.iter_mut().enumerate().skip(1) {
-            power = power.times(variable);
-            moment.add(&power);
-            if let Some(sum) = of_data.get_mut(i) {
-                sum.add_scaled(&power, z);
+    fn add(&mut self, variable: &T::Variable, square: T, z: &T::Datum) {
+        let (is_first, carries) = (self.length == 0, (self.length + 1).is_multiple_of(UNCARRIED));
+        let mut weighted = square;
+        for (k, sums) in self.run.iter_mut().enumerate() {
+            if k > 0 {
+                weighted = weighted.scaled(z);
+            }
+            let mut term = weighted.clone();
+            for (i, sum) in sums.iter_mut().enumerate() {
+                if i > 0 {
+                    term = term.times(variable);
+                }
+                if is_first { sum.clone_from(&term) } else { sum.add(&term, carries) }
             }
         }
+        self.length += 1;
     }
 
     /// Ends a run, whose outer variable has this value.
     #[inline(always)]
-    fn end_run(&mut self, outer: &T, one: T) {
-        let (degree, mut power) = (self.basis.degree, one);
-        for j in 0..degree.powers(2, 1 - self.inner, 0) {
-            for (k, sums) in self.run.iter().enumerate() {
-                if j < degree.powers(2 - k, 1 - self.inner, 0) {
-                    for (i, sum) in sums[..degree.powers(2 - k, self.inner, j)].iter().enumerate() {
-                        let place =
-                            self.basis.place(k, if self.inner == 0 { [i, j] } else { [j, i] });
-                        self.totals[place].add_product(sum, &power);
+    fn end_run(&mut self, outer: &T::Variable) {
+        (self.length, self.runs) = (0, self.runs + 1);
+        for (k, sums) in self.run.iter().enumerate() {
+            for (i, sum) in sums.iter().enumerate() {
+                let mut term = sum.clone();
+                for j in 0..self.basis.degree.powers(2 - k, 1 - self.inner, i) {
+                    if j > 0 {
+                        term = term.times(outer);
                     }
+                    let place = self.basis.place(k, if self.inner == 0 { [i, j] } else { [j, i] });
+                    self.totals[place].add(&term, self.runs.is_multiple_of(UNCARRIED));
                 }
             }
-            power = power.times(outer);
-        }
-        for sums in &mut self.run {
-            sums.fill(self.zero.clone());
         }
     }
 }
@@ -252,57 +253,37 @@ impl InDoubles for Summation<'_> {
 
     #[inline(always)]
     fn run<L: Doubles>(self, isa: L::Isa) -> Self::Output {
-        let Self(mut piece, basis, has_low) = self;
-        let (zero, nothing, one) =
-            (L::splat(isa, 0.0), Td::<L>::splat(isa, Td::ZERO), Td::splat(isa, Td::ONE));
-        let mut has_more = piece.advance()?;
-        let inner = piece.inner_axis();
-        let (mut sums, mut outer) =
-            (Sums::new(basis, inner, nothing), piece.coordinate::<L>(isa, 1 - inner, 0));
-        let (mut runs, mut length, mut longest) = (1, 0, 0);
+        let (Self(mut piece, basis, has_low), zero) = (self, L::splat(isa, 0.0));
+        let (mut has_more, inner, mut longest) = (piece.advance()?, piece.inner_axis(), 0);
+        let mut sums = Sums::new(basis, inner, Td::<L>::splat(isa, Td::ZERO));
+        let mut outer = piece.coordinate::<L>(isa, 1 - inner, 0);
         while has_more {
             for first in (0..piece.length).step_by(L::COUNT) {
                 let next = piece.coordinate::<L>(isa, 1 - inner, first);
-                if next.mismatch(outer).total() != 0.0 {
+                if sums.length > 0 && next.mismatch(outer).total() != 0.0 {
                     step!(isa, {
-                        sums.end_run(
-                            &tamed(isa, basis.variable(isa, 1 - inner, outer, has_low)),
-                            one,
-                        )
+                        sums.end_run(&tamed(isa, basis.variable(isa, 1 - inner, outer, has_low)))
                     });
-                    (outer, runs, length) = (next, runs + 1, 0);
                 }
-                step!(isa, {
-                    let variable =
-                        basis.variable(isa, inner, piece.coordinate(isa, inner, first), has_low);
-                    let weight = piece.load::<L>(isa, WEIGHT, first).times(isa, basis.per_weight);
-                    let z = weight.choose(
-                        isa,
-                        piece.load::<L>(isa, Z, first).times(isa, basis.per_datum),
-                        zero,
-                    );
-                    let square = Td::from_pair(isa, Dd::product(weight, weight));
-                    sums.add(
-                        &tamed(isa, variable),
-                        square,
-                        &Td::add_scaled(nothing, square, z),
-                        &z,
-                    );
-                });
-                (length, longest) = (length + 1, usize::max(longest, length + 1));
+                outer = next;
+                let variable =
+                    basis.variable(isa, inner, piece.coordinate(isa, inner, first), has_low);
+                let weight = piece.load::<L>(isa, WEIGHT, first).times(isa, basis.per_weight);
+                let z = piece.load::<L>(isa, Z, first).times(isa, basis.per_datum);
+                let square = Td::from_pair(isa, Dd::product(weight, weight));
+                sums.add(&tamed(isa, variable), square, &weight.choose(isa, z, zero));
+                longest = longest.max(sums.length);
             }
             has_more = piece.advance()?;
         }
-        step!(isa, {
-            sums.end_run(&tamed(isa, basis.variable(isa, 1 - inner, outer, has_low)), one)
-        });
-        let mut summary = Summary {
-            additions: longest + runs + L::COUNT + 4 * MOST_DEGREE + 4,
-            ..Summary::EMPTY
-        };
+        step!(isa, { sums.end_run(&tamed(isa, basis.variable(isa, 1 - inner, outer, has_low))) });
+        // An addition that does not carry counts twice, and a chain of k lazy steps k² times.
+        let chain = 2 * basis.degree.each().iter().sum::<usize>() + UNCARRIED + 4;
+        let roundings = 2 * (longest + sums.runs) + L::COUNT + chain * chain;
+        let mut summary = Summary { roundings, ..Summary::EMPTY };
         for sum in sums.totals {
-            let Td { hi, mid, lo } =
-                if sum.magnitude().total() == 0.0 { Td::ZERO } else { sum.total() };
+            let is_unused = sum.magnitude().total() == 0.0;
+            let Td { hi, mid, lo } = if is_unused { Td::ZERO } else { sum.carried().total() };
             summary.sums.push(Big::from(hi) + &mid.into() + &lo.into());
         }
         Ok(summary)
@@ -311,15 +292,12 @@ impl InDoubles for Summation<'_> {
 
 /// Only a point of weight zero can lie outside the ranges. It must not overflow.
 #[inline(always)]
-fn tamed<L: Doubles>(isa: L::Isa, variable: Td<L>) -> Td<L> {
-    let (zero, most, size) =
-        (L::splat(isa, 0.0), L::splat(isa, 8.0), variable.hi.abs() + variable.lo.abs());
-    let Td { hi, mid, lo } = variable;
-    Td {
-        hi: most.if_greater(size, hi, zero),
-        mid: most.if_greater(size, mid, zero),
-        lo: most.if_greater(size, lo, zero),
-    }
+fn tamed<L: Doubles>(isa: L::Isa, variable: Td<L>) -> (Td<L>, bool) {
+    let (zero, most, size) = (L::splat(isa, 0.0), L::splat(isa, 8.0), variable.magnitude());
+    let (hi, mid) =
+        (most.if_greater(size, variable.hi, zero), most.if_greater(size, variable.mid, zero));
+    let lo = most.if_greater(size, variable.lo, zero);
+    (Td { hi, mid, lo }, (mid.abs() + lo.abs()).total() == 0.0)
 }
 
 /// The sums for points of positive weight, in exact arithmetic.
@@ -335,11 +313,9 @@ pub(super) fn exactly(basis: &Basis, rows: &[Row]) -> Result<Vec<Big>> {
             interrupt::check_round(round)?;
             let (z, weight) =
                 (&Big::from(row[Z]) * &per_datum, &Big::from(row[WEIGHT]) * &per_weight);
-            let square = &weight * &weight;
-            let weighted = &square * &z;
-            sums.add(&basis.exact_variable(inner, coordinates(row)[inner]), square, &weighted, &z);
+            sums.add(&basis.exact_variable(inner, coordinates(row)[inner]), &weight * &weight, &z);
         }
-        sums.end_run(&basis.exact_variable(1 - inner, outer(&run[0])), Big::ONE);
+        sums.end_run(&basis.exact_variable(1 - inner, outer(&run[0])));
     }
     Ok(sums.totals)
 }

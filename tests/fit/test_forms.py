@@ -48,7 +48,7 @@ def test_a_stored_fit_with_such_nodes():
     """The file holds `fit(BURST, NOISE, 6)` in format 2, with five nodes inside the burst."""
     p = pickle.loads((Path(__file__).parent / "burst_version_2.pickle").read_bytes())
     assert (p.nodes < 1).sum() == 5
-    covariance = p._core.covariance(None)[0].reshape(7, 7)
+    covariance = p.covariance(scaled=False)
     assert_statistics(p, covariance, ExactFit(BURST, NOISE, 7), BURST[::100])
 
 

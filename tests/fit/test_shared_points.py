@@ -1,7 +1,5 @@
 """The matrix product for shared points, and the triple-doubles for results that cancel."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -18,8 +16,6 @@ NOISE = np.random.default_rng(0).standard_normal((700, 60))
 def test_every_amount_of_cancellation(isa):
     first = {"avx512": 12, "avx2": 20, "portable": 28}[isa]
     code = f"""
-        import sys
-        sys.path.append({str(Path(__file__).parents[1])!r})
         from support.shared_points import faults
         print([line for seed in range({first}, {first + 8}) for line in faults(seed)])
     """

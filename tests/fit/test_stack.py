@@ -263,7 +263,7 @@ def test_a_damaged_pickle_is_refused_or_harmless():
             damaged[position] = value
             try:
                 p.__setstate__(state | {"stack": damaged.tobytes()})
-                p._core.evaluate(np.array([1e200, 2]))
+                p._core.evaluate((np.array([1e200, 2]), False, None))
             except (ValueError, OverflowError, MemoryError):
                 refused += 1
     assert refused > 10

@@ -75,7 +75,10 @@ def assert_close(computed, truth, size):
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(
     ("m", "degree", "count"),
-    [(9, 0, 60), (10, 1, 200), (12, 2, 150), (40, 3, 100), (70, 6, 30), (20, 9, 20), (600, 2, 16)],
+    [
+        *[(9, 0, 60), (10, 1, 200), (12, 2, 150), (40, 3, 100), (70, 6, 30), (20, 9, 20)],
+        *[(15, 4, 16), (15, 5, 16), (20, 7, 16), (20, 8, 16), (600, 2, 16)],
+    ],
 )
 def test_every_series_keeps_the_promise(seed, m, degree, count):
     t, b, weights = mixed(np.random.default_rng([seed, m]), m, count)

@@ -146,6 +146,16 @@ def test_cross_validation_down_to_the_rounding_of_smooth_data():
     assert_allclose(cross_validate(t, np.exp(t), 14), expected, rtol=1e-9)
 
 
+@pytest.mark.parametrize("width", [1e-3, 1e-9])
+def test_cross_validation_of_clusters_without_noise(width):
+    rng = np.random.default_rng(0)
+    t, weights = np.arange(75) % 3 + width * rng.random(75), rng.uniform(1, 2, 75)
+    scores = cross_validate(t, np.exp(t), 25, weights=weights)
+    for degree in (0, 2, 3, 6, 10):
+        truth = exact.leave_one_out(t, np.exp(t), degree + 1, weights)
+        assert scores[degree] == pytest.approx(truth, rel=1e-9, abs=0)
+
+
 def test_cross_validation_of_many_points_on_a_polynomial():
     t = np.arange(20_000.0)
     scores = cross_validate(t, t**2 - 7 * t, 12)

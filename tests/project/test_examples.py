@@ -39,10 +39,23 @@ def test_error_against_degree(tmp_path):
 def test_trend_map(tmp_path):
     example = load("trend_map")
     example["draw"]().savefig(tmp_path / "picture.png")
-    years, images, truth = example["simulate"]()
-    slopes, errors = example["trends"](years, images)
-    assert (np.isnan(slopes) == (np.isfinite(images).sum(axis=0) < 2)).all()
-    assert 0.93 < np.mean((abs(slopes - truth) < 2 * errors)[np.isfinite(errors)]) < 0.96
+    images, truth = example["simulate"]()
+    found = images.ltp.trend("year")
+    assert (found.slope.isnull() == (images.count("year") < 2)).all()
+    assert 0.93 < (abs(found.slope - truth) < 2 * found.stderr).sum() / found.stderr.count() < 0.96
+
+
+def test_continuum():
+    example = load("continuum")
+    plain, clipped = (line.get_ydata() for line in example["draw"]().axes[0].lines)
+    truth = example["simulate"]()[2]
+    assert abs(clipped - truth).max() < 0.01 < 0.05 < abs(plain - truth).max()
+
+
+def test_sky():
+    example = load("sky")
+    background = example["draw"]().axes[1].images[0].get_array()
+    assert abs(background - example["simulate"]()[3]).max() < 1
 
 
 def test_smoothing(tmp_path):

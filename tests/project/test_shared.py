@@ -73,3 +73,14 @@ def test_real_series_on_raw_abscissae(name, degree):
     known = ~np.isnan(b)
     truth = Oracle(t[known], degree + 1).values(b[known], t)
     assert ulps(fit(t, b, degree, nan_policy="omit")(t), truth) <= 2
+
+
+def test_a_thermocouple_in_firmware():
+    """The figures in the guide."""
+    t, emf = np.loadtxt(SHARED / "data" / "its90_type_t.csv", delimiter=",", skiprows=1)[:271].T
+    p, errors = fit(t, emf, 14), []
+    for origin, unit in [(0, 1), (-135, 135)]:
+        s, single = np.float32((t - origin) / unit), np.float32(p.coefficients(origin, unit))
+        errors.append(abs(np.polynomial.polynomial.polyval(s, single) - p(t)).max())
+    assert errors == pytest.approx([0.012, 4e-7], rel=0.2)
+    np.testing.assert_allclose(p.inverse(p(t)), t, atol=1e-11)

@@ -37,11 +37,17 @@ def test_every_instruction_set(isa):
         pytest.skip(f"all other tests run on {isa}")
     if run("print(lt._core.INSTRUCTION_SET)", ISA=isa).strip() != isa:
         pytest.skip(f"this processor lacks {isa}")
-    tests = [
-        str(Path(__file__).parents[1] / name)
-        for name in ("nodes/test_lagrange.py", "polynomial/test_polynomial.py")
+    files = [
+        "nodes/test_lagrange",
+        "fit/test_stack_accuracy",
+        "polynomial/test_polynomial",
+        "polynomial/test_inverse",
     ]
-    chosen = "papers or (awkward and 30-9) or (larger and cluster) or many_right or evaluation"
+    tests = [str(Path(__file__).parents[1] / f"{name}.py") for name in files]
+    chosen = (
+        "papers or (awkward and 30-9) or (larger and cluster) or many_right or evaluation"
+        " or keeps_the_promise or (two_ulp and 0-1-)"
+    )
     assert " passed" in run(
         f"import pytest, sys; sys.exit(pytest.main({['-q', '-k', chosen, *tests]}))", ISA=isa
     )

@@ -7,11 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import astropy.units
+import cftime
 import numpy as np
 import pytest
 
 import lagrange_tp
-from lagrange_tp import LagrangePolynomial, factor, fit, tn
+from lagrange_tp import LagrangePolynomial, factor, fit, surface, tn
 from support.problems import draw
 
 
@@ -29,6 +30,7 @@ def stored_objects():
         fit(dates, columns, 2),
         lambda p: [p(dates), p.nodes, p.deriv()(dates), p.stderr(dates), p.dof],
     )
+    yield surface.fit(t, b, t * b, 2), lambda s: [s(t, 1), s.coefficients(), s.rss, s.stderr(t, 1)]
     yield factor(x, t, weights=weights), lambda qr: [qr.solve(b), qr.pinv()]
     yield tn.hilbert(3) @ tn.TNMatrix(np.diag([1e-310, 1e-300, 1e-300])), lambda a: [a.bd, a.cond()]
 
@@ -83,6 +85,25 @@ def test_pickles_of_format_version_2_still_open():
     assert stored["pascal(3)"].to_dense()[2].tolist() == [1, 3, 6]
 
 
+def test_pickles_of_format_version_3_still_open():
+    """As for version 1."""
+    stored = pickle.loads((Path(__file__).parents[1] / "version_3.pickle").read_bytes())
+    groups = stored["t + 1 and 2t in groups (a, 1) and (b, 2), with weights"]
+    assert (groups.group(("b", 2))(10), groups(10).tolist()) == (20, [11, 20])
+    with pytest.warns(lagrange_tp.AccuracyWarning, match="had weights"):
+        groups.interval(1, prediction=True)
+    stack = stored["j times t**11 for j < 9, at t = 0 to 13"]
+    assert (stack(2).tolist(), stack.dof) == ([2048 * j for j in range(9)], 2)
+    days = stored["k fitted to days from 2000-02-29 of the 360-day calendar"]
+    assert days(cftime.datetime(2000, 3, 1, calendar="360_day")) == 2
+    saddle = stored["1 + xy on a grid of 3 by 4, with x in km"]
+    assert (saddle(5000 * astropy.units.m, 2), saddle.rss, saddle.dof) == (11, 0, 6)
+    plane = stored["x + 2y + 3 ± 1 in a chequer, on a grid of 200 by 200"]
+    assert (plane.coefficients().tolist(), plane.rss) == ([[3, 2], [1, 0]], 40_000)
+    assert plane.stderr(99.5, 99.5, scaled=False) == pytest.approx(1 / 200, rel=1e-12)
+    assert stored["pascal(3)"].to_dense()[2].tolist() == [1, 3, 6]
+
+
 def test_pickles_that_cannot_be_read_say_so():
     state = fit([0, 1, 2], [1, 3, 4], 1).__getstate__()
     for change, text in [
@@ -96,6 +117,7 @@ def test_pickles_that_cannot_be_read_say_so():
 
 def test_pickles_name_only_public_paths():
     calls = [getattr(lagrange_tp, name) for name in lagrange_tp.__all__ if name != "tn"]
+    calls = [call for call in calls if call is not surface] + [surface.fit]
     assert b"lagrange_tp._" not in pickle.dumps([calls, [one for one, _ in stored_objects()]])
     # As earlier releases pickled a function.
     assert pickle.loads(b"clagrange_tp._detrend\ndetrend\n.") is lagrange_tp.detrend

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 
 from .. import _core, _run
 from .._bridge import NanPolicy, TooFew
-from .._errors import USUAL_NAMES, Explained, checked
-from .._input.arrays import ONE_COLUMN, Floats, count
+from .._errors import USUAL_NAMES, Explained
+from .._input.arrays import ONE_COLUMN, Floats, Layout, count
 from .._input.axis import NUMBERS
 from .._input.data import read_data, read_problem
 from .._input.nodes import NO_NODES, read_collocation
@@ -35,9 +35,9 @@ def fit(
     nearly zero through cancellation. It takes O(mN + N³) time and O(N²) memory, with
     N = deg + 1. Tight clusters beside spread data take O(mN²) time.
 
-    Each series of a stack gets the answer that it would get alone. Arrays of floats and integers
-    are read in place, in any layout. So are memory maps. Dask's arrays and Series, and those of
-    h5py, netCDF4 and zarr, are read chunk by chunk where they are.
+    A series has that accuracy in a stack too, though its last bits may differ from those that it
+    gets alone. Arrays of floats and integers are read in place, in any layout. So are memory maps.
+    Dask's arrays and Series, and those of h5py, netCDF4 and zarr, are read chunk by chunk.
 
     Parameters
     ----------
@@ -96,14 +96,16 @@ def fit(
     array([0., 7.])
     """
     problem = read_problem(count("deg", deg), nan_policy, too_few)
-    is_lone = (
+    is_simple = (
         groups is None and through is None and (axis is None or (type(axis) is int and not axis))
     )
-    if is_lone and (solved := _run.solve_vectors(problem, t, b, weights, USUAL_NAMES, False, True)):
-        fitted = Fit._from_core(NUMBERS, ONE_COLUMN, solved.fit, None)
+    if is_simple and (solved := _run.solve_small(problem, t, b, weights, USUAL_NAMES, False, True)):
+        layout = ONE_COLUMN if b.ndim == 1 else Layout(b.shape[1:], False)  # type: ignore[union-attr]
+        fitted = Fit._from_core(NUMBERS, layout, solved.fit, None)
         set_has_weights(fitted, weights is not None)
-        error = solved.estimate[0]
-        return fitted if error <= _core.TRUSTED_ERROR else checked((fitted, error), "the fit")
+        if solved.estimate[0] <= _core.TRUSTED_ERROR:
+            return fitted
+        return judged(fitted, solved.estimate, "the fit", layout, None)
     found = _run.solve(read_data(problem, t, b, weights, axis, groups, through), Wanted(fit=True))
     fitted = Fit._of(found, weights is not None)
     return judged(fitted, found.estimate, "the fit", found.layout, found.labels)

@@ -11,7 +11,7 @@ from .. import _run
 from .._bridge import NanPolicy, TooFew
 from .._core import TRUSTED_ERROR
 from .._errors import Names
-from .._input.arrays import ONE_COLUMN, Array, Floats, count
+from .._input.arrays import Array, Floats, Layout, count
 from .._input.axis import NUMBERS
 from .._input.data import Data, read_data, read_problem
 from .._input.through import Through
@@ -124,14 +124,15 @@ def polyfit(
         raise ValueError(f'cov is {cov!r}; it must be True, False or "unscaled"')
     problem = read_problem(count("deg", deg), nan_policy, too_few)
     more, is_scaled = bool(full or cov), bool(cov) and not full and cov != "unscaled"
-    is_lone = (
+    is_simple = (
         groups is None and through is None and (axis is None or (type(axis) is int and not axis))
     )
-    is_lone = is_lone and (w is None or not is_scaled)
-    if is_lone and (solved := _run.solve_vectors(problem, x, y, w, _NAMES, True, more)):
+    is_simple = is_simple and (w is None or not is_scaled)
+    if is_simple and (solved := _run.solve_small(problem, x, y, w, _NAMES, True, more)):
+        b: Any = y
         if not more and solved.estimate[0] <= TRUSTED_ERROR:
-            return solved.powers[:, 0]  # type: ignore[no-any-return]
-        data, found = None, Solution(*solved, NUMBERS, ONE_COLUMN, None, np.size(x), 0, False)
+            return solved.powers[:, 0] if b.ndim == 1 else solved.powers  # type: ignore[no-any-return]
+        data, found = None, Solution(*solved, NUMBERS, Layout.of("y", b), None, len(b), 0, False)
     else:
         data = read_data(problem, x, y, w, axis, groups, through, _NAMES)
         found = _run.solve(data, Wanted(powers=True, fit=more, idle=is_scaled))

@@ -101,7 +101,8 @@ class Reader(NamedTuple):
         first_row: int = 0,
     ) -> Block:
         names = self.names
-        t = np.arange(first_row, first_row + len(b), dtype=float) if t is None else t
+        # The core counts the rows itself.
+        t = np.broadcast_to(0.0, len(b)) if t is None else t
         (points, t_mask, measure), (values, mask, _) = read(names.t, t), read(names.b, b)
         rows, scales, weights_mask = len(points), None, None
         if weights is not None:
@@ -200,12 +201,13 @@ def is_plain(array: Array) -> bool:
     return bool(is_known and array.dtype.isnative and array.flags.aligned and array.size)
 
 
-def are_short_vectors(t: Any, b: Any, weights: Any) -> bool:
-    """Tell whether reading can be skipped, where it would take longer than the fit."""
+def are_small(t: Any, b: Any, weights: Any) -> bool:
+    """Tell whether reading can be skipped, where it would take about as long as the fit."""
     return (
         type(t) is type(b) is type(weights) is np.ndarray
-        and t.shape == b.shape == weights.shape == (t.size,)
-        and t.size < 2**14
+        and t.shape == b.shape[:1] == weights.shape == (t.size,)
+        and b.ndim < 3
+        and b.size < 2**17
         and is_readable(t)
         and is_readable(b)
         and (weights is t or is_readable(weights))

@@ -14,8 +14,8 @@ from .. import _core
 from .._bridge import Arrays, Problem, Solved, new
 from .._errors import EntryError, Names, ShortSeriesError
 from .._input import dask
-from .._input.arrays import ONE_COLUMN, are_native_vectors
-from .._input.block import Block, are_short_vectors
+from .._input.arrays import Layout, are_native_vectors
+from .._input.block import Block, are_small
 from .._input.data import Data, read_data
 from . import dask_rows, dask_series, memory, passes
 from .solution import Piece, Solution, Wanted, joined, settled
@@ -80,23 +80,23 @@ def solve(data: Data, wanted: Wanted) -> Solution:
     return settled(joined(pieces, data))
 
 
-def solve_vectors(
+def solve_small(
     problem: Problem, t: Any, b: Any, weights: Any, names: Names, powers: bool, fit: bool
 ) -> Solved | None:
-    """Fit one series if the core can take the arguments as they are.
+    """Fit one series or a few, if the core can take the arguments as they are.
 
     Reading them would take several times as long as a small fit does.
     """
     if not (
         (weights is None and are_native_vectors(t, b))
-        or are_short_vectors(t, b, t if weights is None else weights)
+        or are_small(t, b, t if weights is None else weights)
     ):
         return None
     try:
         arrays = new(Arrays, (t, None, b, weights, None, None))
         return new(Solved, _core.solve(arrays, problem, powers, fit))
     except (EntryError, ShortSeriesError):
-        with read_data(problem, t, b, weights, names=names).reader.wording(ONE_COLUMN):
+        with read_data(problem, t, b, weights, names=names).reader.wording(Layout.of(names.b, b)):
             raise
 
 

@@ -370,7 +370,8 @@ impl<'a, L: Doubles> Workspace<'a, L> {
                 let settled = doubtful * candidate.judge(isa, problem, (factors, nodes), baseline);
                 candidate.write(isa, output, Places { only: Some(settled.as_slice()), ..places });
                 doubtful = doubtful - settled;
-                if !any(&doubtful, places.count) {
+                // For shared points, the matrix product is the quicker next step.
+                if !any(&doubtful, places.count) || (shared.is_some() && !problem.goal.fit) {
                     break;
                 }
             }
