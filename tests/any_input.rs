@@ -2,10 +2,11 @@
 
 use lagrange_tp::ndarray::{Array, Array1, Array2, ArrayViewD, Axis, Dimension, s};
 use lagrange_tp::stack::{self, Options, Smoothing, Window};
+use lagrange_tp::surface::{self, Degree, Points};
 use lagrange_tp::{
-    Assessed, Error, Estimate, Factorization, Fits, FixedPoint, Groups, Interval,
-    LagrangePolynomial, Method, Model, NanPolicy, Result, SeriesKind, Stack, TnMatrix, TooFew,
-    collocation, cross_validate, fit, fit_through, leverage, lstsq, pinv, projection,
+    Assessed, At, Error, Estimate, Factorization, Fits, FixedPoint, Groups, Interval,
+    LagrangePolynomial, Method, Model, NanPolicy, Result, Robust, SeriesKind, Stack, TnMatrix,
+    TooFew, collocation, cross_validate, fit, fit_through, leverage, lstsq, pinv, projection,
 };
 use proptest::collection::vec;
 use proptest::num::f64 as floats;
@@ -107,6 +108,11 @@ fn series() -> impl Strategy<Value = Series> {
     })
 }
 
+fn rule() -> impl Strategy<Value = Robust> {
+    let usual = prop::sample::select(vec![Robust::clip(), Robust::huber(), Robust::bisquare()]);
+    (usual, number()).prop_map(|(rule, cut)| rule.cut(cut.abs()).most_rounds(3))
+}
+
 impl Series {
     /// Some rows of every series, without the groups.
     fn rows(&self, rows: std::ops::Range<usize>) -> Result<Stack<'_>> {
@@ -143,6 +149,16 @@ impl Series {
             self.check(assessed(fits.integrate(ends[0], ends[1])));
         }
         self.check(fits.rss());
+        self.check(assessed(fits.coefficients(at.sum(), 0.3)));
+        let (listed, within) = (At::listed(at.view(), &[0, 9]), at.first().map(|&end| [end, 1.0]));
+        for within in [None, within] {
+            let points = outcome(assessed(fits.inverse(At::shared(at.view()), within)));
+            assert!(points.iter().flat_map(|found| &found.table).all(|t| !t.is_infinite()));
+            let errors = outcome(assessed(fits.inverse_stderr(listed, within, None, false)));
+            assert!(!errors.iter().flat_map(|found| &found.table).any(|&error| error < 0.0));
+        }
+        let tails = outcome(assessed(fits.pvalue(listed, 1, true)));
+        assert!(tails.iter().flatten().all(|p| (0.0..=1.0).contains(p) || p.is_nan()));
         self.check(fits.stderr(at.view(), true));
         self.check(assessed(fits.covariance(false)));
         self.check(
@@ -327,6 +343,34 @@ proptest! {
         let some = series.rows(0..series.b.nrows().min(40)).unwrap();
         let found = outcome(assessed(stack::smooth(&some, series.degree, smoothing, series.options)));
         assert!(found.iter().flatten().all(|entry| !entry.is_infinite()));
+    }
+
+    #[test]
+    fn outliers(series in series(), rule in rule()) {
+        let model = Model::new(series.degree).nan_policy(series.options.nan_policy);
+        let some = series.rows(0..series.b.nrows().min(40)).unwrap();
+        let found = model.too_few(series.options.too_few).robust_weights(&some, &rule);
+        finite(assessed(found).map(|found| found.weights));
+    }
+
+    #[test]
+    fn surfaces(series in series(), rule in rule(), at in vector(2)) {
+        let rows = s![..series.b.nrows().min(6), ..];
+        let (x, z) = (series.t.slice(rows), series.b.slice(rows));
+        let points = Points::new(x, x.slice(s![..;-1, ..]), z).unwrap();
+        let points = match &series.weights {
+            Some(weights) => points.weighted(weights.slice(rows)).unwrap(),
+            None => points,
+        };
+        let degree = if series.degree > 12 { Degree::Total(series.degree) } else { Degree::Each(series.degree % 2, 1) };
+        finite(assessed(surface::robust_weights(&points, degree, &rule)).map(|found| found.weights));
+        if let Some(fitted) = outcome(surface::fit(&points, degree)) {
+            let at = at.mapv(|at| if at.is_nan() { 0.0 } else { at });
+            finite(estimated(fitted.evaluate(at.view(), at.view())));
+            finite(fitted.stderr(at.view(), at.view(), true));
+            finite(estimated(fitted.coefficients([at.sum(); 2], [0.3, at.product()])));
+            assert!(outcome(fitted.rss()).is_none_or(|rss| rss >= 0.0));
+        }
     }
 
     #[cfg(feature = "serde")]

@@ -25,7 +25,7 @@ from ._api.robust import Cut, Method, Scale, read_rule, warn_if_unsettled
 from ._api.stored import Stored
 from ._bridge import Cloud, NanPolicy, Rule
 from ._errors import checked, warn
-from ._input import dask, pairs
+from ._input import dask, dimensions, pairs
 from ._input.arrays import Array, Floats, count
 from ._input.axis import Axis
 from ._input.cloud import CloudReader, read_cloud
@@ -75,7 +75,8 @@ class Surface(Stored):
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Any:
         """Return the values, in the broadcast shape, in O(N) each or O(degree) on a grid.
 
-        NaN gives NaN, a mask is kept, and infinity raises `ValueError`.
+        NaN gives NaN, a mask is kept, and infinity raises `ValueError`. Two of xarray's arrays give
+        another, since only its labels can tell the order of its axes.
         """
         return self._at(x, y, self._core.values, "s(x, y)")
 
@@ -117,7 +118,8 @@ class Surface(Stored):
         reader, arrays = read_cloud({"x": x, "y": y}, axes=self._axes)
         shape = reader.shape
         with reader.read(arrays) as (at, mask):
-            return _masked(_vouched(ask(at), what).reshape(shape), mask)[()]
+            values = _masked(_vouched(ask(at), what).reshape(shape), mask)[()]
+        return dimensions.labelled(values, x, y)
 
     def _dump(self) -> dict[str, Any]:
         axes = [(dtype, origin, unit and tuple(unit)) for dtype, origin, unit in self._axes]

@@ -128,8 +128,9 @@ def test_rows_get_their_groups():
     np.testing.assert_allclose(p.stderr(T, groups=labels), each, rtol=1e-14)
     np.testing.assert_allclose(p.inverse(p(T, groups=labels), groups=labels), T, atol=1e-14)
     assert p.group("b").coefficients()[1] == polyfit(T[:20], (T + NOISE[:, 0])[:20], 1)[0]
-    with pytest.raises(KeyError, match="'c' is not among"):
-        p.group("c")
+    for label in ("c", None, ["a", "b"]):
+        with pytest.raises(KeyError, match="is not among"):
+            p.group(label)
 
 
 @pytest.mark.parametrize(
@@ -150,7 +151,8 @@ def test_labels_of_any_kind(labels, label):
 def test_dates_and_units():
     days, day = np.arange("2020-01-01", "2020-01-10", dtype="M8[D]"), np.timedelta64(1, "D")
     p = fit(days, np.arange(9.0) ** 2, 2)
-    assert p.coefficients(days[1], day).tolist() == [1, 2, 1]
+    for unit in (day, 24 * u.h):
+        assert p.coefficients(days[1], unit).tolist() == [1, 2, 1]
     assert p.coefficients().tolist() == p.convert().coef.tolist()
     assert p.inverse(2.25, (days[0], days[3])) == 1577836800 + 1.5 * 86400
     line = fit(days, NOISE[:9, 0], 1)

@@ -178,7 +178,8 @@ def test_many_small_allocations_do_not_abort_the_process():
                 resource.setrlimit(resource.RLIMIT_AS, (resource.RLIM_INFINITY,) * 2)
         print(*sorted(outcomes))
     """
-    assert run(code).strip() == "MemoryError result"
+    # A second thread would leave a reserved heap, in which all of this fits.
+    assert run(code, NUM_THREADS="1").strip() == "MemoryError result"
 
 
 def test_the_limit_on_the_number_of_nodes():

@@ -87,6 +87,8 @@ def test_any_layout_gives_the_same_fit():
         assert flat.shape == arguments[2].shape
         assert np.nansum(np.ma.masked_invalid(flat).filled(0) ** 2) == pytest.approx(truth.rss)
     assert (surface.detrend(X, Y, z, 3).mask == mask).all()
+    assert ((named - truth(named.x, named.y)) ** 2).sum() == pytest.approx(truth.rss)
+    assert surface.fit(X + 2**62, Y, X + Y, 1).coefficients((2**62, 0)).tolist() == [[0, 1], [1, 0]]
 
 
 @pytest.mark.parametrize("most", [2**22, 100])

@@ -361,7 +361,7 @@ class LagrangePolynomial(Stored):
         if first is not None:
             turns = ", ".join(f"{t:.15g}" for t in first[1])
             fault = f"turns at {turns}" if turns else "is constant"
-            remedy = "give within=(lo, hi) on which it is monotone"
+            remedy = "give within=(lo, hi) on which it is monotone" if turns else "check the data"
             if not self._layout.shape:
                 raise ValueError(f"p {fault}, so it has no one inverse; {remedy}")
             name = series_name(first[0], self._layout, self._labels)

@@ -89,6 +89,8 @@ def read_rule(method: Method, cut: Cut, scale: Scale, max_iter: int) -> Rule:
         raise ValueError(f'method is {method!r}; it must be "clip", "huber" or "bisquare"')
     if isinstance(scale, str) and scale not in ("mad", "std"):
         raise ValueError(f'scale is {scale!r}; it must be "mad", "std" or a positive number')
+    if not isinstance(scale, str) and read("scale", scale).measure is not None:
+        raise TypeError("scale is a quantity; give a bare number, in the unit of weights times b")
     if count("max_iter", max_iter) == 0:
         raise ValueError("max_iter is 0; give 1 or more")
     cuts = None

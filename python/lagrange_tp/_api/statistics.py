@@ -105,8 +105,9 @@ class Fit(LagrangePolynomial):
         >>> lagrange_tp.fit([0, 0, 1, 1], [1, 5, 3, 4], 1, groups=["b", "a", "b", "a"]).group("b")
         <Fit of degree 1 on [0.0, 1.0], rss 0, dof 0>
         """
-        found = places(self._labels, read_groups([label]).labels)
-        if not found.size or found[0] < 0:
+        wanted = read_groups([label])
+        is_one = self._labels is not None and len(wanted.codes) == len(wanted.labels) == 1
+        if not is_one or (found := places(self._labels, wanted.labels))[0] < 0:
             raise KeyError(f"{label!r} is not among the groups of this fit")
         return self[int(found[0])]
 

@@ -141,6 +141,9 @@ class Axis(NamedTuple):
         if is_time and array.dtype.kind == "V" and _dtype(given).kind == "m" and mask is None:
             days = sum(map(Fraction, clocks.parts(array)[:, 0]))
             return days * _tick(_dtype(given)) / _tick(np.dtype(self.dtype))
+        if is_time and array.dtype.kind in "iuf" and measure is not None and mask is None:
+            in_seconds = Axis(unit=Unit(measure.unit.library, "s", "s", 1.0)).length(name, given)
+            return in_seconds / _tick(np.dtype(self.dtype))
         if array.dtype.kind not in ("m" if is_time else "iufO"):
             wanted = "a duration, such as np.timedelta64(7, 'D')" if is_time else "a real number"
             raise TypeError(f"{name} must be {wanted}, not {array.dtype}")

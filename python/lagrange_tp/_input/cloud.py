@@ -11,7 +11,7 @@ import numpy as np
 from .._bridge import Arrays, Cloud, NanPolicy
 from .._errors import EntryError, Explained, Names
 from . import containers, dask, dimensions
-from .arrays import Array, Given, Layout, read, read_weights
+from .arrays import Array, Given, Layout, is_wide, read, read_weights
 from .axis import Axis
 from .block import is_readable, read_offsets
 from .data import open_argument
@@ -110,6 +110,6 @@ def read_cloud(
 
 def _axis(points: Given) -> Axis:
     array, mask, measure = points
-    if array.dtype.kind == "f":
+    if array.dtype.kind not in "MmO" and not is_wide(array):
         return Axis.of(Given(array.flat[:1], None, measure))
-    return Axis.of(points, None if mask is None else ~mask)
+    return Axis.of(Given(array.ravel(), None, measure), None if mask is None else ~mask.ravel())

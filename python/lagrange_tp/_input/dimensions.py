@@ -85,11 +85,7 @@ def rows_first(t: Any, b: Any) -> Any:
 
 def broadcast_by_name(arguments: dict[str, Any]) -> dict[str, Any]:
     """Give xarray's arrays the same dimensions: those of z first, and then any others in turn."""
-    named = {
-        name: value
-        for name, value in arguments.items()
-        if are_named(value) and hasattr(type(value), "expand_dims")
-    }
+    named = {name: value for name, value in arguments.items() if _can_expand(value)}
     order = sorted(named, key=lambda name: name != "z")
     whole = list(dict.fromkeys(each for name in order for each in named[name].dims))
     return arguments | {
@@ -98,3 +94,14 @@ def broadcast_by_name(arguments: dict[str, Any]) -> dict[str, Any]:
         )
         for name, value in named.items()
     }
+
+
+def labelled(values: Any, x: Any, y: Any) -> Any:
+    """Give values the labels of x and y, if those were broadcast by name."""
+    if not (_can_expand(x) and _can_expand(y)):
+        return values
+    return type(x)(values, {**x.coords, **y.coords}, tuple(dict.fromkeys(x.dims + y.dims)))
+
+
+def _can_expand(value: Any) -> bool:
+    return are_named(value) and hasattr(type(value), "expand_dims")
