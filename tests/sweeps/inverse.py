@@ -24,7 +24,7 @@ def outcomes(family, degree, seed):
     exact = ExactFit(t, b, degree + 1, weights).polynomial
     p = fit(t, np.c_[b, b], degree, weights=weights)
     low, high = p[1].nodes[[0, -1]]
-    turns = real_roots(exact.derivative())
+    turns = real_roots(slope := exact.derivative())
     if np.isclose(turns[:, None], [low, high], rtol=1e-15, atol=1e-11 * (high - low)).any():
         return
     points = np.r_[rng.choice(t, 4), low + (high - low) * rng.uniform(-2, 3, 4)]
@@ -44,7 +44,9 @@ def outcomes(family, degree, seed):
             truth = truth[(truth >= ends[0]) & (truth <= ends[1])]
             error = abs(own - truth[0]) if truth.size else 0 if np.isnan(own) else np.inf
             is_sharp = not truth.size or error <= 2 * np.spacing(abs(truth[0]))
-            assert error <= 1e-20 * (high - low) or is_sharp, (family, degree, seed, own, truth)
+            # What cancels has the absolute error of the stored values, over the slope.
+            stored = 0 if is_sharp else 1e-21 * abs(b).max() / double(slope(fraction(own)))
+            assert is_sharp or error <= abs(stored), (family, degree, seed, own, truth)
             yield "within 2 ulp" if is_sharp else "cancelled"
 
 
