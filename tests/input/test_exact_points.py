@@ -47,7 +47,7 @@ POINTS = {
     "mixed": lambda: np.array([0.5, 1.5, 2.5, *(2**60 + k for k in range(7))], object),
     "dates": lambda: np.datetime64("2020-01-01", "ns") + TWO_CLUSTERS,
     "durations": lambda: TWO_CLUSTERS.astype("m8[ns]"),
-    "long double": lambda: np.longdouble(2**53) + K / 4,
+    "long double": lambda: 2**53 + K.astype(np.longdouble) / 4,
 }
 KINDS = [pytest.param(k, marks=[needs_long_double] * (k == "long double")) for k in POINTS]
 

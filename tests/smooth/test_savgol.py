@@ -44,7 +44,9 @@ def test_agrees_with_scipy(mode):
             ]
             arguments = rng.normal(size=shape), window, deg, deriv, -0.5, axis, mode, 1.5
             theirs = signal.savgol_filter(*arguments)
-            np.testing.assert_allclose(savgol_filter(*arguments), theirs, atol=1e-10, strict=True)
+            ours = savgol_filter(*arguments)
+            assert (ours.shape, ours.dtype) == (theirs.shape, theirs.dtype)
+            np.testing.assert_allclose(ours, theirs, atol=1e-10)
 
 
 @pytest.mark.parametrize("mode", MODES)

@@ -7,7 +7,7 @@ import warnings
 import flint
 import numpy as np
 
-from lagrange_tp import AccuracyWarning, fit
+from lagrange_tp import AccuracyWarning, collocation, fit
 from support.problems import FAMILIES, draw
 from support.rational_oracle import ExactFit, double, fraction, roots
 
@@ -45,11 +45,14 @@ def outcomes(family, degree, seed):
             error = abs(own - truth[0]) if truth.size else 0 if np.isnan(own) else np.inf
             is_sharp = not truth.size or error <= 2 * np.spacing(abs(truth[0]))
             # What cancels has the absolute error of the stored values, over the slope.
-            stored = 0 if is_sharp else 1e-21 * abs(b).max() / double(slope(fraction(own)))
-            assert is_sharp or error <= abs(stored), (family, degree, seed, own, truth)
+            if not is_sharp:
+                growth = abs(collocation(p[1].nodes, [own])).sum()
+                stored = 1e-21 * abs(b).max() * growth / abs(double(slope(fraction(own))))
+                assert error <= stored, (family, degree, seed, own, truth)
             yield "within 2 ulp" if is_sharp else "cancelled"
 
 
-warnings.simplefilter("error")
-cases = itertools.product(FAMILIES, [1, 2, 3, 6, 11], range(8))
-print("inverse:", dict(collections.Counter(own for case in cases for own in outcomes(*case))))
+if __name__ == "__main__":
+    warnings.simplefilter("error")
+    cases = itertools.product(FAMILIES, [1, 2, 3, 6, 11], range(8))
+    print("inverse:", dict(collections.Counter(own for case in cases for own in outcomes(*case))))

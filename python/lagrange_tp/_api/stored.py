@@ -60,7 +60,7 @@ def _checksum(value: object, crc: int = 0) -> int:
 
 
 def dump_labels(labels: Any) -> Any:
-    """Return plain values, since NumPy 1.26.0 cannot open the pickles of NumPy 2.
+    """Return plain values, which the checksum can cover and any NumPy can open.
 
     An array or a scalar of NumPy's becomes a dictionary, which no label can be.
     """

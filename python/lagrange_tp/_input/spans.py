@@ -138,8 +138,8 @@ def _calendar(axis: Axis) -> str | None:
 def _first_days(first: int, last: int, calendar: str | None) -> Array:
     """Return where the months from one day to another begin. All count days from 1970."""
     if calendar is None:
-        start, end = np.array([first, last], "datetime64[D]").astype("datetime64[M]")
-        return np.arange(start, end + 1).astype("datetime64[D]").astype(np.int64)
+        start, end = np.array([first, last], "datetime64[D]").astype("datetime64[M]").astype(int)
+        return np.arange(start, end + 1).astype("M8[M]").astype("M8[D]").astype(np.int64)
     cftime, starts = importlib.import_module(clocks.CFTIME), []
     epoch, date = cftime.num2date([0, first], "days since 1970-01-01", calendar)
     while (start := ((date := date.replace(day=1)) - epoch).days) <= last:
