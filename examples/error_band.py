@@ -19,7 +19,7 @@ def draw():
     series = nile.load().data
     dates = series["year"].to_numpy(int).astype(str).astype("datetime64[D]")
     p = lagrange_tp.fit(dates, series["volume"], DEGREE)
-    days = np.arange(dates[0], dates[-1], 30)
+    days = np.arange(dates[0], dates[-1], np.timedelta64(30, "D"))
     curve, margin = p(days), 2 * p.stderr(days)
 
     figure = Figure(figsize=(8, 5), layout="constrained")
