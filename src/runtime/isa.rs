@@ -48,6 +48,16 @@ pub(crate) fn with_fused_multiply_add<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
+/// MinGW's own `fma`, which `f64::mul_add` calls, rounds more than once. That costs double-double
+/// its low part, so this one takes its place.
+#[cfg(all(windows, target_env = "gnu"))]
+#[allow(unsafe_code)]
+// SAFETY: it has the signature and the meaning that C gives this name.
+#[unsafe(no_mangle)]
+extern "C" fn fma(a: f64, b: f64, c: f64) -> f64 {
+    libm::fma(a, b, c)
+}
+
 /// Without this, a run that is meant for NEON could pass on the portable code alone.
 #[cfg(all(test, target_arch = "aarch64"))]
 #[test]
