@@ -3,8 +3,12 @@
 import itertools
 import time
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
 from scipy.signal import detrend
 
 import lagrange_tp
@@ -122,10 +126,30 @@ def named():
         row(name, degree, duration(own), f"{own / easy:.1f}", f"{peer / own:.1f}")
 
 
+def draw(ratios):
+    figure = Figure(figsize=(13, 7), layout="constrained")
+    grid = figure.subplots(len(COUNTS), len(KINDS), sharex=True, sharey=True)
+    colours = colormaps["RdBu"].with_extremes(bad="0.8")
+    for (i, j), axes in np.ndenumerate(grid):
+        cells = [
+            [ratios.get((KINDS[j], m, COUNTS[i], d), np.nan) for d in DEGREES] for m in LENGTHS
+        ]
+        image = axes.imshow(cells, colours, LogNorm(1 / 16, 16), aspect="auto", origin="lower")
+        axes.set_xticks(range(0, len(DEGREES), 3), DEGREES[::3])
+        axes.set_yticks(range(len(LENGTHS)), [f"{m:,}" for m in LENGTHS])
+        axes.set(title="" if i else KINDS[j], ylabel="" if j else f"points, {COUNTS[i]:,} series")
+    figure.supxlabel("degree")
+    bar = figure.colorbar(image, ax=grid, label="NumPy's time over ours", shrink=0.6, extend="both")
+    bar.set_ticks([1 / 16, 1 / 4, 1, 4, 16], labels=["1/16", "1/4", "1", "4", "16"])
+    return figure
+
+
 def run():
     named()
     ratios = sweep()
     table("The ten worst cells of the sweep", "data", "points", "series", "degree", "ratio")
     for cell in sorted(ratios, key=ratios.get)[:10]:
         row(*cell, f"{ratios[cell]:.2f}")
-    print(f"\n{sum(ratio < 1 for ratio in ratios.values())} of {len(ratios)} cells are below 1.")
+    draw(ratios).savefig(Path(__file__).parents[1] / "docs" / "cliffs.png", dpi=80)
+    print(f"\nThe median is {np.median(list(ratios.values())):.1f}.")
+    print(f"{sum(ratio < 1 for ratio in ratios.values())} of {len(ratios)} cells are below 1.")

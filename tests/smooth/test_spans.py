@@ -11,7 +11,9 @@ from lagrange_tp import AccuracyWarning, smooth
 from support.local_fits import assert_within_2_ulp, exact, fitted, rational
 
 # NumPy 2.5 deprecates durations without a unit, which some of these tests are about.
-pytestmark = pytest.mark.filterwarnings("error", "ignore:The 'generic' unit:DeprecationWarning:test_spans")
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore:The 'generic' unit:DeprecationWarning:test_spans"
+)
 
 
 def counts(t, span):
