@@ -34,7 +34,7 @@ def time_passes(points, degree):
 
     for _ in range(10):
         polynomial = _core.solve_chunks(timed_pass, 1, problem, False, True)[1]
-    return times | {"evaluation": best_times(lambda: polynomial.evaluate(t))[0]}
+    return times | {"evaluation": best_times(lambda: polynomial.evaluate((t, False, None)))[0]}
 
 
 def limits():

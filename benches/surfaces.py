@@ -25,6 +25,8 @@ def run():
         versus(
             f"{name} 1,000 × 1,000, degree {degree}", peer, partial(surface.fit, x, y, z, degree)
         )
+        if name == "masked":
+            versus("the same from `ogrid`", peer, partial(surface.fit, x[:1], y[:, :1], z, degree))
     for degree in (3, 5):
         s = surface.fit(x, y, noisy, degree)
         peer = partial(polynomial.polygrid2d, x[0], y[:, 0], s.coefficients())

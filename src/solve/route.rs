@@ -9,14 +9,14 @@ use super::nodal::Batch;
 use super::{batches, chebyshev, nodal, power_sums, product};
 use crate::data::collection::{Collection, Selection};
 use crate::data::observations::Observations;
-use crate::data::stack::NanPolicy;
+use crate::data::stack::{NanPolicy, Stack};
 use crate::error::Result;
 use crate::estimate::{Assessed, Estimate};
 use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::runtime::memory;
 
 /// The fewest series that pay for the matrix of a product: in place of the anchors, and in place
-/// of the power sums. It beats those on long series, and from this many unknowns on.
+/// of the other sums. It beats the power sums on long series, and from this many unknowns on.
 const LEAST_PRODUCT: usize = 8;
 const LEAST_LEADING_PRODUCT: usize = 24;
 const MANY_UNKNOWNS: usize = 8;
@@ -46,7 +46,12 @@ pub(crate) fn solve(collection: Collection, problem: &Problem) -> Result<Assesse
         _ => {
             let first = if suits_power_sums { power_sums::solve } else { all_pending };
             let mut answers = first(collection, problem)?;
-            if let Some(stack) = shared.filter(|_| answers.unsolved.pending.len() >= LEAST_PRODUCT)
+            let least = |stack: &Stack| match suits_triples(stack.rows(), problem) {
+                true => LEAST_LEADING_PRODUCT,
+                false => LEAST_PRODUCT,
+            };
+            if let Some(stack) =
+                shared.filter(|stack| answers.unsolved.pending.len() >= least(stack))
             {
                 product::solve(stack, problem, &mut answers, suits_power_sums)?;
             }
@@ -61,10 +66,14 @@ pub(crate) fn solve(collection: Collection, problem: &Problem) -> Result<Assesse
     Ok(assessed.map(|()| answers))
 }
 
+fn suits_triples(rows: usize, problem: &Problem) -> bool {
+    !problem.goal.fit && rows.saturating_mul(problem.unknowns) <= FEW_TERMS
+}
+
 /// The anchors take whatever is left, and go on to triple-doubles and to exact arithmetic where a
 /// result cancels. For the coefficients of short series, triple-doubles go first.
 fn solve_batch(rows: Observations, series: &[usize], problem: &Problem) -> Result<Estimate<Batch>> {
-    if !problem.goal.fit && rows.t.len() * problem.unknowns <= FEW_TERMS && !series.is_empty() {
+    if suits_triples(rows.t.len(), problem) && !series.is_empty() {
         let found = chebyshev::coefficients(rows, problem)?;
         if !found.row(0).iter().any(|value| value.is_nan()) {
             let value = Batch { coefficients: Some(found), part: None, has_stalled: false };
