@@ -1,5 +1,6 @@
 //! Least squares of a given degree. A [`model`] is fitted to a stack of series, and gives
-//! [`polynomials`] with their [`statistics`]. A [`single`] series is a stack of one.
+//! [`polynomials`] with their [`statistics`]. A [`single`] series is a stack of one. [`robust`]
+//! refits until the outliers have lost their weight.
 
 mod assembly;
 mod common_nodes;

@@ -55,6 +55,7 @@ use sums::{Pass, Request};
 const KEPT_POINTS: usize = 1 << 14;
 
 /// A least-squares polynomial in x and y. With the `serde` feature it can be stored.
+// Its fields, and those of its parts, are format 3 of the pickles.
 #[derive(Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Surface {

@@ -12,6 +12,8 @@
 //! | fit | a polynomial; dof; k wide rss; for each node a wide scale and a row of N: S is the rows over the scales |
 //! | the same, with fixed points | a fit; for each column, Σ (w·b)² less rss and that sum itself, both wide; for each node the low parts of its row. From version 2 on |
 //! | TN matrix | rows, columns; the wide entries of the decomposition, row by row |
+//!
+//! A surface is stored apart, from version 3 on: as postcard encodes the fields of its type, in order.
 
 pub(crate) mod stack;
 

@@ -96,7 +96,11 @@ pub(super) fn tabulate(
         threads::map_in_order(
             tasks,
             |(task, results)| {
-                in_doubles::<VECTORS, _>((&job, Piece::new(points, task, None, has_data)?, results))
+                in_doubles::<VECTORS, _>(Tabulation(
+                    &job,
+                    Piece::new(points, task, None, has_data)?,
+                    results,
+                ))
             },
             |error| {
                 relative_error = relative_error.max(error);
@@ -223,18 +227,19 @@ impl<L: Doubles> Line<L> {
     }
 }
 
-impl InDoubles for (&Job<'_>, Piece<'_>, &mut [f64]) {
-    /// The worst relative error.
-    type Output = Result<f64>;
+/// All of a job's polynomials, along the line that the lanes are on.
+struct Lines<'a, L> {
+    job: &'a Job<'a>,
+    basis: &'a Basis,
+    inner: usize,
+    outer: Dd<L>,
+    each: Vec<Line<L>>,
+}
 
+impl<'a, L: Doubles> Lines<'a, L> {
     #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) -> Result<f64> {
-        let (job, mut piece, mut results) = self;
-        let (basis, zero, nan) =
-            (&job.equations.basis, L::splat(isa, 0.0), L::splat(isa, f64::NAN));
-        let (has_low, mut worst, mut has_more) =
-            (job.points.has_low_parts(), 0.0f64, piece.advance()?);
-        let (inner, mut outer) = (piece.inner_axis(), widened(isa, nan));
+    fn new(isa: L::Isa, job: &'a Job, inner: usize) -> Self {
+        let (basis, zero) = (&job.equations.basis, L::splat(isa, 0.0));
         let count = basis.degree.powers(1, inner, 0);
         let blank = Line {
             coefficients: vec![Td::splat(isa, Td::ZERO); count],
@@ -242,87 +247,123 @@ impl InDoubles for (&Job<'_>, Piece<'_>, &mut [f64]) {
             rounded: vec![widened(isa, zero); count],
             rounded_bounds: vec![zero; count],
         };
-        let mut lines = vec![blank; job.polynomials.len()];
-        let (factor, floor) = match job.wanted {
-            Wanted::Values => (basis.per_datum.recip(), 0.0),
-            Wanted::Residuals { beside_data } => {
-                (-basis.per_datum.recip(), if beside_data { BESIDE_DATA } else { 0.0 })
+        let outer = widened(isa, L::splat(isa, f64::NAN));
+        Self { job, basis, inner, outer, each: vec![blank; job.polynomials.len()] }
+    }
+
+    #[inline(always)]
+    fn variable(&self, isa: L::Isa, axis: usize, t: Dd<L>) -> Td<L> {
+        self.basis.variable(isa, axis, t, self.job.points.has_low_parts())
+    }
+
+    /// The results at some points of a piece, which are NaN where a bound fails.
+    #[inline(always)]
+    fn at(&mut self, isa: L::Isa, piece: &Piece, first: usize) -> L {
+        let Self { job, basis, inner, .. } = *self;
+        let (t, outer) =
+            (piece.coordinate(isa, inner, first), piece.coordinate::<L>(isa, 1 - inner, first));
+        if outer.mismatch(self.outer).total() != 0.0 {
+            let v = self.variable(isa, 1 - inner, outer);
+            for (line, matrix) in self.each.iter_mut().zip(&job.polynomials) {
+                step!(isa, { line.move_to(isa, (basis, inner), matrix, v) });
             }
-            Wanted::Errors { noise } => ((noise * basis.per_weight.into()).to_f64(), 0.0),
-        };
-        let is_noiseless = matches!(job.wanted, Wanted::Errors { noise } if noise.is_zero());
+            self.outer = outer;
+        }
+        let u = from_centre(t, L::splat(isa, basis.centre[inner]));
+        let u = u.shifted(L::splat(isa, basis.scale[inner]));
+        let (datum, unit) =
+            (piece.load::<L>(isa, Z, first).times(isa, basis.per_datum), basis.per_datum.recip());
+        match job.wanted {
+            Wanted::Values => in_range(isa, self.excess(isa, (t, u), datum, 0.0), unit),
+            Wanted::Residuals { beside_data: false } => {
+                in_range(isa, self.excess(isa, (t, u), datum, 0.0), -unit)
+            }
+            Wanted::Residuals { beside_data: true } => {
+                let residual = self.excess(isa, (t, u), datum, BESIDE_DATA).times(isa, -unit);
+                // An infinity becomes NaN.
+                residual.times_plus(L::splat(isa, 0.0), residual)
+            }
+            Wanted::Errors { noise } if noise.is_zero() => self.norm(isa, u).times(isa, 0.0),
+            Wanted::Errors { noise } => {
+                in_range(isa, self.norm(isa, u), (noise * basis.per_weight.into()).to_f64())
+            }
+        }
+    }
+
+    /// The polynomial less a datum, if that has its last digit or its error is below `floor`.
+    #[inline(always)]
+    fn excess(&self, isa: L::Isa, (t, u): (Dd<L>, Dd<L>), datum: L, floor: f64) -> L {
+        let (value, bound) = self.each[0].at(isa, u);
+        let excess = value.lazy_add(widened(isa, -datum));
+        let rough = if_clear(isa, (excess.hi + excess.lo, bound), floor);
+        if (rough.equals(isa, rough) - datum.equals(isa, datum)).smallest() >= 0.0 {
+            return rough;
+        }
+        step!(isa, {
+            if_clear(
+                isa,
+                self.each[0].closely(isa, self.variable(isa, self.inner, t), datum),
+                floor,
+            )
+        })
+    }
+
+    /// The norm of the polynomials' values.
+    #[inline(always)]
+    fn norm(&self, isa: L::Isa, u: Dd<L>) -> L {
+        let (mut square, mut error) = (L::splat(isa, 0.0), L::splat(isa, 0.0));
+        for line in &self.each {
+            let (Dd { hi, lo }, bound) = line.at(isa, u);
+            (square, error) = (square + (hi + lo) * (hi + lo), error + bound);
+        }
+        let is_clear = square.sqrt().times(isa, OF_ERRORS).exceeds(isa, error);
+        (is_clear * square.is_moderate(isa, RESULT_RANGE)).choose(
+            isa,
+            square.sqrt(),
+            L::splat(isa, f64::NAN),
+        )
+    }
+}
+
+#[inline(always)]
+fn if_clear<L: Doubles>(isa: L::Isa, (value, bound): (L, L), floor: f64) -> L {
+    let allowed = value.abs().times(isa, LAST_DIGIT).max(L::splat(isa, floor));
+    allowed.if_greater(bound, value, L::splat(isa, f64::NAN))
+}
+
+/// The product, or NaN if it may have overflowed or underflowed.
+#[inline(always)]
+fn in_range<L: Doubles>(isa: L::Isa, value: L, factor: f64) -> L {
+    let product = value.times(isa, if factor.is_normal() { factor } else { f64::NAN });
+    product.abs().is_moderate(isa, 1000).choose(isa, product, L::splat(isa, f64::NAN))
+}
+
+/// One task of a job, and the place for its results.
+struct Tabulation<'a>(&'a Job<'a>, Piece<'a>, &'a mut [f64]);
+
+impl InDoubles for Tabulation<'_> {
+    /// The worst relative error.
+    type Output = Result<f64>;
+
+    #[inline(always)]
+    fn run<L: Doubles>(self, isa: L::Isa) -> Result<f64> {
+        let (Self(job, mut piece, mut results), zero) = (self, L::splat(isa, 0.0));
+        let (mut has_more, mut worst) = (piece.advance()?, 0.0f64);
+        let mut lines = Lines::<L>::new(isa, job, piece.inner_axis());
         while has_more && !job.gives_up.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
             let (target, mut poison) =
                 (results.split_off_mut(..piece.length).unwrap_or_default(), zero);
-            for first in (0..piece.length).step_by(L::COUNT) {
-                let (t, next) = (
-                    piece.coordinate::<L>(isa, inner, first),
-                    piece.coordinate(isa, 1 - inner, first),
-                );
-                if next.mismatch(outer).total() != 0.0 {
-                    outer = next;
-                    for (line, matrix) in lines.iter_mut().zip(&job.polynomials) {
-                        step!(isa, {
-                            line.move_to(
-                                isa,
-                                (basis, inner),
-                                matrix,
-                                basis.variable(isa, 1 - inner, outer, has_low),
-                            )
-                        });
-                    }
-                }
-                let u = from_centre(t, L::splat(isa, basis.centre[inner]))
-                    .shifted(L::splat(isa, basis.scale[inner]));
-                let (value, is_clear) = if let Wanted::Errors { .. } = job.wanted {
-                    let (mut variance, mut error) = (zero, zero);
-                    for line in &lines {
-                        let (value, bound) = line.at(isa, u);
-                        (variance, error) = (
-                            variance + (value.hi + value.lo) * (value.hi + value.lo),
-                            error + bound,
-                        );
-                    }
-                    let is_clear = variance.sqrt().times(isa, OF_ERRORS).exceeds(isa, error);
-                    (variance.sqrt(), is_clear * variance.is_moderate(isa, RESULT_RANGE))
-                } else {
-                    let datum = piece.load::<L>(isa, Z, first).times(isa, basis.per_datum);
-                    let (value, bound) = lines[0].at(isa, u);
-                    let miss = value.lazy_add(widened(isa, -datum));
-                    let (mut value, floor) = (miss.hi + miss.lo, L::splat(isa, floor));
-                    let mut is_clear =
-                        value.abs().times(isa, LAST_DIGIT).max(floor).exceeds(isa, bound);
-                    if (is_clear - datum.equals(isa, datum)).smallest() < 0.0 {
-                        let bound;
-                        (value, bound) = step!(isa, {
-                            lines[0].closely(isa, basis.variable(isa, inner, t, has_low), datum)
-                        });
-                        is_clear =
-                            value.abs().times(isa, LAST_DIGIT).max(floor).exceeds(isa, bound);
-                    }
-                    (value, is_clear)
-                };
-                let scaled = value.times(isa, factor);
-                let is_sound = if is_noiseless || floor > 0.0 {
-                    is_clear
-                } else {
-                    is_clear
-                        * scaled.abs().is_moderate(isa, 1000)
-                        * L::splat(isa, f64::from(factor.is_normal()))
-                };
-                let scaled = is_sound.choose(isa, scaled.times_plus(zero, scaled), nan);
-                poison = poison + scaled * zero;
-                match &mut target[first..] {
-                    rest if rest.len() >= L::COUNT => scaled.store(rest),
-                    rest => rest.copy_from_slice(&scaled.as_slice()[..piece.length - first]),
+            for (part, entries) in target.chunks_mut(L::COUNT).enumerate() {
+                let found = lines.at(isa, &piece, part * L::COUNT);
+                poison = found.times_plus(zero, poison);
+                match entries.len() {
+                    length if length == L::COUNT => found.store(entries),
+                    length => entries.copy_from_slice(&found.as_slice()[..length]),
                 }
             }
-            for (index, entry) in target.iter_mut().enumerate().take(if poison.total().is_nan() {
-                piece.length
-            } else {
-                0
-            }) {
-                if entry.is_nan() {
+            if poison.total().is_nan() {
+                for (index, entry) in target.iter_mut().enumerate().filter(|(_, own)| own.is_nan())
+                {
                     let found = job.slowly(&piece, index)?;
                     (*entry, worst) = (found.value, worst.max(found.relative_error));
                 }
