@@ -69,13 +69,14 @@ fn series_that_share_their_points_are_all_filtered() {
 /// Windows that grow with the series must not cost more for each row. The arguments of the
 /// functions are the row and the number of rows.
 fn assert_linear(
+    most_rows: f64,
     degree: usize,
     trailing: bool,
     window: fn(f64) -> Window,
     t: fn(f64, f64) -> f64,
     b: fn(f64, f64) -> f64,
 ) {
-    let [short, long] = [500.0, 3000.0].map(|rows| {
+    let [short, long] = [500.0, most_rows].map(|rows| {
         let [t, b] = [t, b].map(|of| Array1::range(0.0, rows, 1.0).mapv(|row| of(row, rows)));
         let stack = Stack::new(t.view(), b.view(), Axis(0)).unwrap();
         let smoothing = Smoothing { trailing, ..Smoothing::new(window(rows)) };
@@ -94,24 +95,25 @@ fn the_cost_is_linear_with_ties_missing_points_and_bursts() {
     let gap = |row: f64, rows: f64| if row.min(rows - row) < 20.0 { row } else { f64::NAN };
     let burst = |row: f64, rows: f64| row - 0.999 * (row - 0.51 * rows).clamp(0.0, 0.11 * rows);
     for trailing in [false, true] {
-        assert_linear(2, trailing, |_| Window::Span(3.0), days, noisy);
-        assert_linear(1, trailing, |rows| Window::Span(rows / 100.0), half_missing, noisy);
-        assert_linear(1, trailing, |rows| Window::Span(3.0 * rows), gap, noisy);
-        assert_linear(1, trailing, |_| Window::Span(8.0), burst, noisy);
+        // Up to some thousands of rows, these few windows leave lanes idle, which count too.
+        assert_linear(18_000.0, 2, trailing, |_| Window::Span(3.0), days, noisy);
+        assert_linear(3000.0, 1, trailing, |rows| Window::Span(rows / 100.0), half_missing, noisy);
+        assert_linear(3000.0, 1, trailing, |rows| Window::Span(3.0 * rows), gap, noisy);
+        assert_linear(3000.0, 1, trailing, |_| Window::Span(8.0), burst, noisy);
     }
 }
 
 #[test]
 fn the_cost_is_linear_in_long_windows() {
     let half = |rows| Window::Points(rows as usize / 2 + 1);
-    assert_linear(7, false, half, |row, _| row, |row, _| noise(row));
-    assert_linear(9, true, half, |row, _| row + 0.4 * noise(row), |row, _| noise(row));
+    assert_linear(3000.0, 7, false, half, |row, _| row, |row, _| noise(row));
+    assert_linear(3000.0, 9, true, half, |row, _| row + 0.4 * noise(row), |row, _| noise(row));
     // No bound holds at this scale, so every window is solved by itself.
-    assert_linear(8, true, half, |row, _| row, |row, _| 1e-300 * noise(row));
+    assert_linear(3000.0, 8, true, half, |row, _| row, |row, _| 1e-300 * noise(row));
     // The fit is the same from window to window, though two rows are not on it.
     let blip =
         |row, rows| 1e-300 * (f64::from(row == rows / 2.0) - f64::from(row == rows / 2.0 + 1.0));
-    assert_linear(0, false, half, |row, _| row, blip);
+    assert_linear(3000.0, 0, false, half, |row, _| row, blip);
 }
 
 #[test]
