@@ -69,7 +69,7 @@ pub struct Surface {
 /// The polynomial s that minimises Σ (w·(s(x, y) − z))².
 ///
 /// With N unknowns it takes O(N) time a point, or O(degree) on a grid, and O(N³) besides. Data that
-/// are exactly polynomial or symmetric, and points that barely determine s, take 30 to 100 times as
+/// are exactly polynomial or symmetric, and points that barely determine s, take tens of times as
 /// long. The arrays are read in place.
 ///
 /// # Errors

@@ -144,7 +144,7 @@ def fit(
     """Return the polynomial s that minimises ``sum((weights * (s(x, y) - z))**2)``.
 
     It takes O(N) time a point, or O(degree) on a grid, and O(N³) besides. Data that are exactly
-    polynomial or symmetric, and points that barely determine s, take 30 to 100 times as long.
+    polynomial or symmetric, and points that barely determine s, take tens of times as long.
     Arrays of floats and integers are read in place. A Dask z is summed block by block, in two to
     four passes. x and y are read as `lagrange_tp.fit` reads t, and the options are as there.
 

@@ -16,7 +16,7 @@ import xarray as xr
 
 from . import _run
 from ._api.detrend import detrend
-from ._api.polyfit import polyfit
+from ._api.polyfit import polyfit, scales_covariance
 from ._api.robust import robust_weights
 from ._api.smooth import smooth
 from ._api.statistics import Fit
@@ -55,10 +55,9 @@ class Accessor:
         `rcond` truncates nothing. With ``skipna=False``, NaN makes its series NaN. The covariance
         of a series counts only the points that it has.
         """
-        if cov and isinstance(cov, str) and cov != "unscaled":
-            raise ValueError(f'cov is {cov!r}; it must be True, False or "unscaled"')
+        is_scaled = bool(cov) and scales_covariance(cov)
         (t, along), order = self._coordinate(dim), count("deg", deg) + 1
-        t, is_scaled = _in_xarrays_units(t), bool(cov) and cov != "unscaled"
+        t = _in_xarrays_units(t)
         degree, results = "degree", dict[Hashable, Any]()
         while degree in self._source.dims:
             degree = f"_{degree}"

@@ -120,10 +120,9 @@ def polyfit(
     >>> lagrange_tp.polyfit([1, 1, 2, 2], [1, 3, 4, 6], 1)
     array([ 3., -1.])
     """
-    if cov and isinstance(cov, str) and cov != "unscaled":
-        raise ValueError(f'cov is {cov!r}; it must be True, False or "unscaled"')
+    is_scaled = bool(cov) and scales_covariance(cov) and not full
     problem = read_problem(count("deg", deg), nan_policy, too_few)
-    more, is_scaled = bool(full or cov), bool(cov) and not full and cov != "unscaled"
+    more = bool(full or cov)
     is_simple = (
         groups is None and through is None and (axis is None or (type(axis) is int and not axis))
     )
@@ -146,6 +145,13 @@ def polyfit(
         dof = found.fit.dof() + found.idle if is_scaled else None
         return coefficients, _covariance(Fit._of(found), dof, too_few)
     return coefficients
+
+
+def scales_covariance(cov: object) -> bool:
+    """Check a `cov` that asks for the covariance, and tell whether that is to be scaled."""
+    if isinstance(cov, str) and cov != "unscaled":
+        raise ValueError(f'cov is {cov!r}; it must be True, False or "unscaled"')
+    return cov != "unscaled"
 
 
 def _diagnostics(found: Solution, data: Data | None) -> tuple[Floats, int, Floats]:
