@@ -8,13 +8,15 @@
 //! | [`anchors`] | any degree and any data |
 //! | [`exact`] | the results that still cancel |
 //!
-//! Each adds what it has solved to the [`answers`].
+//! Each adds what it has solved to the [`answers`]. The steps that several of them take are in
+//! [`low_degree`].
 
 pub(crate) mod anchors;
 pub(crate) mod answers;
 pub(crate) mod batches;
 pub(crate) mod chebyshev;
 pub(crate) mod exact;
+pub(crate) mod low_degree;
 pub(crate) mod model;
 pub(crate) mod nodal;
 pub(crate) mod power_sums;

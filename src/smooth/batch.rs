@@ -8,7 +8,7 @@ use crate::data::abscissae::Point;
 use crate::data::stack::TooFew;
 use crate::error::{Error, Result};
 use crate::runtime::{interrupt, memory};
-use crate::solve::power_sums::ranges::Tile;
+use crate::solve::low_degree::ranges::Tile;
 
 /// An open result whose window has enough points.
 pub(super) struct Query {

@@ -13,7 +13,7 @@ use super::batch::{Batch, Query};
 use crate::error::Result;
 use crate::number::{Dd, Doubles, InDoubles, VECTORS, WHOLE_TILES, in_doubles};
 use crate::runtime::{interrupt, memory};
-use crate::solve::power_sums::ranges::Tile;
+use crate::solve::low_degree::ranges::Tile;
 use solver::WindowSolver;
 use sums::{Blocks, PartialSums};
 

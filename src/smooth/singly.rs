@@ -19,7 +19,7 @@ use crate::runtime::interrupt;
 use crate::solve::anchors::refinement;
 use crate::solve::exact;
 use crate::solve::exact::sums::add_powers;
-use crate::solve::power_sums::ranges::Tile;
+use crate::solve::low_degree::ranges::Tile;
 
 /// Up to here, an exact solve is faster than refinement, which would seldom be enough anyway.
 const EXACT_UNKNOWNS: usize = 8;

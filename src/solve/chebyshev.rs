@@ -20,8 +20,8 @@ use ndarray::Array2;
 use normal::Normal;
 use zeros::Zeros;
 
+use super::low_degree::ranges::VALUE_RANGE;
 use super::model::Problem;
-use super::power_sums::ranges::VALUE_RANGE;
 use crate::data::observations::Observations;
 use crate::dense::triple::Triples;
 use crate::error::Result;

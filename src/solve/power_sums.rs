@@ -1,25 +1,13 @@
 //! Least squares of low degree by power sums in double-double, with a series in each lane.
 //!
-//! | step | module |
-//! | --- | --- |
-//! | drop the missing rows, find the ranges, and map t onto u in about [−1, 1] | [`ranges`] |
-//! | sum w²uʲ and w²uʲy, where y is b less a constant or a rough polynomial | [`sums`] |
-//! | solve the Hankel system, and bound the errors | [`hankel`] |
-//! | prove zeros from the grids that the data lie on | [`zeros`] |
-//! | keep the answer only if its bounds meet the library's promise | [`acceptance`] |
-//!
+//! The steps are those of [`low_degree`](super::low_degree). This module feeds them the rows.
 //! [`short`] series are vectorised across series, and [`long`] ones along the series. No lane ever
 //! looks at another, so a series gets the same bits wherever it stands.
 
-pub(crate) mod acceptance;
-pub(crate) mod hankel;
 pub(crate) mod long;
 mod output;
 mod panel;
-pub(crate) mod ranges;
 mod short;
-pub(crate) mod sums;
-pub(crate) mod zeros;
 
 use ndarray::{Axis, aview1};
 use output::Tables;

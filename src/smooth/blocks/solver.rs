@@ -1,6 +1,6 @@
 //! A window in each lane, solved from its power sums.
 //!
-//! The symbols are those of [`hankel`](crate::solve::power_sums::hankel), which solves H·a = g. A
+//! The symbols are those of [`hankel`](crate::solve::low_degree::hankel), which solves H·a = g. A
 //! result is vᵀa, where vⱼ is the wanted derivative of uʲ at the query's point. Let H·k = v. Then the
 //! result is also kᵀg, so the taps are w² times the values of the polynomial with coefficients k.
 //! And with K = Σ|kⱼ|ρʲ, the errors of H and g move the result by at most K·ε·(Y + A).
@@ -14,10 +14,10 @@ use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::runtime::memory;
 use crate::smooth::batch::Query;
 use crate::smooth::{Smoother, rounded_if_sure};
-use crate::solve::power_sums::hankel::{Factors, Solution, Taken};
-use crate::solve::power_sums::ranges::{Baseline, Variable};
-use crate::solve::power_sums::sums::{Moments, Projections, error_per_row};
-use crate::solve::power_sums::zeros::{Grids, is_below};
+use crate::solve::low_degree::hankel::{Factors, Solution, Taken};
+use crate::solve::low_degree::ranges::{Baseline, Variable};
+use crate::solve::low_degree::sums::{Moments, Projections, error_per_row};
+use crate::solve::low_degree::zeros::{Grids, is_below};
 
 /// Each addition errs by at most 4u² of Σ w², and [`error_per_row`] has room for so many.
 const COVERED_ADDITIONS: f64 = 2048.0;

@@ -9,7 +9,7 @@ use crate::number::{Dd, Doubles, Precise, ROUNDOFF, Td, WHOLE_TILES, normaliser,
 use crate::polynomial::horner::magnitude;
 use crate::runtime::interrupt;
 use crate::smooth::Smoother;
-use crate::solve::power_sums::ranges::{Tile, Variable};
+use crate::solve::low_degree::ranges::{Tile, Variable};
 
 /// More rows than this are summed in parts, so that errors grow slowly with the window.
 const PART_ROWS: usize = 512;

@@ -13,8 +13,8 @@ use crate::error::Result;
 use crate::number::{Dd, Doubles, InDoubles, TD_ROUNDOFF, Td, in_doubles, normaliser, step};
 use crate::runtime::memory;
 use crate::runtime::task_shape::TaskShape;
+use crate::solve::low_degree::ranges::{Census, VALUE_RANGE, Variable};
 use crate::solve::model::Problem;
-use crate::solve::power_sums::ranges::{Census, VALUE_RANGE, Variable};
 
 const TASK_ROWS: usize = 1 << 12;
 

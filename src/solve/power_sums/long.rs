@@ -10,12 +10,8 @@ mod passes;
 use passes::{BUNDLE, Plan, SeriesRanges, TASK_ROWS, Totals};
 pub(crate) use passes::{PowerSums, Ranges};
 
-use super::hankel::{Factors, Solution, Taken};
 use super::output::{Candidate, Output, Places, Tables};
 use super::panel::SHORT;
-use super::ranges::{Baseline, Variable};
-use super::sums::{Points, Projections, Values};
-use super::zeros::Grids;
 use crate::data::collection::Collection;
 use crate::data::stack::Stack;
 use crate::error::{Result, require};
@@ -23,6 +19,10 @@ use crate::number::Dd;
 use crate::polynomial::power_form::recurrence::Recurrence;
 use crate::runtime::memory;
 use crate::solve::answers::Unsolved;
+use crate::solve::low_degree::hankel::{Factors, Solution, Taken};
+use crate::solve::low_degree::ranges::{Baseline, Variable};
+use crate::solve::low_degree::sums::{Points, Projections, Values};
+use crate::solve::low_degree::zeros::Grids;
 use crate::solve::model::Problem;
 
 /// About the entries in a task that holds whole series.

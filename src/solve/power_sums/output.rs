@@ -2,14 +2,14 @@
 
 use ndarray::{Array2, ArrayViewMut2, Axis};
 
-use super::hankel::{Factors, Solution};
-use super::ranges::{Baseline, Census};
 use crate::data::stack::{NanPolicy, TooFew};
 use crate::error::Result;
 use crate::number::{Dd, Doubles, step};
 use crate::polynomial::power_form::{Layout, PowerForm};
 use crate::runtime::{memory, prefetch, threads};
 use crate::solve::answers::{Answers, Unfitted, Unsolved};
+use crate::solve::low_degree::hankel::{Factors, Solution};
+use crate::solve::low_degree::ranges::{Baseline, Census};
 use crate::solve::model::Problem;
 
 impl<L: Doubles> Census<L> {

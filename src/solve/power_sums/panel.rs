@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use super::ranges::{Strip, Strips};
 use crate::data::source::{RowSet, Source};
 use crate::data::stack::Stack;
 use crate::error::Result;
 use crate::runtime::memory;
 use crate::runtime::prefetch::Prefetch;
+use crate::solve::low_degree::ranges::{Strip, Strips};
 
 /// The most rows of a short series. One that has more takes its rows in the lanes.
 pub(crate) const SHORT: usize = 512;

@@ -3,16 +3,16 @@
 //! Where they share t and the weights, what depends on those alone is done once. The arithmetic is
 //! otherwise the same, so a series has the same bits on either route.
 
-use super::hankel::{Factors, Taken};
 use super::output::{self, Candidate, Output, Places, Tables};
 use super::panel::{Panel, SHORT};
-use super::ranges::{Baseline, Census, Span, Strip, Strips, Tile, Variable};
-use super::sums::{LEG, Moments, Points, Projections, SharedPower, Values};
-use super::zeros::Grids;
 use crate::data::stack::{NanPolicy, Stack};
 use crate::error::Result;
 use crate::number::{Dd, Doubles, InDoubles, VECTORS, WHOLE_TILES, in_doubles, step};
 use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS};
+use crate::solve::low_degree::hankel::{Factors, Taken};
+use crate::solve::low_degree::ranges::{Baseline, Census, Span, Strip, Strips, Tile, Variable};
+use crate::solve::low_degree::sums::{LEG, Moments, Points, Projections, SharedPower, Values};
+use crate::solve::low_degree::zeros::Grids;
 use crate::solve::model::Problem;
 
 /// The entries in a task, a fraction of a millisecond of work, and the fewest series in one.

@@ -18,10 +18,10 @@ use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS};
 use crate::runtime::{memory, threads};
 use crate::solve::chebyshev::basis::Chebyshev;
 use crate::solve::chebyshev::{is_clear, is_in_range};
-use crate::solve::power_sums::acceptance::{OF_EACH, OF_LARGEST};
-use crate::solve::power_sums::hankel::Solution;
-use crate::solve::power_sums::ranges::{Span, Variable};
-use crate::solve::power_sums::sums::{LEG, RunningSum, error_per_row};
+use crate::solve::low_degree::acceptance::{OF_EACH, OF_LARGEST};
+use crate::solve::low_degree::hankel::Solution;
+use crate::solve::low_degree::ranges::{Span, Variable};
+use crate::solve::low_degree::sums::{LEG, RunningSum, error_per_row};
 
 /// About the entries of b in a task.
 const TASK_ENTRIES: usize = 1 << 17;

@@ -11,9 +11,9 @@ use crate::error::{Result, require};
 use crate::number::{Dd, Doubles, InDoubles, VECTORS, WHOLE_TILES, in_doubles, step};
 use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::runtime::{memory, threads};
-use crate::solve::power_sums::ranges::{Baseline, Census, Strip, Strips, Tile, Variable};
-use crate::solve::power_sums::sums::{LEG, Moments, Points, Projections, Values};
-use crate::solve::power_sums::zeros::Grids;
+use crate::solve::low_degree::ranges::{Baseline, Census, Strip, Strips, Tile, Variable};
+use crate::solve::low_degree::sums::{LEG, Moments, Points, Projections, Values};
+use crate::solve::low_degree::zeros::Grids;
 
 /// The series that go through the rows together: a cache line of them.
 pub(super) const BUNDLE: usize = 8;
