@@ -25,16 +25,16 @@ use crate::error::{Result, require};
 use crate::estimate::Estimate;
 use crate::number::{Float, ROUNDOFF, Wide, in_range};
 use crate::runtime::{float_mode, interrupt, memory};
-use wavefront::Wavefront;
+use wavefront::run_sweeps;
 
 /// Q alone, which depends only on the lower multipliers. O(mN²) time and O(mN) memory.
 pub(crate) fn orthogonal_factor(lower: Lower) -> Result<Rotations> {
-    Ok(in_range::<1, _>(Wavefront { lower, keep_blocks: false })?.rotations)
+    Ok(in_range!(1, run_sweeps(lower, false))?.rotations)
 }
 
 /// Q and R, given the pivots and upper multipliers as an N × N decomposition. O(N³) more.
 pub(crate) fn factorise(lower: Lower, mut upper: TnMatrix) -> Result<(Rotations, TnMatrix)> {
-    let swept = in_range::<1, _>(Wavefront { lower, keep_blocks: true })?;
+    let swept = in_range!(1, run_sweeps(lower, true))?;
     let mut blocks = swept.blocks.iter().flatten().copied();
     let order = upper.entries.ncols();
     for sweep in 0..order {

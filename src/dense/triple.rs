@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::number::{Doubles, InDoubles, TD_ROUNDOFF, Td, in_doubles, two_to};
+use crate::number::{Doubles, TD_ROUNDOFF, Td, in_doubles, two_to};
 use crate::runtime::{interrupt, isa};
 
 /// The lanes of the widest machine vector.
@@ -72,23 +72,21 @@ impl Triples {
 
     /// Adds `factor` times `other`, in the machine vectors that meet the range.
     pub(crate) fn add_multiple(&mut self, factor: Td<f64>, other: &Self, range: Range<usize>) {
-        struct Addition<'a>(&'a mut Triples, Td<f64>, &'a Triples, Range<usize>);
+        in_doubles!(1, self.add_in_lanes(factor, other, range));
+    }
 
-        impl InDoubles for Addition<'_> {
-            type Output = ();
-
-            #[inline(always)]
-            fn run<L: Doubles>(self, isa: L::Isa) {
-                let Self(sum, factor, other, range) = self;
-                let factor = Td::<L>::splat(isa, factor);
-                for first in (range.start / L::COUNT * L::COUNT..range.end).step_by(L::COUNT) {
-                    let term = other.load(isa, first);
-                    sum.store(first, sum.load(isa, first).add_product(factor, term));
-                }
-            }
+    #[inline(always)]
+    fn add_in_lanes<L: Doubles>(
+        &mut self,
+        isa: L::Isa,
+        by: Td<f64>,
+        other: &Self,
+        range: Range<usize>,
+    ) {
+        let factor = Td::<L>::splat(isa, by);
+        for first in (range.start / L::COUNT * L::COUNT..range.end).step_by(L::COUNT) {
+            self.store(first, self.load(isa, first).add_product(factor, other.load(isa, first)));
         }
-
-        in_doubles::<1, _>(Addition(self, factor, other, range));
     }
 }
 

@@ -14,7 +14,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 use pulp::Simd;
 
 use super::{Float, Pairs, Wide};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::runtime::isa;
 
 /// The lanes of the largest pack in use: four vectors of eight.
@@ -120,6 +120,7 @@ pub(crate) trait Scalar:
 }
 
 /// A computation that can run on vectors of doubles, and on [`Wide`] when those lack the range.
+#[allow(dead_code)]
 pub(crate) trait Kernel {
     type Output;
 
@@ -128,25 +129,13 @@ pub(crate) trait Kernel {
 }
 
 /// Runs a kernel on packs of `VECTORS` vectors, and again on [`Wide`] if they lack the range.
+#[allow(dead_code)]
 pub(crate) fn in_range<const VECTORS: usize, K: Kernel>(mut kernel: K) -> Result<K::Output> {
-    struct FirstTry<'a, K>(&'a mut K);
-
-    impl<K: Kernel> InDoubles for FirstTry<'_, K> {
-        type Output = Result<Option<K::Output>>;
-
-        #[inline(always)]
-        fn run<L: Lanes>(self, isa: L::Isa) -> Self::Output {
-            self.0.run::<L>(isa)
-        }
-    }
-
-    match in_doubles::<VECTORS, _>(FirstTry(&mut kernel))? {
-        Some(output) => Ok(output),
-        None => kernel.run::<Wide>(())?.ok_or(Error::Overflow("an intermediate result")),
-    }
+    super::in_range!(VECTORS, kernel.run())
 }
 
 /// A computation that runs on doubles alone, and watches their range itself.
+#[allow(dead_code)]
 pub(crate) trait InDoubles {
     type Output;
 
@@ -154,30 +143,14 @@ pub(crate) trait InDoubles {
 }
 
 /// Runs a computation on packs of `VECTORS` vectors.
+#[allow(dead_code)]
 pub(crate) fn in_doubles<const VECTORS: usize, W: InDoubles>(work: W) -> W::Output {
-    struct Vectorised<W, const VECTORS: usize>(W);
-
-    impl<W: InDoubles, const VECTORS: usize> pulp::WithSimd for Vectorised<W, VECTORS> {
-        type Output = W::Output;
-
-        #[inline(always)]
-        fn with_simd<S: Simd>(self, simd: S) -> W::Output {
-            if const { S::F64_LANES >= 8 } {
-                self.0.run::<Pack<S, Aligned64, VECTORS>>(simd)
-            } else if const { S::F64_LANES == 4 } {
-                self.0.run::<Pack<S, Aligned32, VECTORS>>(simd)
-            } else {
-                self.0.run::<Pack<S, (), VECTORS>>(simd)
-            }
-        }
-    }
-
-    isa::selected().dispatch(Vectorised::<W, VECTORS>(work))
+    super::in_doubles!(VECTORS, work.run())
 }
 
 /// `VECTORS` machine vectors. More than one hides the latency of a chain of dependent operations.
 #[derive(Clone, Copy)]
-struct Pack<S: Simd, Alignment, const VECTORS: usize> {
+pub(crate) struct Pack<S: Simd, Alignment, const VECTORS: usize> {
     simd: S,
     vectors: [S::f64s; VECTORS],
     /// pulp's vectors are aligned like doubles, so in an array most would straddle cache lines.
@@ -186,11 +159,12 @@ struct Pack<S: Simd, Alignment, const VECTORS: usize> {
 
 #[derive(Clone, Copy)]
 #[repr(align(32))]
-struct Aligned32;
+pub(crate) struct Aligned32;
 
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-struct Aligned64;
+pub(crate) struct Aligned64;
+pub(crate) type Unaligned = ();
 
 /// The pack whose vector number `$v` is the given expression.
 macro_rules! each_vector {

@@ -1,4 +1,4 @@
-//! Lets a [`Kernel`](super::Kernel) leave single rows to [`Wide`](super::Wide), instead of all.
+//! Lets a [kernel](super::dispatch) leave single rows to [`Wide`](super::Wide), instead of all.
 
 use super::{Lanes, Scalar};
 use crate::error::{Error, Result};

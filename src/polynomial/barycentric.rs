@@ -16,7 +16,7 @@ pub(crate) use tile::{Place, Precision, Tile};
 use super::leja;
 use crate::data::abscissae::{Abscissae, Point};
 use crate::error::Result;
-use crate::number::{Dd, Kernel, Lanes, Precise, ROUNDOFF, Scalar, Wide, in_range, two_to};
+use crate::number::{Dd, Lanes, Precise, ROUNDOFF, Scalar, Wide, in_range, two_to};
 use crate::runtime::interrupt;
 
 /// In doubles, the partial products that make λ must stay within this factor of 1.
@@ -57,7 +57,7 @@ impl Basis {
             scale.to_f64().is_normal()
                 && [node.hi, node.lo].into_iter().all(|part| is_double(scale * part.into()))
         });
-        let weights = in_range::<1, _>(Weights { nodes: &nodes, scales: &scales, fits_doubles })?;
+        let weights = in_range!(1, find_weights(&nodes, &scales, fits_doubles))?;
         Ok(Self { nodes, positions, scales, weights, fits_doubles })
     }
 
@@ -87,45 +87,40 @@ impl Basis {
 }
 
 /// Finds the λ_j.
-struct Weights<'a> {
-    nodes: &'a [Point],
-    scales: &'a [Wide],
+#[inline(always)]
+fn find_weights<L: Lanes>(
+    isa: L::Isa,
+    nodes: &[Point],
+    scales: &[Wide],
     fits_doubles: bool,
-}
-
-impl Kernel for Weights<'_> {
-    type Output = Vec<Precise>;
-
-    #[inline(always)]
-    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Self::Output>> {
-        if L::Element::BOUNDED && !self.fits_doubles {
+) -> Result<Option<Vec<Precise>>> {
+    if L::Element::BOUNDED && !fits_doubles {
+        return Ok(None);
+    }
+    let factors = tile::factors::<L::Element>(nodes, scales);
+    let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
+    let mut weights = Vec::with_capacity(nodes.len());
+    let points = Abscissae::collect(nodes.iter().copied())?;
+    for nodes in nodes.chunks(L::COUNT) {
+        interrupt::check_round(weights.len() / L::COUNT)?;
+        let t = points.as_slices().load::<L>(isa, weights.len());
+        let (mut product, mut least, mut most) = (Dd { hi: one, lo: zero }, one, one);
+        for factor in &factors {
+            let mut gap: Dd<L> = factor.at(isa, t, points.low.is_some());
+            gap.hi = t.mismatch(Dd::splat(isa, factor.node)).if_equal(zero, one, gap.hi);
+            product = product.lazy_mul(gap);
+            (least, most) = (product.hi.abs().min(least), product.hi.abs().max(most));
+        }
+        let in_range =
+            least.smallest() >= SAFE_RANGE.recip().into() && most.largest() <= SAFE_RANGE.into();
+        if L::Element::BOUNDED && !(in_range && product.hi.total().is_finite()) {
             return Ok(None);
         }
-        let factors = tile::factors::<L::Element>(self.nodes, self.scales);
-        let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
-        let mut weights = Vec::with_capacity(self.nodes.len());
-        let points = Abscissae::collect(self.nodes.iter().copied())?;
-        for nodes in self.nodes.chunks(L::COUNT) {
-            interrupt::check_round(weights.len() / L::COUNT)?;
-            let t = points.as_slices().load::<L>(isa, weights.len());
-            let (mut product, mut least, mut most) = (Dd { hi: one, lo: zero }, one, one);
-            for factor in &factors {
-                let mut gap: Dd<L> = factor.at(isa, t, points.low.is_some());
-                gap.hi = t.mismatch(Dd::splat(isa, factor.node)).if_equal(zero, one, gap.hi);
-                product = product.lazy_mul(gap);
-                (least, most) = (product.hi.abs().min(least), product.hi.abs().max(most));
-            }
-            let in_range = least.smallest() >= SAFE_RANGE.recip().into()
-                && most.largest() <= SAFE_RANGE.into();
-            if L::Element::BOUNDED && !(in_range && product.hi.total().is_finite()) {
-                return Ok(None);
-            }
-            let unbias = Dd { hi: L::constant(isa, tile::BIAS.recip()), lo: zero };
-            let reciprocals = unbias / product.normalised();
-            for lane in 0..nodes.len() {
-                weights.push(reciprocals.lane(lane).widen());
-            }
+        let unbias = Dd { hi: L::constant(isa, tile::BIAS.recip()), lo: zero };
+        let reciprocals = unbias / product.normalised();
+        for lane in 0..nodes.len() {
+            weights.push(reciprocals.lane(lane).widen());
         }
-        Ok(Some(weights))
     }
+    Ok(Some(weights))
 }

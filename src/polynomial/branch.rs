@@ -10,9 +10,7 @@ use super::{Frame, derivative, divided_differences, roots, unrounded};
 use crate::data::abscissae::Point;
 use crate::error::Result;
 use crate::estimate::Estimate;
-use crate::number::{
-    Dd, Doubles, Float, InDoubles, ROUNDOFF, VECTORS, Wide, in_doubles, normaliser, two_to,
-};
+use crate::number::{Dd, Doubles, Float, ROUNDOFF, VECTORS, Wide, in_doubles, normaliser, two_to};
 use crate::runtime::{interrupt, memory, threads};
 
 /// A turn within this part of the stretch from its end is at the end. The vertex of a parabola
@@ -95,7 +93,7 @@ impl<'a> Branch<'a> {
                 .iter()
                 .map(|&value| if is_reached(value) { value } else { f64::NAN })
                 .collect();
-            in_doubles::<VECTORS, _>(Inversion { branch: self, frame, values: &values, found });
+            in_doubles!(VECTORS, by_newton(self, frame, &values, found));
             let mut left: Vec<usize> =
                 (0..values.len()).filter(|&i| found[i].is_nan() && !values[i].is_nan()).collect();
             left.sort_by(|&i, &j| values[i].total_cmp(&values[j]));
@@ -203,40 +201,35 @@ fn turning_points(p: &NodalForm, frame: Frame, range: [f64; 2]) -> Result<Option
     Ok(signs.map(|[first, _]| (turns, first)))
 }
 
-struct Inversion<'a> {
-    branch: &'a Branch<'a>,
+/// Gives NaN where the bound fails.
+#[inline(always)]
+fn by_newton<L: Doubles>(
+    isa: L::Isa,
+    branch: &Branch,
     frame: Frame,
-    values: &'a [f64],
-    found: &'a mut [f64],
-}
-
-impl InDoubles for Inversion<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) {
-        let Self { branch, frame, values, found } = self;
-        let mut terms = Vec::with_capacity(branch.terms.len());
-        for &Term { coefficient, bound, node } in &branch.terms {
-            let (coefficient, node) = (Dd::splat(isa, coefficient), Dd::splat(isa, node));
-            terms.push(Term { coefficient, bound: L::splat(isa, bound), node });
+    values: &[f64],
+    found: &mut [f64],
+) {
+    let mut terms = Vec::with_capacity(branch.terms.len());
+    for &Term { coefficient, bound, node } in &branch.terms {
+        let (coefficient, node) = (Dd::splat(isa, coefficient), Dd::splat(isa, node));
+        terms.push(Term { coefficient, bound: L::splat(isa, bound), node });
+    }
+    let (centre, scale) = (L::splat(isa, branch.centre), L::splat(isa, branch.scale));
+    let (curve, change) = (Curve { terms: &terms, centre, scale }, frame.change());
+    let (rungs, sign) = (branch.ladder(values), L::splat(isa, branch.sign));
+    let top = rungs.len() - 1;
+    for (values, found) in values.chunks(L::COUNT).zip(found.chunks_mut(L::COUNT)) {
+        let value = L::load_padded(isa, values, values[0]);
+        // The two rungs on either side of the one that is nearest, so that no root is at an end.
+        let mut ends = [L::splat(isa, rungs[0][0]), L::splat(isa, rungs[top.min(2)][0])];
+        for i in 2..top {
+            let between = L::splat(isa, 0.5 * rungs[i - 1][1] + 0.5 * rungs[i][1]);
+            let is_past = (value * sign).exceeds(isa, between * sign);
+            ends[0] = is_past.choose(isa, L::splat(isa, rungs[i - 1][0]), ends[0]);
+            ends[1] = is_past.choose(isa, L::splat(isa, rungs[i + 1][0]), ends[1]);
         }
-        let (centre, scale) = (L::splat(isa, branch.centre), L::splat(isa, branch.scale));
-        let (curve, change) = (Curve { terms: &terms, centre, scale }, frame.change());
-        let (rungs, sign) = (branch.ladder(values), L::splat(isa, branch.sign));
-        let top = rungs.len() - 1;
-        for (values, found) in values.chunks(L::COUNT).zip(found.chunks_mut(L::COUNT)) {
-            let value = L::load_padded(isa, values, values[0]);
-            // The two rungs on either side of the one that is nearest, so that no root is at an end.
-            let mut ends = [L::splat(isa, rungs[0][0]), L::splat(isa, rungs[top.min(2)][0])];
-            for i in 2..top {
-                let between = L::splat(isa, 0.5 * rungs[i - 1][1] + 0.5 * rungs[i][1]);
-                let is_past = (value * sign).exceeds(isa, between * sign);
-                ends[0] = is_past.choose(isa, L::splat(isa, rungs[i - 1][0]), ends[0]);
-                ends[1] = is_past.choose(isa, L::splat(isa, rungs[i + 1][0]), ends[1]);
-            }
-            let t = curve.invert(isa, value, ends, change);
-            found.copy_from_slice(&t.as_slice()[..values.len()]);
-        }
+        let t = curve.invert(isa, value, ends, change);
+        found.copy_from_slice(&t.as_slice()[..values.len()]);
     }
 }

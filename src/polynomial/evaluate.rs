@@ -11,7 +11,7 @@ use crate::data::abscissae::{Abscissae, AbscissaeView};
 use crate::error::{Error, Result};
 use crate::estimate::uncertain::{Effort, FAINT_DOUBT, LAST_DIGIT, Uncertain};
 use crate::estimate::{Estimate, TRUSTED_ERROR, largest, relative};
-use crate::number::{Dd, Float, Kernel, Lanes, Scalar, Strays, Wide, in_range, normaliser};
+use crate::number::{Dd, Float, Lanes, Scalar, Strays, Wide, in_range, normaliser};
 use crate::runtime::task_shape::TaskShape;
 use crate::runtime::{interrupt, memory, threads};
 
@@ -151,11 +151,9 @@ struct Summed {
 impl Evaluation<'_, '_, '_> {
     fn complete(mut self) -> Result<Vec<Errors>> {
         let mut found = Vec::with_capacity(self.result.ncols());
-        let summation =
-            Summation { task: &mut self, strays: Strays::default(), so_far: Vec::new() };
-        for (j, Summed { mut errors, cancelled }) in
-            in_range::<2, _>(summation)?.into_iter().enumerate()
-        {
+        let (mut strays, mut so_far) = (Strays::default(), Vec::new());
+        let summed = in_range!(2, sum(&mut self, &mut strays, &mut so_far))?;
+        for (j, Summed { mut errors, cancelled }) in summed.into_iter().enumerate() {
             if !cancelled.is_empty() {
                 errors.include(self.mend(j, &cancelled)?);
             }
@@ -222,98 +220,91 @@ struct Column<L: Lanes> {
 }
 
 /// Doubles keep only the values that have their last digit. The others are the strays, which are
-/// numbered row by row.
-struct Summation<'s, 'a, 't, 'r> {
-    task: &'s mut Evaluation<'a, 't, 'r>,
-    strays: Strays,
-    /// What the run on doubles found.
-    so_far: Vec<Errors>,
-}
-
-impl Kernel for Summation<'_, '_, '_, '_> {
-    type Output = Vec<Summed>;
-
-    #[inline(always)]
-    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Vec<Summed>>> {
-        let Self { task, strays, so_far } = self;
-        let NodalForm { basis, values, errors, sizes, is_given, .. } = task.polynomials;
-        let Some(mut tile) = Tile::<L, Dd<L>>::new(isa, basis, task.t.low.is_some())? else {
+/// numbered row by row. `so_far` carries the errors of the run on doubles to that on the wide type.
+#[inline(always)]
+fn sum<L: Lanes>(
+    isa: L::Isa,
+    task: &mut Evaluation,
+    strays: &mut Strays,
+    so_far: &mut Vec<Errors>,
+) -> Result<Option<Vec<Summed>>> {
+    let NodalForm { basis, values, errors, sizes, is_given, .. } = task.polynomials;
+    let Some(mut tile) = Tile::<L, Dd<L>>::new(isa, basis, task.t.low.is_some())? else {
+        return Ok(None);
+    };
+    let (zero, per_digit) = (L::constant(isa, 0.0), L::constant(isa, LAST_DIGIT.recip()));
+    let mut columns = Vec::with_capacity(task.result.ncols());
+    for (j, &size) in sizes.iter().enumerate().skip(task.first).take(task.result.ncols()) {
+        let (values, scale) = (values.row(j), normaliser(size));
+        // These make the bound large wherever the rounding of given values could matter.
+        let pretended = (*is_given && values.iter().any(|value| *value != values[0]))
+            .then(|| values.map(|value| value.hi.abs() * basis.noise()));
+        let errors = pretended.as_ref().map_or(errors.row(j), |errors| errors.view());
+        let Some(expansion) = Expansion::new(basis, values, Some(errors), scale.into())? else {
             return Ok(None);
         };
-        let (zero, per_digit) = (L::constant(isa, 0.0), L::constant(isa, LAST_DIGIT.recip()));
-        let mut columns = Vec::with_capacity(task.result.ncols());
-        for (j, &size) in sizes.iter().enumerate().skip(task.first).take(task.result.ncols()) {
-            let (values, scale) = (values.row(j), normaliser(size));
-            // These make the bound large wherever the rounding of given values could matter.
-            let pretended = (*is_given && values.iter().any(|value| *value != values[0]))
-                .then(|| values.map(|value| value.hi.abs() * basis.noise()));
-            let errors = pretended.as_ref().map_or(errors.row(j), |errors| errors.view());
-            let Some(expansion) = Expansion::new(basis, values, Some(errors), scale.into())? else {
-                return Ok(None);
-            };
-            let (unscale, cancelled) = (scale.recip(), Vec::new());
-            columns.push(Column { expansion, unscale, absolute: zero, relative: zero, cancelled });
-        }
+        let (unscale, cancelled) = (scale.recip(), Vec::new());
+        columns.push(Column { expansion, unscale, absolute: zero, relative: zero, cancelled });
+    }
 
-        let (height, width) = task.result.dim();
-        let is_contiguous = task.t.low.is_none() && task.t.high.is_standard_layout();
-        let copy = if is_contiguous { None } else { Some(task.t.to_owned()?) };
-        let in_place = Abscissae { high: task.t.high.to_slice().unwrap_or_default(), low: None };
-        let points = copy.as_ref().map_or(in_place, Abscissae::as_slices);
-        let mut rounded = vec![0.0; L::COUNT];
-        for first in (0..height).step_by(L::COUNT) {
-            interrupt::check_round(first / L::COUNT)?;
-            if (0..width).all(|j| strays.skips::<L>(first * width + j)) {
+    let (height, width) = task.result.dim();
+    let is_contiguous = task.t.low.is_none() && task.t.high.is_standard_layout();
+    let copy = if is_contiguous { None } else { Some(task.t.to_owned()?) };
+    let in_place = Abscissae { high: task.t.high.to_slice().unwrap_or_default(), low: None };
+    let points = copy.as_ref().map_or(in_place, Abscissae::as_slices);
+    let mut rounded = vec![0.0; L::COUNT];
+    for first in (0..height).step_by(L::COUNT) {
+        interrupt::check_round(first / L::COUNT)?;
+        if (0..width).all(|j| strays.skips::<L>(first * width + j)) {
+            continue;
+        }
+        tile.move_to(points.load(isa, first));
+        let rows = first..height.min(first + L::COUNT);
+        for (j, column) in columns.iter_mut().enumerate() {
+            if strays.skips::<L>(first * width + j) {
                 continue;
             }
-            tile.move_to(points.load(isa, first));
-            let rows = first..height.min(first + L::COUNT);
-            for (j, column) in columns.iter_mut().enumerate() {
-                if strays.skips::<L>(first * width + j) {
-                    continue;
-                }
-                let (value, mut error) = column.expansion.at(&tile);
-                let value = value.hi + value.lo;
-                let least = error.times_plus(per_digit, column.expansion.least_safe(&tile));
-                let margin = value.abs() - least;
-                let lack = margin.abs() - margin;
-                if lack.total() != L::Element::ZERO {
-                    for (row, &lack) in rows.clone().zip(lack.as_slice()) {
-                        match lack == L::Element::ZERO {
-                            true => {}
-                            false if L::Element::BOUNDED => strays.note(row * width + j)?,
-                            false => column.note_cancelled(row, value.lane(0), error.lane(0))?,
-                        }
+            let (value, mut error) = column.expansion.at(&tile);
+            let value = value.hi + value.lo;
+            let least = error.times_plus(per_digit, column.expansion.least_safe(&tile));
+            let margin = value.abs() - least;
+            let lack = margin.abs() - margin;
+            if lack.total() != L::Element::ZERO {
+                for (row, &lack) in rows.clone().zip(lack.as_slice()) {
+                    match lack == L::Element::ZERO {
+                        true => {}
+                        false if L::Element::BOUNDED => strays.note(row * width + j)?,
+                        false => column.note_cancelled(row, value.lane(0), error.lane(0))?,
                     }
-                    error = lack.if_equal(zero, error, zero);
                 }
-                // The maximum skips 0/0.
-                column.relative = (error / value.abs()).max(column.relative);
-                column.absolute = error.max(column.absolute);
-                let value = value * L::constant(isa, column.unscale);
-                match task.result.as_slice_mut().filter(|_| width == 1 && rows.len() == L::COUNT) {
-                    Some(result) => value.store_f64(&mut result[first..]),
-                    None => {
-                        value.store_f64(&mut rounded);
-                        for (row, &value) in rows.clone().zip(&rounded) {
-                            task.result[[row, j]] = value;
-                        }
+                error = lack.if_equal(zero, error, zero);
+            }
+            // The maximum skips 0/0.
+            column.relative = (error / value.abs()).max(column.relative);
+            column.absolute = error.max(column.absolute);
+            let value = value * L::constant(isa, column.unscale);
+            match task.result.as_slice_mut().filter(|_| width == 1 && rows.len() == L::COUNT) {
+                Some(result) => value.store_f64(&mut result[first..]),
+                None => {
+                    value.store_f64(&mut rounded);
+                    for (row, &value) in rows.clone().zip(&rounded) {
+                        task.result[[row, j]] = value;
                     }
                 }
             }
         }
-        so_far.resize(width, Errors::NONE);
-        let mut summed = Vec::with_capacity(width);
-        for (Column { unscale, absolute, relative, cancelled, .. }, errors) in
-            columns.into_iter().zip(so_far)
-        {
-            let (absolute, relative) =
-                (absolute.largest().widen() * unscale.into(), relative.largest().to_f64());
-            errors.include(Errors { absolute, relative, doubt: relative });
-            summed.push(Summed { errors: *errors, cancelled });
-        }
-        Ok(strays.finish::<L>().then_some(summed))
     }
+    so_far.resize(width, Errors::NONE);
+    let mut summed = Vec::with_capacity(width);
+    for (Column { unscale, absolute, relative, cancelled, .. }, errors) in
+        columns.into_iter().zip(so_far)
+    {
+        let (absolute, relative) =
+            (absolute.largest().widen() * unscale.into(), relative.largest().to_f64());
+        errors.include(Errors { absolute, relative, doubt: relative });
+        summed.push(Summed { errors: *errors, cancelled });
+    }
+    Ok(strays.finish::<L>().then_some(summed))
 }
 
 impl<L: Lanes> Column<L> {

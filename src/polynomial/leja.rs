@@ -5,7 +5,7 @@
 
 use crate::data::abscissae::{Abscissae, Point};
 use crate::error::Result;
-use crate::number::{Dd, Float, Kernel, Lanes, Scalar, Wide, in_range, normaliser, two_to};
+use crate::number::{Dd, Float, Lanes, Scalar, Wide, in_range, normaliser, two_to};
 use crate::runtime::{interrupt, memory};
 
 /// In doubles, the best score must stay within this factor of 1.
@@ -24,7 +24,8 @@ pub(crate) struct Pick {
 /// The first `count` Leja points, or all the distinct ones if there are fewer. O(m·count).
 /// The weights are positive. The first pick is the leftmost of the heaviest points.
 pub(crate) fn order(t: Abscissae<&[f64]>, weights: &[f64], count: usize) -> Result<Vec<Pick>> {
-    in_range::<4, _>(Leja { t, weights, count })
+    let search = Leja { t, weights, count };
+    in_range!(4, search.run())
 }
 
 /// Goes on from points that are taken, among a few weighted candidates. Gives the indices of
@@ -71,11 +72,9 @@ struct Entrants<L> {
     score: L,
 }
 
-impl Kernel for Leja<'_> {
-    type Output = Vec<Pick>;
-
+impl Leja<'_> {
     #[inline(always)]
-    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Vec<Pick>>> {
+    fn run<L: Lanes>(&self, isa: L::Isa) -> Result<Option<Vec<Pick>>> {
         let zero = L::constant(isa, 0.0);
         let mut field = memory::reserved(self.t.len().div_ceil(L::COUNT), 1)?;
         let first = L::constant(isa, self.t.high.first().copied().unwrap_or(0.0));
@@ -165,9 +164,7 @@ impl Kernel for Leja<'_> {
             !L::Element::BOUNDED || none_could_win || self.zeros_are_picks(isa, &field, &picks);
         Ok(is_sound.then_some(picks))
     }
-}
 
-impl Leja<'_> {
     /// Whether every zero score belongs to a chosen point, so that none came from underflow.
     #[inline(always)]
     fn zeros_are_picks<L: Lanes>(

@@ -4,7 +4,7 @@ use super::barycentric::{Expansion, Tile};
 use super::nodal_form::NodalForm;
 use crate::data::abscissae::{Abscissae, Point};
 use crate::error::Result;
-use crate::number::{Dd, Kernel, Lanes, Precise, Scalar, Wide, in_range, normaliser};
+use crate::number::{Dd, Lanes, Precise, Scalar, Wide, in_range, normaliser};
 
 /// One polynomial at a few thousand finite points at most, with bounds on the errors.
 pub(crate) fn values(
@@ -12,41 +12,33 @@ pub(crate) fn values(
     column: usize,
     t: &[Point],
 ) -> Result<Vec<(Precise, Wide)>> {
-    in_range::<1, _>(Unrounded { polynomial, column, t: Abscissae::collect(t.iter().copied())? })
+    let t = Abscissae::collect(t.iter().copied())?;
+    in_range!(1, sum(polynomial, column, t.as_slices()))
 }
 
-struct Unrounded<'a> {
-    polynomial: &'a NodalForm,
+#[inline(always)]
+fn sum<L: Lanes>(
+    isa: L::Isa,
+    polynomial: &NodalForm,
     column: usize,
-    t: Abscissae<Vec<f64>>,
-}
-
-impl Kernel for Unrounded<'_> {
-    type Output = Vec<(Precise, Wide)>;
-
-    #[inline(always)]
-    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Self::Output>> {
-        let (NodalForm { basis, values, errors, sizes, .. }, t) =
-            (self.polynomial, self.t.as_slices());
-        let scale = Wide::from(normaliser(sizes[self.column]));
-        let tile = Tile::<L, Dd<L>>::new(isa, basis, t.low.is_some())?;
-        let expansion =
-            Expansion::new(basis, values.row(self.column), Some(errors.row(self.column)), scale)?;
-        let (Some(mut tile), Some(expansion)) = (tile, expansion) else { return Ok(None) };
-        let mut found = Vec::with_capacity(t.len());
-        for first in (0..t.len()).step_by(L::COUNT) {
-            tile.move_to(t.load(isa, first));
-            let (value, error) = expansion.at(&tile);
-            if expansion.lack_of_range(&tile, value.hi + value.lo, error).total()
-                != L::Element::ZERO
-            {
-                return Ok(None);
-            }
-            for lane in 0..L::COUNT.min(t.len() - first) {
-                let value = value.lane(lane).normalised().widen().shifted(Wide::ONE / scale);
-                found.push((value, error.lane(lane).widen() / scale));
-            }
+    t: Abscissae<&[f64]>,
+) -> Result<Option<Vec<(Precise, Wide)>>> {
+    let NodalForm { basis, values, errors, sizes, .. } = polynomial;
+    let scale = Wide::from(normaliser(sizes[column]));
+    let tile = Tile::<L, Dd<L>>::new(isa, basis, t.low.is_some())?;
+    let expansion = Expansion::new(basis, values.row(column), Some(errors.row(column)), scale)?;
+    let (Some(mut tile), Some(expansion)) = (tile, expansion) else { return Ok(None) };
+    let mut found = Vec::with_capacity(t.len());
+    for first in (0..t.len()).step_by(L::COUNT) {
+        tile.move_to(t.load(isa, first));
+        let (value, error) = expansion.at(&tile);
+        if expansion.lack_of_range(&tile, value.hi + value.lo, error).total() != L::Element::ZERO {
+            return Ok(None);
         }
-        Ok(Some(found))
+        for lane in 0..L::COUNT.min(t.len() - first) {
+            let value = value.lane(lane).normalised().widen().shifted(Wide::ONE / scale);
+            found.push((value, error.lane(lane).widen() / scale));
+        }
     }
+    Ok(Some(found))
 }

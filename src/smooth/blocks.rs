@@ -11,7 +11,7 @@ mod sums;
 use super::Smoother;
 use super::batch::{Batch, Query};
 use crate::error::Result;
-use crate::number::{Dd, Doubles, InDoubles, VECTORS, WHOLE_TILES, in_doubles};
+use crate::number::{Dd, Doubles, VECTORS, WHOLE_TILES, in_doubles};
 use crate::runtime::{interrupt, memory};
 use crate::solve::low_degree::ranges::Tile;
 use solver::WindowSolver;
@@ -74,7 +74,7 @@ fn in_blocks(smoother: &Smoother, kept: &Tile<f64>, queries: &[Query], goal: Goa
         let pivot = queries[queries.len() - 1].window.start.midpoint(first.end);
         memory::append(&mut blocks, [Block { queries, pivot }])?;
     }
-    in_doubles::<VECTORS, _>(Sweep { smoother, kept, queries, blocks: &blocks, goal })
+    in_doubles!(VECTORS, sweep(smoother, kept, queries, &blocks, goal))
 }
 
 #[derive(Clone, Copy)]
@@ -91,86 +91,76 @@ impl Block<'_> {
 }
 
 /// Goes through the queries of each block, one at each step.
-struct Sweep<'a, 'b, 'c> {
-    smoother: &'a Smoother,
-    kept: &'a Tile<f64>,
-    queries: &'a [Query],
-    blocks: &'a [Block<'a>],
-    goal: Goal<'b, 'c>,
-}
+#[inline(always)]
+fn sweep<L: Doubles>(
+    isa: L::Isa,
+    smoother: &Smoother,
+    kept: &Tile<f64>,
+    queries: &[Query],
+    blocks: &[Block],
+    mut goal: Goal,
+) -> Result<()> {
+    let empty = PartialSums::<L>::empty(isa, smoother.unknowns);
+    let (mut before, mut checkpoints) = (Vec::new(), Vec::new());
+    let (mut passed, mut after, mut solver) = (empty.clone(), empty.clone(), None);
+    for blocks in blocks.chunks(L::COUNT) {
+        let mut lanes = Blocks::<L>::new(isa, smoother, kept, blocks);
+        let solver = solver.get_or_insert_with(|| WindowSolver::new(isa, &lanes, queries));
+        if matches!(goal, Goal::Results(_, Base::Polynomial)) {
+            after.assign(&empty);
+            lanes.add(isa, &mut after, &|block| block.query(0).window.clone())?;
+            solver.factor(isa, &lanes, 0, &empty, &after);
+            lanes.base = solver.fit(isa, &lanes).to_vec();
+        }
+        let steps = blocks.iter().map(|block| block.queries.len()).max().unwrap_or(0);
+        let start = |block: &Block, step| {
+            if step < steps { block.query(step).window.start } else { block.pivot }
+        };
+        let end = |block: &Block, step: usize| match step {
+            0 => block.pivot,
+            _ => block.query(step - 1).window.end,
+        };
 
-impl InDoubles for Sweep<'_, '_, '_> {
-    type Output = Result<()>;
-
-    #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) -> Result<()> {
-        let Self { smoother, kept, queries, blocks, mut goal } = self;
-        let empty = PartialSums::<L>::empty(isa, smoother.unknowns);
-        let (mut before, mut checkpoints) = (Vec::new(), Vec::new());
-        let (mut passed, mut after, mut solver) = (empty.clone(), empty.clone(), None);
-        for blocks in blocks.chunks(L::COUNT) {
-            let mut lanes = Blocks::<L>::new(isa, smoother, kept, blocks);
-            let solver = solver.get_or_insert_with(|| WindowSolver::new(isa, &lanes, queries));
-            if matches!(goal, Goal::Results(_, Base::Polynomial)) {
-                after.assign(&empty);
-                lanes.add(isa, &mut after, &|block| block.query(0).window.clone())?;
-                solver.factor(isa, &lanes, 0, &empty, &after);
-                lanes.base = solver.fit(isa, &lanes).to_vec();
+        // The sums before the pivot at every HELD-th step, the earliest last.
+        memory::require_room(steps / HELD, 3 * smoother.unknowns * 2 * L::COUNT)?;
+        for first in (HELD..steps).step_by(HELD).rev() {
+            let mut sums = empty.clone();
+            lanes.add(isa, &mut sums, &|block| start(block, first)..start(block, first + HELD))?;
+            sums.merge(isa, checkpoints.last().unwrap_or(&empty));
+            checkpoints.push(sums);
+        }
+        before.resize(before.len().max(steps.min(HELD) + 1), empty.clone());
+        for first in (0..steps).step_by(HELD) {
+            interrupt::check()?;
+            // What has passed is summed apart, so that errors grow slowly with the window.
+            let held = first..steps.min(first + HELD);
+            before[held.len()].assign(checkpoints.pop().as_ref().unwrap_or(&empty));
+            if first == 0 {
+                passed.assign(&empty);
+            } else {
+                passed.merge(isa, &after);
+                before[held.len()].merge(isa, &passed);
             }
-            let steps = blocks.iter().map(|block| block.queries.len()).max().unwrap_or(0);
-            let start = |block: &Block, step| {
-                if step < steps { block.query(step).window.start } else { block.pivot }
-            };
-            let end = |block: &Block, step: usize| match step {
-                0 => block.pivot,
-                _ => block.query(step - 1).window.end,
-            };
-
-            // The sums before the pivot at every HELD-th step, the earliest last.
-            memory::require_room(steps / HELD, 3 * smoother.unknowns * 2 * L::COUNT)?;
-            for first in (HELD..steps).step_by(HELD).rev() {
-                let mut sums = empty.clone();
-                lanes.add(isa, &mut sums, &|block| {
-                    start(block, first)..start(block, first + HELD)
-                })?;
-                sums.merge(isa, checkpoints.last().unwrap_or(&empty));
-                checkpoints.push(sums);
+            after.assign(&empty);
+            for step in held.clone().rev() {
+                let (own, later) = before[step - first..].split_at_mut(1);
+                own[0].assign(&later[0]);
+                lanes.add(isa, &mut own[0], &|block| start(block, step)..start(block, step + 1))?;
             }
-            before.resize(before.len().max(steps.min(HELD) + 1), empty.clone());
-            for first in (0..steps).step_by(HELD) {
-                interrupt::check()?;
-                // What has passed is summed apart, so that errors grow slowly with the window.
-                let held = first..steps.min(first + HELD);
-                before[held.len()].assign(checkpoints.pop().as_ref().unwrap_or(&empty));
-                if first == 0 {
-                    passed.assign(&empty);
-                } else {
-                    passed.merge(isa, &after);
-                    before[held.len()].merge(isa, &passed);
-                }
-                after.assign(&empty);
-                for step in held.clone().rev() {
-                    let (own, later) = before[step - first..].split_at_mut(1);
-                    own[0].assign(&later[0]);
-                    lanes.add(isa, &mut own[0], &|block| {
-                        start(block, step)..start(block, step + 1)
-                    })?;
-                }
-                for (step, before) in held.zip(&before) {
-                    lanes.add(isa, &mut after, &|block| end(block, step)..end(block, step + 1))?;
-                    solver.factor(isa, &lanes, step, before, &after);
-                    match &mut goal {
-                        Goal::Results(results, _) => {
-                            let found = solver.result(isa, &lanes);
-                            for (block, &result) in blocks.iter().zip(found.as_slice()) {
-                                results[block.query(step).target] = result;
-                            }
+            for (step, before) in held.zip(&before) {
+                lanes.add(isa, &mut after, &|block| end(block, step)..end(block, step + 1))?;
+                solver.factor(isa, &lanes, step, before, &after);
+                match &mut goal {
+                    Goal::Results(results, _) => {
+                        let found = solver.result(isa, &lanes);
+                        for (block, &result) in blocks.iter().zip(found.as_slice()) {
+                            results[block.query(step).target] = result;
                         }
-                        Goal::Taps(take) => solver.taps(isa, &lanes, step, take)?,
                     }
+                    Goal::Taps(take) => solver.taps(isa, &lanes, step, take)?,
                 }
             }
         }
-        Ok(())
     }
+    Ok(())
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{Smoother, rounded_if_sure};
 use crate::error::Result;
 use crate::number::{
-    Dd, Doubles, InDoubles, SQUARED_ROUNDOFF, TD_ROUNDOFF, Td, VECTORS, WHOLE_TILES, chosen, grain,
+    Dd, Doubles, SQUARED_ROUNDOFF, TD_ROUNDOFF, Td, VECTORS, WHOLE_TILES, chosen, grain,
     in_doubles, step, widened,
 };
 use crate::runtime::memory;
@@ -62,56 +62,48 @@ pub(super) fn apply(
     filter_of: &FilterOf,
     results: &mut [f64],
 ) -> Result<()> {
-    in_doubles::<VECTORS, _>(Convolution { smoother, b, stride, filter_of, results })
+    in_doubles!(VECTORS, convolve(smoother, b, stride, filter_of, results))
 }
 
-struct Convolution<'a, 'b> {
-    smoother: &'a Smoother,
-    b: &'a [f64],
+#[inline(always)]
+fn convolve<L: Doubles>(
+    isa: L::Isa,
+    smoother: &Smoother,
+    b: &[f64],
     stride: usize,
-    filter_of: &'a FilterOf<'b>,
-    results: &'a mut [f64],
-}
-
-impl InDoubles for Convolution<'_, '_> {
-    type Output = Result<()>;
-
-    #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) -> Result<()> {
-        let Self { smoother, b, stride, filter_of, results } = self;
-        let mut grains = Vec::new();
-        for (part, results) in results.chunks_mut(L::COUNT).enumerate() {
-            let (tile, lane) = (part * L::COUNT / WHOLE_TILES, part * L::COUNT % WHOLE_TILES);
-            let Some((filter, first)) = filter_of(tile) else {
-                results.fill(f64::NAN);
-                continue;
-            };
-            smoother.visit(filter.taps.len());
-            let windows = Windows::<L>::new(isa, filter, &b[first + lane..], stride);
-            let sum = windows.sum(isa);
-            let mut found = windows.rounded(isa, sum, windows.bound(isa));
-            if is_open(isa, sum, found) {
-                found = windows.or_constant(isa, sum, found, smoother.order);
-                if let (Accuracy::Exact { grain }, true) =
-                    (filter.accuracy, is_open(isa, sum, found))
-                {
-                    if grains.is_empty() {
-                        grains = grains_of::<L>(isa, b)?;
-                    }
-                    let finest =
-                        extremes::<L>(isa, &grains[first + lane..], stride, filter.taps.len()).0;
-                    let again = windows.resolve(isa, sum, finest.times(isa, grain));
-                    found = found.if_equal(found, found, again);
+    filter_of: &FilterOf,
+    results: &mut [f64],
+) -> Result<()> {
+    let mut grains = Vec::new();
+    for (part, results) in results.chunks_mut(L::COUNT).enumerate() {
+        let (tile, lane) = (part * L::COUNT / WHOLE_TILES, part * L::COUNT % WHOLE_TILES);
+        let Some((filter, first)) = filter_of(tile) else {
+            results.fill(f64::NAN);
+            continue;
+        };
+        smoother.visit(filter.taps.len());
+        let windows = Windows::<L>::new(isa, filter, &b[first + lane..], stride);
+        let sum = windows.sum(isa);
+        let mut found = windows.rounded(isa, sum, windows.bound(isa));
+        if is_open(isa, sum, found) {
+            found = windows.or_constant(isa, sum, found, smoother.order);
+            if let (Accuracy::Exact { grain }, true) = (filter.accuracy, is_open(isa, sum, found)) {
+                if grains.is_empty() {
+                    grains = grains_of::<L>(isa, b)?;
                 }
-            }
-            if results.len() == L::COUNT {
-                found.store(results);
-            } else {
-                results.copy_from_slice(&found.as_slice()[..results.len()]);
+                let finest =
+                    extremes::<L>(isa, &grains[first + lane..], stride, filter.taps.len()).0;
+                let again = windows.resolve(isa, sum, finest.times(isa, grain));
+                found = found.if_equal(found, found, again);
             }
         }
-        Ok(())
+        if results.len() == L::COUNT {
+            found.store(results);
+        } else {
+            results.copy_from_slice(&found.as_slice()[..results.len()]);
+        }
     }
+    Ok(())
 }
 
 /// Whether a result is still NaN, though its window holds none.

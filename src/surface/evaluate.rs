@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::estimate::Estimate;
 use crate::estimate::uncertain::LAST_DIGIT;
 use crate::number::{
-    Big, Dd, Doubles, Float, InDoubles, TD_ROUNDOFF, Td, Wide, in_doubles, step, two_to, widened,
+    Big, Dd, Doubles, Float, TD_ROUNDOFF, Td, Wide, in_doubles, step, two_to, widened,
 };
 use crate::polynomial::horner::{RESULT_RANGE, from_centre, horner, horner_error};
 use crate::runtime::{interrupt, memory, threads};
@@ -96,11 +96,8 @@ pub(super) fn tabulate(
         threads::map_in_order(
             tasks,
             |(task, results)| {
-                in_doubles::<VECTORS, _>(Tabulation(
-                    &job,
-                    Piece::new(points, task, None, has_data)?,
-                    results,
-                ))
+                let piece = Piece::new(points, task, None, has_data)?;
+                in_doubles!(VECTORS, fill(&job, piece, results))
             },
             |error| {
                 relative_error = relative_error.max(error);
@@ -338,38 +335,35 @@ fn in_range<L: Doubles>(isa: L::Isa, value: L, factor: f64) -> L {
     product.abs().is_moderate(isa, 1000).choose(isa, product, L::splat(isa, f64::NAN))
 }
 
-/// One task of a job, and the place for its results.
-struct Tabulation<'a>(&'a Job<'a>, Piece<'a>, &'a mut [f64]);
-
-impl InDoubles for Tabulation<'_> {
-    /// The worst relative error.
-    type Output = Result<f64>;
-
-    #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) -> Result<f64> {
-        let (Self(job, mut piece, mut results), zero) = (self, L::splat(isa, 0.0));
-        let (mut has_more, mut worst) = (piece.advance()?, 0.0f64);
-        let mut lines = Lines::<L>::new(isa, job, piece.inner_axis());
-        while has_more && !job.gives_up.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
-            let (target, mut poison) =
-                (results.split_off_mut(..piece.length).unwrap_or_default(), zero);
-            for (part, entries) in target.chunks_mut(L::COUNT).enumerate() {
-                let found = lines.at(isa, &piece, part * L::COUNT);
-                poison = found.times_plus(zero, poison);
-                match entries.len() {
-                    length if length == L::COUNT => found.store(entries),
-                    length => entries.copy_from_slice(&found.as_slice()[..length]),
-                }
+/// Finds the results of one task of a job, and gives their worst relative error.
+#[inline(always)]
+fn fill<L: Doubles>(
+    isa: L::Isa,
+    job: &Job,
+    mut piece: Piece,
+    mut results: &mut [f64],
+) -> Result<f64> {
+    let zero = L::splat(isa, 0.0);
+    let (mut has_more, mut worst) = (piece.advance()?, 0.0f64);
+    let mut lines = Lines::<L>::new(isa, job, piece.inner_axis());
+    while has_more && !job.gives_up.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+        let (target, mut poison) =
+            (results.split_off_mut(..piece.length).unwrap_or_default(), zero);
+        for (part, entries) in target.chunks_mut(L::COUNT).enumerate() {
+            let found = lines.at(isa, &piece, part * L::COUNT);
+            poison = found.times_plus(zero, poison);
+            match entries.len() {
+                length if length == L::COUNT => found.store(entries),
+                length => entries.copy_from_slice(&found.as_slice()[..length]),
             }
-            if poison.total().is_nan() {
-                for (index, entry) in target.iter_mut().enumerate().filter(|(_, own)| own.is_nan())
-                {
-                    let found = job.slowly(&piece, index)?;
-                    (*entry, worst) = (found.value, worst.max(found.relative_error));
-                }
-            }
-            has_more = piece.advance()?;
         }
-        Ok(worst)
+        if poison.total().is_nan() {
+            for (index, entry) in target.iter_mut().enumerate().filter(|(_, own)| own.is_nan()) {
+                let found = job.slowly(&piece, index)?;
+                (*entry, worst) = (found.value, worst.max(found.relative_error));
+            }
+        }
+        has_more = piece.advance()?;
     }
+    Ok(worst)
 }

@@ -5,7 +5,7 @@ use super::points::{Piece, Points, Row, VECTORS, WEIGHT, Z, coordinates};
 use crate::data::abscissae::Point;
 use crate::data::stack::NanPolicy;
 use crate::error::Result;
-use crate::number::{Big, Dd, Doubles, InDoubles, Td, in_doubles, step};
+use crate::number::{Big, Dd, Doubles, Td, in_doubles, step};
 use crate::runtime::{float_mode, interrupt, memory, threads};
 
 /// A sum in triple-double is carried once in so many additions.
@@ -72,9 +72,9 @@ impl Points<'_> {
         let work = |task| {
             let mut piece = Piece::new(self, task, weights, true)?;
             match request {
-                Request::Survey => in_doubles::<VECTORS, _>(Survey(piece, self.nan_policy)),
+                Request::Survey => in_doubles!(VECTORS, survey(piece, self.nan_policy)),
                 Request::Sums(basis) => {
-                    in_doubles::<VECTORS, _>(Summation(piece, basis, self.has_low_parts()))
+                    in_doubles!(VECTORS, sum(piece, basis, self.has_low_parts()))
                 }
                 Request::Rows | Request::ExactSums(_) => {
                     let mut rows = Vec::new();
@@ -100,41 +100,35 @@ impl Points<'_> {
     }
 }
 
-struct Survey<'a>(Piece<'a>, NanPolicy);
-
-impl InDoubles for Survey<'_> {
-    type Output = Result<Summary>;
-
-    #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) -> Self::Output {
-        let (Self(mut piece, policy), mut summary) = (self, Summary::EMPTY);
-        let (zero, one, nan) = (L::splat(isa, 0.0), L::splat(isa, 1.0), L::splat(isa, f64::NAN));
-        let mut ranges = [[L::splat(isa, f64::INFINITY), L::splat(isa, f64::NEG_INFINITY)]; 4];
-        while piece.advance()? {
-            let (mut count, mut poison) = (zero, zero);
-            for first in (0..piece.length).step_by(L::COUNT) {
-                let weight: L = piece.load(isa, WEIGHT, first);
-                count = count + weight.choose(isa, one, zero);
-                for (range, field) in ranges.iter_mut().zip([0, 2, Z, WEIGHT]) {
-                    let value: L = piece.load(isa, field, first);
-                    poison = weight.choose(isa, value, zero).times_plus(zero, poison);
-                    let value = weight.choose(isa, value, nan);
-                    *range = [value.min(range[0]), value.max(range[1])];
-                }
-            }
-            summary.count += count.total() as usize;
-            if poison.total().is_nan() || ranges[3][0].smallest() < 0.0 {
-                for i in (0..piece.length).filter(|&i| piece.row(i)[WEIGHT] != 0.0) {
-                    piece.check(i, policy == NanPolicy::Propagate)?;
-                }
-                summary.has_nan = true;
+#[inline(always)]
+fn survey<L: Doubles>(isa: L::Isa, mut piece: Piece, policy: NanPolicy) -> Result<Summary> {
+    let mut summary = Summary::EMPTY;
+    let (zero, one, nan) = (L::splat(isa, 0.0), L::splat(isa, 1.0), L::splat(isa, f64::NAN));
+    let mut ranges = [[L::splat(isa, f64::INFINITY), L::splat(isa, f64::NEG_INFINITY)]; 4];
+    while piece.advance()? {
+        let (mut count, mut poison) = (zero, zero);
+        for first in (0..piece.length).step_by(L::COUNT) {
+            let weight: L = piece.load(isa, WEIGHT, first);
+            count = count + weight.choose(isa, one, zero);
+            for (range, field) in ranges.iter_mut().zip([0, 2, Z, WEIGHT]) {
+                let value: L = piece.load(isa, field, first);
+                poison = weight.choose(isa, value, zero).times_plus(zero, poison);
+                let value = weight.choose(isa, value, nan);
+                *range = [value.min(range[0]), value.max(range[1])];
             }
         }
-        for (total, range) in summary.ranges.iter_mut().zip(ranges) {
-            *total = [range[0].smallest(), range[1].largest()];
+        summary.count += count.total() as usize;
+        if poison.total().is_nan() || ranges[3][0].smallest() < 0.0 {
+            for i in (0..piece.length).filter(|&i| piece.row(i)[WEIGHT] != 0.0) {
+                piece.check(i, policy == NanPolicy::Propagate)?;
+            }
+            summary.has_nan = true;
         }
-        Ok(summary)
     }
+    for (total, range) in summary.ranges.iter_mut().zip(ranges) {
+        *total = [range[0].smallest(), range[1].largest()];
+    }
+    Ok(summary)
 }
 
 /// What the sums are taken in.
@@ -246,48 +240,41 @@ impl<'a, T: Number> Sums<'a, T> {
     }
 }
 
-struct Summation<'a>(Piece<'a>, &'a Basis, bool);
-
-impl InDoubles for Summation<'_> {
-    type Output = Result<Summary>;
-
-    #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) -> Self::Output {
-        let (Self(mut piece, basis, has_low), zero) = (self, L::splat(isa, 0.0));
-        let (mut has_more, inner, mut longest) = (piece.advance()?, piece.inner_axis(), 0);
-        let mut sums = Sums::new(basis, inner, Td::<L>::splat(isa, Td::ZERO));
-        let mut outer = piece.coordinate::<L>(isa, 1 - inner, 0);
-        while has_more {
-            for first in (0..piece.length).step_by(L::COUNT) {
-                let next = piece.coordinate::<L>(isa, 1 - inner, first);
-                if sums.length > 0 && next.mismatch(outer).total() != 0.0 {
-                    step!(isa, {
-                        sums.end_run(&tamed(isa, basis.variable(isa, 1 - inner, outer, has_low)))
-                    });
-                }
-                outer = next;
-                let variable =
-                    basis.variable(isa, inner, piece.coordinate(isa, inner, first), has_low);
-                let weight = piece.load::<L>(isa, WEIGHT, first).times(isa, basis.per_weight);
-                let z = piece.load::<L>(isa, Z, first).times(isa, basis.per_datum);
-                let square = Td::from_pair(isa, Dd::product(weight, weight));
-                sums.add(&tamed(isa, variable), square, &weight.choose(isa, z, zero));
-                longest = longest.max(sums.length);
+#[inline(always)]
+fn sum<L: Doubles>(isa: L::Isa, mut piece: Piece, basis: &Basis, has_low: bool) -> Result<Summary> {
+    let zero = L::splat(isa, 0.0);
+    let (mut has_more, inner, mut longest) = (piece.advance()?, piece.inner_axis(), 0);
+    let mut sums = Sums::new(basis, inner, Td::<L>::splat(isa, Td::ZERO));
+    let mut outer = piece.coordinate::<L>(isa, 1 - inner, 0);
+    while has_more {
+        for first in (0..piece.length).step_by(L::COUNT) {
+            let next = piece.coordinate::<L>(isa, 1 - inner, first);
+            if sums.length > 0 && next.mismatch(outer).total() != 0.0 {
+                step!(isa, {
+                    sums.end_run(&tamed(isa, basis.variable(isa, 1 - inner, outer, has_low)))
+                });
             }
-            has_more = piece.advance()?;
+            outer = next;
+            let variable = basis.variable(isa, inner, piece.coordinate(isa, inner, first), has_low);
+            let weight = piece.load::<L>(isa, WEIGHT, first).times(isa, basis.per_weight);
+            let z = piece.load::<L>(isa, Z, first).times(isa, basis.per_datum);
+            let square = Td::from_pair(isa, Dd::product(weight, weight));
+            sums.add(&tamed(isa, variable), square, &weight.choose(isa, z, zero));
+            longest = longest.max(sums.length);
         }
-        step!(isa, { sums.end_run(&tamed(isa, basis.variable(isa, 1 - inner, outer, has_low))) });
-        // An addition that does not carry counts twice, and a chain of k lazy steps k² times.
-        let chain = 2 * basis.degree.each().iter().sum::<usize>() + UNCARRIED + 4;
-        let roundings = 2 * (longest + sums.runs) + L::COUNT + chain * chain;
-        let mut summary = Summary { roundings, ..Summary::EMPTY };
-        for sum in sums.totals {
-            let is_unused = sum.magnitude().total() == 0.0;
-            let Td { hi, mid, lo } = if is_unused { Td::ZERO } else { sum.carried().total() };
-            summary.sums.push(Big::from(hi) + &mid.into() + &lo.into());
-        }
-        Ok(summary)
+        has_more = piece.advance()?;
     }
+    step!(isa, { sums.end_run(&tamed(isa, basis.variable(isa, 1 - inner, outer, has_low))) });
+    // An addition that does not carry counts twice, and a chain of k lazy steps k² times.
+    let chain = 2 * basis.degree.each().iter().sum::<usize>() + UNCARRIED + 4;
+    let roundings = 2 * (longest + sums.runs) + L::COUNT + chain * chain;
+    let mut summary = Summary { roundings, ..Summary::EMPTY };
+    for sum in sums.totals {
+        let is_unused = sum.magnitude().total() == 0.0;
+        let Td { hi, mid, lo } = if is_unused { Td::ZERO } else { sum.carried().total() };
+        summary.sums.push(Big::from(hi) + &mid.into() + &lo.into());
+    }
+    Ok(summary)
 }
 
 /// Only a point of weight zero can lie outside the ranges. It must not overflow.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use ndarray::{Array2, s};
 
 use crate::error::Result;
-use crate::number::{Kernel, Lanes, Scalar, Wide, in_range};
+use crate::number::{Doubles, Lanes, Wide, in_doubles};
 use crate::runtime::{interrupt, memory};
 
 /// The most doubles in a machine vector.
@@ -82,26 +82,18 @@ impl Rotations {
         short: &mut Array2<f64>,
     ) -> Result<()> {
         let width = tall.ncols();
-        match (tall.as_slice_mut(), short.as_slice_mut()) {
-            (Some(tall), Some(short)) if width >= VECTOR => {
-                in_range::<1, _>(AcrossColumns(Operands {
-                    q: self,
-                    transposed,
-                    width,
-                    tall,
-                    short,
-                }))
-            }
-            (Some(tall), Some(short)) => {
-                in_range::<1, _>(AcrossSweeps(Operands { q: self, transposed, width, tall, short }))
-            }
-            _ => Ok(()),
+        let [tall, short] = [tall, short].map(|matrix| matrix.as_slice_mut().unwrap_or_default());
+        let operands = Operands { q: self, transposed, width, tall, short };
+        if width >= VECTOR {
+            in_doubles!(1, across_columns(operands))
+        } else {
+            in_doubles!(1, across_sweeps(operands))
         }
     }
 }
 
 /// Each sweep carries one row of `short` past the rows of `tall`. Rotations cannot overflow, so
-/// the kernels never run on [`Wide`].
+/// the kernels need not watch the range.
 struct Operands<'a> {
     q: &'a Rotations,
     transposed: bool,
@@ -111,60 +103,54 @@ struct Operands<'a> {
 }
 
 /// For a few columns, one after the other: the lanes are the sweeps, as in the wavefront.
-struct AcrossSweeps<'a>(Operands<'a>);
-
-impl Kernel for AcrossSweeps<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<()>> {
-        let Operands { q, transposed, width, ref mut tall, ref mut short } = self.0;
-        let zero = L::constant(isa, 0.0);
-        let mut packs = vec![Rows { passing: zero, carried: zero }; q.columns.div_ceil(L::COUNT)];
-        let span = packs.len() * L::COUNT;
-        for column in 0..width {
-            packs.fill(Rows { passing: zero, carried: zero });
-            for count in 0..q.steps() {
-                if count % RUN == 0 {
-                    interrupt::check_round(count / RUN)?;
+#[inline(always)]
+fn across_sweeps<L: Doubles>(isa: L::Isa, operands: Operands) -> Result<()> {
+    let Operands { q, transposed, width, tall, short } = operands;
+    let zero = L::constant(isa, 0.0);
+    let mut packs = vec![Rows { passing: zero, carried: zero }; q.columns.div_ceil(L::COUNT)];
+    let span = packs.len() * L::COUNT;
+    for column in 0..width {
+        packs.fill(Rows { passing: zero, carried: zero });
+        for count in 0..q.steps() {
+            if count % RUN == 0 {
+                interrupt::check_round(count / RUN)?;
+            }
+            let step = if transposed { count } else { q.steps() - 1 - count };
+            let angles = q.angles[step * q.columns..][..span].chunks_exact(L::COUNT);
+            // In the first m steps the first sweep meets a row. From the last of those on, one
+            // sweep ends in each.
+            let met = q.rows.checked_sub(step + 1).map(|row| row * width + column);
+            let ending = (step + 1).checked_sub(q.rows);
+            if transposed {
+                let mut entry = met.map_or(0.0, |at| tall[at]);
+                for (rows, angles) in packs.iter_mut().zip(angles) {
+                    (rows.passing, entry) = rows.passing.shift_in(entry);
+                    rows.rotate(isa, angles);
                 }
-                let step = if transposed { count } else { q.steps() - 1 - count };
-                let angles = q.angles[step * q.columns..][..span].chunks_exact(L::COUNT);
-                // In the first m steps the first sweep meets a row. From the last of those on, one
-                // sweep ends in each.
-                let met = q.rows.checked_sub(step + 1).map(|row| row * width + column);
-                let ending = (step + 1).checked_sub(q.rows);
-                if transposed {
-                    let mut entry = met.map_or(0.0, |at| tall[at]).into();
-                    for (rows, angles) in packs.iter_mut().zip(angles) {
-                        (rows.passing, entry) = rows.passing.shift_in(entry);
-                        rows.rotate(isa, angles);
-                    }
-                    if let Some(sweep) = ending {
-                        let carried = packs[sweep / L::COUNT].carried.lane(sweep % L::COUNT);
-                        short[sweep * width + column] = carried.to_f64();
-                    }
-                } else {
-                    if let Some(sweep) = ending {
-                        let carried = &mut packs[sweep / L::COUNT].carried;
-                        let mut lanes = [L::Element::ZERO; VECTOR];
-                        carried.store(&mut lanes);
-                        lanes[sweep % L::COUNT] = short[sweep * width + column].into();
-                        *carried = L::load(isa, &lanes);
-                    }
-                    let mut entry = L::Element::ZERO;
-                    for (rows, angles) in packs.iter_mut().zip(angles).rev() {
-                        rows.rotate(isa, angles);
-                        (rows.passing, entry) = rows.passing.shift_back(entry);
-                    }
-                    if let Some(at) = met {
-                        tall[at] = entry.to_f64();
-                    }
+                if let Some(sweep) = ending {
+                    let carried = packs[sweep / L::COUNT].carried.lane(sweep % L::COUNT);
+                    short[sweep * width + column] = carried;
+                }
+            } else {
+                if let Some(sweep) = ending {
+                    let carried = &mut packs[sweep / L::COUNT].carried;
+                    let mut lanes = [0.0; VECTOR];
+                    carried.store(&mut lanes);
+                    lanes[sweep % L::COUNT] = short[sweep * width + column];
+                    *carried = L::load(isa, &lanes);
+                }
+                let mut entry = 0.0;
+                for (rows, angles) in packs.iter_mut().zip(angles).rev() {
+                    rows.rotate(isa, angles);
+                    (rows.passing, entry) = rows.passing.shift_back(entry);
+                }
+                if let Some(at) = met {
+                    tall[at] = entry;
                 }
             }
         }
-        Ok(Some(()))
     }
+    Ok(())
 }
 
 /// One column's entries in the two rows that each sweep of a pack is rotating.
@@ -183,49 +169,42 @@ impl<L: Lanes> Rows<L> {
 }
 
 /// For many columns, which are the lanes. Each sweep moves the rows of `tall` up by one.
-struct AcrossColumns<'a>(Operands<'a>);
+#[inline(always)]
+fn across_columns<L: Doubles>(isa: L::Isa, operands: Operands) -> Result<()> {
+    let Operands { q, transposed, width, tall, short } = operands;
 
-impl Kernel for AcrossColumns<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<()>> {
-        let Operands { q, transposed, width, ref mut tall, ref mut short } = self.0;
-
-        let (mut cosines, mut sines) =
-            (vec![0.0; q.columns + L::COUNT], vec![0.0; q.columns + L::COUNT]);
-        for count in 0..q.steps() {
-            interrupt::check_round(if width > 1 << 10 { 31 } else { count })?;
-            let step = if transposed { count } else { q.steps() - 1 - count };
-            let sweeps = q.active(step);
-            for i in sweeps.clone().step_by(L::COUNT) {
-                let (cosine, sine) =
-                    decode(isa, L::load_f64(isa, &q.angles[step * q.columns + i..]));
-                cosine.store_f64(&mut cosines[i..]);
-                sine.store_f64(&mut sines[i..]);
+    let (mut cosines, mut sines) =
+        (vec![0.0; q.columns + L::COUNT], vec![0.0; q.columns + L::COUNT]);
+    for count in 0..q.steps() {
+        interrupt::check_round(if width > 1 << 10 { 31 } else { count })?;
+        let step = if transposed { count } else { q.steps() - 1 - count };
+        let sweeps = q.active(step);
+        for i in sweeps.clone().step_by(L::COUNT) {
+            let (cosine, sine) = decode(isa, L::load_f64(isa, &q.angles[step * q.columns + i..]));
+            cosine.store_f64(&mut cosines[i..]);
+            sine.store_f64(&mut sines[i..]);
+        }
+        let first_row = q.rows + sweeps.start - 1 - step;
+        let passing = &mut tall[first_row * width..][..sweeps.len() * width];
+        let carried = &mut short[sweeps.start * width..sweeps.end * width];
+        let (cosines, sines) = (&cosines[sweeps.clone()], &sines[sweeps]);
+        let pairs = passing.chunks_exact_mut(width).zip(carried.chunks_exact_mut(width));
+        for (i, (passing, carried)) in pairs.enumerate() {
+            let (cosine, sine) = (L::constant(isa, cosines[i]), L::constant(isa, sines[i]));
+            let (mut passing, mut carried) =
+                (passing.chunks_exact_mut(L::COUNT), carried.chunks_exact_mut(L::COUNT));
+            for (passing, carried) in (&mut passing).zip(&mut carried) {
+                let (a, b) = (L::load_f64(isa, passing), L::load_f64(isa, carried));
+                let (a, b) = reflect(cosine, sine, a, b);
+                a.store_f64(passing);
+                b.store_f64(carried);
             }
-            let first_row = q.rows + sweeps.start - 1 - step;
-            let passing = &mut tall[first_row * width..][..sweeps.len() * width];
-            let carried = &mut short[sweeps.start * width..sweeps.end * width];
-            let (cosines, sines) = (&cosines[sweeps.clone()], &sines[sweeps]);
-            let pairs = passing.chunks_exact_mut(width).zip(carried.chunks_exact_mut(width));
-            for (i, (passing, carried)) in pairs.enumerate() {
-                let (cosine, sine) = (L::constant(isa, cosines[i]), L::constant(isa, sines[i]));
-                let (mut passing, mut carried) =
-                    (passing.chunks_exact_mut(L::COUNT), carried.chunks_exact_mut(L::COUNT));
-                for (passing, carried) in (&mut passing).zip(&mut carried) {
-                    let (a, b) = (L::load_f64(isa, passing), L::load_f64(isa, carried));
-                    let (a, b) = reflect(cosine, sine, a, b);
-                    a.store_f64(passing);
-                    b.store_f64(carried);
-                }
-                for (a, b) in passing.into_remainder().iter_mut().zip(carried.into_remainder()) {
-                    (*a, *b) = reflect(cosines[i], sines[i], *a, *b);
-                }
+            for (a, b) in passing.into_remainder().iter_mut().zip(carried.into_remainder()) {
+                (*a, *b) = reflect(cosines[i], sines[i], *a, *b);
             }
         }
-        Ok(Some(()))
     }
+    Ok(())
 }
 
 /// A rotation that also swaps its two rows, and so is its own inverse.

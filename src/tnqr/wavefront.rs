@@ -12,7 +12,7 @@ use super::rotations::Rotations;
 use super::sweeps::{Extremes, Sweeps};
 use crate::bd::lagrange_vandermonde::{Collocation, Multipliers};
 use crate::error::{Error, Result};
-use crate::number::{Kernel, Lanes, Scalar, Wide};
+use crate::number::{Lanes, Scalar, Wide};
 use crate::runtime::{interrupt, memory, threads};
 
 const OUT_OF_RANGE: Error = Error::Overflow("a multiplier");
@@ -27,11 +27,6 @@ const INTERLEAVED_PACKS: usize = 4;
 pub(crate) enum Lower<'a> {
     Stored(ArrayView2<'a, Wide>),
     Generated(Collocation<'a>),
-}
-
-pub(super) struct Wavefront<'a> {
-    pub(super) lower: Lower<'a>,
-    pub(super) keep_blocks: bool,
 }
 
 pub(super) struct Swept {
@@ -56,78 +51,79 @@ struct Stage<L> {
     blocks: Option<Vec<(Wide, Wide)>>,
 }
 
-impl Kernel for Wavefront<'_> {
-    type Output = Swept;
-
-    #[inline(always)]
-    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Swept>> {
-        let (lower, mut generator) = (self.lower, None);
-        let (rows, columns) = match lower {
-            Lower::Stored(bd) => bd.dim(),
-            Lower::Generated(matrix) => {
-                generator = Multipliers::<L>::new(isa, matrix)?;
-                if generator.is_none() {
-                    return Ok(None);
-                }
-                (matrix.t.len(), matrix.columns)
+/// Runs all the sweeps of TNQR. `keep_blocks` asks for the 2 × 2 blocks that they leave, which R needs.
+#[inline(always)]
+pub(super) fn run_sweeps<L: Lanes>(
+    isa: L::Isa,
+    lower: Lower,
+    keep_blocks: bool,
+) -> Result<Option<Swept>> {
+    let mut generator = None;
+    let (rows, columns) = match lower {
+        Lower::Stored(bd) => bd.dim(),
+        Lower::Generated(matrix) => {
+            generator = Multipliers::<L>::new(isa, matrix)?;
+            if generator.is_none() {
+                return Ok(None);
             }
-        };
-        let (steps, width) = (rows + columns - 1, columns.next_multiple_of(L::COUNT));
-        // The first 1 − 1/√2 of the sweeps do half of the work.
-        let split = (columns * 3 / 10 + L::COUNT / 2) / L::COUNT * L::COUNT;
-        let mut front = Stage::<L>::new(isa, (rows, columns), 0..split, self.keep_blocks)?;
-        let mut back = Stage::<L>::new(isa, (rows, columns), split..columns, self.keep_blocks)?;
-        let mut rotations = Rotations::with_room(rows, columns)?;
-
-        let length = BATCH_CELLS.div_ceil(columns * (width / L::COUNT + 1) / 2 + 4);
-        // Each hand-over may have to wake a thread, so a long wavefront takes longer batches.
-        let length = length * (steps / length / 24).clamp(1, 4);
-        let batches = (0..steps).step_by(length).map(|first| {
-            interrupt::check()?;
-            let steps = first..steps.min(first + length);
-            let mut batch =
-                Batch { rows: memory::filled(steps.len(), width, L::Element::ZERO)?, steps };
-            L::enabled(
-                isa,
-                #[inline(always)]
-                || {
-                    // Step n brings in F_{m−n}.
-                    let factors = rows + 1 - batch.steps.end.min(rows)..rows + 1 - first.min(rows);
-                    if let Some(generator) = &mut generator {
-                        generator.write(factors, &mut batch.rows);
-                    } else if let Lower::Stored(bd) = lower {
-                        for (f, factor) in factors.rev().zip(batch.rows.chunks_exact_mut(width)) {
-                            copy_factor(bd, f, factor);
-                        }
-                    }
-                    front.process(isa, &mut batch)
-                },
-            )?;
-            Ok(batch)
-        });
-        let (last_stage, kept) = (&mut back, &mut rotations);
-        let outcome = threads::pipeline(batches, move |mut batch| {
-            L::enabled(
-                isa,
-                #[inline(always)]
-                || {
-                    last_stage.process(isa, &mut batch)?;
-                    for row in batch.rows.chunks_exact(width) {
-                        kept.push_step::<L>(isa, row);
-                    }
-                    Ok(())
-                },
-            )
-        });
-        if outcome == Err(OUT_OF_RANGE) {
-            return Ok(None);
+            (matrix.t.len(), matrix.columns)
         }
-        outcome?;
-        Ok(Some(Swept {
-            rotations,
-            blocks: [front.blocks, back.blocks].map(Option::unwrap_or_default),
-        }))
+    };
+    let (steps, width) = (rows + columns - 1, columns.next_multiple_of(L::COUNT));
+    // The first 1 − 1/√2 of the sweeps do half of the work.
+    let split = (columns * 3 / 10 + L::COUNT / 2) / L::COUNT * L::COUNT;
+    let mut front = Stage::<L>::new(isa, (rows, columns), 0..split, keep_blocks)?;
+    let mut back = Stage::<L>::new(isa, (rows, columns), split..columns, keep_blocks)?;
+    let mut rotations = Rotations::with_room(rows, columns)?;
+
+    let length = BATCH_CELLS.div_ceil(columns * (width / L::COUNT + 1) / 2 + 4);
+    // Each hand-over may have to wake a thread, so a long wavefront takes longer batches.
+    let length = length * (steps / length / 24).clamp(1, 4);
+    let batches = (0..steps).step_by(length).map(|first| {
+        interrupt::check()?;
+        let steps = first..steps.min(first + length);
+        let mut batch =
+            Batch { rows: memory::filled(steps.len(), width, L::Element::ZERO)?, steps };
+        L::enabled(
+            isa,
+            #[inline(always)]
+            || {
+                // Step n brings in F_{m−n}.
+                let factors = rows + 1 - batch.steps.end.min(rows)..rows + 1 - first.min(rows);
+                if let Some(generator) = &mut generator {
+                    generator.write(factors, &mut batch.rows);
+                } else if let Lower::Stored(bd) = lower {
+                    for (f, factor) in factors.rev().zip(batch.rows.chunks_exact_mut(width)) {
+                        copy_factor(bd, f, factor);
+                    }
+                }
+                front.process(isa, &mut batch)
+            },
+        )?;
+        Ok(batch)
+    });
+    let (last_stage, kept) = (&mut back, &mut rotations);
+    let outcome = threads::pipeline(batches, move |mut batch| {
+        L::enabled(
+            isa,
+            #[inline(always)]
+            || {
+                last_stage.process(isa, &mut batch)?;
+                for row in batch.rows.chunks_exact(width) {
+                    kept.push_step::<L>(isa, row);
+                }
+                Ok(())
+            },
+        )
+    });
+    if outcome == Err(OUT_OF_RANGE) {
+        return Ok(None);
     }
+    outcome?;
+    Ok(Some(Swept {
+        rotations,
+        blocks: [front.blocks, back.blocks].map(Option::unwrap_or_default),
+    }))
 }
 
 impl<L: Lanes> Stage<L> {

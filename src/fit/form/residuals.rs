@@ -9,7 +9,7 @@ use crate::data::stack::Stack;
 use crate::error::Result;
 use crate::estimate::{largest, relative};
 use crate::number::{
-    Dd, Doubles, Float, InDoubles, Precise, VECTORS, WHOLE_TILES, in_doubles, two_to, widened,
+    Dd, Doubles, Float, Precise, VECTORS, WHOLE_TILES, in_doubles, two_to, widened,
 };
 use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::power_form::evaluate::{Derivative, Expansion};
@@ -33,9 +33,7 @@ pub(super) fn of_powers(
     let size = TASK_ENTRIES.div_ceil(rows);
     threads::map_in_order(
         table.as_slice_mut().unwrap_or_default().chunks_mut(size * rows).enumerate(),
-        |(task, table)| {
-            Ok(in_doubles::<VECTORS, _>(Subtraction { form, stack, first: task * size, table }))
-        },
+        |(task, table)| Ok(in_doubles!(VECTORS, subtract(form, stack, task * size, table))),
         |found| memory::append(&mut failed, found),
     )?;
     Ok(failed)
@@ -73,65 +71,57 @@ pub(super) fn of_nodal(
     Ok(worst)
 }
 
-/// The residuals of some columns of b, one after another.
-struct Subtraction<'a> {
-    form: &'a PowerForm,
-    stack: &'a Stack<'a>,
+/// Writes the residuals of the columns of b from `first` on, one after another, and gives the series
+/// whose bounds fail.
+#[inline(always)]
+fn subtract<L: Doubles>(
+    isa: L::Isa,
+    form: &PowerForm,
+    stack: &Stack,
     first: usize,
-    table: &'a mut [f64],
-}
-
-impl InDoubles for Subtraction<'_> {
-    /// The series whose bounds fail.
-    type Output = Vec<usize>;
-
-    #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) -> Vec<usize> {
-        let Self { form, stack, first, table } = self;
-        let (zero, nan) = (L::splat(isa, 0.0), L::splat(isa, f64::NAN));
-        let (mut expansion, mut failed) = (Expansion::<L>::new(isa), Vec::new());
-        let mut blocks = [[0.0; BLOCK]; 4];
-        for (column, target) in (first..).zip(table.chunks_exact_mut(stack.rows())) {
-            for series in
-                (column..stack.count()).step_by(stack.columns).filter(|&series| form.holds(series))
-            {
-                expansion.load(isa, form, Which::Only(series), Derivative::NONE);
-                let (all, mut failures) = (stack.locate(series).0, zero);
-                for start in (0..all.len()).step_by(BLOCK) {
-                    let rows = all.part(start..all.len().min(start + BLOCK));
-                    let sources =
-                        [Some(&stack.t), stack.t_low.as_ref(), Some(&stack.b), stack.mask.as_ref()];
-                    for (source, block) in sources.into_iter().zip(&mut blocks) {
-                        source.inspect(|source| source.read(&rows, column, block));
-                    }
-                    let [t, low, b, mask] = &mut blocks;
-                    b[rows.len()..rows.len().next_multiple_of(L::COUNT)].fill(f64::NAN);
-                    for i in (0..rows.len()).step_by(L::COUNT) {
-                        let t = Dd { hi: L::load(isa, &t[i..]), lo: L::load(isa, &low[i..]) };
-                        let datum =
-                            L::load(isa, &mask[i..]).choose(isa, nan, L::load(isa, &b[i..]));
-                        let (value, bound) = expansion.at(isa, expansion.variable(t));
-                        let residual = widened(isa, datum).lazy_add(-value);
-                        let residual = residual.hi + residual.lo;
-                        let is_known = (t.hi * zero + datum * zero).equals(isa, zero);
-                        let tolerance = (expansion.size + residual.abs()).times(isa, TOLERANCE);
-                        failures =
-                            failures + is_known - is_known * bound.is_at_most(isa, tolerance);
-                        let residual = residual.abs().if_greater(bound, residual, zero);
-                        is_known.choose(isa, residual, nan).store(&mut b[i..]);
-                    }
-                    match rows {
-                        RowSet::Run(run) => target[run.clone()].copy_from_slice(&b[..run.len()]),
-                        RowSet::Listed(list) => {
-                            list.iter().zip(b).for_each(|(&row, residual)| target[row] = *residual)
-                        }
-                    }
+    table: &mut [f64],
+) -> Vec<usize> {
+    let (zero, nan) = (L::splat(isa, 0.0), L::splat(isa, f64::NAN));
+    let (mut expansion, mut failed) = (Expansion::<L>::new(isa), Vec::new());
+    let mut blocks = [[0.0; BLOCK]; 4];
+    for (column, target) in (first..).zip(table.chunks_exact_mut(stack.rows())) {
+        for series in
+            (column..stack.count()).step_by(stack.columns).filter(|&series| form.holds(series))
+        {
+            expansion.load(isa, form, Which::Only(series), Derivative::NONE);
+            let (all, mut failures) = (stack.locate(series).0, zero);
+            for start in (0..all.len()).step_by(BLOCK) {
+                let rows = all.part(start..all.len().min(start + BLOCK));
+                let sources =
+                    [Some(&stack.t), stack.t_low.as_ref(), Some(&stack.b), stack.mask.as_ref()];
+                for (source, block) in sources.into_iter().zip(&mut blocks) {
+                    source.inspect(|source| source.read(&rows, column, block));
                 }
-                if failures.total() != 0.0 {
-                    failed.push(series);
+                let [t, low, b, mask] = &mut blocks;
+                b[rows.len()..rows.len().next_multiple_of(L::COUNT)].fill(f64::NAN);
+                for i in (0..rows.len()).step_by(L::COUNT) {
+                    let t = Dd { hi: L::load(isa, &t[i..]), lo: L::load(isa, &low[i..]) };
+                    let datum = L::load(isa, &mask[i..]).choose(isa, nan, L::load(isa, &b[i..]));
+                    let (value, bound) = expansion.at(isa, expansion.variable(t));
+                    let residual = widened(isa, datum).lazy_add(-value);
+                    let residual = residual.hi + residual.lo;
+                    let is_known = (t.hi * zero + datum * zero).equals(isa, zero);
+                    let tolerance = (expansion.size + residual.abs()).times(isa, TOLERANCE);
+                    failures = failures + is_known - is_known * bound.is_at_most(isa, tolerance);
+                    let residual = residual.abs().if_greater(bound, residual, zero);
+                    is_known.choose(isa, residual, nan).store(&mut b[i..]);
+                }
+                match rows {
+                    RowSet::Run(run) => target[run.clone()].copy_from_slice(&b[..run.len()]),
+                    RowSet::Listed(list) => {
+                        list.iter().zip(b).for_each(|(&row, residual)| target[row] = *residual)
+                    }
                 }
             }
+            if failures.total() != 0.0 {
+                failed.push(series);
+            }
         }
-        failed
     }
+    failed
 }

@@ -2,7 +2,7 @@
 
 use ndarray::array;
 
-use super::{Kernel, Lanes, Scalar, in_range};
+use super::{Lanes, Scalar};
 use crate::error::Result;
 use crate::number::two_to;
 use crate::testing::on_every_isa;
@@ -97,29 +97,23 @@ fn check_fusion<L: Lanes>(isa: L::Isa) {
     }
 }
 
-struct AllChecks;
-
-impl Kernel for AllChecks {
-    type Output = ();
-
-    /// Gives up on doubles after checking them, so that `Wide` has its turn.
-    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<()>> {
-        check_pairs::<L>(isa);
-        check_reductions::<L>(isa);
-        check_order::<L>(isa);
-        check_fusion::<L>(isa);
-        Ok((!L::Element::BOUNDED).then_some(()))
-    }
+/// Gives up on doubles after checking them, so that `Wide` has its turn.
+fn all_checks<L: Lanes>(isa: L::Isa) -> Result<Option<()>> {
+    check_pairs::<L>(isa);
+    check_reductions::<L>(isa);
+    check_order::<L>(isa);
+    check_fusion::<L>(isa);
+    Ok((!L::Element::BOUNDED).then_some(()))
 }
 
 #[test]
 fn operations_mean_the_same_everywhere() {
-    AllChecks.run::<f64>(()).unwrap();
+    all_checks::<f64>(()).unwrap();
     on_every_isa(|name| {
         println!("{name}");
-        in_range::<1, _>(AllChecks).unwrap();
-        in_range::<2, _>(AllChecks).unwrap();
-        in_range::<4, _>(AllChecks).unwrap();
+        crate::number::in_range!(1, all_checks()).unwrap();
+        crate::number::in_range!(2, all_checks()).unwrap();
+        crate::number::in_range!(4, all_checks()).unwrap();
     });
 }
 

@@ -6,28 +6,28 @@ use num_traits::Signed;
 use super::*;
 use crate::testing::{Exact, exact, on_every_isa};
 
+type Found = Option<(Precise, Wide)>;
+
 /// The values and bounds at the points for which doubles have the range.
-struct Sum<'a>(&'a Basis, &'a Array1<Precise>, &'a [f64]);
-
-impl Kernel for Sum<'_> {
-    type Output = Vec<Option<(Precise, Wide)>>;
-
-    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Self::Output>> {
-        let Self(basis, values, high) = *self;
-        let mut tile = Tile::<L, Dd<L>>::new(isa, basis, false)?.unwrap();
-        let expansion = Expansion::new(basis, values.view(), None, Wide::ONE)?.unwrap();
-        let mut found = Vec::new();
-        for first in (0..high.len()).step_by(L::COUNT) {
-            tile.move_to(Abscissae { high, low: None }.load(isa, first));
-            let (value, error) = expansion.at(&tile);
-            let lack = expansion.lack_of_range(&tile, value.hi, error);
-            found.extend((0..L::COUNT).map(|i| {
-                (lack.lane(i) == L::Element::ZERO)
-                    .then(|| (value.lane(i).widen(), error.lane(i).widen()))
-            }));
-        }
-        Ok(Some(found))
+fn sum<L: Lanes>(
+    isa: L::Isa,
+    basis: &Basis,
+    values: &Array1<Precise>,
+    high: &[f64],
+) -> Result<Option<Vec<Found>>> {
+    let mut tile = Tile::<L, Dd<L>>::new(isa, basis, false)?.unwrap();
+    let expansion = Expansion::new(basis, values.view(), None, Wide::ONE)?.unwrap();
+    let mut found = Vec::new();
+    for first in (0..high.len()).step_by(L::COUNT) {
+        tile.move_to(Abscissae { high, low: None }.load(isa, first));
+        let (value, error) = expansion.at(&tile);
+        let lack = expansion.lack_of_range(&tile, value.hi, error);
+        found.extend((0..L::COUNT).map(|i| {
+            (lack.lane(i) == L::Element::ZERO)
+                .then(|| (value.lane(i).widen(), error.lane(i).widen()))
+        }));
     }
+    Ok(Some(found))
 }
 
 /// Requires true bounds, and that just the last `strays` points are left to the wide type.
@@ -45,7 +45,7 @@ fn assert_bounded(nodes: &[f64], t: &[f64], strays: usize) {
     let at = |&t: &f64| newton.iter().zip(&z).rfold(exact(0.0), |p, (c, z)| p * (exact(t) - z) + c);
     let truths: Vec<Exact> = t[..t.len() - strays].iter().map(at).collect();
     on_every_isa(|isa| {
-        let found = in_range::<1, _>(Sum(&basis, &values, t)).unwrap();
+        let found = in_range!(1, sum(&basis, &values, t)).unwrap();
         for (found, truth) in found.iter().zip(&truths) {
             let (value, error) = found.expect(isa);
             assert!((exact(value.hi) + exact(value.lo) - truth).abs() <= exact(error), "{isa}");

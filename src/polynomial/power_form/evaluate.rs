@@ -7,7 +7,7 @@ use super::{Layout, MOST_UNKNOWNS, PowerForm, Which};
 use crate::data::abscissae::Point;
 use crate::error::Result;
 use crate::estimate::uncertain::LAST_DIGIT;
-use crate::number::{Dd, Doubles, InDoubles, VECTORS, grain, in_doubles, step, two_to, widened};
+use crate::number::{Dd, Doubles, VECTORS, grain, in_doubles, step, two_to, widened};
 use crate::polynomial::at::{At, Entry};
 use crate::polynomial::horner::{RESULT_RANGE, from_centre, horner, magnitude, value_bound};
 
@@ -286,32 +286,28 @@ impl<L: Doubles> InLanes<L> for Formula<'_, L> {
     }
 }
 
-struct Tabulation<'a, 'b, 't, 'r> {
-    form: &'a PowerForm,
+/// Fills a block with a quantity, and gives its columns that have a NaN.
+#[inline(always)]
+fn fill<L: Doubles>(
+    isa: L::Isa,
+    form: &PowerForm,
     quantity: Quantity,
     derivative: Derivative,
-    block: &'b mut Block<'t, 'r>,
-}
-
-impl InDoubles for Tabulation<'_, '_, '_, '_> {
-    type Output = Vec<usize>;
-
-    #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) -> Vec<usize> {
-        let (Self { form, quantity, derivative, block }, zero) = (self, L::splat(isa, 0.0));
-        let (expansion, lanes) = (Expansion::new(isa), [zero; MOST_UNKNOWNS]);
-        let mut formula = Formula {
-            form,
-            quantity,
-            derivative,
-            expansion,
-            weights: lanes,
-            norms: lanes,
-            shifts: lanes,
-            level: zero,
-        };
-        block.fill(isa, form.answers.ncols(), &mut formula)
-    }
+    block: &mut Block,
+) -> Vec<usize> {
+    let zero = L::splat(isa, 0.0);
+    let (expansion, lanes) = (Expansion::new(isa), [zero; MOST_UNKNOWNS]);
+    let mut formula = Formula {
+        form,
+        quantity,
+        derivative,
+        expansion,
+        weights: lanes,
+        norms: lanes,
+        shifts: lanes,
+        level: zero,
+    };
+    block.fill(isa, form.answers.ncols(), &mut formula)
 }
 
 /// A quantity, which is NaN for a series that is not held, and the entries whose bounds fail.
@@ -326,7 +322,7 @@ pub(crate) fn tabulate(
     in_blocks(
         at,
         form.answers.ncols(),
-        &|block| in_doubles::<VECTORS, _>(Tabulation { form, quantity, derivative, block }),
+        &|block| in_doubles!(VECTORS, fill(form, quantity, derivative, block)),
         &|series| form.holds(series) && !(is_scaled && form.dof(series) == 0),
     )
 }

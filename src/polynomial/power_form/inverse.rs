@@ -7,7 +7,7 @@ use super::evaluate::{Derivative, Expansion};
 use super::{MOST_UNKNOWNS, PowerForm, Which};
 use crate::data::abscissae::Point;
 use crate::error::Result;
-use crate::number::{Dd, Doubles, InDoubles, VECTORS, in_doubles, step, two_to, widened};
+use crate::number::{Dd, Doubles, VECTORS, in_doubles, step, two_to, widened};
 use crate::polynomial::Change;
 use crate::polynomial::at::{At, Entry};
 use crate::polynomial::newton::{Curve, Term};
@@ -30,29 +30,19 @@ impl Inverses<'_> {
         in_blocks(
             values,
             self.form.answers.ncols(),
-            &|block| in_doubles::<VECTORS, _>(Filling(self, block)),
+            &|block| in_doubles!(VECTORS, fill(self, block)),
             &|series| self.form.holds(series),
         )
     }
 }
 
-struct Filling<'a, 'b, 't, 'r>(Inverses<'a>, &'b mut Block<'t, 'r>);
-
-impl InDoubles for Filling<'_, '_, '_, '_> {
-    type Output = Vec<usize>;
-
-    #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) -> Vec<usize> {
-        let (Self(inverses, block), zero) = (self, L::splat(isa, 0.0));
-        let term = Term { coefficient: widened(isa, zero), bound: zero, node: widened(isa, zero) };
-        let mut lanes = Monotone {
-            inverses,
-            expansion: Expansion::new(isa),
-            terms: [term; _],
-            ends: [zero; 2],
-        };
-        block.fill(isa, inverses.form.answers.ncols(), &mut lanes)
-    }
+#[inline(always)]
+fn fill<L: Doubles>(isa: L::Isa, inverses: Inverses, block: &mut Block) -> Vec<usize> {
+    let zero = L::splat(isa, 0.0);
+    let term = Term { coefficient: widened(isa, zero), bound: zero, node: widened(isa, zero) };
+    let mut lanes =
+        Monotone { inverses, expansion: Expansion::new(isa), terms: [term; _], ends: [zero; 2] };
+    block.fill(isa, inverses.form.answers.ncols(), &mut lanes)
 }
 
 struct Monotone<'a, L> {

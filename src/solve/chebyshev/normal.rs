@@ -10,7 +10,7 @@ use crate::data::observations::Observations;
 use crate::data::pass::{ColumnPass, Rows, Sums, SumsOf};
 use crate::dense::triple::{Symmetric, Triples};
 use crate::error::Result;
-use crate::number::{Dd, Doubles, InDoubles, TD_ROUNDOFF, Td, in_doubles, normaliser, step};
+use crate::number::{Dd, Doubles, TD_ROUNDOFF, Td, in_doubles, normaliser, step};
 use crate::runtime::memory;
 use crate::runtime::task_shape::TaskShape;
 use crate::solve::low_degree::ranges::{Census, VALUE_RANGE, Variable};
@@ -116,16 +116,14 @@ impl ColumnPass for ChebyshevSums {
     }
 
     fn over(&self, part: Observations) -> Result<SumsOf<Self>> {
-        in_doubles::<2, _>((*self, part))
+        in_doubles!(2, self.sum(part))
     }
 }
 
-impl InDoubles for (ChebyshevSums, Observations<'_>) {
-    type Output = Result<SumsOf<ChebyshevSums>>;
-
+impl ChebyshevSums {
     #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) -> Self::Output {
-        let ((ChebyshevSums { basis, unknowns }, part), zero) = (self, Td::splat(isa, Td::ZERO));
+    fn sum<L: Doubles>(&self, isa: L::Isa, part: Observations) -> Result<SumsOf<Self>> {
+        let (Self { basis, unknowns }, zero) = (*self, Td::splat(isa, Td::ZERO));
         let (count, columns) = (2 * unknowns - 1, part.b.ncols());
         let (mut values, mut sums) = (vec![zero; count], vec![zero; count + columns * unknowns]);
         let mut block = Blocks::new(part, BLOCK_ROWS)?;

@@ -7,7 +7,7 @@ use super::output::{self, Candidate, Output, Places, Tables};
 use super::panel::{Panel, SHORT};
 use crate::data::stack::{NanPolicy, Stack};
 use crate::error::Result;
-use crate::number::{Dd, Doubles, InDoubles, VECTORS, WHOLE_TILES, in_doubles, step};
+use crate::number::{Dd, Doubles, VECTORS, WHOLE_TILES, in_doubles, step};
 use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS};
 use crate::solve::low_degree::hankel::{Factors, Taken};
 use crate::solve::low_degree::ranges::{Baseline, Census, Span, Strip, Strips, Tile, Variable};
@@ -38,44 +38,39 @@ pub(super) fn solve(stack: &Stack, problem: &Problem, tables: &mut Tables) -> Re
     let size = TASK_ENTRIES / (stack.rows_per_series() + 8);
     let size = size.max(LEAST_TASK).next_multiple_of(WHOLE_TILES);
     tables.fill(size, true, |output| match output.count {
-        ..=LONE_SERIES => ShortSeries { stack, problem, output }.run::<f64>(()),
-        _ => in_doubles::<VECTORS, _>(ShortSeries { stack, problem, output }),
+        ..=LONE_SERIES => solve_run::<f64>((), stack, problem, output),
+        _ => in_doubles!(VECTORS, solve_run(stack, problem, output)),
     })
 }
 
-struct ShortSeries<'a, 'o> {
-    stack: &'a Stack<'a>,
-    problem: &'a Problem<'a>,
-    output: &'a mut Output<'o>,
-}
-
-impl InDoubles for ShortSeries<'_, '_> {
-    type Output = Result<()>;
-
-    #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) -> Self::Output {
-        let Self { stack, problem, output } = self;
-        let mut panel = Panel::new(stack, output.count, L::COUNT)?;
-        let mut work = Workspace::<L>::new(isa, problem);
-        work.sums.values.is_unweighted = stack.weights.is_none();
-        let shared =
-            if hoists(stack) { work.share(stack.rows(), panel.strips(0), output) } else { None };
-        for start in (0..output.count).step_by(panel.width) {
-            let count = panel.width.min(output.count - start);
-            let rows = panel.read(output.first + start..output.first + start + count);
-            output.unsolved.has_gaps |= panel.is_masked;
-            let steps = count.div_ceil(L::COUNT) * rows.div_ceil(LEG) * problem.unknowns;
-            work.sums.values.upcoming = panel.upcoming().in_steps(steps);
-            for first in (0..count).step_by(L::COUNT) {
-                let places =
-                    Places { first: start + first, count: L::COUNT.min(count - first), only: None };
-                output.prepare(places);
-                let shared = shared.as_deref().filter(|_| !panel.is_masked);
-                work.fit(stack, rows, &panel.strips(first), shared, output, places)?;
-            }
+/// Solves the series of one task.
+#[inline(always)]
+fn solve_run<L: Doubles>(
+    isa: L::Isa,
+    stack: &Stack,
+    problem: &Problem,
+    output: &mut Output,
+) -> Result<()> {
+    let mut panel = Panel::new(stack, output.count, L::COUNT)?;
+    let mut work = Workspace::<L>::new(isa, problem);
+    work.sums.values.is_unweighted = stack.weights.is_none();
+    let shared =
+        if hoists(stack) { work.share(stack.rows(), panel.strips(0), output) } else { None };
+    for start in (0..output.count).step_by(panel.width) {
+        let count = panel.width.min(output.count - start);
+        let rows = panel.read(output.first + start..output.first + start + count);
+        output.unsolved.has_gaps |= panel.is_masked;
+        let steps = count.div_ceil(L::COUNT) * rows.div_ceil(LEG) * problem.unknowns;
+        work.sums.values.upcoming = panel.upcoming().in_steps(steps);
+        for first in (0..count).step_by(L::COUNT) {
+            let places =
+                Places { first: start + first, count: L::COUNT.min(count - first), only: None };
+            output.prepare(places);
+            let shared = shared.as_deref().filter(|_| !panel.is_masked);
+            work.fit(stack, rows, &panel.strips(first), shared, output, places)?;
         }
-        Ok(())
     }
+    Ok(())
 }
 
 /// What follows from the t and weights of a tile.

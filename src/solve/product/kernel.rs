@@ -11,8 +11,7 @@ use crate::dense::triple::Triples;
 use crate::error::Result;
 use crate::estimate::uncertain::LAST_DIGIT;
 use crate::number::{
-    Dd, Doubles, InDoubles, Td, VECTORS, WHOLE_TILES, chosen, in_doubles, roundoff, step, two_to,
-    widened,
+    Dd, Doubles, Td, VECTORS, WHOLE_TILES, chosen, in_doubles, roundoff, step, two_to, widened,
 };
 use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS};
 use crate::runtime::{memory, threads};
@@ -51,8 +50,8 @@ pub(super) fn apply(stack: &Stack, map: &Map, series: &[usize], is_triple: bool)
     let work = |first: usize| {
         let product = Product { stack, map, series, rows: first..rows.min(first + size) };
         match is_triple {
-            true => in_doubles::<VECTORS, _>(InPrecision::<_, true>(product)),
-            false => in_doubles::<VECTORS, _>(InPrecision::<_, false>(product)),
+            true => in_doubles!(VECTORS, product.sum::<true>()),
+            false => in_doubles!(VECTORS, product.sum::<false>()),
         }
     };
     let mut total = Totals::default();
@@ -66,15 +65,13 @@ pub(super) fn apply(stack: &Stack, map: &Map, series: &[usize], is_triple: bool)
         fits: memory::zeros(if is_fit { layout.answer_fields() + 2 } else { 0 }, width)?,
         verdicts: vec![0.0; width],
     };
-    let judgement = Judgement { map, total: &total, found: &mut found };
+
     match is_triple {
-        true => in_doubles::<VECTORS, _>(InPrecision::<_, true>(judgement)),
-        false => in_doubles::<VECTORS, _>(InPrecision::<_, false>(judgement)),
+        true => in_doubles!(VECTORS, judge::<true>(map, &total, &mut found)),
+        false => in_doubles!(VECTORS, judge::<false>(map, &total, &mut found)),
     }
     Ok(found)
 }
-
-struct InPrecision<Work, const IS_TRIPLE: bool>(Work);
 
 /// What some rows give, for each series.
 #[derive(Default)]
@@ -124,14 +121,10 @@ impl Product<'_, '_> {
             done += run.len();
         }
     }
-}
-
-impl<const IS_TRIPLE: bool> InDoubles for InPrecision<Product<'_, '_>, IS_TRIPLE> {
-    type Output = Result<Totals>;
 
     #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) -> Result<Totals> {
-        let (Product { stack, map, series, rows }, zero) = (&self.0, L::splat(isa, 0.0));
+    fn sum<L: Doubles, const IS_TRIPLE: bool>(&self, isa: L::Isa) -> Result<Totals> {
+        let (Self { stack, map, series, rows }, zero) = (self, L::splat(isa, 0.0));
         let (width, count) = (series.len().next_multiple_of(WHOLE_TILES), map.functions().count());
         // With a power of two, the rows would compete for the same cache lines.
         let stride = width | 8;
@@ -145,9 +138,9 @@ impl<const IS_TRIPLE: bool> InDoubles for InPrecision<Product<'_, '_>, IS_TRIPLE
         let mut matrix = vec![Triples::zeros(PADDED_LEG); count + 1];
         let (mut b, mut values) = (vec![zero; LEG], vec![Td::splat(isa, Td::ZERO); map.unknowns]);
         for leg in rows.clone().step_by(LEG).map(|first| first..rows.end.min(first + LEG)) {
-            self.0.read(&stack.b, leg.clone(), &mut panel, stride);
+            self.read(&stack.b, leg.clone(), &mut panel, stride);
             if let Some(source) = &stack.mask {
-                self.0.read(source, leg.clone(), &mut mask, stride);
+                self.read(source, leg.clone(), &mut mask, stride);
                 for (b, &masked) in panel.iter_mut().zip(&mask) {
                     *b = if masked == 0.0 { *b } else { f64::NAN };
                 }
@@ -254,12 +247,6 @@ fn multiply<L: Doubles, const IS_TRIPLE: bool>(
     })
 }
 
-struct Judgement<'a, 'm> {
-    map: &'a Map<'m>,
-    total: &'a Totals,
-    found: &'a mut Found,
-}
-
 /// What the results of a tile are made from, besides their sums.
 struct Sizes<L> {
     /// The greatest |b|.
@@ -299,50 +286,50 @@ fn put<L: Doubles>(table: &mut Array2<f64>, row: usize, first: usize, lanes: L) 
     lanes.store(&mut table.as_slice_mut().unwrap_or_default()[row * width + first..]);
 }
 
-impl<const IS_TRIPLE: bool> InDoubles for InPrecision<Judgement<'_, '_>, IS_TRIPLE> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) {
-        let Judgement { map, total, found } = self.0;
-        let normal = &map.normal;
-        let (zero, one, rows) = (L::splat(isa, 0.0), L::splat(isa, 1.0), map.points.t.len());
-        let of_legs = if IS_TRIPLE { 0.0 } else { error_per_row((), rows as f64) };
-        let per_row = Chebyshev::error(map.unknowns + 1, IS_TRIPLE)
-            + (LEG + 2 * rows / LEG) as f64 * roundoff(IS_TRIPLE)
-            + of_legs;
-        let is_free = f64::from(normal.system.order() == map.unknowns);
-        let mut solution = Solution::<L>::new(isa);
-        for first in (0..found.verdicts.len()).step_by(L::COUNT) {
-            let span = total.span::<L>(isa, first);
-            let largest = span.magnitude();
-            let sizes = Sizes {
-                largest,
-                norm: largest.times(isa, 1.5 * normal.root_weight) + L::splat(isa, map.least_norm),
-                of_sum: largest.times(isa, per_row * rows as f64),
-                is_constant: span.least.equals(isa, span.greatest).times(isa, is_free),
-                constant: span.least,
-            };
-            let (mut stands, mut suspects) = (one, zero);
-            step!(isa, {
-                for (k, (function, sum)) in map.coefficients.iter().zip(&total.sums).enumerate() {
-                    let (value, bound) = sizes.result(isa, function, sum.load(isa, first));
-                    let is_clear = is_clear(isa, value.hi, bound);
-                    stands = stands * is_clear.max(value.hi.abs().is_at_most(isa, bound));
-                    suspects = suspects + (one - is_clear).times(isa, two_to(k as i64));
-                    put(&mut found.coefficients, k, first, is_clear.choose(isa, value.hi, zero));
-                }
-            });
-            if let Some(form) = &map.form {
-                let sums = (&total.sums[map.coefficients.len()..], first);
-                let fit = (form, &mut solution, &mut found.fits);
-                stands = stands * judge_fit::<L, IS_TRIPLE>(isa, map, &sizes, sums, fit);
+#[inline(always)]
+fn judge<L: Doubles, const IS_TRIPLE: bool>(
+    isa: L::Isa,
+    map: &Map,
+    total: &Totals,
+    found: &mut Found,
+) {
+    let normal = &map.normal;
+    let (zero, one, rows) = (L::splat(isa, 0.0), L::splat(isa, 1.0), map.points.t.len());
+    let of_legs = if IS_TRIPLE { 0.0 } else { error_per_row((), rows as f64) };
+    let per_row = Chebyshev::error(map.unknowns + 1, IS_TRIPLE)
+        + (LEG + 2 * rows / LEG) as f64 * roundoff(IS_TRIPLE)
+        + of_legs;
+    let is_free = f64::from(normal.system.order() == map.unknowns);
+    let mut solution = Solution::<L>::new(isa);
+    for first in (0..found.verdicts.len()).step_by(L::COUNT) {
+        let span = total.span::<L>(isa, first);
+        let largest = span.magnitude();
+        let sizes = Sizes {
+            largest,
+            norm: largest.times(isa, 1.5 * normal.root_weight) + L::splat(isa, map.least_norm),
+            of_sum: largest.times(isa, per_row * rows as f64),
+            is_constant: span.least.equals(isa, span.greatest).times(isa, is_free),
+            constant: span.least,
+        };
+        let (mut stands, mut suspects) = (one, zero);
+        step!(isa, {
+            for (k, (function, sum)) in map.coefficients.iter().zip(&total.sums).enumerate() {
+                let (value, bound) = sizes.result(isa, function, sum.load(isa, first));
+                let is_clear = is_clear(isa, value.hi, bound);
+                stands = stands * is_clear.max(value.hi.abs().is_at_most(isa, bound));
+                suspects = suspects + (one - is_clear).times(isa, two_to(k as i64));
+                put(&mut found.coefficients, k, first, is_clear.choose(isa, value.hi, zero));
             }
-            let [doubtful, hopeless] = [Found::DOUBTFUL, Found::HOPELESS];
-            let verdict = stands.choose(isa, suspects, L::splat(isa, doubtful));
-            let verdict = is_in_range(isa, largest).choose(isa, verdict, L::splat(isa, hopeless));
-            verdict.store(&mut found.verdicts[first..]);
+        });
+        if let Some(form) = &map.form {
+            let sums = (&total.sums[map.coefficients.len()..], first);
+            let fit = (form, &mut solution, &mut found.fits);
+            stands = stands * judge_fit::<L, IS_TRIPLE>(isa, map, &sizes, sums, fit);
         }
+        let [doubtful, hopeless] = [Found::DOUBTFUL, Found::HOPELESS];
+        let verdict = stands.choose(isa, suspects, L::splat(isa, doubtful));
+        let verdict = is_in_range(isa, largest).choose(isa, verdict, L::splat(isa, hopeless));
+        verdict.store(&mut found.verdicts[first..]);
     }
 }
 

@@ -5,7 +5,7 @@ use crate::data::blocks::Blocks;
 use crate::data::observations::Observations;
 use crate::data::pass::{ColumnPass, Merge, Rows, Sums, SumsOf};
 use crate::error::{Error, Result};
-use crate::number::{Kernel, Lanes, Scalar, Wide, in_range, normaliser};
+use crate::number::{Doubles, Wide, in_doubles, normaliser};
 use crate::polynomial::barycentric::Basis;
 use crate::runtime::memory;
 use crate::runtime::task_shape::TaskShape;
@@ -36,26 +36,21 @@ impl Extent {
 
     /// Gives `None` if a number is not finite.
     fn of(numbers: &[f64]) -> Result<Option<Self>> {
-        in_range::<4, _>(numbers)
+        Ok(in_doubles!(4, extent_of(numbers)))
     }
 }
 
-impl Kernel for &[f64] {
-    type Output = Option<Extent>;
-
-    #[inline(always)]
-    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Option<Extent>>> {
-        let (zero, first) = (L::constant(isa, 0.0), L::constant(isa, self[0]));
-        let (mut least, mut greatest, mut poison) = (first, first, zero);
-        for numbers in self.chunks(L::COUNT) {
-            let numbers = L::load_padded(isa, numbers, self[0]);
-            (least, greatest, poison) =
-                (least.min(numbers), greatest.max(numbers), poison + numbers * zero);
-        }
-        let extent =
-            Extent { least: least.smallest().to_f64(), greatest: greatest.largest().to_f64() };
-        Ok(Some(poison.total().is_finite().then_some(extent)))
+#[inline(always)]
+fn extent_of<L: Doubles>(isa: L::Isa, all: &[f64]) -> Option<Extent> {
+    let (zero, first) = (L::constant(isa, 0.0), L::constant(isa, all[0]));
+    let (mut least, mut greatest, mut poison) = (first, first, zero);
+    for numbers in all.chunks(L::COUNT) {
+        let numbers = L::load_padded(isa, numbers, all[0]);
+        (least, greatest, poison) =
+            (least.min(numbers), greatest.max(numbers), poison + numbers * zero);
     }
+    let extent = Extent { least: least.smallest(), greatest: greatest.largest() };
+    poison.total().is_finite().then_some(extent)
 }
 
 impl Merge for Extent {

@@ -8,7 +8,7 @@ use crate::data::blocks::{BLOCK_ROWS, Blocks};
 use crate::data::observations::Observations;
 use crate::data::pass::{ColumnPass, Merge, SumsOf};
 use crate::error::Result;
-use crate::number::{Kernel, Lanes, Scalar, Strays, Wide, in_range, two_to};
+use crate::number::{Lanes, Scalar, Strays, Wide, in_range, two_to};
 use crate::polynomial::barycentric::{Basis, Place, Precision, Tile};
 use crate::runtime::{interrupt, memory};
 
@@ -34,8 +34,8 @@ pub(super) trait Walked: ColumnPass + Sized {
 
     /// The sums over all rows of a task, on packs of `VECTORS` vectors.
     fn walk<const VECTORS: usize>(&self, part: Observations) -> Result<SumsOf<Self>> {
-        let walking = Walking { pass: self, part, strays: Strays::default(), so_far: None };
-        if let Some(sums) = in_range::<VECTORS, _>(walking)? {
+        let (mut strays, mut so_far) = (Strays::default(), None);
+        if let Some(sums) = in_range!(VECTORS, self.add_sums(part, &mut strays, &mut so_far))? {
             return Ok(sums);
         }
         // Alone, a column that needs the wide type cannot change the last bits of the others.
@@ -46,29 +46,25 @@ pub(super) trait Walked: ColumnPass + Sized {
         }
         Ok(sums)
     }
-}
 
-struct Walking<'a, 'o, P: ColumnPass> {
-    pass: &'a P,
-    part: Observations<'o>,
-    strays: Strays,
-    so_far: Option<SumsOf<P>>,
-}
-
-impl<P: Walked> Kernel for Walking<'_, '_, P> {
-    /// `None` if the columns are to be walked one by one.
-    type Output = Option<SumsOf<P>>;
-
+    /// Adds this run's sums to those `so_far`, and gives them once no stray is left. The result is
+    /// `Some(None)` if the columns are to be walked one by one.
     #[inline(always)]
-    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Self::Output>> {
-        let Some(mut sums) = self.pass.sum::<L>(isa, self.part, &mut self.strays)? else {
-            return Ok((self.part.b.ncols() > 1).then_some(None));
+    fn add_sums<L: Lanes>(
+        &self,
+        isa: L::Isa,
+        part: Observations,
+        strays: &mut Strays,
+        so_far: &mut Option<SumsOf<Self>>,
+    ) -> Result<Option<Option<SumsOf<Self>>>> {
+        let Some(mut sums) = self.sum::<L>(isa, part, strays)? else {
+            return Ok((part.b.ncols() > 1).then_some(None));
         };
-        if let Some(so_far) = self.so_far.take() {
+        if let Some(so_far) = so_far.take() {
             sums.merge(so_far)?;
         }
-        self.so_far = Some(sums);
-        Ok(self.strays.finish::<L>().then(|| self.so_far.take()))
+        *so_far = Some(sums);
+        Ok(strays.finish::<L>().then(|| so_far.take()))
     }
 }
 

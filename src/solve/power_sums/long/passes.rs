@@ -8,7 +8,7 @@ use crate::data::pass::{Merge, Pass};
 use crate::data::source::{RowSet, Source};
 use crate::data::stack::{NanPolicy, Stack};
 use crate::error::{Result, require};
-use crate::number::{Dd, Doubles, InDoubles, VECTORS, WHOLE_TILES, in_doubles, step};
+use crate::number::{Dd, Doubles, VECTORS, WHOLE_TILES, in_doubles, step};
 use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::runtime::{memory, threads};
 use crate::solve::low_degree::ranges::{Baseline, Census, Strip, Strips, Tile, Variable};
@@ -146,12 +146,7 @@ impl Pass for Ranges {
         let (found, count) = (stack.count(), self.count);
         require!(found == count, "a chunk has {found} series where {count} were expected");
         in_bundles(stack, series, |bundle, rows| {
-            in_doubles::<VECTORS, _>(Surveying {
-                stack,
-                series: &series[bundle],
-                rows,
-                nodes: self.nodes,
-            })
+            in_doubles!(VECTORS, survey(stack, &series[bundle], rows, self.nodes))
         })
     }
 }
@@ -170,7 +165,7 @@ impl Pass for PowerSums {
         require!(self.plans.len() == series.len(), "the plans are not those of these series");
         in_bundles(stack, series, |bundle, rows| {
             let (series, plans) = (&series[bundle.clone()], &self.plans[bundle]);
-            in_doubles::<VECTORS, _>(Summing { stack, series, rows, plans })
+            in_doubles!(VECTORS, sum(stack, series, rows, plans))
         })
     }
 }
@@ -265,58 +260,49 @@ fn legs(rows: Range<usize>, lanes: usize) -> impl Iterator<Item = Range<usize>> 
     rows.clone().step_by(LEG * lanes).map(move |first| first..rows.end.min(first + LEG * lanes))
 }
 
-struct Surveying<'a> {
-    stack: &'a Stack<'a>,
-    series: &'a [usize],
+#[inline(always)]
+fn survey<L: Doubles>(
+    isa: L::Isa,
+    stack: &Stack,
+    series: &[usize],
     rows: Range<usize>,
     nodes: usize,
-}
-
-impl InDoubles for Surveying<'_> {
-    type Output = Vec<SeriesRanges>;
-
-    #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) -> Self::Output {
-        let Self { stack, series, rows, nodes } = self;
-        let (mut reader, mut tile) = (Reader::default(), Tile::<L>::new());
-        let mut censuses = vec![Census::<L>::empty(isa); series.len()];
-        let mut surveys: Vec<SeriesRanges> =
-            series.iter().map(|_| SeriesRanges::new(nodes)).collect();
-        let spacing = rows.len().div_ceil((SAMPLED * nodes).max(1));
-        for leg in legs(rows.clone(), L::COUNT) {
-            for ((&series, census), surveyed) in series.iter().zip(&mut censuses).zip(&mut surveys)
-            {
-                let before = census.count.total();
-                let strips = reader.read(stack, series, leg.clone(), L::COUNT);
-                tile.load(isa, leg.len().div_ceil(L::COUNT), strips);
-                tile.count(isa, strips.weights, census);
-                if !surveyed.has_gaps && census.count.total() - before < leg.len() as f64 {
-                    surveyed.has_gaps = strips.b.entries.iter().any(|b| b.is_nan());
-                }
-                surveyed.has_gaps |= reader.is_masked;
-                if stack.t_low.is_some() {
-                    // A lane whose end is in an earlier leg finds an infinite low part, and loses.
-                    let [first, last] = tile.ends(isa, &census.t);
-                    for lane in 0..L::COUNT {
-                        surveyed.widen_to([first.lane(lane), last.lane(lane)]);
-                    }
-                }
-                if nodes > 0 {
-                    let first = (leg.start - rows.start).next_multiple_of(spacing)
-                        - (leg.start - rows.start);
-                    sample(&tile, (first..leg.len()).step_by(spacing), &mut surveyed.sample);
+) -> Vec<SeriesRanges> {
+    let (mut reader, mut tile) = (Reader::default(), Tile::<L>::new());
+    let mut censuses = vec![Census::<L>::empty(isa); series.len()];
+    let mut surveys: Vec<SeriesRanges> = series.iter().map(|_| SeriesRanges::new(nodes)).collect();
+    let spacing = rows.len().div_ceil((SAMPLED * nodes).max(1));
+    for leg in legs(rows.clone(), L::COUNT) {
+        for ((&series, census), surveyed) in series.iter().zip(&mut censuses).zip(&mut surveys) {
+            let before = census.count.total();
+            let strips = reader.read(stack, series, leg.clone(), L::COUNT);
+            tile.load(isa, leg.len().div_ceil(L::COUNT), strips);
+            tile.count(isa, strips.weights, census);
+            if !surveyed.has_gaps && census.count.total() - before < leg.len() as f64 {
+                surveyed.has_gaps = strips.b.entries.iter().any(|b| b.is_nan());
+            }
+            surveyed.has_gaps |= reader.is_masked;
+            if stack.t_low.is_some() {
+                // A lane whose end is in an earlier leg finds an infinite low part, and loses.
+                let [first, last] = tile.ends(isa, &census.t);
+                for lane in 0..L::COUNT {
+                    surveyed.widen_to([first.lane(lane), last.lane(lane)]);
                 }
             }
-        }
-        for (surveyed, census) in surveys.iter_mut().zip(&censuses) {
-            (0..L::COUNT).for_each(|lane| surveyed.census.join(&census.lane(lane)));
-            if stack.t_low.is_none() {
-                surveyed.ends =
-                    [surveyed.census.t.least, surveyed.census.t.greatest].map(Point::from);
+            if nodes > 0 {
+                let first =
+                    (leg.start - rows.start).next_multiple_of(spacing) - (leg.start - rows.start);
+                sample(&tile, (first..leg.len()).step_by(spacing), &mut surveyed.sample);
             }
         }
-        surveys
     }
+    for (surveyed, census) in surveys.iter_mut().zip(&censuses) {
+        (0..L::COUNT).for_each(|lane| surveyed.census.join(&census.lane(lane)));
+        if stack.t_low.is_none() {
+            surveyed.ends = [surveyed.census.t.least, surveyed.census.t.greatest].map(Point::from);
+        }
+    }
+    surveys
 }
 
 /// Takes the first row that counts from each position on.
@@ -338,13 +324,6 @@ fn sample<L: Doubles>(
     }
 }
 
-struct Summing<'a> {
-    stack: &'a Stack<'a>,
-    series: &'a [usize],
-    rows: Range<usize>,
-    plans: &'a [Option<Plan>],
-}
-
 /// One series' plan and sums, in lanes.
 struct Running<'a, L> {
     series: usize,
@@ -359,90 +338,91 @@ struct Running<'a, L> {
     is_complete: bool,
 }
 
-impl InDoubles for Summing<'_> {
-    type Output = Vec<Totals>;
+#[inline(always)]
+fn sum<L: Doubles>(
+    isa: L::Isa,
+    stack: &Stack,
+    series: &[usize],
+    rows: Range<usize>,
+    plans: &[Option<Plan>],
+) -> Vec<Totals> {
+    let mut running = Vec::with_capacity(series.len());
+    for (&series, plan) in series.iter().zip(plans) {
+        let Some(plan) = plan else { continue };
+        let mut guess = [Dd::splat(isa, Dd::ZERO); MOST_UNKNOWNS];
+        for (lanes, &coefficient) in guess.iter_mut().zip(plan.guess.iter().flatten()) {
+            *lanes = Dd::splat(isa, coefficient);
+        }
+        running.push(Running::<L> {
+            series,
+            plan,
+            variable: Variable::splat(isa, &plan.variable),
+            baseline: Baseline::splat(isa, &plan.baseline),
+            guess,
+            moments: [Dd::splat(isa, Dd::ZERO); _],
+            projections: Projections::zero(isa, plan.with_squares),
+            grids: Grids::empty(isa),
+            is_complete: stack.shares_points() && plan.is_complete,
+        });
+    }
+    let Some(unknowns) = running.first().map(|series| series.plan.unknowns) else {
+        return Vec::new();
+    };
 
-    #[inline(always)]
-    fn run<L: Doubles>(self, isa: L::Isa) -> Self::Output {
-        let Self { stack, series, rows, plans } = self;
-        let mut running = Vec::with_capacity(series.len());
-        for (&series, plan) in series.iter().zip(plans) {
-            let Some(plan) = plan else { continue };
-            let mut guess = [Dd::splat(isa, Dd::ZERO); MOST_UNKNOWNS];
-            for (lanes, &coefficient) in guess.iter_mut().zip(plan.guess.iter().flatten()) {
-                *lanes = Dd::splat(isa, coefficient);
-            }
-            running.push(Running::<L> {
+    // The first complete series forms the powers and the moments for all of them.
+    let leader = running.iter().position(|series| series.is_complete);
+    let mut order: Vec<usize> = (0..running.len()).collect();
+    order.sort_by_key(|&j| !running[j].is_complete);
+    let (mut reader, mut tile) = (Reader::default(), Tile::<L>::new());
+    let (mut points, mut values) = (Points::new(unknowns), Values::new(isa));
+    values.is_unweighted = stack.weights.is_none();
+    for leg in legs(rows.clone(), L::COUNT) {
+        let (count, is_first) = (leg.len().div_ceil(L::COUNT), leg.start == rows.start);
+        for &j in &order {
+            let Running {
                 series,
                 plan,
-                variable: Variable::splat(isa, &plan.variable),
-                baseline: Baseline::splat(isa, &plan.baseline),
+                variable,
+                baseline,
                 guess,
-                moments: [Dd::splat(isa, Dd::ZERO); _],
-                projections: Projections::zero(isa, plan.with_squares),
-                grids: Grids::empty(isa),
-                is_complete: stack.shares_points() && plan.is_complete,
-            });
-        }
-        let Some(unknowns) = running.first().map(|series| series.plan.unknowns) else {
-            return Vec::new();
-        };
-
-        // The first complete series forms the powers and the moments for all of them.
-        let leader = running.iter().position(|series| series.is_complete);
-        let mut order: Vec<usize> = (0..running.len()).collect();
-        order.sort_by_key(|&j| !running[j].is_complete);
-        let (mut reader, mut tile) = (Reader::default(), Tile::<L>::new());
-        let (mut points, mut values) = (Points::new(unknowns), Values::new(isa));
-        values.is_unweighted = stack.weights.is_none();
-        for leg in legs(rows.clone(), L::COUNT) {
-            let (count, is_first) = (leg.len().div_ceil(L::COUNT), leg.start == rows.start);
-            for &j in &order {
-                let Running {
-                    series,
-                    plan,
-                    variable,
-                    baseline,
-                    guess,
-                    moments,
-                    projections,
-                    grids,
-                    is_complete,
-                } = &mut running[j];
-                let strips = reader.read(stack, *series, leg.clone(), L::COUNT);
-                if *is_complete && leader != Some(j) {
-                    tile.replace_values(isa, strips.b);
-                } else {
-                    tile.load(isa, count, strips);
-                    points.move_to(isa, variable, &tile, 0..count);
-                    points.add_moments(isa, variable, moments, is_first);
-                }
-                if plan.guess.is_some() {
-                    values.subtract_polynomial(
-                        isa,
-                        &guess[..unknowns],
-                        &points,
-                        &tile.weights,
-                        &tile.b,
-                    );
-                    grids.include_points(isa, &tile);
-                    grids.include_values(isa, &tile.weights, &tile.b);
-                } else {
-                    values.subtract_baseline(isa, baseline, &tile.weights, &tile.b);
-                }
-                values.project(isa, points.powers(), variable, projections, is_first);
+                moments,
+                projections,
+                grids,
+                is_complete,
+            } = &mut running[j];
+            let strips = reader.read(stack, *series, leg.clone(), L::COUNT);
+            if *is_complete && leader != Some(j) {
+                tile.replace_values(isa, strips.b);
+            } else {
+                tile.load(isa, count, strips);
+                points.move_to(isa, variable, &tile, 0..count);
+                points.add_moments(isa, variable, moments, is_first);
             }
+            if plan.guess.is_some() {
+                values.subtract_polynomial(
+                    isa,
+                    &guess[..unknowns],
+                    &points,
+                    &tile.weights,
+                    &tile.b,
+                );
+                grids.include_points(isa, &tile);
+                grids.include_values(isa, &tile.weights, &tile.b);
+            } else {
+                values.subtract_baseline(isa, baseline, &tile.weights, &tile.b);
+            }
+            values.project(isa, points.powers(), variable, projections, is_first);
         }
-
-        let mut totals: Vec<Totals> = Vec::with_capacity(running.len());
-        for (j, series) in running.iter().enumerate() {
-            let moments = leader
-                .filter(|&leader| series.is_complete && leader < j)
-                .map(|leader| totals[leader].moments);
-            totals.push(series.total(isa, moments));
-        }
-        totals
     }
+
+    let mut totals: Vec<Totals> = Vec::with_capacity(running.len());
+    for (j, series) in running.iter().enumerate() {
+        let moments = leader
+            .filter(|&leader| series.is_complete && leader < j)
+            .map(|leader| totals[leader].moments);
+        totals.push(series.total(isa, moments));
+    }
+    totals
 }
 
 impl<L: Doubles> Running<'_, L> {
