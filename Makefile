@@ -12,7 +12,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # Cargo's cache for small edits slows a first build, which is the usual one here.
 export CARGO_INCREMENTAL ?= 0
 
-.PHONY: demo test test-rust test-python sweep sweep-tn lint bench figures check-install lock
+.PHONY: demo test test-rust test-python sweep sweep-tn lint bench docs figures check-install lock
 .PHONY: wheels test-arm test-windows test-versions test-free-threaded check-targets
 
 demo: .venv/built ## The paper's tables, beside NumPy and an exact reference
@@ -53,9 +53,13 @@ sweep-tn: .venv/built ## The checks of lagrange_tp.tn that take minutes
 bench: .venv/built ## Times and errors beside the peers; PARTS="speed tn" runs some only
 	PYTHONPATH=tests $(BIN)/python -m benches $(PARTS)
 
-figures: .venv/built ## The examples' pictures in docs/
+docs: .venv/built ## The manual as a site, in target/site; any warning or broken link fails it
+	rm -rf docs/reference/generated target/site
+	$(BIN)/sphinx-build -q -W --keep-going -d target/site/.doctrees docs target/site
+
+figures: .venv/built ## The examples' pictures in docs/images
 	for name in error_band trend_map error_against_degree smoothing continuum sky; do \
-		PYTHONPATH=tests $(BIN)/python examples/$$name.py docs/$$name.png || exit; done
+		PYTHONPATH=tests $(BIN)/python examples/$$name.py docs/images/$$name.png || exit; done
 
 check-install: .venv/installed ## Installs from outside; WAYS="wheel crate" tries some only
 	bash .ci/check-install $(WAYS)

@@ -82,7 +82,7 @@ for_platform() {
 test_installed() {
     # Emulators are too slow for the whole suite. These tests reach every solver, and the pickles
     # that x86-64 Linux wrote.
-    [ $# -gt 1 ] || set -- "$1" README.md docs/{tn,smoothing}.md tests/{store,polynomial} \
+    [ $# -gt 1 ] || set -- "$1" README.md docs/recipes/{tn,smoothing}.md tests/{store,polynomial} \
         tests/surface/test_surface.py::test_against_rationals tests/fit/test_{asking,robust}.py \
         tests/fit/test_{polyfit,cancellation,forms,stack_accuracy}.py tests/project/test_shared.py
     unset PYTHONDONTWRITEBYTECODE

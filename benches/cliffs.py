@@ -150,6 +150,6 @@ def run():
     table("The ten worst cells of the sweep", "data", "points", "series", "degree", "ratio")
     for cell in sorted(ratios, key=ratios.get)[:10]:
         row(*cell, f"{ratios[cell]:.2f}")
-    draw(ratios).savefig(Path(__file__).parents[1] / "docs" / "cliffs.png", dpi=80)
+    draw(ratios).savefig(Path(__file__).parents[1] / "docs" / "images" / "cliffs.png", dpi=80)
     print(f"\nThe median is {np.median(list(ratios.values())):.1f}.")
     print(f"{sum(ratio < 1 for ratio in ratios.values())} of {len(ratios)} cells are below 1.")

@@ -15,7 +15,7 @@ from support.problems import EXAMPLE_1, EXAMPLE_2, draw
 
 from .timing import best_times, duration, row, table
 
-FIGURE = Path(__file__).parents[1] / "docs" / "time_against_error.png"
+FIGURE = Path(__file__).parents[1] / "docs" / "images" / "time_against_error.png"
 
 
 def weighted_chebyshev(t, b, degree, w):

@@ -1,0 +1,40 @@
+"""Settings for Sphinx. `make docs` builds the site into target/site."""
+
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
+from sphinx.application import Sphinx
+from sphinx.writers.html5 import HTML5Translator
+
+import lagrange_tp
+
+project = "lagrange_tp"
+release = lagrange_tp.__version__
+copyright = "the lagrange_tp developers"
+
+extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+
+templates_path = ["_templates"]
+# In a docstring, `name` is a link if something in the reference has that name.
+default_role = "py:obj"
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+autodoc_preserve_defaults = True
+numpydoc_class_members_toctree = False
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"lagrange_tp {release}"
+html_show_sourcelink = False
+html_sidebars = {"tour": [], "install": []}
+html_math_renderer = "mathml"
+
+
+def write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
+    writer.body.append(tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block)))
+    raise nodes.SkipNode
+
+
+def setup(app: Sphinx) -> None:
+    # Browsers draw MathML themselves, so formulas need no script from another site.
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
