@@ -14,6 +14,27 @@ defaults:
     shell: bash
 
 jobs:
+  checks:
+    runs-on: ubuntu-latest
+    env:
+      # Each version of Rust has its own lints, and each Python gets other type stubs from NumPy.
+      RUSTUP_TOOLCHAIN: 1.95.0
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          # .ci/check-install refuses a shallow clone.
+          fetch-depth: 0
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --component clippy,rustfmt
+      - run: bash .ci/run
+      - run: make docs
+      - uses: actions/upload-artifact@v6
+        with:
+          name: site
+          path: target/site
+
   test:
     strategy:
       fail-fast: false
@@ -26,13 +47,12 @@ jobs:
     steps:
       - uses: actions/checkout@v5
         with:
-          # .ci/check-install refuses a shallow clone.
           fetch-depth: 0
       - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
-      - run: bash .ci/run
-      - run: make check-install WAYS="sdist git crate package"
+      - run: make test
+      - run: make check-install
 
   versions:
     runs-on: ubuntu-latest
@@ -103,7 +123,7 @@ jobs:
 
   release:
     if: startsWith(github.ref, 'refs/tags/v')
-    needs: [test, versions, test-wheel]
+    needs: [checks, test, versions, test-wheel]
     runs-on: ubuntu-latest
     permissions:
       contents: write
