@@ -1,4 +1,4 @@
-//! The bytes of a stored result, in a pickle too: format versions 1 to 3. Users keep these, so a
+//! The bytes of a stored result, in a pickle too: format versions 1 to 4. Users keep these, so a
 //! change needs a new version. Version 3 has the bytes of version 2, and a checksum beside them.
 //!
 //! All is little-endian doubles. A wide number is two: a mantissa and a power of 2. Nodes, and
@@ -29,7 +29,7 @@ use crate::runtime::memory;
 use crate::solve::anchors::gram_inverse::GramInverse;
 use crate::solve::answers::{Fixed, Part, Statistics};
 
-pub(super) const VERSION: u32 = 3;
+pub(super) const VERSION: u32 = 4;
 pub(super) const DAMAGED: &str = "the stored bytes are damaged";
 /// Far beyond any exponent that arises, and far below any that could overflow an `i64`.
 const LARGEST_EXPONENT: f64 = 1e15;

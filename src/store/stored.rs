@@ -37,7 +37,7 @@ fn read<'de, D: Deserializer<'de>, T>(
     let _mode = float_mode::standard();
     match version {
         2 => load(&bytes).map_err(de::Error::custom),
-        VERSION => verified(&bytes).and_then(load).map_err(de::Error::custom),
+        3..=VERSION => verified(&bytes).and_then(load).map_err(de::Error::custom),
         _ => Err(de::Error::custom(format!("format {version} is unknown; upgrade lagrange_tp"))),
     }
 }

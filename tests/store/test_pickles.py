@@ -107,7 +107,7 @@ def test_pickles_of_format_version_3_still_open():
 def test_pickles_that_cannot_be_read_say_so():
     state = fit([0, 1, 2], [1, 3, 4], 1).__getstate__()
     for change, text in [
-        ({"version": 4}, "upgrade"),
+        ({"version": 5}, "upgrade"),
         ({"version": 2}, "damaged"),
         ({"stack": state["stack"][:-9]}, "damaged"),
     ]:
