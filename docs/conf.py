@@ -14,6 +14,7 @@ copyright = "the lagrange_tp developers"
 extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+smartquotes = False
 
 templates_path = ["_templates"]
 # In a docstring, `name` is a link if something in the reference has that name.
@@ -25,6 +26,8 @@ numpydoc_class_members_toctree = False
 
 html_theme = "pydata_sphinx_theme"
 html_title = f"lagrange_tp {release}"
+html_static_path = ["_static"]
+html_css_files = ["wide.css"]
 html_show_sourcelink = False
 html_sidebars = {"tour": [], "install": []}
 html_math_renderer = "mathml"
@@ -35,6 +38,14 @@ def write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
     raise nodes.SkipNode
 
 
+def trim_examples(app: Sphinx, page: nodes.document) -> None:
+    """Hide the blank line that tells doctest where an example's output ends."""
+    for block in page.findall(nodes.literal_block):
+        block.rawsource = block.astext().rstrip()
+        block[:] = [nodes.Text(block.rawsource)]
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("doctree-read", trim_examples)
     # Browsers draw MathML themselves, so formulas need no script from another site.
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
