@@ -15,7 +15,23 @@ _PLAIN_REMEDY = "remove it or give a finite value"
 
 
 class AccuracyWarning(RuntimeWarning):
-    """The estimated relative error of a result is above 1e-8."""
+    """A result may be inaccurate, or may not answer the question that was meant.
+
+    The result is still returned, and the message says why it is in doubt and what to do. To make
+    these errors, call ``warnings.simplefilter("error", AccuracyWarning)``. The causes are:
+
+    - The estimated relative error of a result is above 1e-8, or the result is too large or too
+      small for a double.
+    - Rounding to doubles moves the points or the data enough to matter.
+    - `robust_weights` did not settle, could not make a round, or could not measure the noise.
+    - Some series of a stack turn, so they have no one `~LagrangePolynomial.inverse`.
+    - The fit had weights, but the new datum of a prediction was given none.
+    - None of a call's labels is among the groups of the fit.
+    - A quantity was given to a polynomial that has no unit.
+    - A span in months follows UTC, though the dates have another time zone.
+    - Dask's arguments were shuffled separately, so their rows may not match.
+    - One surface was fitted through several frames, or x and y run along the same axis of an image.
+    """
 
 
 def checked(estimate: tuple[T, float], what: str, remedy: str = "") -> T:
