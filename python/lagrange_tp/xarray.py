@@ -24,6 +24,7 @@ from ._bridge import NanPolicy
 from ._input.arrays import Array, count, read
 from ._input.axis import Axis
 from ._input.data import Data, read_data, read_problem
+from ._input.dimensions import arranged
 from ._input.spans import read_period
 from ._input.wording import judged
 from ._mode import standard_arithmetic
@@ -159,18 +160,9 @@ class Accessor:
         value = self._source[value] if isinstance(value, str) else value
         if not isinstance(value, xr.DataArray):
             return value
-        if not set(value.dims) <= set(variable.dims):
-            raise ValueError(
-                f"{name} has the dimensions {value.dims}, but the data {variable.dims}"
-            )
         xr.align(variable, value, join="exact", copy=False)
-        if value.dims == (along,):
-            return value.data
-        return (
-            value.expand_dims(list(set(variable.dims) - set(value.dims)))
-            .transpose(*variable.dims)
-            .data
-        )
+        whole = value.dims if value.dims == (along,) else variable.dims
+        return arranged(name, value, value.dims, whole)
 
     def _data(
         self,

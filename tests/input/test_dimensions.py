@@ -1,13 +1,25 @@
 """Named dimensions. Every axis has one length here, so that no wrong match can raise."""
 
 import itertools
+import pickle
 
 import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
-from lagrange_tp import LagrangePolynomial, cross_validate, detrend, fit, lstsq, polyfit
+from lagrange_tp import (
+    AccuracyWarning,
+    LagrangePolynomial,
+    cross_validate,
+    detrend,
+    factor,
+    fit,
+    lstsq,
+    polyfit,
+    surface,
+)
 
 DIMS = ("time", "site", "run")
 B, OWN = (xr.DataArray(a, dims=DIMS) for a in np.random.default_rng(0).uniform(1, 2, (2, 4, 4, 4)))
@@ -36,6 +48,10 @@ def test_names_decide(order, is_lazy):
     first = b.transpose("time", ...).values
     np.testing.assert_array_equal(lstsq([0, 1], TIME, given), lstsq([0, 1], TIME.values, first))
     np.testing.assert_array_equal(LagrangePolynomial(TIME, given).values, first)
+    qr = factor([0, 1], TIME)
+    for own in (qr, pickle.loads(pickle.dumps(qr))):
+        np.testing.assert_array_equal(own.solve(given), qr.solve(first))
+        np.testing.assert_array_equal(own.project(given), qr.project(first))
 
 
 def test_netcdf_variables_have_names_too(tmp_path):
@@ -44,6 +60,43 @@ def test_netcdf_variables_have_names_too(tmp_path):
     with netCDF4.Dataset(tmp_path / "f.nc") as file:
         for t, b in ((a.time, a), (file["time"], file["v"])):
             assert polyfit(t, b, 1)[0].tolist() == lstsq([0, 1], t, b)[1].tolist() == [1, 2]
+
+
+def test_default_names_count_when_they_are_meant():
+    values = [[0, 1, 2], [0, 2, 4], [0, 3, 6]]
+    for a in (xr.DataArray(pd.DataFrame(values)), xr.DataArray(values)):
+        for b in (a, a.T):
+            assert polyfit(a.dim_1, b, 1)[0].tolist() == [1, 2, 3]
+            assert polyfit(a.dim_0, b, 1)[0].tolist() == [0, 1, 2]
+            assert lstsq([0, 1], a.dim_1, b)[1].tolist() == [1, 2, 3]
+            found = surface.fit(a.dim_1, a.dim_0, b, (1, 1)).coefficients()
+            assert found.tolist() == [[0, 0], [1, 1]]
+        weights = xr.DataArray([[1, 1, 1], [0, 0, 1], [0, 1, 0]])
+        assert polyfit(a.dim_1, a.T, 0, w=weights).tolist() == [[1, 4, 3]]
+        assert polyfit(xr.DataArray([0, 1, 2]), a.T, 1)[0].tolist() == [1, 2, 3]
+
+
+def test_a_square_grid_is_paired_by_name(tmp_path):
+    lon, lat = xr.DataArray([0, 1, 2], dims="lon"), xr.DataArray([0, 1, 3], dims="lat")
+    grid = xr.Dataset({"z": 10 * lat + lon}, {"lon": lon, "lat": lat})
+    grid.to_netcdf(tmp_path / "f.nc")
+    with netCDF4.Dataset(tmp_path / "f.nc") as file:
+        for source in (file, grid, grid.variables, grid.chunk(2), grid.transpose("lon", "lat")):
+            s = surface.fit(source["lon"], source["lat"], source["z"], 1)
+            assert s.coefficients().tolist() == [[0, 10], [1, 0]]
+    xr.testing.assert_equal(s(grid.lon, grid.lat).T, grid.z)
+    assert s(lon.variable, lat.variable).T.equals(grid.z.variable)
+    with pytest.raises(ValueError, match="x has the dimensions"):
+        surface.fit(lon, lat, grid.z.rename(lon="x", lat="y"), 1)
+    with pytest.warns(AccuracyWarning, match="'lon', 'lat'"):
+        surface.fit(lon, lat, grid.z.values, 1)
+
+
+def test_calls_without_an_axis_refuse_a_conflict_too():
+    with pytest.raises(ValueError, match="t runs along 'day'"):
+        factor([0, 1], TIME.rename(time="day")).solve(B)
+    with pytest.raises(ValueError, match="weights runs along 'site'"):
+        lstsq([0, 1], TIME, B, weights=OWN[0, :, 0])
 
 
 def test_names_that_say_nothing_leave_the_axis_as_it_was():

@@ -13,6 +13,7 @@ from .._errors import USUAL_NAMES, Explained, checked
 from .._input import dask, pairs
 from .._input.arrays import Array, Floats, drop, nonzero, require_rows
 from .._input.containers import together
+from .._input.dimensions import Dims, read_names, rows_first
 from .._input.nodes import read_collocation, solve_each
 from .._mode import standard_arithmetic
 from .lagrange import TN_REMEDY, suggesting_implicit_projection
@@ -26,14 +27,17 @@ class Factorization(Stored):
     points, and 1e-12 at 1e5. A result too large for a double raises `OverflowError`.
     """
 
-    __slots__ = ("_columns", "_qr")
+    __slots__ = ("_columns", "_names", "_qr")
     _columns: tuple[object, object, object] | None
+    _names: dict[str, Dims]
+    """The dimensions of t and the weights, which tell the rows of a b that has names."""
     _qr: _core.Factorization
 
     def __init__(self, x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> None:
         with Explained(USUAL_NAMES.omit_hint):
             qr = _core.Factorization(*read_collocation(x, t, weights))
-        self._set(_qr=qr, _columns=(x, t, weights) if dask.is_frame(t) else None)
+        columns = (x, t, weights) if dask.is_frame(t) else None
+        self._set(_qr=qr, _columns=columns, _names=read_names({"t": t, "weights": weights}))
 
     def solve(self, b: ArrayLike) -> Array:
         """Return c as ``lstsq(..., method="tn")`` does, in O(mN) for each column.
@@ -78,7 +82,7 @@ class Factorization(Stored):
 
         if self._columns is not None and dask.is_frame(b):
             b = self._in_factored_order(*self._columns, b)
-        return solve_each(b, self._qr.shape[0], solver)
+        return solve_each(rows_first(b, self._names), self._qr.shape[0], solver)
 
     def _without(self, rows: Array) -> _core.Factorization:
         """Factor anew, since masked entries change the matrix."""
@@ -106,7 +110,8 @@ class Factorization(Stored):
         (x, x_low), (t, t_low), weights = self._qr.arguments()
         arrays = {"x": x, "t": t, "weights": weights}
         arrays |= {k: low for k, low in (("x_low", x_low), ("t_low", t_low)) if nonzero(low).any()}
-        return {key: a if a is None else a.astype("<f8").tobytes() for key, a in arrays.items()}
+        state = {key: a if a is None else a.astype("<f8").tobytes() for key, a in arrays.items()}
+        return {**state, "dimensions": self._names}
 
     def _load(self, state: dict[str, Any]) -> None:
         def array(key: str) -> Floats:
@@ -114,7 +119,8 @@ class Factorization(Stored):
 
         x, t = ((array(k), array(f"{k}_low")) if f"{k}_low" in state else array(k) for k in "xt")
         weights = array("weights") if state["weights"] else None
-        self._set(_qr=_core.Factorization(x, t, weights), _columns=None)
+        qr = _core.Factorization(x, t, weights)
+        self._set(_qr=qr, _columns=None, _names=state.get("dimensions", {}))
 
 
 def factor(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Factorization:

@@ -13,7 +13,7 @@ from .._errors import USUAL_NAMES, EntryError, Explained, checked
 from .._input.arrays import Array, Floats, are_native_vectors, drop, is_native
 from .._input.axis import read_on_one_axis
 from .._input.containers import together
-from .._input.dimensions import rows_first
+from .._input.dimensions import read_names, rows_first
 from .._input.nodes import read_collocation, solve_each
 from .._input.pairs import rounded
 
@@ -89,7 +89,8 @@ def lstsq(
     def solve(columns: Floats, masked: Array | None) -> tuple[Floats, float]:
         return _core.lstsq(nodes, points, columns, drop(scales, masked), refined)
 
-    return checked(solve_each(rows_first(t, b), len(rounded(points)), solve), "c", remedy)
+    b = rows_first(b, read_names({"t": t, "weights": weights}))
+    return checked(solve_each(b, len(rounded(points)), solve), "c", remedy)
 
 
 def pinv(x: ArrayLike, t: ArrayLike, *, weights: ArrayLike | None = None) -> Floats:

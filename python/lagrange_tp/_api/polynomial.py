@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from .._bridge import At, Estimate, TwoDoubles, Variable
 from .._core import Polynomial as Core
-from .._errors import Explained, warn
+from .._errors import Explained, Names, warn
 from .._input.arrays import Array, Given, Layout, columns, count, floats, read, read_shaped
 from .._input.axis import Axis
 from .._input.containers import together
-from .._input.dimensions import rows_first
+from .._input.dimensions import read_names, rows_first
 from .._input.spans import read_variable
 from .._input.units import Unit
 from .._input.wording import judged, series_name
@@ -80,7 +80,8 @@ class LagrangePolynomial(Stored):
         nodes, values = together(nodes=nodes, values=values)
         given = read_shaped("nodes", nodes)
         axis = Axis.of(given)
-        real_columns, layout = columns("values", rows_first(nodes, values))
+        values = rows_first(values, read_names({"nodes": nodes}), Names("nodes", "values"))
+        real_columns, layout = columns("values", values)
         with Explained(values=layout.locate):
             core = Core(axis.offsets("nodes", given), real_columns, axis.frame)
         self._set(_axis=axis, _layout=layout, _core=core, _labels=None)

@@ -82,7 +82,7 @@ def read_cloud(
     given: dict[str, Any], nan_policy: NanPolicy = "raise", axes: tuple[Axis, Axis] | None = None
 ) -> tuple[CloudReader, list[Any]]:
     """Return the arguments as arrays, which stay Dask's if there is a z and all sizes are known."""
-    given = dimensions.broadcast_by_name(given)
+    given, _ = dimensions.broadcast(given)
     lazy = [name for name, value in given.items() if containers.is_lazy(name, value)]
     bare = [containers.unwrap(name, given[name])[0] for name in lazy]
     if "z" not in lazy or not all(dask.is_array(a) and 0 < a.size < math.inf for a in bare):

@@ -96,12 +96,13 @@ def read_data(
     given = {names.t: np.empty(0) if t is ROW_NUMBERS else t, names.b: b}
     if weights is not None:
         given[names.weights] = weights
+    given, axis = dimensions.match_series(names, given, groups, axis)
     arguments = t, b, weights, groups
     opened = {name: open_argument(name, value, arguments) for name, value in given.items()}
     values, _, b_measure = opened[names.b][1]
     is_complex = Layout.of(names.b, values).is_complex
     is_lazy = dask.is_lazy(opened[names.b][0])
-    axis = dimensions.row_axis(axis, _shape(*opened[names.b]), names, t, b, weights, groups)
+    axis = 0 if axis is None else dimensions.axis_number(axis, (), values.ndim, names.b)
 
     unsized = [name for name, (bare, _) in opened.items() if dask.lacks_sizes(bare, axis)]
     if len(unsized) == 1:
@@ -113,9 +114,6 @@ def read_data(
             name: open_argument(name, a, arguments) for name, a in zip(given, whole, strict=True)
         }
 
-    if dimensions.are_named(b):
-        for name, (bare, sample) in opened.items():
-            opened[name] = dimensions.aligned(name, given[name], bare, names.b, b, axis), sample
     shapes = [_shape(*each) for each in opened.values()]
     points, values, *scales = (
         _rows_first(names, i, bare, shapes, axis) for i, (bare, _) in enumerate(opened.values())

@@ -1,107 +1,158 @@
-"""Matches the axes of labelled arguments by the names of their dimensions."""
+"""The one rule for arguments whose axes have names, as those of xarray and netCDF4 do.
 
-from collections.abc import Hashable
-from typing import Any
+An argument is given the axes of the data, in their order, by `arranged`. One without names is left
+as it is, and so goes by position. Along an axis, entries always pair by position.
+"""
+
+import itertools
+import math
+import re
+import sys
+from collections.abc import Hashable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._errors import Names
-from .adapters import dimensions
-from .files import loaded
+from .._errors import USUAL_NAMES, Names, warn
+from .adapters import contents_of, dimensions, library_of
+from .containers import load
+
+Dims: TypeAlias = tuple[Hashable, ...]
+
+_DEFAULT_NAME = re.compile(r"dim_\d+")
 
 
-def are_named(value: Any) -> bool:
-    return type(value) is not np.ndarray and bool(_chosen(value))
+def read_names(arguments: Mapping[str, Any], **known: Dims) -> dict[str, Dims]:
+    """Return the names of each argument's axes, or none, beside those that are already known.
+
+    xarray calls the axes of any array that it wraps dim_0, dim_1 and so on, which says nothing.
+    They count once an argument with no more axes uses such a name on purpose, as `a.dim_1` does.
+    """
+    found = known | {name: dimensions(value) for name, value in arguments.items()}
+    wrapped = {name for name, value in arguments.items() if _is_only_wrapped(value)}
+    chosen = (own for name, own in found.items() if name not in wrapped)
+    meant = (own for own in chosen if any(_DEFAULT_NAME.fullmatch(str(each)) for each in own))
+    fewest = min(map(len, meant), default=math.inf)
+    return found | {name: () for name in wrapped if len(found[name]) < fewest}
 
 
-def _chosen(value: Any) -> tuple[Hashable, ...]:
-    """Return the names of the axes, unless they are those that xarray makes up."""
-    found = dimensions(value)
-    return () if all(name == f"dim_{i}" for i, name in enumerate(found)) else found
+def _is_only_wrapped(value: Any) -> bool:
+    is_default = all(name == f"dim_{i}" for i, name in enumerate(dimensions(value)))
+    return is_default and not (dimensions(value) and getattr(value, "name", None) == "dim_0")
 
 
-def row_axis(
-    axis: Any, shape: tuple[int, ...], names: Names, t: Any, b: Any, weights: Any, groups: Any
+def arranged(name: str, value: Any, own: Dims, whole: Dims) -> Any:
+    """Return what an argument holds, with the axes `whole`. Those that it lacks have length 1."""
+    if not own or own == whole:
+        return value
+    if not set(own) <= set(whole) or len(set(whole)) < len(whole):
+        raise ValueError(f"{name} has the dimensions {own}, but the data have {whole}; rename them")
+    contents: Any = contents_of(name, value)
+    # pandas' own arrays cannot take another axis.
+    is_flat = library_of(contents.inside.__class__) in ("pandas", "xarray")
+    array = load(name, value).array if is_flat else contents.inside
+    ordered = array.transpose([own.index(each) for each in whole if each in own])
+    return ordered[tuple(slice(None) if each in own else None for each in whole)]
+
+
+def axis_number(axis: Any, dims: Dims, ndim: int, name: str) -> int:
+    """Read one axis of the argument of that name, given by its number or as one of `dims`."""
+    if isinstance(axis, str) and dims:
+        if axis not in dims:
+            raise ValueError(f"axis is {axis!r}, but the dimensions of {name} are {dims}")
+        return dims.index(axis)
+    if isinstance(axis, bool) or not hasattr(type(axis), "__index__"):
+        raise TypeError(f"axis must be a whole number, or a name if {name} has them, not {axis!r}")
+    if not -ndim <= axis < ndim:
+        raise np.exceptions.AxisError(axis, ndim, name)
+    return int(axis) % ndim
+
+
+def match_series(
+    names: Names, given: dict[str, Any], groups: Any, axis: Any
+) -> tuple[dict[str, Any], Any]:
+    """Give t and the weights b's axes, unless they are vectors. Find the axis, if names tell it."""
+    if not (dims := dimensions(b := given[names.b])):
+        return given, axis
+    found = read_names(given | {"groups": groups})
+    axis = None if axis is None else axis_number(axis, dims, len(dims), names.b)
+    axis, whole = _row_axis(names, found, b.shape, axis), found[names.b]
+
+    def matched(name: str, own: Dims) -> Any:
+        shared = [(i, each) for i, each in enumerate(own) if each in whole]
+        # Other names than b's do no harm if those in common are in the same places.
+        is_in_place = len(own) == len(whole) and all(whole[i] == each for i, each in shared)
+        is_left = not shared or is_in_place or own == whole[axis : axis + 1]
+        return given[name] if is_left else arranged(name, given[name], own, whole)
+
+    return {name: matched(name, found[name]) for name in given}, axis
+
+
+def rows_first(b: Any, found: dict[str, Dims], names: Names = USUAL_NAMES) -> Any:
+    """Bring the rows of b to the front, for the calls that have no `axis`.
+
+    `found` is what `read_names` gave for t and the weights.
+    """
+    if len(whole := dimensions(b)) < 2:
+        return b
+    axis = _row_axis(names, read_names({names.b: b}, **found), b.shape, None)
+    if (own := found.get(names.weights)) and own[0] in whole and own[0] != whole[axis]:
+        raise _unclear(names.weights, own[0], names.b, whole[axis], "give a weight for each row")
+    return arranged(names.b, b, whole, (whole[axis], *whole[:axis], *whole[axis + 1 :]))
+
+
+def _row_axis(
+    names: Names, found: dict[str, Dims], shape: tuple[int, ...], axis: int | None
 ) -> int:
     """Return the axis of b that its series run along: as given, or else t's, or else the first."""
-    if axis is None and not are_named(b):
-        return 0
-    own, is_given = dimensions(b), axis is not None
-    if isinstance(axis, str) and own:
-        if axis not in own:
-            raise ValueError(f"axis is {axis!r}, but the dimensions of {names.b} are {own}")
-        axis = own.index(axis)
-    if is_given and (isinstance(axis, bool) or not hasattr(type(axis), "__index__")):
-        raise TypeError(
-            f"axis must be a whole number, or a name if {names.b} has them, not {axis!r}"
-        )
-    if is_given and not -len(shape) <= axis < len(shape):
-        raise np.exceptions.AxisError(axis, len(shape), names.b)
-    number = int(axis) % len(shape) if is_given else 0
-    if len(own) < 2 or not _chosen(b):
-        return number
-
-    for name, value in ((names.t, t), ("groups", groups), (names.weights, weights)):
-        if len(along := _chosen(value)) != 1:
+    whole = found[names.b]
+    for name in (names.t, "groups", names.weights):
+        if len(own := found.get(name, ())) != 1 or len(whole) < 2:
             continue
-        if along[0] not in own:
-            is_unclear = not is_given and shape.count(shape[0]) > 1
+        if own[0] not in whole:
+            is_unclear = axis is None and shape.count(shape[0]) > 1
         elif name == names.weights:
             # They may be one for each series.
-            is_unclear = not is_given and along[0] != own[0]
+            is_unclear = axis is None and own[0] != whole[0]
         else:
-            is_unclear = is_given and along[0] != own[number]
-            number, is_given = number if is_given else own.index(along[0]), True
+            axis = whole.index(own[0]) if axis is None else axis
+            is_unclear = own[0] != whole[axis]
         if is_unclear:
-            raise ValueError(
-                f"{name} runs along {along[0]!r}, but the series of {names.b} along "
-                f"{own[number]!r}; give the dimension that is meant as axis"
-            )
-    return number
+            remedy = "rename it, or give the dimension that is meant as axis if the call has one"
+            raise _unclear(name, own[0], names.b, whole[axis or 0], remedy)
+    return axis or 0
 
 
-def aligned(name: str, value: Any, bare: Any, b_name: str, b: Any, axis: int) -> Any:
-    """Give the bare array of t or the weights b's axes, in b's order, if both have names."""
-    whole, own = _chosen(b), _chosen(value)
-    if not set(own) & set(whole) or own in (whole, whole[axis : axis + 1]):
-        return bare
-    if set(own) <= set(whole):
-        ordered = loaded(bare).transpose([own.index(each) for each in whole if each in own])
-        return ordered[tuple(slice(None) if each in own else None for each in whole)]
-    if len(own) != len(whole) or any(a != z for a, z in zip(own, whole, strict=True) if a in whole):
-        raise ValueError(f"{name} has the dimensions {own}, but {b_name} has {whole}; rename them")
-    return bare
+def _unclear(name: str, own: Hashable, b: str, rows: Hashable, remedy: str) -> ValueError:
+    return ValueError(f"{name} runs along {own!r}, but the series of {b} along {rows!r}; {remedy}")
 
 
-def rows_first(t: Any, b: Any) -> Any:
-    """Bring t's dimension to the front of b, for the calls that have no `axis`."""
-    whole = _chosen(b)
-    if len(whole) < 2 or len(own := _chosen(t)) != 1 or own[0] not in whole[1:]:
-        return b
-    if hasattr(type(b), "transpose"):
-        return b.transpose(own[0], ...)
-    return np.moveaxis(b[...], whole.index(own[0]), 0)
+def broadcast(given: dict[str, Any]) -> tuple[dict[str, Any], Dims]:
+    """Give x, y, z and weights the same axes: those of z, and then any others in turn.
 
-
-def broadcast_by_name(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Give xarray's arrays the same dimensions: those of z first, and then any others in turn."""
-    named = {name: value for name, value in arguments.items() if _can_expand(value)}
-    order = sorted(named, key=lambda name: name != "z")
-    whole = list(dict.fromkeys(each for name in order for each in named[name].dims))
-    return arguments | {
-        name: value.expand_dims([each for each in whole if each not in value.dims]).transpose(
-            *whole
-        )
-        for name, value in named.items()
-    }
+    Return their names too. They are the last axes of the broadcast shape, and as a rule all of it.
+    """
+    found = read_names(given)
+    z, others = found.get("z", ()), [own for name, own in found.items() if own and name != "z"]
+    whole = tuple(dict.fromkeys(itertools.chain(z, *others)))
+    if z and set(z).isdisjoint(itertools.chain(*others)):
+        # z belongs to other points than these, unless they all just call its axes otherwise.
+        if len(set(others)) == 1 and len(others[0]) == len(z):
+            return given, z
+        whole = z
+    arrays = {name: arranged(name, value, found[name], whole) for name, value in given.items()}
+    is_grid = len(found["x"]) == len(found["y"]) == 1 and found["x"] != found["y"]
+    if is_grid and "z" in given and not z and given["x"].shape == given["y"].shape:
+        warn(f"z has no named dimensions, so its last axes are taken to be {whole}; name them")
+    return arrays, whole
 
 
 def labelled(values: Any, x: Any, y: Any) -> Any:
-    """Give values the labels of x and y, if those were broadcast by name."""
-    if not (_can_expand(x) and _can_expand(y)):
+    """Give values the labels of x and y, if those are xarray's and were broadcast by name."""
+    found = read_names({"x": x, "y": y})
+    if not all(found.values()) or {library_of(a.__class__) for a in (x, y)} != {"xarray"}:
         return values
-    return type(x)(values, {**x.coords, **y.coords}, tuple(dict.fromkeys(x.dims + y.dims)))
-
-
-def _can_expand(value: Any) -> bool:
-    return are_named(value) and hasattr(type(value), "expand_dims")
+    xr, whole = sys.modules["xarray"], tuple(dict.fromkeys(found["x"] + found["y"]))
+    if isinstance(x, xr.Variable) and isinstance(y, xr.Variable):
+        return xr.Variable(whole, values)
+    return xr.DataArray(values, {**getattr(x, "coords", {}), **getattr(y, "coords", {})}, whole)
