@@ -13,6 +13,7 @@ mod big;
 mod dd;
 pub(crate) mod dispatch;
 mod doubles;
+mod kernel;
 pub(crate) mod lanes;
 mod modular;
 mod precise;
@@ -24,12 +25,14 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 pub(crate) use big::Big;
 pub(crate) use dd::Dd;
+
 pub(crate) use dispatch::{in_doubles, in_range};
 pub(crate) use doubles::{
     Doubles, SQUARED_ROUNDOFF, VECTORS, WHOLE_TILES, chosen, grain, step, widened,
 };
 #[allow(unused_imports)]
-pub(crate) use lanes::{InDoubles, Kernel, Lanes, Scalar, in_doubles, in_range};
+pub(crate) use kernel::{InDoubles, Kernel, in_doubles, in_range};
+pub(crate) use lanes::{Lanes, Scalar};
 pub(crate) use modular::Modular;
 pub(crate) use strays::Strays;
 pub(crate) use td::{TD_ROUNDOFF, Td, roundoff};

@@ -14,7 +14,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 use pulp::Simd;
 
 use super::{Float, Pairs, Wide};
-use crate::error::Result;
+
 use crate::runtime::isa;
 
 /// The lanes of the largest pack in use: four vectors of eight.
@@ -117,35 +117,6 @@ pub(crate) trait Scalar:
     fn narrow(value: Wide) -> Self;
     fn to_f64(self) -> f64;
     fn is_finite(self) -> bool;
-}
-
-/// A computation that can run on vectors of doubles, and on [`Wide`] when those lack the range.
-#[allow(dead_code)]
-pub(crate) trait Kernel {
-    type Output;
-
-    /// Gives `None` if overflow or underflow may have harmed the result.
-    fn run<L: Lanes>(&mut self, isa: L::Isa) -> Result<Option<Self::Output>>;
-}
-
-/// Runs a kernel on packs of `VECTORS` vectors, and again on [`Wide`] if they lack the range.
-#[allow(dead_code)]
-pub(crate) fn in_range<const VECTORS: usize, K: Kernel>(mut kernel: K) -> Result<K::Output> {
-    super::in_range!(VECTORS, kernel.run())
-}
-
-/// A computation that runs on doubles alone, and watches their range itself.
-#[allow(dead_code)]
-pub(crate) trait InDoubles {
-    type Output;
-
-    fn run<L: Lanes<Element = f64>>(self, isa: L::Isa) -> Self::Output;
-}
-
-/// Runs a computation on packs of `VECTORS` vectors.
-#[allow(dead_code)]
-pub(crate) fn in_doubles<const VECTORS: usize, W: InDoubles>(work: W) -> W::Output {
-    super::in_doubles!(VECTORS, work.run())
 }
 
 /// `VECTORS` machine vectors. More than one hides the latency of a chain of dependent operations.
