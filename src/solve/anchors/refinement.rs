@@ -11,7 +11,8 @@ mod tests;
 
 use std::borrow::Cow;
 
-use stopping::{Progress, State, Step, StoppingRule};
+use ndarray::{Array2, ArrayView2, s};
+use stopping::{Progress, State, Step};
 
 use super::gram_inverse::GramInverse;
 use super::orthonormal_basis::OrthonormalBasis;
@@ -56,7 +57,7 @@ pub(crate) struct Refined {
     /// Whether some column stalled, so that G⁻¹ may not be the one that the others would get alone.
     pub(crate) has_stalled: bool,
     #[cfg(test)]
-    source: Source,
+    source: Option<Source>,
 }
 
 /// The least-squares polynomials with `nodes` unknowns.
@@ -112,18 +113,11 @@ fn solve_from(
             _ => GramInverse::from_direct_sum(rows, surveyed)?,
         };
         let Some(gram_inverse) = gram_inverse else { continue };
-        let (polynomials, progress) = iterate(rows, surveyed, &gram_inverse, &right_sides)?;
-        let has_converged = progress.iter().all(Progress::has_converged);
-        let refined = Refined {
-            polynomials,
-            gram_inverse,
-            rss: memory::collected(progress.iter().map(|column| column.rss))?,
-            rows: surveyed.rows,
-            least_weight: surveyed.least_weight,
-            has_stalled: best.is_some() || !has_converged,
-            #[cfg(test)]
-            source,
-        };
+        let mut refined = solve_with(rows, surveyed, gram_inverse, &right_sides)?;
+        let has_converged = !refined.has_stalled;
+        refined.has_stalled |= best.is_some();
+        #[cfg(test)]
+        refined.source.replace(source);
         if has_converged {
             return Ok(refined);
         }
@@ -136,63 +130,88 @@ fn solve_from(
     best.ok_or(Error::NoConvergence("the fit"))
 }
 
-/// The refinement loop.
+/// Solves the normal equations with these right sides, and refines all the values.
+fn solve_with(
+    rows: &impl Rows,
+    surveyed: &Surveyed,
+    gram_inverse: GramInverse,
+    right_sides: &[Wide],
+) -> Result<Refined> {
+    let (basis, extents) = (&surveyed.basis, &surveyed.scaling.extents);
+    let right_sides = memory::collected(right_sides.iter().copied())?;
+    let (start, steps) =
+        gram_inverse.correct(memory::shaped(extents.len(), basis.len(), right_sides)?)?;
+    let fit = NodalForm::from_fn(basis.clone(), extents.len(), |column, j| {
+        (Precise::sum(extents[column].centre().into(), start[[column, j]]), Wide::ZERO)
+    })?;
+    let gradients = |sums: ArrayView2<Precise>| {
+        memory::mapped(sums.slice(s![.., ..basis.len()]), |sum| Ok(sum.hi))
+    };
+    iterate(
+        rows,
+        surveyed,
+        gram_inverse,
+        (fit, &steps),
+        gradients,
+        |fit, column, step, progress| {
+            fit.sizes[column] =
+                step.take(fit.values.row_mut(column), fit.errors.row_mut(column), progress);
+        },
+    )
+}
+
+/// The refinement loop. It starts from a first solution, and the norm of each column's step to it.
+///
+/// `gradients` takes the sums of the [`Residual`] pass to the gradients in the values that G⁻¹ is
+/// for. `apply` makes one column's step in the fit.
 fn iterate(
     rows: &impl Rows,
     surveyed: &Surveyed,
-    gram_inverse: &GramInverse,
-    right_sides: &[Wide],
-) -> Result<(NodalForm, Vec<Progress>)> {
+    gram_inverse: GramInverse,
+    (mut fit, first_steps): (NodalForm, &[Wide]),
+    gradients: impl Fn(ArrayView2<Precise>) -> Result<Array2<Wide>>,
+    mut apply: impl FnMut(&mut NodalForm, usize, Step, &mut Progress),
+) -> Result<Refined> {
     let Surveyed { basis, scaling, .. } = surveyed;
-    let (columns, nodes) = (scaling.extents.len(), basis.len());
-    let (start, steps) = gram_inverse.correct(memory::shaped(
-        columns,
-        nodes,
-        memory::collected(right_sides.iter().copied())?,
-    )?)?;
-    let mut fit = NodalForm::from_fn(basis.clone(), columns, |column, j| {
-        (Precise::sum(scaling.extents[column].centre().into(), start[[column, j]]), Wide::ZERO)
-    })?;
-    let mut progress = memory::collected(steps.iter().map(|&last_step| Progress {
-        state: State::Running,
-        last_step,
-        rss: Uncertain::ZERO,
-    }))?;
-    let rule = StoppingRule {
-        rows: surveyed.rows,
-        contraction: gram_inverse.contraction,
-        sensitivities: gram_inverse.sensitivities(),
-    };
-
+    let start = |&last_step| Progress { state: State::Running, last_step, rss: Uncertain::ZERO };
+    let mut progress = memory::collected(first_steps.iter().map(start))?;
+    let sensitivities = gram_inverse.sensitivities();
     for round in 0..MOST_ROUNDS {
         if progress.iter().all(|column| column.state != State::Running) {
             break;
         }
         let sums = Residual::run(rows, surveyed, &fit.values)?;
-        let mut gradients = memory::matrix(columns, nodes, Wide::ZERO)?;
-        for ((column, j), gradient) in gradients.indexed_iter_mut() {
-            *gradient = sums[[column, j]].hi;
-        }
-        let (corrections, steps) = gram_inverse.correct(gradients)?;
+        let (corrections, steps) = gram_inverse.correct(gradients(sums.view())?)?;
         for (column, progress) in
             progress.iter_mut().enumerate().filter(|(_, column)| column.state == State::Running)
         {
             interrupt::check_round(column)?;
-            let squares = sums[[column, nodes]].hi;
+            let (squares, noise) = (sums[[column, basis.len()]], sums[[column, basis.len() + 1]]);
             if round == 0 {
                 // The first solve errs in proportion to the data, however small its answer.
-                progress.last_step = progress.last_step.max(squares.sqrt());
+                progress.last_step = progress.last_step.max(squares.hi.sqrt());
             }
             let step = Step {
                 correction: corrections.row(column),
                 norm: steps[column],
                 squares,
-                noise: sums[[column, nodes + 1]].hi.sqrt() + basis.noise() * squares.sqrt(),
+                noise: noise.hi.sqrt() + basis.noise() * squares.hi.sqrt(),
                 datum: scaling.extents[column].magnitude().into(),
+                rows: surveyed.rows,
+                contraction: gram_inverse.contraction,
+                sensitivities: &sensitivities,
             };
-            fit.sizes[column] =
-                rule.take(&step, fit.values.row_mut(column), fit.errors.row_mut(column), progress);
+            apply(&mut fit, column, step, progress);
         }
     }
-    Ok((fit, progress))
+    Ok(Refined {
+        polynomials: fit,
+        gram_inverse,
+        rss: memory::collected(progress.iter().map(|column| column.rss))?,
+        rows: surveyed.rows,
+        least_weight: surveyed.least_weight,
+        has_stalled: !progress.iter().all(Progress::has_converged),
+        #[cfg(test)]
+        source: None,
+    })
 }

@@ -4,10 +4,10 @@
 //! node a linear function of the others. The loop refines the values that are left free. The whole
 //! gradient does not vanish at their optimum, so it is projected onto them in double-double.
 
-use ndarray::{Array2, ArrayView1, ArrayViewMut1};
+use ndarray::{Array2, ArrayView1, ArrayView2};
 
-use super::stopping::{Progress, State, Step, StoppingRule};
-use super::{MOST_ROUNDS, Refined};
+use super::stopping::{Progress, Step};
+use super::{Refined, iterate};
 use crate::data::abscissae::{Abscissae, Point};
 use crate::data::pass::Rows;
 use crate::dense::exact::eliminate;
@@ -59,29 +59,16 @@ pub(crate) fn solve(
     let product = InnerProduct::new(&of_data)?;
     let anchors = Abscissae::collect(data.basis.nodes.iter().copied())?;
     let cardinals = family.basis.collocation(anchors.view())?;
-    let mut directions = memory::matrix(family.free.len(), cardinals.nrows(), Wide::ZERO)?;
-    for (mut at_anchor, cardinals) in directions.columns_mut().into_iter().zip(cardinals.rows()) {
-        interrupt::check()?;
-        family.project(|j| cardinals[j].into(), at_anchor.view_mut());
-    }
+    let directions = family.project(cardinals.view())?.reversed_axes();
     let reduced = product.restricted(&product.coordinates(directions)?)?;
     let norms: Vec<Wide> = product.coordinates(cardinals.reversed_axes())?.row_norms().collect();
 
     let surveyed = Surveyed { basis: family.basis.clone(), ..data };
-    let (mut polynomials, rss, totals) = family.iterate(rows, &surveyed, &reduced, &norms)?;
-    polynomials.conditions.clone_from(&through.conditions);
-    let (gram_inverse, root_low) = family.lifted(&reduced)?;
-    let refined = Refined {
-        polynomials,
-        gram_inverse,
-        rss,
-        rows: surveyed.rows,
-        least_weight: surveyed.least_weight,
-        has_stalled: false,
-        #[cfg(test)]
-        source: super::Source::DirectSum,
-    };
-    Ok((refined, Constrained { root_low, totals }))
+    let (mut refined, totals) = family.refine(rows, &surveyed, reduced, &norms)?;
+    refined.polynomials.conditions.clone_from(&through.conditions);
+    let (gram_inverse, root_low) = family.lifted(&refined.gram_inverse)?;
+    // There is no other source of G⁻¹ to turn to.
+    Ok((Refined { gram_inverse, has_stalled: false, ..refined }, Constrained { root_low, totals }))
 }
 
 /// The polynomials that meet the conditions, by their values at N nodes.
@@ -176,12 +163,16 @@ impl<'a> Family<'a> {
         values
     }
 
-    /// The transpose of that map, rounded.
-    fn project(&self, whole: impl Fn(usize) -> Precise, mut free: ArrayViewMut1<Wide>) {
-        for (entry, &j) in free.iter_mut().zip(&self.free) {
-            let terms = self.tied.iter().map(|tied| whole(tied.node) * tied.factors[j]);
-            *entry = terms.fold(whole(j), |sum, term| sum + term).hi;
+    /// The transpose of that map, on each row, rounded.
+    fn project<T: Copy + Into<Precise>>(&self, whole: ArrayView2<T>) -> Result<Array2<Wide>> {
+        let mut free = memory::matrix(whole.nrows(), self.free.len(), Wide::ZERO)?;
+        for ((i, f), entry) in free.indexed_iter_mut() {
+            interrupt::check_round(f)?;
+            let (j, at) = (self.free[f], |j| -> Precise { whole[[i, j]].into() });
+            let terms = self.tied.iter().map(|tied| at(tied.node) * tied.factors[j]);
+            *entry = terms.fold(at(j), |sum, term| sum + term).hi;
         }
+        Ok(free)
     }
 
     /// The root of the reduced G⁻¹ at all nodes, padded with zeros, and its low parts.
@@ -204,85 +195,56 @@ impl<'a> Family<'a> {
         Ok((GramInverse { root, scales, contraction: reduced.contraction }, low))
     }
 
-    /// Gives the fit, its rss, and Σ (w·b)². `norms` holds ‖W·l_j‖.
-    fn iterate(
+    /// Gives the fit, and Σ (w·b)². `norms` holds ‖W·l_j‖.
+    fn refine(
         &self,
         rows: &impl Rows,
         surveyed: &Surveyed,
-        reduced: &GramInverse,
+        reduced: GramInverse,
         norms: &[Wide],
-    ) -> Result<(NodalForm, Vec<Uncertain>, Vec<Precise>)> {
+    ) -> Result<(Refined, Vec<Precise>)> {
         let (basis, extents) = (&self.basis, &surveyed.scaling.extents);
-        let (columns, nodes, count) = (extents.len(), basis.len(), self.free.len());
-        let mut fit = NodalForm::from_fn(basis.clone(), columns, |_, _| (0.0.into(), Wide::ZERO))?;
+        let mut fit =
+            NodalForm::from_fn(basis.clone(), extents.len(), |_, _| (0.0.into(), Wide::ZERO))?;
         let mut sums = Residual::run(rows, surveyed, &fit.values)?;
-        let totals = memory::collected(sums.column(nodes).iter().copied())?;
+        let totals = memory::collected(sums.column(basis.len()).iter().copied())?;
         for (column, extent) in extents.iter().enumerate() {
             fit.sizes[column] = extent.magnitude().into();
             fit.set(column, &self.expand(|_| Uncertain::ZERO, Some(column)));
         }
-
-        let mut values = memory::matrix(columns, count, Precise::ZERO)?;
-        let mut errors = memory::matrix(columns, count, Wide::ZERO)?;
-        let start = Progress { state: State::Running, last_step: Wide::ZERO, rss: Uncertain::ZERO };
-        let mut progress = memory::filled(columns, 1, start)?;
-        let rule = StoppingRule {
-            rows: surveyed.rows,
-            contraction: reduced.contraction,
-            sensitivities: reduced.sensitivities(),
-        };
-        let of_gradient = basis.noise() * ((1 + 2 * self.tied.len()) as f64).into();
-        for round in 0..MOST_ROUNDS {
-            if progress.iter().all(|column| column.state != State::Running) {
-                break;
-            }
-            if round > 0 || fit.values.iter().any(|value| !value.hi.is_zero()) {
-                sums = Residual::run(rows, surveyed, &fit.values)?;
-            }
-            let mut gradients = memory::matrix(columns, count, Wide::ZERO)?;
-            for (gradient, sums) in gradients.outer_iter_mut().zip(sums.outer_iter()) {
-                self.project(|j| sums[j], gradient);
-            }
-            let (corrections, steps) = reduced.correct(gradients)?;
-            for (column, progress) in
-                progress.iter_mut().enumerate().filter(|(_, column)| column.state == State::Running)
-            {
-                interrupt::check_round(column)?;
-                let (squares, norm) = (sums[[column, nodes]], steps[column]);
-                if round == 0 {
-                    // As in a free fit, the first solve errs in proportion to the data.
-                    values.row_mut(column).zip_mut_with(&corrections.row(column), |v, &step| {
-                        *v = step.into();
-                    });
-                    progress.last_step = squares.hi.sqrt();
-                } else {
-                    let of_ties = self.tie_errors(values.row(column), column, norms);
-                    let step = Step {
-                        correction: corrections.row(column),
-                        norm,
-                        squares: squares.hi,
-                        noise: sums[[column, nodes + 1]].hi.sqrt()
-                            + of_gradient * squares.hi.sqrt()
-                            + of_ties,
-                        datum: extents[column].magnitude().into(),
-                    };
-                    rule.take(&step, values.row_mut(column), errors.row_mut(column), progress);
-                    if !progress.rss.value.hi.is_zero() {
-                        // R² takes it from the total, so it wants all the digits.
-                        progress.rss.value = squares - Precise::product(norm, norm);
-                    }
-                }
-                let free = |f| Uncertain { value: values[[column, f]], error: errors[[column, f]] };
-                fit.set(column, &self.expand(free, Some(column)));
-            }
+        if fit.values.iter().any(|value| !value.hi.is_zero()) {
+            sums = Residual::run(rows, surveyed, &fit.values)?;
         }
-        Ok((fit, memory::collected(progress.iter().map(|column| column.rss))?, totals))
+        // As in a free fit, the first solve errs in proportion to the data.
+        let steps = memory::collected(sums.column(basis.len()).iter().map(|sum| sum.hi.sqrt()))?;
+        let start = reduced.correct(self.project(sums.view())?)?.0;
+        let mut values = memory::mapped(start.view(), |&value| Ok(Precise::from(value)))?;
+        let mut errors = memory::matrix(extents.len(), self.free.len(), Wide::ZERO)?;
+        for column in 0..extents.len() {
+            fit.set(column, &self.expand_exact(values.row(column), column));
+        }
+        let of_projection = basis.noise() * ((2 * self.tied.len()) as f64).into();
+        let apply = |fit: &mut NodalForm, column, mut step: Step, progress: &mut Progress| {
+            // Rounding the tied values adds to the residuals.
+            let all = self.expand_exact(values.row(column), column);
+            let of_ties: Wide =
+                self.tied.iter().map(|own| all[own.node].error * norms[own.node]).sum();
+            step.noise = step.noise + of_projection * step.squares.hi.sqrt() + of_ties;
+            step.take(values.row_mut(column), errors.row_mut(column), progress);
+            if !progress.rss.value.hi.is_zero() {
+                // R² takes it from the total, so it wants all the digits.
+                progress.rss.value = step.squares - Precise::product(step.norm, step.norm);
+            }
+            let free = |f| Uncertain { value: values[[column, f]], error: errors[[column, f]] };
+            fit.set(column, &self.expand(free, Some(column)));
+        };
+        let gradients = |sums: ArrayView2<Precise>| self.project(sums);
+        Ok((iterate(rows, surveyed, reduced, (fit, &steps), gradients, apply)?, totals))
     }
 
-    /// The norm of what rounding the tied values adds to the residuals.
-    fn tie_errors(&self, free: ArrayView1<Precise>, column: usize, norms: &[Wide]) -> Wide {
-        let values = self.expand(|f| Uncertain { value: free[f], error: Wide::ZERO }, Some(column));
-        self.tied.iter().map(|tied| values[tied.node].error * norms[tied.node]).sum()
+    /// [`Self::expand`] for free values that have no error.
+    fn expand_exact(&self, free: ArrayView1<Precise>, column: usize) -> Vec<Uncertain> {
+        self.expand(|f| Uncertain { value: free[f], error: Wide::ZERO }, Some(column))
     }
 }
 

@@ -55,49 +55,42 @@ pub(super) struct Step<'a> {
     pub(super) correction: ArrayView1<'a, Wide>,
     pub(super) norm: Wide,
     /// The weighted sum of squared residuals before the correction.
-    pub(super) squares: Wide,
+    pub(super) squares: Precise,
     /// The norm of the rounding errors in the residuals.
     pub(super) noise: Wide,
     /// The largest |b|.
     pub(super) datum: Wide,
+    pub(super) rows: usize,
+    /// The part of the error that G⁻¹ is expected to leave in a round.
+    pub(super) contraction: f64,
+    /// How far an error of unit norm can move each value.
+    pub(super) sensitivities: &'a [Wide],
 }
 
 impl Step<'_> {
     /// The correction is orthogonal to the final residual, so its square comes off the sum.
     fn rss(&self, remaining: Wide) -> Uncertain {
-        let rss = self.squares - self.norm * self.norm;
-        let error = self.noise * (self.noise + Wide::from(2.0) * self.squares.sqrt())
+        let rss = self.squares.hi - self.norm * self.norm;
+        let error = self.noise * (self.noise + Wide::from(2.0) * self.squares.hi.sqrt())
             + Wide::from(4.0) * remaining * self.norm;
         Uncertain { value: if rss > error { rss.into() } else { Precise::ZERO }, error }
     }
-}
 
-/// What the rule knows of the problem.
-pub(super) struct StoppingRule {
-    pub(super) rows: usize,
-    /// The part of the error that G⁻¹ is expected to leave in a round.
-    pub(super) contraction: f64,
-    /// How far an error of unit norm can move each value.
-    pub(super) sensitivities: Vec<Wide>,
-}
-
-impl StoppingRule {
     /// Updates a column's values, errors and progress, and returns its size.
     pub(super) fn take(
         &self,
-        step: &Step,
         mut values: ArrayViewMut1<Precise>,
         mut errors: ArrayViewMut1<Wide>,
         progress: &mut Progress,
     ) -> Wide {
         // The next step would shrink as this one did, and it is the error that this one leaves.
-        let contraction = relative(step.norm, progress.last_step).max(self.contraction);
-        let remaining = step.norm * contraction.min(1.0).into();
+        let contraction = relative(self.norm, progress.last_step).max(self.contraction);
+        let remaining = self.norm * contraction.min(1.0).into();
         for (j, value) in values.iter_mut().enumerate() {
-            (*value, errors[j]) = self.corrected(*value, j, step, remaining);
+            (*value, errors[j]) = self.corrected(*value, j, remaining);
         }
-        let (size, rss) = (largest(values.iter().map(|value| value.hi)), step.rss(remaining));
-        let state = if remaining <= step.noise {
+        let (size, rss) = (largest(values.iter().map(|value| value.hi)), self.rss(remaining));
+        let state = if remaining <= self.noise {
             State::AtNoise
         } else if self.is_accurate(values.view(), size, remaining, rss) {
             State::Accurate
@@ -106,23 +99,23 @@ impl StoppingRule {
         } else {
             State::Running
         };
-        *progress = Progress { state, last_step: step.norm, rss };
-        if size.is_zero() { step.datum } else { size }
+        *progress = Progress { state, last_step: self.norm, rss };
+        if size.is_zero() { self.datum } else { size }
     }
 
     /// Value j after the step, and its error.
-    fn corrected(&self, value: Precise, j: usize, step: &Step, remaining: Wide) -> (Precise, Wide) {
-        let (mut value, sensitivity) = (value + step.correction[j].into(), self.sensitivities[j]);
+    fn corrected(&self, value: Precise, j: usize, remaining: Wide) -> (Precise, Wide) {
+        let (mut value, sensitivity) = (value + self.correction[j].into(), self.sensitivities[j]);
         // Dropping what is only error lets exact answers be met exactly, and then confirmed.
-        let unresolved = (sensitivity * (remaining + step.noise)).min(step.datum * OF_DATUM.into());
+        let unresolved = (sensitivity * (remaining + self.noise)).min(self.datum * OF_DATUM.into());
         if value.hi.abs() <= unresolved {
             value = Precise::ZERO;
         } else if value.lo.abs() <= unresolved.min(sensitivity * remaining) {
             value.lo = Wide::ZERO;
         }
         let spacing =
-            if step.norm.is_zero() { Wide::ZERO } else { value.hi.abs() * RESOLUTION.into() };
-        (value, sensitivity * (remaining + remaining + step.noise) + spacing)
+            if self.norm.is_zero() { Wide::ZERO } else { value.hi.abs() * RESOLUTION.into() };
+        (value, sensitivity * (remaining + remaining + self.noise) + spacing)
     }
 
     fn is_accurate(
@@ -134,7 +127,7 @@ impl StoppingRule {
     ) -> bool {
         let typical_residual = (rss.value.hi / (self.rows as f64).into()).sqrt();
         let resolves_residuals = remaining <= typical_residual * OF_RESIDUAL.into();
-        values.iter().zip(&self.sensitivities).all(|(value, &sensitivity)| {
+        values.iter().zip(self.sensitivities).all(|(value, &sensitivity)| {
             let (value, error) = (value.hi.abs(), sensitivity * remaining);
             let is_good_enough = error <= (size * OF_LARGEST.into()).min(value * OF_EACH.into());
             error <= value * RESOLUTION.into() || (resolves_residuals && is_good_enough)

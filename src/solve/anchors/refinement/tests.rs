@@ -49,7 +49,7 @@ fn assert_solved_by(
     on_every_isa(|isa| {
         let refined =
             solve(Observations::new(t.view().into(), b.view().insert_axis(Axis(1)), None).unwrap());
-        assert_eq!(refined.source, source);
+        assert_eq!(refined.source, Some(source));
         assert!(refined.polynomials.relative_error() < 1e-20);
         for (&fitted, truth) in
             refined.polynomials.evaluate(t.view().into()).unwrap().value.iter().zip(&truth)
@@ -100,7 +100,7 @@ fn high_degrees_on_ordinary_data_stay_linear() {
     let t = Array1::range(0.0, 20_000.0, 1.0);
     let data = Observations::new(t.view().into(), t.view().insert_axis(Axis(1)), None).unwrap();
     let refined = solve(&data, 301).unwrap();
-    assert_eq!(refined.source, Source::Displacement);
+    assert_eq!(refined.source, Some(Source::Displacement));
     let some = t.slice(s![..;97]);
     assert_eq!(refined.polynomials.evaluate(some.into()).unwrap().value.column(0), some);
 }
