@@ -17,6 +17,7 @@ mod kernel;
 pub(crate) mod lanes;
 mod modular;
 mod precise;
+mod span;
 mod strays;
 mod td;
 mod wide;
@@ -34,6 +35,7 @@ pub(crate) use doubles::{
 pub(crate) use kernel::{InDoubles, Kernel, in_doubles, in_range};
 pub(crate) use lanes::{Lanes, Scalar};
 pub(crate) use modular::Modular;
+pub(crate) use span::Span;
 pub(crate) use strays::Strays;
 pub(crate) use td::{TD_ROUNDOFF, Td, roundoff};
 pub(crate) use wide::Wide;

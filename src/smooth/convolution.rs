@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{Smoother, rounded_if_sure};
 use crate::error::Result;
 use crate::number::{
-    Dd, Doubles, SQUARED_ROUNDOFF, TD_ROUNDOFF, Td, VECTORS, WHOLE_TILES, chosen, grain,
+    Dd, Doubles, SQUARED_ROUNDOFF, Span, TD_ROUNDOFF, Td, VECTORS, WHOLE_TILES, chosen, grain,
     in_doubles, step, widened,
 };
 use crate::runtime::memory;
@@ -92,7 +92,7 @@ fn convolve<L: Doubles>(
                     grains = grains_of::<L>(isa, b)?;
                 }
                 let finest =
-                    extremes::<L>(isa, &grains[first + lane..], stride, filter.taps.len()).0;
+                    span_of::<L>(isa, &grains[first + lane..], stride, filter.taps.len()).least;
                 let again = windows.resolve(isa, sum, finest.times(isa, grain));
                 found = found.if_equal(found, found, again);
             }
@@ -117,8 +117,7 @@ struct Windows<'a, L> {
     filter: &'a Filter,
     b: &'a [f64],
     stride: usize,
-    least: L,
-    greatest: L,
+    span: Span<L>,
     /// M, a bound on Σ|tap·b|.
     size: L,
     /// Whether all that may underflow is far below the bounds.
@@ -128,11 +127,11 @@ struct Windows<'a, L> {
 impl<'a, L: Doubles> Windows<'a, L> {
     #[inline(always)]
     fn new(isa: L::Isa, filter: &'a Filter, b: &'a [f64], stride: usize) -> Self {
-        let (least, greatest) = extremes::<L>(isa, b, stride, filter.taps.len());
-        let largest = greatest.max(-least);
+        let span = span_of::<L>(isa, b, stride, filter.taps.len());
+        let largest = span.magnitude();
         let size = largest.times(isa, filter.size);
         let in_range = size.is_moderate(isa, 850) + largest.equals(isa, L::splat(isa, 0.0));
-        Self { filter, b, stride, least, greatest, size, in_range }
+        Self { filter, b, stride, span, size, in_range }
     }
 
     /// Σ tap·b. It starts from 4M, so that one subtraction finds what a term added. After k terms
@@ -169,8 +168,9 @@ impl<'a, L: Doubles> Windows<'a, L> {
     #[inline(always)]
     fn or_constant(&self, isa: L::Isa, sum: Dd<L>, found: L, order: usize) -> L {
         let zero = L::splat(isa, 0.0);
-        let is_constant = sum.hi.equals(isa, sum.hi) * self.greatest.equals(isa, self.least);
-        is_constant.choose(isa, if order == 0 { self.least + zero } else { zero }, found)
+        let is_constant =
+            sum.hi.equals(isa, sum.hi) * self.span.greatest.equals(isa, self.span.least);
+        is_constant.choose(isa, if order == 0 { self.span.least + zero } else { zero }, found)
     }
 
     /// The results of an exact filter whose sum has cancelled, where each true term is a whole
@@ -202,13 +202,12 @@ impl<'a, L: Doubles> Windows<'a, L> {
 
 /// The least and the greatest entry of each window.
 #[inline(always)]
-fn extremes<L: Doubles>(isa: L::Isa, entries: &[f64], stride: usize, length: usize) -> (L, L) {
-    let (mut least, mut greatest) = (L::load(isa, entries), L::load(isa, entries));
-    for row in 1..length {
-        let entry = L::load(isa, &entries[row * stride..]);
-        (least, greatest) = (entry.min(least), entry.max(greatest));
+fn span_of<L: Doubles>(isa: L::Isa, entries: &[f64], stride: usize, length: usize) -> Span<L> {
+    let mut span = Span::empty(isa);
+    for row in 0..length {
+        span.include(L::load(isa, &entries[row * stride..]));
     }
-    (least, greatest)
+    span
 }
 
 /// The greatest power of two that divides each entry.

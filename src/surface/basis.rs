@@ -2,7 +2,7 @@
 
 use crate::data::abscissae::Point;
 use crate::error::{Error, Result, require};
-use crate::number::{Big, Dd, Doubles, Td, normaliser};
+use crate::number::{Big, Dd, Doubles, Span, Td, normaliser};
 
 pub(super) const MOST_DEGREE: usize = 12;
 
@@ -76,13 +76,13 @@ pub(crate) struct Basis {
 
 impl Basis {
     /// For the least and the greatest of x, y, z and w.
-    pub(super) fn new(degree: Degree, ranges: &[[f64; 2]; 4]) -> Self {
-        let scale = |[least, greatest]: [f64; 2], centre: f64| {
+    pub(super) fn new(degree: Degree, ranges: &[Span<f64>; 4]) -> Self {
+        let scale = |Span { least, greatest }: Span<f64>, centre: f64| {
             // A point may exceed its double by half an ulp.
             let radius = (greatest - centre).max(centre - least) + centre.abs() * f64::EPSILON;
             if radius > 0.0 { normaliser(radius.into()) } else { 1.0 }
         };
-        let middle = [0, 1].map(|axis| ranges[axis][0].midpoint(ranges[axis][1]));
+        let middle = [0, 1].map(|axis| ranges[axis].least.midpoint(ranges[axis].greatest));
         // The distances from a round number are usually doubles, which are quicker to multiply by.
         let centre = [0, 1].map(|axis| {
             let fineness = 16.0 * scale(ranges[axis], middle[axis]);

@@ -5,7 +5,7 @@ use super::points::{Piece, Points, Row, VECTORS, WEIGHT, Z, coordinates};
 use crate::data::abscissae::Point;
 use crate::data::stack::NanPolicy;
 use crate::error::Result;
-use crate::number::{Big, Dd, Doubles, Td, in_doubles, step};
+use crate::number::{Big, Dd, Doubles, Span, Td, in_doubles, step};
 use crate::runtime::{float_mode, interrupt, memory, threads};
 
 /// A sum in triple-double is carried once in so many additions.
@@ -31,7 +31,7 @@ pub(crate) struct Summary {
     pub(super) count: usize,
     pub(super) has_nan: bool,
     /// Of x, y, z and w.
-    pub(super) ranges: [[f64; 2]; 4],
+    pub(super) ranges: [Span<f64>; 4],
     pub(super) rows: Vec<Row>,
     /// In the order of [`Basis::place`].
     pub(super) sums: Vec<Big>,
@@ -43,7 +43,7 @@ impl Summary {
     const EMPTY: Self = Self {
         count: 0,
         has_nan: false,
-        ranges: [[f64::INFINITY, f64::NEG_INFINITY]; 4],
+        ranges: [Span { least: f64::INFINITY, greatest: f64::NEG_INFINITY }; 4],
         rows: Vec::new(),
         sums: Vec::new(),
         roundings: 0,
@@ -51,9 +51,7 @@ impl Summary {
 
     pub(crate) fn add(&mut self, other: Self) -> Result<()> {
         (self.count, self.has_nan) = (self.count + other.count, self.has_nan | other.has_nan);
-        for (own, other) in self.ranges.iter_mut().zip(other.ranges) {
-            *own = [own[0].min(other[0]), own[1].max(other[1])];
-        }
+        self.ranges.iter_mut().zip(other.ranges).for_each(|(own, other)| own.join(other));
         self.sums.resize(self.sums.len().max(other.sums.len()), Big::ZERO);
         self.sums.iter_mut().zip(&other.sums).for_each(|(own, other)| *own += other);
         self.roundings = self.roundings.max(other.roundings);
@@ -104,7 +102,7 @@ impl Points<'_> {
 fn survey<L: Doubles>(isa: L::Isa, mut piece: Piece, policy: NanPolicy) -> Result<Summary> {
     let mut summary = Summary::EMPTY;
     let (zero, one, nan) = (L::splat(isa, 0.0), L::splat(isa, 1.0), L::splat(isa, f64::NAN));
-    let mut ranges = [[L::splat(isa, f64::INFINITY), L::splat(isa, f64::NEG_INFINITY)]; 4];
+    let mut ranges = [Span::<L>::empty(isa); 4];
     while piece.advance()? {
         let (mut count, mut poison) = (zero, zero);
         for first in (0..piece.length).step_by(L::COUNT) {
@@ -113,12 +111,11 @@ fn survey<L: Doubles>(isa: L::Isa, mut piece: Piece, policy: NanPolicy) -> Resul
             for (range, field) in ranges.iter_mut().zip([0, 2, Z, WEIGHT]) {
                 let value: L = piece.load(isa, field, first);
                 poison = weight.choose(isa, value, zero).times_plus(zero, poison);
-                let value = weight.choose(isa, value, nan);
-                *range = [value.min(range[0]), value.max(range[1])];
+                range.include(weight.choose(isa, value, nan));
             }
         }
         summary.count += count.total() as usize;
-        if poison.total().is_nan() || ranges[3][0].smallest() < 0.0 {
+        if poison.total().is_nan() || ranges[3].least.smallest() < 0.0 {
             for i in (0..piece.length).filter(|&i| piece.row(i)[WEIGHT] != 0.0) {
                 piece.check(i, policy == NanPolicy::Propagate)?;
             }
@@ -126,7 +123,7 @@ fn survey<L: Doubles>(isa: L::Isa, mut piece: Piece, policy: NanPolicy) -> Resul
         }
     }
     for (total, range) in summary.ranges.iter_mut().zip(ranges) {
-        *total = [range[0].smallest(), range[1].largest()];
+        *total = range.total();
     }
     Ok(summary)
 }

@@ -142,7 +142,7 @@ fn solve_with(
     let (start, steps) =
         gram_inverse.correct(memory::shaped(extents.len(), basis.len(), right_sides)?)?;
     let fit = NodalForm::from_fn(basis.clone(), extents.len(), |column, j| {
-        (Precise::sum(extents[column].centre().into(), start[[column, j]]), Wide::ZERO)
+        (Precise::sum(surveyed.scaling.centre(column).into(), start[[column, j]]), Wide::ZERO)
     })?;
     let gradients = |sums: ArrayView2<Precise>| {
         memory::mapped(sums.slice(s![.., ..basis.len()]), |sum| Ok(sum.hi))

@@ -1,6 +1,6 @@
 //! What must be known of a series before it is summed: which rows count, and their ranges.
 
-use crate::number::{Dd, Doubles, step, two_to, widened};
+use crate::number::{Dd, Doubles, Span, step, two_to, widened};
 use crate::polynomial::horner::from_centre;
 
 /// Within 2 to the plus or minus these powers, nothing that the bounds rely on leaves the range.
@@ -33,32 +33,6 @@ pub(crate) struct Strips<'a> {
     pub(crate) low: Option<Strip<'a>>,
     pub(crate) weights: Strip<'a>,
     pub(crate) b: Strip<'a>,
-}
-
-/// The least and the greatest of some numbers.
-#[derive(Clone, Copy)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Span<L> {
-    pub(crate) least: L,
-    pub(crate) greatest: L,
-}
-
-impl<L: Doubles> Span<L> {
-    #[inline(always)]
-    pub(crate) fn empty(isa: L::Isa) -> Self {
-        Self { least: L::splat(isa, f64::INFINITY), greatest: L::splat(isa, f64::NEG_INFINITY) }
-    }
-
-    /// NaN is passed over.
-    #[inline(always)]
-    pub(crate) fn include(&mut self, value: L) {
-        *self = Self { least: value.min(self.least), greatest: value.max(self.greatest) };
-    }
-
-    #[inline(always)]
-    pub(crate) fn magnitude(self) -> L {
-        self.greatest.max(-self.least)
-    }
 }
 
 /// The rows that count: those with no NaN and a weight other than zero.
@@ -113,14 +87,9 @@ impl Census<f64> {
     pub(crate) fn join(&mut self, other: &Self) {
         (self.count, self.gaps) = (self.count + other.count, self.gaps + other.gaps);
         self.low = self.low.max(other.low);
-        for (own, other) in
-            [(&mut self.t, other.t), (&mut self.weights, other.weights), (&mut self.b, other.b)]
-        {
-            *own = Span {
-                least: own.least.min(other.least),
-                greatest: own.greatest.max(other.greatest),
-            };
-        }
+        self.t.join(other.t);
+        self.weights.join(other.weights);
+        self.b.join(other.b);
     }
 }
 

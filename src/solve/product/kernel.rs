@@ -11,7 +11,8 @@ use crate::dense::triple::Triples;
 use crate::error::Result;
 use crate::estimate::uncertain::LAST_DIGIT;
 use crate::number::{
-    Dd, Doubles, Td, VECTORS, WHOLE_TILES, chosen, in_doubles, roundoff, step, two_to, widened,
+    Dd, Doubles, Span, Td, VECTORS, WHOLE_TILES, chosen, in_doubles, roundoff, step, two_to,
+    widened,
 };
 use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS};
 use crate::runtime::{memory, threads};
@@ -19,7 +20,7 @@ use crate::solve::chebyshev::basis::Chebyshev;
 use crate::solve::chebyshev::{is_clear, is_in_range};
 use crate::solve::low_degree::acceptance::{OF_EACH, OF_LARGEST};
 use crate::solve::low_degree::hankel::Solution;
-use crate::solve::low_degree::ranges::{Span, Variable};
+use crate::solve::low_degree::ranges::Variable;
 use crate::solve::low_degree::sums::{LEG, RunningSum, error_per_row};
 
 /// About the entries of b in a task.

@@ -69,7 +69,7 @@ impl Walked for Moments<'_> {
         };
         let (nodes, zero) = (basis.len(), L::Vector::constant(isa, 0.0));
         let columns: Vec<(f64, f64)> = (part.first_column..part.first_column + part.b.ncols())
-            .map(|column| (scaling.column(column), scaling.extents[column].centre()))
+            .map(|column| (scaling.column(column), scaling.centre(column)))
             .collect();
         let factors: Vec<(L::Element, Wide)> =
             basis.weights.iter().map(|weight| split(weight.hi)).collect();

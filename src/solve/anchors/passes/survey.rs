@@ -5,7 +5,7 @@ use crate::data::blocks::Blocks;
 use crate::data::observations::Observations;
 use crate::data::pass::{ColumnPass, Merge, Rows, Sums, SumsOf};
 use crate::error::{Error, Result};
-use crate::number::{Doubles, Wide, in_doubles, normaliser};
+use crate::number::{Doubles, Span, Wide, in_doubles, normaliser};
 use crate::polynomial::barycentric::Basis;
 use crate::runtime::memory;
 use crate::runtime::task_shape::TaskShape;
@@ -14,51 +14,25 @@ use crate::solve::anchors::tournament::Candidates;
 /// The most entries of L in a small problem.
 const SMALL_ENTRIES: usize = 2048;
 
-/// The least and the greatest of some numbers.
-#[derive(Clone, Copy, Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Extent {
-    least: f64,
-    greatest: f64,
-}
-
-impl Extent {
-    const EMPTY: Self = Self { least: f64::INFINITY, greatest: f64::NEG_INFINITY };
-
-    pub(crate) fn magnitude(self) -> f64 {
-        self.greatest.max(-self.least)
-    }
-
-    /// The number in the range that is nearest to zero.
-    pub(crate) fn centre(self) -> f64 {
-        self.least.max(0.0).min(self.greatest)
-    }
-
-    /// Gives `None` if a number is not finite.
-    fn of(numbers: &[f64]) -> Result<Option<Self>> {
-        Ok(in_doubles!(4, extent_of(numbers)))
-    }
+/// The range of some numbers, unless one is not finite.
+fn finite_span(numbers: &[f64]) -> Option<Span<f64>> {
+    in_doubles!(4, span_in_lanes(numbers))
 }
 
 #[inline(always)]
-fn extent_of<L: Doubles>(isa: L::Isa, all: &[f64]) -> Option<Extent> {
-    let (zero, first) = (L::constant(isa, 0.0), L::constant(isa, all[0]));
-    let (mut least, mut greatest, mut poison) = (first, first, zero);
+fn span_in_lanes<L: Doubles>(isa: L::Isa, all: &[f64]) -> Option<Span<f64>> {
+    let (mut span, mut poison) = (Span::empty(isa), L::splat(isa, 0.0));
     for numbers in all.chunks(L::COUNT) {
         let numbers = L::load_padded(isa, numbers, all[0]);
-        (least, greatest, poison) =
-            (least.min(numbers), greatest.max(numbers), poison + numbers * zero);
+        span.include(numbers);
+        poison = poison + numbers.times(isa, 0.0);
     }
-    let extent = Extent { least: least.smallest(), greatest: greatest.largest() };
-    poison.total().is_finite().then_some(extent)
+    poison.total().is_finite().then_some(span.total())
 }
 
-impl Merge for Extent {
+impl Merge for Span<f64> {
     fn merge(&mut self, other: Self) -> Result<()> {
-        *self = Self {
-            least: self.least.min(other.least),
-            greatest: self.greatest.max(other.greatest),
-        };
+        self.join(other);
         Ok(())
     }
 }
@@ -88,7 +62,7 @@ impl Merge for Field {
 impl ColumnPass for Survey {
     const NAME: &'static str = "survey";
     type Shared = Field;
-    type Entry = Extent;
+    type Entry = Span<f64>;
 
     fn task_shape(&self) -> TaskShape {
         TaskShape {
@@ -104,22 +78,22 @@ impl ColumnPass for Survey {
             least_weight: f64::INFINITY,
             candidates: Candidates::default(),
         };
-        let mut extents = memory::filled(part.b.ncols(), 1, Extent::EMPTY)?;
+        let mut extents = memory::filled(part.b.ncols(), 1, Span::empty(()))?;
         let mut block = Blocks::new(part, Candidates::heat_size(self.nodes))?;
 
         while block.advance() {
             let least_weight = match part.weights {
-                Some(_) => Extent::of(block.weights())?.map(|weights| weights.least),
+                Some(_) => finite_span(block.weights()).map(|weights| weights.least),
                 None => Some(1.0),
             };
             match least_weight {
-                Some(least) if least > 0.0 && Extent::of(block.t().high)?.is_some() => {
+                Some(least) if least > 0.0 && finite_span(block.t().high).is_some() => {
                     field.least_weight = field.least_weight.min(least);
                 }
                 _ => part.check_values()?,
             }
             for (column, extent) in extents.iter_mut().enumerate() {
-                Extent::of(block.b(column))?
+                finite_span(block.b(column))
                     .map_or_else(|| part.check_values(), |found| extent.merge(found))?;
             }
             field.rows += block.t().len();
@@ -154,13 +128,18 @@ pub(crate) struct Scaling {
     lightest: f64,
     /// The lightest anchor's weight over the heaviest one's.
     pub(crate) weight_ratio: f64,
-    pub(crate) extents: Vec<Extent>,
+    pub(crate) extents: Vec<Span<f64>>,
 }
 
 impl Scaling {
     /// The lightest anchor's weight, once scaled.
     pub(super) fn lightest(&self) -> Wide {
         Wide::from(self.lightest) * self.weights.into()
+    }
+
+    /// The number in a column's range that is nearest to zero. It is taken from b before the first solve.
+    pub(crate) fn centre(&self, column: usize) -> f64 {
+        self.extents[column].least.max(0.0).min(self.extents[column].greatest)
     }
 
     pub(super) fn column(&self, column: usize) -> f64 {
