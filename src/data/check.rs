@@ -30,6 +30,24 @@ pub(crate) fn finite<D: Dimension>(argument: &'static str, array: ArrayView<f64,
     })
 }
 
+/// Reports an entry of the data, in this row, if it is not finite or is a negative weight.
+/// `position` tells where it stands in its argument.
+#[inline]
+pub(crate) fn entry(
+    argument: &'static str,
+    value: f64,
+    row: usize,
+    position: impl FnOnce() -> Vec<usize>,
+) -> Result<()> {
+    if !value.is_finite() {
+        return Err(Error::NotFinite { argument, index: position(), value });
+    }
+    if value < 0.0 && argument == "weights" {
+        return Err(Error::NegativeWeight { index: row, position: position(), value });
+    }
+    Ok(())
+}
+
 /// Requires finite, distinct nodes, and returns their indices in increasing order of node.
 pub(crate) fn nodes(argument: &'static str, nodes: AbscissaeView) -> Result<Vec<usize>> {
     node_count(&format!("the length of {argument}"), nodes.len())?;

@@ -73,26 +73,12 @@ impl<'a> Observations<'a> {
 
     /// Reports the first bad value. Under a zero weight nothing is bad.
     pub(crate) fn check_values(&self) -> Result<()> {
-        let finite = |argument, value: f64, index: &[usize]| {
-            if value.is_finite() {
-                Ok(())
-            } else {
-                Err(Error::NotFinite { argument, index: index.to_vec(), value })
-            }
-        };
         for i in (0..self.t.len()).filter(|&i| self.weight(i) != 0.0) {
-            let (row, weight) = (self.first_row + i, self.weight(i));
-            finite("weights", weight, &[row])?;
-            if weight < 0.0 {
-                return Err(Error::NegativeWeight {
-                    index: row,
-                    position: vec![row],
-                    value: weight,
-                });
-            }
-            finite("t", self.t.high[i], &[row])?;
+            let row = self.first_row + i;
+            check::entry("weights", self.weight(i), row, || vec![row])?;
+            check::entry("t", self.t.high[i], row, || vec![row])?;
             for (j, &value) in self.b.row(i).iter().enumerate() {
-                finite("b", value, &[row, self.first_column + j])?;
+                check::entry("b", value, row, || vec![row, self.first_column + j])?;
             }
         }
         Ok(())

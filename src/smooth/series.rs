@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::Call;
 use super::points::{Column, Points};
-use crate::data::rows;
 use crate::data::source::{RowSet, Source};
 use crate::data::stack::NanPolicy;
-use crate::error::{Error, Result};
+use crate::data::{check, rows};
+use crate::error::Result;
 use crate::runtime::memory;
 
 pub(super) struct Series<'a> {
@@ -92,13 +92,9 @@ impl<'a> Series<'a> {
         if policy != NanPolicy::Raise && entries.iter().any(|&(_, value)| is_nan(value)) {
             return Ok(if policy == NanPolicy::Omit { 0.0 } else { f64::NAN });
         }
-        let position = |argument| stack.position(argument, self.rows.get(row), self.column);
-        if let Some((argument, value)) = entries.into_iter().find(|(_, value)| !value.is_finite()) {
-            return Err(Error::NotFinite { argument, index: position(argument), value });
-        }
-        if weight < 0.0 {
-            let (index, position) = (self.callers_row(row), position("weights"));
-            return Err(Error::NegativeWeight { index, position, value: weight });
+        for (argument, value) in entries {
+            let position = || stack.position(argument, self.rows.get(row), self.column);
+            check::entry(argument, value, self.callers_row(row), position)?;
         }
         Ok(weight)
     }

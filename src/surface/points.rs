@@ -5,9 +5,10 @@ use std::ops::Range;
 use ndarray::{ArrayView, Axis, Dimension};
 
 use crate::data::abscissae::Point;
+use crate::data::check;
 use crate::data::source::{Element, RowSet, Source};
 use crate::data::stack::{NanPolicy, Stack};
-use crate::error::{Error, Result, require};
+use crate::error::{Result, require};
 use crate::number::{Dd, Doubles};
 use crate::runtime::{interrupt, isa, memory};
 
@@ -297,15 +298,8 @@ impl<'a> Piece<'a> {
         let position = || self.points.stack.position("b", self.first + index, self.line);
         for (argument, field) in [("x", 0), ("y", 2), ("z", Z), ("weights", WEIGHT)] {
             let value = self.fields[field][index];
-            if value.is_infinite() || (value.is_nan() && !allows_nan) {
-                return Err(Error::NotFinite { argument, index: position(), value });
-            }
-            if field == WEIGHT && value < 0.0 {
-                return Err(Error::NegativeWeight {
-                    index: self.first + index,
-                    position: position(),
-                    value,
-                });
+            if !(allows_nan && value.is_nan()) {
+                check::entry(argument, value, self.first + index, position)?;
             }
         }
         Ok(())
