@@ -1,9 +1,10 @@
 //! Contiguous blocks of the rows, for the kernels.
 
-use ndarray::{ArrayView2, Axis, s};
+use ndarray::{Axis, s};
 
 use super::abscissae::Abscissae;
 use super::observations::Observations;
+use super::source::transpose;
 use crate::error::Result;
 use crate::runtime::memory;
 
@@ -63,7 +64,9 @@ impl<'a> Blocks<'a> {
         // Gathering the columns of a row-major b one by one would miss the cache on every entry.
         let by_rows = !drops_rows && part.b.ncols() > 1 && part.b.stride_of(Axis(1)) == 1;
         if by_rows {
-            transpose(part.b, &mut self.buffer[FIRST_COLUMN * self.capacity..], self.capacity);
+            // Touching every cache line first lets the misses overlap.
+            std::hint::black_box(part.b.slice(s![.., ..;7]).fold(0, |bits, b| bits ^ b.to_bits()));
+            transpose(part.b.t(), &mut self.buffer[FIRST_COLUMN * self.capacity..], self.capacity);
             self.in_place[FIRST_COLUMN..].fill(None);
         }
         let sources = [Some(part.t.high), part.t.low, part.weights]
@@ -104,25 +107,5 @@ impl<'a> Blocks<'a> {
     #[inline(always)]
     pub(crate) fn b(&self, column: usize) -> &[f64] {
         self.entries(FIRST_COLUMN + column)
-    }
-}
-
-/// Copies the columns of a matrix with contiguous rows to `target`, `stride` entries apart.
-fn transpose(matrix: ArrayView2<f64>, target: &mut [f64], stride: usize) {
-    const ROWS: usize = 8;
-    // Touching every cache line first lets the misses overlap.
-    std::hint::black_box(matrix.slice(s![.., ..;7]).fold(0, |bits, entry| bits ^ entry.to_bits()));
-    let (height, width) = matrix.dim();
-    for first in (0..height).step_by(ROWS) {
-        let rows: [&[f64]; ROWS] = std::array::from_fn(|i| {
-            &matrix
-                .index_axis_move(Axis(0), (first + i).min(height - 1))
-                .to_slice()
-                .unwrap_or_default()[..width]
-        });
-        for j in 0..width {
-            let target = &mut target[j * stride + first..][..ROWS.min(height - first)];
-            target.iter_mut().zip(&rows).for_each(|(entry, row)| *entry = row[j]);
-        }
     }
 }

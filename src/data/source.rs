@@ -178,7 +178,7 @@ fn convert<T: Element>(source: &[T], target: &mut [f64]) {
 }
 
 /// Copies columns that lie along memory, eight at a time, so that whole cache lines are written.
-fn transpose<T: Element>(source: ArrayView2<T>, target: &mut [f64], stride: usize) {
+pub(super) fn transpose<T: Element>(source: ArrayView2<T>, target: &mut [f64], stride: usize) {
     let (rows, eights) = (source.nrows(), source.ncols() / 8);
     for j in 8 * eights..source.ncols() {
         read_strided(source.column(j), &mut target[j..], stride);
