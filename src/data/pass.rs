@@ -1,6 +1,6 @@
 //! Passes over the rows. Each is a sum, so it splits across lanes, threads and machines.
 
-use std::ops::Add;
+use std::ops::{Add, Range};
 
 use super::observations::Observations;
 use super::stack::{NanPolicy, Stack};
@@ -81,43 +81,47 @@ pub(crate) trait Rows {
 
 impl Rows for Observations<'_> {
     fn sum<P: ColumnPass>(&self, pass: &P) -> Result<SumsOf<P>> {
-        let TaskShape { rows, columns } = pass.task_shape();
-        let (chunks, groups) =
-            (self.t.len().div_ceil(rows), self.b.ncols().div_ceil(columns).max(1));
-        if chunks * groups <= 1 || chunks == 0 {
-            return pass.over(*self);
-        }
-        let part = |task: usize| {
-            let (row, column) = (task % chunks * rows, task / chunks * columns);
-            self.part(row..row + rows, column..column + columns)
-        };
-        let (mut shared, mut entries) = (None::<P::Shared>, Vec::new());
-        threads::map_in_order(
-            0..chunks * groups,
-            |task| Ok((task, pass.over(part(task))?)),
-            |(task, sums)| {
-                match &mut shared {
-                    None => {
-                        shared = Some(sums.shared);
-                        entries = memory::reserved(groups, sums.entries.len())?;
-                    }
-                    Some(shared) if task < chunks => shared.merge(sums.shared)?,
-                    Some(_) => {}
-                }
-                if task % chunks == 0 {
-                    entries.extend(sums.entries);
-                    return Ok(());
-                }
-                let start = entries.len() - sums.entries.len();
-                merge_each(&mut entries[start..], sums.entries)
-            },
-        )?;
-        shared.map_or_else(|| pass.over(*self), |shared| Ok(Sums { shared, entries }))
+        let size = (self.t.len(), self.b.ncols());
+        sum_in_tasks(pass.task_shape(), size, |rows, columns| pass.over(self.part(rows, columns)))
     }
 
     fn local(&self) -> Option<Observations<'_>> {
         Observations::new(self.t, self.b, self.weights).ok()
     }
+}
+
+/// The sums over so many rows and columns, from those that `over` takes for each task's. Those of
+/// the same columns are added up in the order of their rows, whatever the threads.
+pub(crate) fn sum_in_tasks<Shared: Merge, Entry: Merge>(
+    TaskShape { rows, columns }: TaskShape,
+    (height, width): (usize, usize),
+    over: impl Fn(Range<usize>, Range<usize>) -> Result<Sums<Shared, Entry>> + Sync,
+) -> Result<Sums<Shared, Entry>> {
+    let (runs, groups) = (height.div_ceil(rows), width.div_ceil(columns).max(1));
+    if runs * groups <= 1 {
+        return over(0..height, 0..width);
+    }
+    let work = |task: usize| {
+        let (row, column) = (task % runs * rows, task / runs * columns);
+        Ok((task, over(row..height.min(row + rows), column..width.min(column + columns))?))
+    };
+    let (mut shared, mut entries) = (None::<Shared>, Vec::new());
+    threads::map_in_order(0..runs * groups, work, |(task, sums)| {
+        match &mut shared {
+            None => {
+                (shared, entries) =
+                    (Some(sums.shared), memory::reserved(groups, sums.entries.len())?)
+            }
+            Some(shared) if task < runs => shared.merge(sums.shared)?,
+            Some(_) => {}
+        }
+        if task % runs == 0 {
+            return memory::append(&mut entries, sums.entries);
+        }
+        let start = entries.len() - sums.entries.len();
+        merge_each(&mut entries[start..], sums.entries)
+    })?;
+    shared.map_or_else(|| over(0..height, 0..width), |shared| Ok(Sums { shared, entries }))
 }
 
 fn merge_each<T: Merge>(sums: &mut [T], others: Vec<T>) -> Result<()> {

@@ -1,6 +1,6 @@
 //! Values by the first barycentric form in double-double, and exactly where that cancels.
 
-use ndarray::{Array2, ArrayViewMut2, Axis};
+use ndarray::{Array2, ArrayViewMut2};
 
 use super::barycentric::{Expansion, Tile, least};
 use super::divided_differences;
@@ -76,23 +76,12 @@ impl NodalForm {
     ) -> Result<(Array2<f64>, Vec<Errors>)> {
         let mut result = memory::zeros(t.len(), self.count())?;
         let mut errors = memory::filled(self.count(), 1, Errors::NONE)?;
-        let shape = TaskShape::for_nodes(self.basis.len());
-        let mut tasks =
-            memory::reserved(t.len().div_ceil(shape.rows), self.count().div_ceil(shape.columns))?;
-        let mut rest = result.view_mut();
-        for first in (0..self.count()).step_by(shape.columns) {
-            let mut group;
-            (group, rest) = rest.split_at(Axis(1), shape.columns.min(self.count() - first));
-            for row in (0..t.len()).step_by(shape.rows) {
-                let t = t.part(row..row + shape.rows);
-                let block;
-                (block, group) = group.split_at(Axis(0), t.len());
-                tasks.push(Evaluation { polynomials: self, first, t, result: block });
-            }
-        }
         threads::map_in_order(
-            tasks.into_iter(),
-            |task| Ok((task.first, task.complete()?)),
+            TaskShape::for_nodes(self.basis.len()).cut(result.view_mut())?.into_iter(),
+            |((row, first), result)| {
+                let t = t.part(row..row + result.nrows());
+                Ok((first, Evaluation { polynomials: self, first, t, result }.complete()?))
+            },
             |(first, found)| {
                 errors[first..]
                     .iter_mut()
@@ -309,10 +298,7 @@ fn sum<L: Lanes>(
 
 impl<L: Lanes> Column<L> {
     fn note_cancelled(&mut self, row: usize, value: L::Element, error: L::Element) -> Result<()> {
-        let bytes = (2 * self.cancelled.len() * size_of::<Uncertain>()) as u128;
-        self.cancelled.try_reserve(1).map_err(|_| Error::OutOfMemory { bytes })?;
         let [value, error] = [value, error].map(|number| number.widen() * self.unscale.into());
-        self.cancelled.push((row, Uncertain { value: value.into(), error }));
-        Ok(())
+        memory::append(&mut self.cancelled, [(row, Uncertain { value: value.into(), error })])
     }
 }

@@ -1,12 +1,13 @@
 //! Cuts a result into blocks for the threads, and each block into lanes: across the series, or down
 //! the points if the series are few or listed.
 
-use ndarray::{Array2, ArrayViewMut2, Axis};
+use ndarray::{Array2, ArrayViewMut2};
 
 use super::Which;
 use crate::error::Result;
 use crate::number::{Dd, Doubles, WHOLE_TILES};
 use crate::polynomial::at::{At, Entry, Pairing};
+use crate::runtime::task_shape::TaskShape;
 use crate::runtime::{memory, threads};
 
 /// The entries in a task, and the most rows in one that has series in its lanes.
@@ -92,22 +93,12 @@ pub(crate) fn in_blocks(
     let (mut table, mut failures) = (memory::zeros(height, width)?, Vec::new());
     let rows = (TASK_ENTRIES / width.max(1)).max(TASK_ROWS);
     let columns = (TASK_ENTRIES / rows.min(height + 4)).next_multiple_of(WHOLE_TILES);
-    let mut blocks = memory::reserved(height.div_ceil(rows), width.div_ceil(columns))?;
-    let mut below = table.view_mut();
-    for row in (0..height).step_by(rows) {
-        let mut band;
-        (band, below) = below.split_at(Axis(0), rows.min(height - row));
-        for column in (0..width).step_by(columns) {
-            let result;
-            (result, band) = band.split_at(Axis(1), columns.min(width - column));
-            let at = at.rows(row..row + result.nrows());
-            blocks.push(Block { at, start: (row, column), result });
-        }
-    }
+
     let is_listed = matches!(at.pairing, Pairing::Listed(_));
     threads::map_in_order(
-        blocks.into_iter(),
-        |mut block| {
+        TaskShape { rows, columns }.cut(table.view_mut())?.into_iter(),
+        |(start, result)| {
+            let mut block = Block { at: at.rows(start.0..start.0 + result.nrows()), start, result };
             let (columns, mut failed) = (fill(&mut block), Vec::new());
             let Block { at, start: (top, left), result } = block;
             for column in columns.into_iter().filter(|j| is_listed || has_answer(left + j)) {

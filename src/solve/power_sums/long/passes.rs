@@ -4,13 +4,13 @@ use std::cmp::{max_by, min_by};
 use std::ops::Range;
 
 use crate::data::abscissae::Point;
-use crate::data::pass::{Merge, Pass};
+use crate::data::pass::{Merge, Pass, Sums, sum_in_tasks};
 use crate::data::source::{RowSet, Source};
 use crate::data::stack::{NanPolicy, Stack};
 use crate::error::{Result, require};
 use crate::number::{Dd, Doubles, VECTORS, WHOLE_TILES, in_doubles, step};
 use crate::polynomial::power_form::MOST_UNKNOWNS;
-use crate::runtime::{memory, threads};
+use crate::runtime::task_shape::TaskShape;
 use crate::solve::low_degree::ranges::{Baseline, Census, Strip, Strips, Tile, Variable};
 use crate::solve::low_degree::sums::{LEG, Moments, Points, Projections, Values};
 use crate::solve::low_degree::zeros::Grids;
@@ -177,19 +177,9 @@ fn in_bundles<T: Merge>(
     over: impl Fn(Range<usize>, Range<usize>) -> Vec<T> + Sync,
 ) -> Result<Vec<T>> {
     let rows = series.first().map_or(0, |&first| stack.locate(first).0.len());
-    let (runs, mut found) = (rows.div_ceil(TASK_ROWS).max(1), Vec::<T>::new());
-    let work = |task: usize| {
-        let (first, row) = (task / runs * BUNDLE, task % runs * TASK_ROWS);
-        Ok((row, over(first..series.len().min(first + BUNDLE), row..rows.min(row + TASK_ROWS))))
-    };
-    threads::map_in_order(0..series.len().div_ceil(BUNDLE) * runs, work, |(row, sums)| {
-        if row == 0 {
-            return memory::append(&mut found, sums);
-        }
-        let start = found.len() - sums.len();
-        found[start..].iter_mut().zip(sums).try_for_each(|(total, sum)| total.merge(sum))
-    })?;
-    Ok(found)
+    let shape = TaskShape { rows: TASK_ROWS, columns: BUNDLE };
+    let over = |rows, bundle| Ok(Sums { shared: (), entries: over(bundle, rows) });
+    Ok(sum_in_tasks(shape, (rows, series.len()), over)?.entries)
 }
 
 /// Reads a leg of one series, a row of lanes after another.
