@@ -121,8 +121,8 @@ def test_dask_is_lazy():
         ({"polyorder": 3}, ValueError, "window is 3.*lower the degree"),
         ({"window_length": 7}, ValueError, "have 5 points.*another mode"),
         ({"window_length": 2.5}, TypeError, "window_length must be a whole number"),
-        ({"delta": 0}, ValueError, "delta is 0"),
-        ({"delta": np.nan}, ValueError, "delta is nan"),
+        ({"delta": 0, "deriv": 1}, ValueError, "delta is 0"),
+        ({"delta": np.nan, "deriv": 1}, ValueError, "delta is nan"),
         ({"deriv": -1}, ValueError, "deriv is -1"),
         ({"axis": 1}, np.exceptions.AxisError, "axis 1"),
         ({"x": 3.0}, ValueError, "x must have one row"),
@@ -131,3 +131,7 @@ def test_dask_is_lazy():
 def test_errors(change, error, text):
     with pytest.raises(error, match=text):
         savgol_filter(**{"x": np.ones(5), "window_length": 3, "polyorder": 1, **change})
+
+
+def test_delta_matters_only_to_a_derivative():
+    assert savgol_filter([0, 3, 0, 3, 9], 3, 1, delta=0).tolist() == [1, 1, 2, 4, 8.5]

@@ -5,9 +5,14 @@ import calendar
 import datetime
 
 import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
+import xarray as xr
 
-from lagrange_tp import AccuracyWarning, smooth
+import lagrange_tp.xarray  # noqa: F401
+from lagrange_tp import AccuracyWarning, fit, smooth, surface
 from support.local_fits import assert_within_2_ulp, exact, fitted, rational
 
 # NumPy 2.5 deprecates durations without a unit, which some of these tests are about.
@@ -58,6 +63,52 @@ def test_text(text, seconds):
 def test_text_that_is_no_span(text):
     with pytest.raises(ValueError, match=r"^span "):
         smooth(np.arange(5).astype("M8[D]"), np.ones(5), 0, span=text)
+
+
+def days_in_a_unit(t, length):
+    """Measure a length by each call that takes it as a unit, on daily dates."""
+    days = np.arange(len(t))
+    return [
+        fit(t, days, 1).coefficients(t[0], length)[1],
+        surface.fit(t, days[:, None], days, 1).coefficients((t[0], 0), (length, 1))[1, 0],
+        xr.DataArray(days, {"time": t}).ltp.trend("time", per=length).slope.item(),
+    ]
+
+
+@pytest.mark.parametrize(
+    "length",
+    [
+        *("3D", "3d", "72h", "2 days 24 hours"),
+        *(np.timedelta64(3, "D"), datetime.timedelta(3), pd.Timedelta("3D")),
+        *(pd.offsets.Day(3), pd.offsets.Hour(72), pd.DateOffset(days=2, hours=24)),
+        pa.scalar(datetime.timedelta(3)),
+    ],
+    ids=repr,
+)
+def test_every_call_takes_every_spelling(length):
+    t = np.arange(5).astype("M8[D]").astype("M8[us]")
+    assert counts(t, length) == [1, 2, 3, 3, 3]
+    assert days_in_a_unit(t, length) == pytest.approx([3] * 3, rel=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("name", "year"),
+    [("360_day", 360), ("noleap", 365), ("julian", 365.25), ("proleptic_gregorian", 365.2425)],
+)
+def test_a_unit_of_months_is_the_mean_of_the_calendar(name, year):
+    t = xr.date_range("2001", periods=4, calendar=name, use_cftime=True).values
+    lengths = [(np.timedelta64(1, "Y"), 1), ("month", 1 / 12), ("1.5Y", 1.5), ("century", 100)]
+    for length, years in lengths:
+        assert days_in_a_unit(t, length) == pytest.approx([years * year] * 3, rel=1e-15)
+    assert fit(t, range(4), 1).coefficients(t[0], "-1Y")[1] == -year
+
+
+def test_a_decade_follows_the_calendar_and_an_anchored_offset_is_no_length():
+    years = np.arange("1990", "2005", dtype="M8[Y]")
+    assert counts(years, "decade")[9:] == counts(years, pd.DateOffset(years=10))[9:] == [10] * 6
+    for offset in (pd.offsets.MonthEnd(), pd.offsets.MonthBegin(), pd.DateOffset(day=3)):
+        with pytest.raises(ValueError, match=r"^span "):
+            counts(years, offset)
 
 
 def test_text_needs_dates():
@@ -143,10 +194,11 @@ def test_months_on_lazy_dates():
 
 
 def test_months_in_a_time_zone_are_warned_of():
-    pandas = pytest.importorskip("pandas")
-    t = pandas.date_range("2020-01-01", periods=30, freq="MS", tz="Europe/Berlin")
-    with pytest.warns(AccuracyWarning, match="months of UTC"):
-        counts(t, "12M")
+    t = pd.date_range("2020-01-01", periods=30, freq="MS", tz="Europe/Berlin")
+    arrow = pd.Series(pd.arrays.ArrowExtensionArray(pa.array(t)))
+    for own in (t, arrow, list(t), t.to_pydatetime(), pl.Series(t), pd.Categorical(t)):
+        with pytest.warns(AccuracyWarning, match="Berlin.*months of UTC"):
+            counts(own, "12M")
     assert counts(t.tz_localize(None), "12M")[11:] == [12] * 19
     assert counts(t.tz_localize(None).tz_localize("UTC"), "12M")[11:] == [12] * 19
 

@@ -62,8 +62,10 @@ def smooth(
     window : int, optional
         The points in a window, missing ones included. It is odd, and slides inward at the ends.
     span : number, duration or text, optional
-        Instead of `window`: take the points within ``span / 2``. Text is written as ``"90min"``,
-        ``"24h"``, ``"7D"``, ``"3M"`` or ``"1Y"``. On dates, months and years follow the calendar.
+        Instead of `window`: take the points within ``span / 2``. It may be a duration of any
+        library, a pandas offset of fixed length, or text such as ``"90min"``, ``"7D"``, ``"3M"``
+        or ``"decade"``. On dates, months and years follow the calendar. A day is always 24 hours,
+        also in a time zone, where polars' ``"1d"`` is a calendar day.
     deriv : int
         The order of the derivative with respect to t. For dates and durations it is per second.
     trailing : bool
@@ -100,7 +102,8 @@ def smooth(
     """
     if (window is None) == (span is None):
         raise TypeError("give either window, a number of points, or span, a width in t")
-    is_spacing = t is not None and (not hasattr(type(t), "__len__") or getattr(t, "ndim", 1) == 0)
+    is_sized = hasattr(type(t), "__len__") or hasattr(t, "ndim")
+    is_spacing = getattr(t if is_sized else read("t", t).array, "ndim", 1) == 0
     problem = read_problem(count("deg", deg), nan_policy, too_few)
     points = ROW_NUMBERS if is_spacing else t
     data = read_data(problem, points, b, weights, axis, groups, names=_SMOOTH_NAMES).on_one_axis()
@@ -161,8 +164,8 @@ def savgol_filter(
     Raises
     ------
     ValueError
-        For an unknown mode, a `delta` that is zero or not finite, or a window that is too short for
-        the degree or, with ``mode="interp"``, longer than the data.
+        For an unknown mode, a derivative with a `delta` that is zero or not finite, or a window
+        that is too short for the degree or, with ``mode="interp"``, longer than the data.
     OverflowError
         If a result is beyond the range of doubles.
 
@@ -178,7 +181,8 @@ def savgol_filter(
     problem = read_problem(count("polyorder", polyorder), "propagate", "raise")
     data = read_data(problem, ROW_NUMBERS, x, None, axis, names=_SAVGOL_NAMES).on_one_axis()
     points, order = count("window_length", window_length), count("deriv", deriv)
-    settings = _window(points, Span(Fraction(1)), False, order, *_read_spacing("delta", delta))
+    spacing = delta if order else 1
+    settings = _window(points, Span(Fraction(1)), False, order, *_read_spacing("delta", spacing))
     settings = settings._replace(mode=mode, cval=float(cval) if mode == "constant" else 0.0)
     _check(problem, settings, data.length)
     filtered = _run.map_series(functools.partial(_filtered, settings), data)
@@ -205,7 +209,7 @@ def _window(
         # A whole number of steps takes the same rows, and is not rounded.
         steps = min(width / abs(step), Fraction(2**64))
         width = Fraction(math.ceil(steps) if trailing else steps // 2 * 2 + 1)
-    unit = pairs.of_number((step or 1) * sum(map(Fraction, axis.frame[1])))
+    unit = pairs.of_number((step or 1) * axis.tick)
     return Window(points, pairs.of_number(width), trailing, deriv, unit, counts_rows=bool(step))
 
 

@@ -33,13 +33,13 @@ def read(name: str, value: Any) -> Given:
     """Read numbers, dates or durations.
 
     Nothing is rounded, and nothing is copied if it can be helped. Only numbers that no type of
-    NumPy's can hold stay objects.
+    NumPy's can hold stay objects. What has been read already is returned as it is.
     """
     if type(value) is np.ndarray and value.dtype.kind in "biufcMm":
         return new(Given, (value, None, None))
     if type(value) is float or (type(value) is int and abs(value) <= EXACT_INTEGERS):
         return new(Given, (np.array(value, float), None, None))
-    return _read_other(name, value)
+    return value if type(value) is Given else _read_other(name, value)
 
 
 @standard_arithmetic

@@ -61,8 +61,9 @@ class Axis(NamedTuple):
         kinds = {t.array.dtype.kind, others.array.dtype.kind}
         if kinds - set("biufO"):
             # Dates in the coarser unit are whole numbers of the finer.
-            is_finer = _tick(np.dtype(theirs.dtype)) < _tick(np.dtype(own.dtype))
-            return theirs if len(kinds) == 1 and others.array.size and is_finer else own
+            return (
+                theirs if len(kinds) == 1 and others.array.size and theirs.tick < own.tick else own
+            )
         own = own._replace(unit=own.unit or theirs.unit)
         if "O" not in kinds:
             return own._replace(origin=0) if "f" in kinds else own
@@ -77,12 +78,21 @@ class Axis(NamedTuple):
         """The origin, and the tick in seconds, each as the sum of two doubles."""
         return PLAIN_FRAME if self.is_plain() else self._frame()
 
+    @property
+    def is_time(self) -> bool:
+        return self.dtype.startswith(_TIMES)
+
+    @property
+    def tick(self) -> Fraction:
+        """In seconds, or 1 for numbers."""
+        return _tick(np.dtype(self.dtype))
+
     def is_plain(self) -> bool:
-        return not self.origin and not self.dtype.startswith(_TIMES)
+        return not self.origin and not self.is_time
 
     @standard_arithmetic
     def _frame(self) -> Frame:
-        return pairs.of_number(self.origin), pairs.of_number(_tick(np.dtype(self.dtype)))
+        return pairs.of_number(self.origin), pairs.of_number(self.tick)
 
     def offsets(self, name: str, t: Given, nodes: Nodes = None) -> Points:
         """Return t flattened as the core sees it, with NaN for NaT and where the mask is set.
@@ -136,21 +146,21 @@ class Axis(NamedTuple):
 
     def length(self, name: str, given: Given) -> Fraction:
         """Return one distance along this axis, in ticks, exactly."""
-        (array, mask, measure), is_time = given, self.dtype.startswith(_TIMES)
+        (array, mask, measure), is_time = given, self.is_time
         require_axes(name, array, 0)
         if is_time and array.dtype.kind == "V" and _dtype(given).kind == "m" and mask is None:
             days = sum(map(Fraction, clocks.parts(array)[:, 0]))
-            return days * _tick(_dtype(given)) / _tick(np.dtype(self.dtype))
+            return days * _tick(_dtype(given)) / self.tick
         if is_time and array.dtype.kind in "iuf" and measure is not None and mask is None:
             in_seconds = Axis(unit=Unit(measure.unit.library, "s", "s", 1.0)).length(name, given)
-            return in_seconds / _tick(np.dtype(self.dtype))
+            return in_seconds / self.tick
         if array.dtype.kind not in ("m" if is_time else "iufO"):
             wanted = "a duration, such as np.timedelta64(7, 'D')" if is_time else "a real number"
             raise TypeError(f"{name} must be {wanted}, not {array.dtype}")
         if mask is not None or not (np.isfinite(array) if is_time else abs(array) < math.inf):
             raise ValueError(f"{name} is {array}; give a finite value")
         if is_time:
-            return int(array.astype(np.int64)) * _tick(array.dtype) / _tick(np.dtype(self.dtype))
+            return int(array.astype(np.int64)) * _tick(array.dtype) / self.tick
         linear = (Fraction(1), 0) if measure is None else measure.linear_map(name, self.unit)
         if linear is None:
             raise TypeError(f"{name} is in a unit that is not proportional to t's; convert it")
@@ -167,7 +177,7 @@ class Axis(NamedTuple):
         if self.dtype == "longdouble":
             return high.astype(np.longdouble) + low
         if np.isnan(high).any():
-            return np.full(len(high), "NaT", self.dtype) if self.dtype.startswith(_TIMES) else high
+            return np.full(len(high), "NaT", self.dtype) if self.is_time else high
         exact = [self.origin + offset for offset in _sums(offsets)]
         if self.dtype != "object":
             # An offset in a pickle of version 1 was rounded, and may point past the type's range.
@@ -176,7 +186,7 @@ class Axis(NamedTuple):
             slack = np.where(low, 0, np.spacing(abs(high)) // 2).tolist()
             if all(abs(n - h) <= s for n, h, s in zip(exact, held, slack, strict=True)):
                 return np.array(held, self.dtype)
-        if self.dtype.startswith(_TIMES):
+        if self.is_time:
             return _times(exact, self.origin, np.dtype(self.dtype))
         return np.array([_simplest_number(number) for number in exact], object)
 

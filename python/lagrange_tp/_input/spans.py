@@ -1,9 +1,14 @@
-"""Lengths along t, such as the width of a window: numbers, quantities, durations or text."""
+"""Lengths along t, such as the width of a window: numbers, quantities, durations or text.
+
+`_read` is the one reader. It keeps months apart, since a span follows the calendar with them, and
+every other length takes the calendar's mean month.
+"""
 
 import datetime
 import importlib
 import math
 import re
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -12,31 +17,33 @@ import numpy as np
 from .._bridge import Months, Variable
 from .._errors import warn
 from .._mode import standard_arithmetic
-from . import clocks, pairs
+from . import clocks, dask, pairs
+from .adapters import contents_of
 from .arrays import Array, read
 from .axis import Axis, Nodes
 
-# NumPy's name for each unit, and the others that pandas, polars and people write.
+# NumPy's name for each fixed unit, and the others that pandas, polars and people write.
 _SPELLINGS = {
-    "Y": "y year years",
-    "M": "mo month months",
     "W": "w week weeks",
     "D": "d day days",
     "h": "H hour hours",
     "m": "min minute minutes",
     "s": "sec second seconds",
-    "ms": "",
-    "us": "µs μs",
-    "ns": "",
+    "ms": "millisecond milliseconds",
+    "us": "µs μs microsecond microseconds",
+    "ns": "nanosecond nanoseconds",
 }
 _UNITS = {name: unit for unit, names in _SPELLINGS.items() for name in (unit, *names.split())}
-_TERM = re.compile(r"(\d+\.?\d*|\.\d+)?\s*([^\W\d]+)\s*")
-_MONTHS = {"Y": 12, "M": 1}
-_PERIODS = {
-    "day": np.timedelta64(1, "D"),
-    "year": np.timedelta64(1, "Y"),
-    "decade": np.timedelta64(10, "Y"),
+_CALENDAR = {
+    1: "M mo month months",
+    12: "Y y year years",
+    120: "decade decades",
+    1200: "century centuries",
 }
+_MONTHS = {name: months for months, names in _CALENDAR.items() for name in names.split()}
+_TERM = re.compile(r"(\d+\.?\d*|\.\d+)?\s*([^\W\d]+)\s*")
+# The words that a period is written in, longest first.
+_PERIODS = ("century", "decade", "year", "month", "day", "hour", "minute", "second")
 # The days in the mean year of each calendar.
 _GREGORIAN_YEAR = Fraction("365.2425")
 _YEARS: dict[str | None, Fraction | int] = {
@@ -56,31 +63,26 @@ class Span(NamedTuple):
 @standard_arithmetic
 def read_span(span: Any, axis: Axis, t: Any, dtype: np.dtype[Any]) -> Span:
     """Read a span on the axis of the caller's t, which was read as this type."""
-    is_time = np.dtype(axis.dtype).kind in "Mm"
-    if isinstance(span, str):
-        if not is_time:
-            raise TypeError(f"span is {span!r}, but t holds no dates or durations; give a number")
-        found = _of_terms(_terms(span), axis)
-    else:
-        found = Span(read_length("span", span, axis))
-        if is_time and (duration := read("span", span).array).dtype.kind == "m":
-            unit, multiple = np.datetime_data(duration.dtype)
-            if unit == "generic":
-                unit, multiple = np.datetime_data(dtype if dtype.kind in "Mm" else axis.dtype)
-            found = _of_terms([(Fraction(int(duration.astype(np.int64)) * multiple), unit)], axis)
-    if found.length <= 0:
+    ticks, months = _read("span", span, axis, dtype if dtype.kind in "Mm" else axis.dtype)
+    if ticks + months <= 0:
         raise ValueError(f"span is {span}; give a positive width")
-    if found.follows_calendar and (zone := _zone(t)) != "UTC":
+    # Durations as t have no calendar to follow.
+    if not months or np.dtype(axis.dtype).kind == "m":
+        return Span(ticks + months * _mean_month(axis))
+    if ticks or months.denominator != 1:
+        raise ValueError("span holds part of a month; give whole months, or a fixed length")
+    if zones := _zones(t) - {"UTC"}:
         warn(
-            f"t is in the zone {zone}, but span follows the months of UTC; "
+            f"t is in the zone {min(zones)}, but span follows the months of UTC; "
             "drop the zone from t to follow the local ones"
         )
-    return found
+    return Span(months, follows_calendar=True)
 
 
 def read_length(name: str, length: Any, axis: Axis) -> Fraction:
-    """Read a distance of either sign, in ticks. Months and years are the mean Gregorian ones."""
-    return _differences(axis, length).length(name, read(name, length))
+    """Read a distance of either sign, in ticks. Months and years are the calendar's mean ones."""
+    ticks, months = _read(name, length, axis, "m8[s]")
+    return ticks + months * _mean_month(axis)
 
 
 @standard_arithmetic
@@ -95,22 +97,18 @@ def read_variable(origin: Any, unit: Any, axis: Axis, nodes: Nodes = None) -> Va
 
 
 @standard_arithmetic
-def read_period(per: Any, axis: Axis) -> float:
-    """Read what a slope is to be given per, in t's unit or else in seconds."""
-    if np.dtype(axis.dtype).kind not in "Mm":
-        if isinstance(per, str):
-            raise TypeError(f"per is {per!r}, but the coordinate holds no dates; give a number")
-        length = Fraction(1) if per is None else read_length("per", per, axis)
-    elif per is None or (isinstance(per, str) and per not in _PERIODS):
-        raise ValueError(f'per is {per!r}; for dates, give a duration, "day", "year" or "decade"')
-    else:
-        per = _PERIODS[per] if isinstance(per, str) else per
-        length = read_length("per", per, Axis("timedelta64[s]"))
-        if isinstance(per, np.timedelta64) and np.datetime_data(per.dtype)[0] in _MONTHS:
-            length *= _YEARS.get(_calendar(axis), _GREGORIAN_YEAR) / _GREGORIAN_YEAR
+def read_period(per: Any, axis: Axis, unit: str) -> tuple[float, str]:
+    """Read what a slope is to be given per, in t's `unit` or else in seconds. Put it in words."""
+    if per is None and axis.is_time:
+        raise ValueError('per is None; for dates, give a duration such as "day", "year" or "10Y"')
+    count = length = read_length("per", 1 if per is None else per, axis)
     if length <= 0:
         raise ValueError(f"per is {per}; give a positive length")
-    return float(length)
+    if axis.is_time:
+        counts = {word: length / read_length("per", word, axis) for word in _PERIODS}
+        unit = next((word for word in counts if counts[word].denominator == 1), "second")
+        count = counts[unit]
+    return float(length * axis.tick), unit if count == 1 else f"({float(count):.15g} {unit})"
 
 
 @standard_arithmetic
@@ -148,26 +146,52 @@ def _first_days(first: int, last: int, calendar: str | None) -> Array:
     return np.array(starts)
 
 
-def _terms(text: str) -> list[tuple[Fraction, str]]:
-    """Split text such as "1h30min" into counts and NumPy's units."""
-    terms = _TERM.findall(text)
-    if not terms or _TERM.sub("", text).strip() or any(name not in _UNITS for _, name in terms):
-        raise ValueError(f'span is {text!r}; write it as "90min", "24h", "7D", "3M" or "1Y"')
-    return [(Fraction(count or 1), _UNITS[name]) for count, name in terms]
+def _read(name: str, length: Any, axis: Axis, dtype: Any) -> tuple[Fraction, Fraction]:
+    """Return ticks and months. A duration of NumPy's that has no unit takes that of `dtype`."""
+    terms: list[tuple[Fraction, Any]]
+    if isinstance(length, str) or hasattr(type(length), "freqstr"):
+        if not axis.is_time:
+            raise TypeError(
+                f"{name} is {length!r}, but t holds no dates or durations; give a number"
+            )
+        terms = _terms(name, length if isinstance(length, str) else _offset_text(length))
+    else:
+        given = read(name, length)
+        ticks = _differences(axis, length).length(name, given)
+        if given.array.dtype.kind != "m":
+            return ticks, Fraction()
+        own = np.datetime_data(given.array.dtype)
+        unit, multiple = np.datetime_data(dtype) if own[0] == "generic" else own
+        terms = [(Fraction(int(given.array.astype(np.int64)) * multiple), unit)]
+    fixed = (count * _ticks(unit, axis) for count, unit in terms if unit not in _MONTHS)
+    months = (count * _MONTHS.get(unit, 0) for count, unit in terms)
+    return sum(fixed, Fraction()), sum(months, Fraction())
 
 
-def _of_terms(terms: list[tuple[Fraction, str]], axis: Axis) -> Span:
-    """Add up durations. Durations as t have no calendar, so their months are NumPy's mean ones."""
-    if np.dtype(axis.dtype).kind == "m" or not any(unit in _MONTHS for _, unit in terms):
-        return Span(sum((count * _ticks(unit, axis) for count, unit in terms), Fraction()))
-    months = sum((count * _MONTHS.get(unit, 0) for count, unit in terms), Fraction())
-    if months.denominator != 1 or any(unit not in _MONTHS for _, unit in terms):
-        raise ValueError("span holds part of a month; give whole months, or a fixed length")
-    return Span(months, follows_calendar=True)
+def _terms(name: str, text: str) -> list[tuple[Fraction, str]]:
+    """Split text such as "1h30min" into counts and units."""
+    sign, unsigned = -1 if text.startswith("-") else 1, text.removeprefix("-")
+    terms = _TERM.findall(unsigned)
+    is_known = all(unit in _UNITS or unit in _MONTHS for _, unit in terms)
+    if not terms or not is_known or _TERM.sub("", unsigned).strip():
+        raise ValueError(f'{name} is {text!r}; write it as "90min", "24h", "7D", "3M" or "1Y"')
+    return [(sign * Fraction(count or 1), _UNITS.get(unit, unit)) for count, unit in terms]
+
+
+def _offset_text(offset: Any) -> str:
+    """Write one of pandas' offsets as text. One that moves to a given day gets no valid text."""
+    # In `DateOffset`, days=3 is a length, but day=3 is the third of the month.
+    if type(offset).__name__ == "DateOffset" and all(key.endswith("s") for key in offset.kwds):
+        return " ".join(f"{offset.n * n}{key}" for key, n in (offset.kwds or {"days": 1}).items())
+    return str(offset.freqstr)
 
 
 def _ticks(unit: Any, axis: Axis) -> Fraction:
-    return axis.length("span", read("span", np.timedelta64(1, unit)))
+    return Axis(f"m8[{unit}]").tick / axis.tick
+
+
+def _mean_month(axis: Axis) -> Fraction:
+    return _ticks("D", axis) * _YEARS.get(_calendar(axis), _GREGORIAN_YEAR) / 12
 
 
 def _differences(axis: Axis, span: Any) -> Axis:
@@ -179,7 +203,15 @@ def _differences(axis: Axis, span: Any) -> Axis:
     return Axis.of(read("t", zero - zero))
 
 
-def _zone(t: Any) -> str:
-    """Return the time zone of pandas', polars' or Arrow's dates."""
+def _zones(t: Any) -> set[str]:
+    """Return the time zones of the dates in any container."""
     kind = getattr(t, "dtype", None) or getattr(t, "type", None)
-    return str(getattr(kind, "tz", None) or getattr(kind, "time_zone", None) or "UTC")
+    zones = (getattr(a, key, None) for a in (kind, t) for key in ("tz", "time_zone", "tzinfo"))
+    if zone := next(filter(None, zones), None):
+        return {str(zone)}
+    if isinstance(t, Sequence) or (isinstance(t, np.ndarray) and t.dtype == object):
+        return set().union(*map(_zones, t))
+    if dask.is_lazy(t):
+        return _zones(dask.sample(t))
+    contents = contents_of("t", t)
+    return set() if contents is None else _zones(contents.inside)
