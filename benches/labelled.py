@@ -21,3 +21,11 @@ def run():
     ours, trend = partial(cube.ltp.polyfit, "time", 1), partial(cube.ltp.trend, "time", per="year")
     versus("`.ltp.polyfit` beside xarray's", partial(cube.polyfit, "time", 1), ours)
     versus("`.ltp.trend` beside `.ltp.polyfit`", ours, trend)
+
+    versus_table("One series of 300,000 dates, `.ltp.polyfit` of degree 1", "xarray")
+    seconds = np.cumsum(rng.integers(1, 7200, 300_000)).astype("M8[s]")
+    for unit in ("s", "ms", "us", "ns"):
+        dates = seconds.astype(f"M8[{unit}]") + rng.integers(0, 1000, len(seconds)) * (unit != "s")
+        series = xr.DataArray(rng.normal(280, 1, len(dates)), {"time": dates})
+        calls = (partial(own.polyfit, "time", 1) for own in (series, series.ltp))
+        versus(f"`datetime64[{unit}]`", *calls)

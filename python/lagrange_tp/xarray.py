@@ -1,8 +1,8 @@
 """Importing this gives xarray's `DataArray` and `Dataset` the accessor `.ltp`.
 
-Its calls match weights by the names of their dimensions, omit NaN, give NaN for a series with too
-few points, and are lazy for Dask. In a `Dataset` they take the numeric variables that have `dim`.
-Their accuracy, cost and errors are those of the plain calls.
+Its calls match weights by the names of their dimensions and omit NaN. A series with too few points,
+or with an infinity, gives NaN. In a `Dataset` they take the numeric variables that have `dim`.
+Their accuracy, cost and errors are those of the plain calls, and their results are lazy for Dask.
 """
 
 from __future__ import annotations
@@ -21,7 +21,9 @@ from ._api.robust import robust_weights
 from ._api.smooth import smooth
 from ._api.statistics import Fit
 from ._bridge import NanPolicy
-from ._input.arrays import Array, count, read
+from ._input import dask
+from ._input.adapters import dimensions
+from ._input.arrays import Array, Given, count, floats, read
 from ._input.axis import Axis
 from ._input.data import Data, read_data, read_problem
 from ._input.dimensions import arranged
@@ -36,7 +38,12 @@ __all__ = ["Accessor"]
 @xr.register_dataarray_accessor("ltp")  # type: ignore[no-untyped-call]
 @xr.register_dataset_accessor("ltp")  # type: ignore[no-untyped-call]
 class Accessor:
-    """Fits along the coordinate `dim`. An unknown one, or one of labels, is a `ValueError`."""
+    """Fits along `dim`: a coordinate, a part of its dates such as ``"time.year"``, or a dimension.
+
+    A dimension without a coordinate counts 0, 1, 2 and so on. An unknown `dim`, or one of labels,
+    is a `ValueError`. Weights and groups may be the name of a variable, or a `Dataset` with one for
+    each variable.
+    """
 
     def __init__(self, source: xr.DataArray | xr.Dataset) -> None:
         self._source = source
@@ -57,8 +64,8 @@ class Accessor:
         of a series counts only the points that it has.
         """
         is_scaled = bool(cov) and scales_covariance(cov)
-        (t, along), order = self._coordinate(dim), count("deg", deg) + 1
-        t = _in_xarrays_units(t)
+        (coordinate, t, along), order = self._coordinate(dim), count("deg", deg) + 1
+        t = _in_xarrays_units(read("t", t))
         degree, results = "degree", dict[Hashable, Any]()
         while degree in self._source.dims:
             degree = f"_{degree}"
@@ -67,14 +74,15 @@ class Accessor:
         function = functools.partial(_polyfit, bool(cov), is_scaled)
         policy: NanPolicy = "omit" if skipna or skipna is None else "propagate"
         present: set[Hashable] = set()
-        for prefix, variable in self._variables(along):
+        for prefix, variable in self._variables(along, set()):
             data, others = self._data(t, variable, along, order - 1, w, policy)
             if full:
                 if not data.shares_points:
                     raise ValueError("full gives one set of singular values, so w must be a vector")
-                spectrum = polyfit(t, np.zeros(len(t)), deg, None, True, data.weights, **_GAPS)[3]
-                results[f"{dim}_matrix_rank"] = (), order
-                results[f"{dim}_singular_values"] = degree, spectrum
+                zeros = np.zeros(coordinate.size)
+                spectrum = polyfit(t, zeros, deg, None, True, data.weights, **_GAPS)[3]
+                results[f"{coordinate.name}_matrix_rank"] = (), order
+                results[f"{coordinate.name}_singular_values"] = degree, spectrum
             kind = complex if data.reader.is_complex else float
             found = _run.summarise(function, data, wanted, rows, kind)
             results[f"{prefix}polyfit_coefficients"] = (degree, *others), found[:order]
@@ -98,71 +106,98 @@ class Accessor:
         """Return the `slope` of each series' line, its `stderr` and `pvalue`, and the `count` used.
 
         For a `Dataset`, each name follows its variable's and ``_``. The slope is per unit of the
-        coordinate, or `per` so many. Dates need a `per`: a duration, "day", "year" or "decade". A
-        year is the calendar's mean one. The test takes the residuals to be independent.
+        coordinate, or `per` so many. Dates need a `per`: a duration, or text such as ``"day"``,
+        ``"10Y"`` or ``"decade"``. Months and years are the calendar's mean ones. `slope` and
+        `stderr` say so in their ``units`` attribute. The test takes the residuals to be
+        independent.
         """
-        (t, along), results = self._coordinate(dim), dict[str, Any]()
-        function = functools.partial(_trend, read_period(per, Axis.of(read("t", t))))
-        for prefix, variable in self._variables(along):
+        (coordinate, t, along), results = self._coordinate(dim), dict[str, Any]()
+        unit = _unit(coordinate) or str(coordinate.name)
+        length, period = read_period(per, Axis.of(read("t", t)), unit)
+        function = functools.partial(_trend, length)
+        for prefix, variable in self._variables(along, self._no_data(weights)):
             data, others = self._data(t, variable, along, 1, weights, "omit")
             if data.reader.is_complex:
                 raise TypeError("complex values have no p-value; take the trend of each part")
-            *tests, points = _run.summarise(function, data, Wanted(fit=True), 4, float)
-            named = zip(
-                ("slope", "stderr", "pvalue", "count"), (*tests, points.astype(int)), strict=True
+            slope, stderr, pvalue, points = _run.summarise(
+                function, data, Wanted(fit=True), 4, float
             )
-            results |= {prefix + name: (others, values) for name, values in named}
+            units = {"units": f"{_unit(variable) or 1} / {period}"}
+            results[f"{prefix}slope"] = others, slope, units
+            results[f"{prefix}stderr"] = others, stderr, units
+            results[f"{prefix}pvalue"] = others, pvalue
+            results[f"{prefix}count"] = others, points.astype(int)
         return xr.Dataset(results, self._coordinates(along).coords)
 
     def detrend(self, dim: Hashable, deg: int = 1, **options: Any) -> Any:
-        """Return `lagrange_tp.detrend` along `dim`, labelled as the input is."""
-        return self._like_source(detrend, dim, (deg,), options, True)
+        """Return `lagrange_tp.detrend` along `dim`, labelled as the input is.
+
+        Above 2²² entries, Dask data that are chunked along `dim` may be fitted at once, so that
+        their chunks need not be joined. After ``chunk({dim: -1})`` all is lazy.
+        """
+        return self._like_source(detrend, dim, (deg,), options)
 
     def smooth(self, dim: Hashable, deg: int, window: int | None = None, **options: Any) -> Any:
         """Return `lagrange_tp.smooth` along `dim`. A derivative by dates is per second."""
-        return self._like_source(smooth, dim, (deg, window), options, not options.get("deriv"))
+        return self._like_source(smooth, dim, (deg, window), options)
 
     def robust_weights(self, dim: Hashable, deg: int, method: str = "clip", **options: Any) -> Any:
         """Return `lagrange_tp.robust_weights` along `dim`, for the `weights` of the other calls."""
-        return self._like_source(robust_weights, dim, (deg, method), options, False)
+        return self._like_source(robust_weights, dim, (deg, method), options)
 
-    def _coordinate(self, dim: Hashable) -> tuple[Any, Hashable]:
-        """Return its values, and the dimension that it runs along."""
-        source = self._source
-        if dim not in source.coords:
-            fault = "has no coordinate; assign one" if dim in source.dims else "is unknown"
-            raise ValueError(
-                f"the dimension {dim!r} {fault}; the coordinates are {list(source.coords)}"
-            )
-        coordinate = source.coords[dim]
+    def _coordinate(self, dim: Hashable) -> tuple[xr.DataArray, Any, Hashable]:
+        """Return it, its values, and the dimension that it runs along."""
         try:
-            is_usable = coordinate.ndim == 1 and read("t", coordinate).array.dtype.kind != "c"
+            coordinate = self._source.coords[dim]
+        except (KeyError, AttributeError):
+            known = list(dict.fromkeys([*self._source.coords, *self._source.dims]))
+            raise ValueError(f"the dimension {dim!r} is unknown; give one of {known}") from None
+        try:
+            given = read("t", t := coordinate.variable.compute().data)
         except TypeError:
-            is_usable = False
-        if not is_usable:
+            given = None
+        if given is None or coordinate.ndim != 1 or given.array.dtype.kind == "c":
             raise ValueError(f"the coordinate {dim!r} must be a vector of real numbers or of dates")
-        return coordinate.variable.compute().data, coordinate.dims[0]
+        # Objects, such as cftime's dates, are slow to read again.
+        return coordinate, given if coordinate.dtype == object else t, coordinate.dims[0]
 
     def _coordinates(self, along: Hashable) -> xr.Dataset:
-        return self._source.coords.to_dataset().drop_dims([along])
+        return self._source.coords.to_dataset().drop_dims([along], errors="ignore")
 
-    def _variables(self, along: Hashable) -> Iterator[tuple[str, xr.DataArray]]:
+    def _no_data(self, *arguments: Any) -> set[Hashable]:
+        """Name the variables that serve as these arguments, or as the bounds of a coordinate."""
+        if isinstance(self._source, xr.DataArray):
+            return set()
+        given = [self._source[a] if isinstance(a, str) else a for a in arguments]
+        variables = self._source.variables
+        used = {id(a.variable) for a in given if isinstance(a, xr.DataArray)}
+        notes = [own.attrs | own.encoding for own in variables.values()]
+        bounds = {str(own.get(key)) for own in notes for key in ("bounds", "climatology")}
+        return {name for name, own in variables.items() if id(own) in used or name in bounds}
+
+    def _variables(
+        self, along: Hashable, left: set[Hashable]
+    ) -> Iterator[tuple[str, xr.DataArray]]:
         """Yield what the names of each one's results begin with, and the variable."""
         if isinstance(self._source, xr.DataArray):
             yield "", self._source
             return
         for name, variable in self._source.data_vars.items():
-            if along in variable.dims and variable.dtype.kind in "biufc":
+            if along in variable.dims and variable.dtype.kind in "biufc" and name not in left:
                 yield f"{name}_", variable
 
     def _beside(self, name: str, value: Any, variable: xr.DataArray, along: Hashable) -> Any:
-        """Return weights or groups, perhaps given by name, as a vector or with all the axes."""
+        """Return a variable's weights or groups as a vector, or with all its axes."""
+        if isinstance(value, xr.Dataset):
+            if variable.name not in value:
+                raise ValueError(f"{name} is a Dataset, but has no variable {variable.name!r}")
+            value = value[variable.name]
         value = self._source[value] if isinstance(value, str) else value
-        if not isinstance(value, xr.DataArray):
-            return value
-        xr.align(variable, value, join="exact", copy=False)
-        whole = value.dims if value.dims == (along,) else variable.dims
-        return arranged(name, value, value.dims, whole)
+        if isinstance(value, xr.DataArray):
+            xr.align(variable, value, join="exact", copy=False)
+        own = dimensions(value)
+        value = arranged(name, value, own, own if own == (along,) else variable.dims)
+        return value.data if isinstance(value, xr.DataArray | xr.Variable) else value
 
     def _data(
         self,
@@ -175,9 +210,10 @@ class Accessor:
     ) -> tuple[Data, tuple[Hashable, ...]]:
         weights, axis = (
             self._beside("weights", weights, variable, along),
-            variable.get_axis_num(along),
+            variable.dims.index(along),
         )
-        data = read_data(read_problem(deg, policy, "nan"), t, variable.data, weights, axis)
+        b = _without_infinities(variable, axis, weights)
+        data = read_data(read_problem(deg, policy, "nan"), t, b, weights, axis)
         return data, tuple(other for other in variable.dims if other != along)
 
     def _like_source(
@@ -186,46 +222,72 @@ class Accessor:
         dim: Hashable,
         arguments: tuple[Any, ...],
         options: dict[str, Any],
-        keeps_meaning: bool,
     ) -> Any:
-        (t, along), source, results = self._coordinate(dim), self._source, {}
-        for _, variable in self._variables(along):
-            own = {
-                name: self._beside(name, options[name], variable, along)
-                for name in options.keys() & {"weights", "groups"}
-            }
-            axis = variable.get_axis_num(along)
-            values = function(t, variable.data, *arguments, axis=axis, **_GAPS | options | own)
+        (_, t, along), source, results = self._coordinate(dim), self._source, {}
+        beside = {name: options.get(name) for name in ("weights", "groups")}
+        for _, variable in self._variables(along, self._no_data(*beside.values())):
+            own = {name: self._beside(name, a, variable, along) for name, a in beside.items()}
+            axis, own = variable.dims.index(along), _GAPS | options | own
+            is_lenient = own["nan_policy"] != "raise" and own["groups"] is None
+            b = _without_infinities(variable, axis, own["weights"]) if is_lenient else variable.data
+            values = function(t, b, *arguments, axis=axis, **own)
             # The encoding is left behind, since it may pack the data into a few integers.
+            keeps_meaning = function is not robust_weights and not options.get("deriv")
             attributes = variable.attrs if keeps_meaning else None
             results[variable.name] = xr.DataArray(
                 values, variable.coords, variable.dims, variable.name, attributes
             )
         if isinstance(source, xr.DataArray):
             return results[source.name]
-        return source.assign(results) if keeps_meaning else xr.Dataset(results, source.coords)
+        is_weights = function is robust_weights
+        return xr.Dataset(results, source.coords) if is_weights else source.assign(results)
 
 
 _GAPS: dict[str, Any] = {"nan_policy": "omit", "too_few": "nan"}
 
 
-def _in_xarrays_units(t: Any) -> Any:
-    """Count dates in nanoseconds from 1970, and durations in their own unit, without rounding."""
-    times = read("t", t).array
+def _in_xarrays_units(t: Given) -> Any:
+    """Return durations whose seconds are xarray's numbers, which count from 1970.
+
+    For dates those are nanoseconds, and for durations their own unit. Nothing is rounded.
+    """
+    times = t.array
     if times.dtype.kind not in "Mm":
         return t
-    counts = times.astype(np.int64)
-    tick = np.ones((), times.dtype.str.replace("M8", "m8"))
-    if times.dtype.kind == "M" and (factor := int(tick // np.timedelta64(1, "ns"))) > 1:
-        counts = np.where(np.isnat(times), 0, counts).astype(object) * factor
-    return np.ma.MaskedArray(counts, np.isnat(times))
+    times = times.astype(np.promote_types(times.dtype, f"{times.dtype.kind}8[s]"), copy=False)
+    factor = Axis(times.dtype.name).tick * 10**9 if times.dtype.kind == "M" else 1
+    gaps = np.isnat(times)
+    return Given(times.view(f"m8[{factor}s]"), gaps if gaps.any() else None)
+
+
+def _unit(variable: xr.DataArray) -> str:
+    """Return its unit as text, without the origin that CF writes after that of a time."""
+    unit = getattr(variable.data, "units", variable.attrs.get("units", ""))
+    return str(unit).partition(" since ")[0]
+
+
+def _without_infinities(variable: xr.DataArray, axis: int, weights: Any) -> Any:
+    """Return its values, with NaN throughout each series in which an infinity has any weight."""
+    values = variable.data
+    if values.dtype.kind not in "fc":
+        return values
+    infinite = np.isinf(values)
+    if not (dask.is_array(infinite) or infinite.any()):
+        return values
+    if weights is not None:
+        scales = (
+            weights if dask.is_array(weights) else floats("weights", *read("weights", weights)[:2])
+        )
+        later_axes = [None] * (values.ndim - axis - 1) if scales.ndim == 1 else []
+        infinite = infinite & (scales > 0)[(..., *later_axes)]
+    return np.where(infinite.any(axis, keepdims=True), np.nan, values)
 
 
 def _lacks_nothing(variable: xr.DataArray, policy: NanPolicy) -> bool:
     """Tell whether all series with a fit are known to have all their points."""
     if policy == "propagate" or variable.dtype.kind not in "fc":
         return True
-    return variable.chunks is None and not variable.isnull().any()
+    return variable.chunks is None and bool(np.isfinite(variable).all())
 
 
 def _polyfit(cov: bool, is_scaled: bool, found: Solution) -> Array:

@@ -21,6 +21,7 @@ TIMES = {
     "numbers": STEPS**1.2,
     "dates": np.datetime64("1969-06-01", "ns") + STEPS * np.timedelta64(40, "D"),
     "seconds": np.datetime64("1969-06-01", "s") + STEPS * np.timedelta64(40, "D"),
+    "microseconds": np.datetime64("1969-06-01", "us") + STEPS * np.timedelta64(40, "D"),
     "durations": (STEPS * 7).astype("m8[s]"),
     "noleap": xr.date_range("1969-06", periods=12, freq="MS", calendar="noleap", use_cftime=True),
     "360_day": xr.date_range("1969-06", periods=12, freq="MS", calendar="360_day", use_cftime=True),
@@ -177,11 +178,79 @@ def test_results_like_the_input(name, arguments, options):
         xr.testing.assert_allclose(found, array.copy(data=plain), rtol=1e-13)
 
 
+def test_polyfit_takes_the_dimensions_that_xarrays_does():
+    array = cube("dates", gaps=False)
+    windows = array.rolling(time=5, center=True).construct("window")
+    for source, dim in [(array, "x"), (array, "time.dayofyear"), (windows, "window")]:
+        ours, theirs = (own.polyfit(dim, 1, full=True) for own in (source.ltp, source))
+        assert_alike(ours, theirs)
+
+
+@pytest.mark.parametrize("chunks", [{}, {"time": 5, "x": 2}])
+def test_an_infinity_spoils_only_its_series(chunks):
+    array, blank = cube(), cube()
+    array[2, 4, 3], blank[2, :, 3] = np.inf, np.nan
+    array = array.chunk(chunks) if chunks else array
+    for call in (
+        lambda a, w: a.ltp.polyfit("time", 1, w=w),
+        lambda a, w: a.ltp.trend("time", weights=w),
+        lambda a, w: a.ltp.detrend("time", weights=w),
+        lambda a, w: a.ltp.smooth("time", 1, 5, weights=w),
+        lambda a, w: a.ltp.robust_weights("time", 1, weights=w),
+    ):
+        xr.testing.assert_allclose(call(array, None), call(blank, None))
+    for weights in (STEPS != 4, np.isfinite(array)):
+        assert array.ltp.trend("time", weights=weights)["count"][2, 3] == 11
+
+
+def test_a_dataset_keeps_what_is_no_data():
+    source = dataset(cube()).assign(
+        edges=(("time", "side"), TIMES["numbers"][:, None] + [-1, 1]),
+        sureness=("time", 1.0 + STEPS),
+    )
+    source.time.attrs["bounds"] = "edges"
+    others = ["edges", "sureness", "area"]
+    for weights in ("sureness", source.sureness):
+        for found in (
+            source.ltp.detrend("time", weights=weights),
+            source.ltp.smooth("time", 1, 5, deriv=1, weights=weights),
+        ):
+            xr.testing.assert_identical(found[others], source[others])
+            assert not found.heat.equals(source.heat)
+    assert "edges_slope" not in source.ltp.trend("time")
+    weights = source.ltp.robust_weights("time", 1, cut=1.5)
+    found, trend = (getattr(source.ltp, f)("time", weights=weights) for f in ("detrend", "trend"))
+    for name in ("heat", "mean"):
+        own = source[name].ltp
+        xr.testing.assert_identical(found[name], own.detrend("time", weights=weights[name]))
+        xr.testing.assert_equal(
+            trend[f"{name}_slope"], own.trend("time", weights=weights[name]).slope
+        )
+
+
+@pytest.mark.parametrize(
+    ("times", "dim", "per", "units"),
+    [
+        ("dates", "time", "decade", "K / decade"),
+        ("360_day", "time", np.timedelta64(5, "Y"), "K / (5 year)"),
+        ("seconds", "time", datetime.timedelta(minutes=90), "K / (90 minute)"),
+        ("seconds", "time", "500ms", "K / (0.5 second)"),
+        ("dates", "time.year", None, "K / year"),
+        ("numbers", "y", 100, "K / (100 km)"),
+    ],
+)
+def test_a_slope_keeps_its_units_in_a_file(times, dim, per, units, tmp_path):
+    cube(times).ltp.trend(dim, per=per).to_netcdf(tmp_path / "trend.nc")
+    with xr.open_dataset(tmp_path / "trend.nc") as found:
+        assert found.slope.units == found.stderr.units == units
+
+
 def test_errors_name_the_dimension():
     array = cube("dates")
     for call, text in [
         (lambda: array.ltp.trend("tim"), "'tim' is unknown"),
-        (lambda: array.ltp.detrend("x"), "'x' has no coordinate"),
+        (lambda: array.ltp.detrend("time.fortnight"), "'time.fortnight' is unknown"),
+        (lambda: array.ltp.detrend("time", weights=xr.Dataset()), "no variable 'heat'"),
         (lambda: array.assign_coords(y=list("abc")).ltp.polyfit("y", 1), "'y' must be"),
         (lambda: array.ltp.trend("time"), '"year"'),
         (lambda: array.ltp.trend("y", weights=array.trust[::-1]), "time"),
