@@ -6,6 +6,7 @@ pub(crate) mod blocks;
 pub(crate) mod check;
 pub(crate) mod collection;
 pub(crate) mod groups;
+pub(crate) mod mask;
 pub(crate) mod observations;
 pub(crate) mod pass;
 pub(crate) mod rhs_shape;

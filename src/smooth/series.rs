@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::Call;
 use super::points::{Column, Points};
+use crate::data::mask::hide;
 use crate::data::source::{RowSet, Source};
 use crate::data::stack::NanPolicy;
 use crate::data::{check, rows};
@@ -66,9 +67,7 @@ impl<'a> Series<'a> {
         if let Some(source) = &self.call.stack.mask {
             let mut mask = memory::filled(rows.len(), stride, 0.0)?;
             self.read(source, rows.clone(), width, stride, &mut mask);
-            b.iter_mut()
-                .zip(mask)
-                .for_each(|(b, mask)| *b = if mask == 0.0 { *b } else { f64::NAN });
+            hide(b, &mask, f64::NAN);
         }
         Ok(())
     }

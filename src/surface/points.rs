@@ -6,11 +6,12 @@ use ndarray::{ArrayView, Axis, Dimension};
 
 use crate::data::abscissae::Point;
 use crate::data::check;
+use crate::data::mask::{hide, omit_nan};
 use crate::data::source::{Element, RowSet, Source};
 use crate::data::stack::{NanPolicy, Stack};
 use crate::error::{Result, require};
 use crate::number::{Dd, Doubles};
-use crate::runtime::{interrupt, isa, memory};
+use crate::runtime::{interrupt, memory};
 
 /// The entries that are read at a time, in whole vectors of every instruction set.
 const PIECE: usize = 1024;
@@ -247,30 +248,13 @@ impl<'a> Piece<'a> {
             None => {}
         }
         weights[length..whole].fill(0.0);
-        isa::with_fused_multiply_add(
-            #[inline(always)]
-            || {
-                if stack.mask.is_some() {
-                    for ((z, weight), &mask) in z[..whole].iter_mut().zip(&mut *weights).zip(&*mask)
-                    {
-                        // As bits, since a choice would be compiled to a branch.
-                        let hidden = u64::from(mask != 0.0).wrapping_neg();
-                        *z = f64::from_bits(z.to_bits() | hidden);
-                        *weight = f64::from_bits(weight.to_bits() & !hidden);
-                    }
-                }
-                if *nan_policy == NanPolicy::Omit {
-                    for (weight, ((x, y), z)) in
-                        weights[..whole].iter_mut().zip(x.iter().zip(&*y).zip(&*z))
-                    {
-                        let is_missing = x.is_nan() | y.is_nan() | z.is_nan() | weight.is_nan();
-                        *weight = f64::from_bits(
-                            weight.to_bits() & !u64::from(is_missing).wrapping_neg(),
-                        );
-                    }
-                }
-            },
-        );
+        if stack.mask.is_some() {
+            hide(&mut z[..whole], mask, f64::NAN);
+            hide(&mut weights[..whole], mask, 0.0);
+        }
+        if *nan_policy == NanPolicy::Omit {
+            omit_nan(&mut weights[..whole], &[x, y, z]);
+        }
         Ok(true)
     }
 

@@ -5,6 +5,7 @@ use std::ops::Range;
 use ndarray::Array2;
 
 use super::map::{Form, Function, Map};
+use crate::data::mask::hide;
 use crate::data::source::Source;
 use crate::data::stack::Stack;
 use crate::dense::triple::Triples;
@@ -142,9 +143,7 @@ impl Product<'_, '_> {
             self.read(&stack.b, leg.clone(), &mut panel, stride);
             if let Some(source) = &stack.mask {
                 self.read(source, leg.clone(), &mut mask, stride);
-                for (b, &masked) in panel.iter_mut().zip(&mask) {
-                    *b = if masked == 0.0 { *b } else { f64::NAN };
-                }
+                hide(&mut panel, &mask, f64::NAN);
             }
             form_matrix::<L, IS_TRIPLE>(isa, map, leg.clone(), &mut values, &mut matrix);
             let b = &mut b[..leg.len()];

@@ -4,6 +4,7 @@ use std::cmp::{max_by, min_by};
 use std::ops::Range;
 
 use crate::data::abscissae::Point;
+use crate::data::mask::hide;
 use crate::data::pass::{Merge, Pass, Sums, sum_in_tasks};
 use crate::data::source::{RowSet, Source};
 use crate::data::stack::{NanPolicy, Stack};
@@ -230,9 +231,7 @@ impl Reader {
                 weights.resize(count, 1.0);
                 source.iter().for_each(|source| source.read(&place.0, column, weights));
                 weights.resize(size, 0.0);
-                for (weight, &masked) in weights.iter_mut().zip(mask) {
-                    *weight = if masked == 0.0 { *weight } else { 0.0 };
-                }
+                hide(weights, mask, 0.0);
                 strip(weights)
             }
         };
