@@ -82,11 +82,8 @@ impl Walked for Moments<'_> {
         // The squares, and then each column's sums.
         let mut at_anchors = memory::filled(columns.len() + 1, nodes, L::Element::ZERO)?;
 
-        while let Some(packs) = walk.next_block()? {
-            for row in packs {
-                if !walk.visit(row)? {
-                    continue;
-                }
+        while walk.next_block()? {
+            while let Some(row) = walk.next_pack()? {
                 let weight = walk.weights;
                 let Walk { tile, block, .. } = &mut walk;
                 let whole = weight * tile.whole;
@@ -181,12 +178,9 @@ impl Walked for DirectGram<'_> {
         let stride = BLOCK_ROWS.min(part.t.len()).next_multiple_of(L::COUNT).max(1);
         let mut entries = memory::zeroed(nodes, stride)?;
 
-        while let Some(packs) = walk.next_block()? {
+        while walk.next_block()? {
             let mut length = 0;
-            for row in packs {
-                if !walk.visit(row)? {
-                    continue;
-                }
+            while walk.next_pack()?.is_some() {
                 let weight = walk.weights;
                 let (tile, whole) = (&walk.tile, weight * walk.tile.whole);
                 for ((column, &reciprocal), &(factor, _)) in

@@ -122,12 +122,9 @@ impl Walked for Residual<'_> {
         let (zeros, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
         let mut least_whole = one;
 
-        while let Some(packs) = walk.next_block()? {
+        while walk.next_block()? {
             let mut met_anchors = false;
-            for row in packs {
-                if !walk.visit(row)? {
-                    continue;
-                }
+            while let Some(row) = walk.next_pack()? {
                 let weight = walk.weights;
                 let Walk { tile, block, .. } = &walk;
                 least_whole = tile.between(tile.whole.hi.abs(), one).min(least_whole);

@@ -1,9 +1,6 @@
 //! What the passes on the anchors' basis share: a walk over the rows, a tile at a time, which leaves
 //! the few rows that doubles cannot hold to a second walk on the wide type.
 
-use std::iter::StepBy;
-use std::ops::Range;
-
 use crate::data::blocks::{BLOCK_ROWS, Blocks};
 use crate::data::observations::Observations;
 use crate::data::pass::{ColumnPass, Merge, SumsOf};
@@ -77,6 +74,8 @@ pub(super) struct Walk<'a, 's, L: Lanes, P> {
     strays: &'s mut Strays,
     /// The number that the strays know the block's first row by.
     first: usize,
+    /// The row of the block at which the next pack starts.
+    next: usize,
     weight_scale: f64,
     has_weights: bool,
 }
@@ -91,29 +90,27 @@ impl<'a, 's, L: Lanes, P: Precision<L>> Walk<'a, 's, L, P> {
         strays: &'s mut Strays,
     ) -> Result<Option<Self>> {
         let Some(tile) = Tile::new(isa, basis, part.t.low.is_some())? else { return Ok(None) };
-        let (block, has_weights) = (Blocks::new(part, BLOCK_ROWS)?, part.weights.is_some());
-        let weights = L::constant(isa, 0.0);
-        Ok(Some(Self { block, tile, weights, isa, strays, first: 0, weight_scale, has_weights }))
+        let (block, weights) = (Blocks::new(part, BLOCK_ROWS)?, L::constant(isa, 0.0));
+        let (first, next, has_weights) = (0, 0, part.weights.is_some());
+        Ok(Some(Self { block, tile, weights, isa, strays, first, next, weight_scale, has_weights }))
     }
 
-    /// Loads the next block, and gives the rows at which its packs start.
+    /// Loads the next block, or gives false.
     #[inline(always)]
-    pub(super) fn next_block(&mut self) -> Result<Option<StepBy<Range<usize>>>> {
+    pub(super) fn next_block(&mut self) -> Result<bool> {
         interrupt::check()?;
-        self.first += BLOCK_ROWS;
-        Ok(if self.block.advance() {
-            Some((0..self.block.t().len()).step_by(L::COUNT))
-        } else {
-            None
-        })
+        (self.first, self.next) = (self.first + BLOCK_ROWS, 0);
+        Ok(self.block.advance())
     }
 
-    /// Moves the tile and the weights to a pack, or gives false if it is already done.
+    /// Moves the tile and the weights to the block's next pack that is not yet done, and gives its row.
     #[inline(always)]
-    pub(super) fn visit(&mut self, row: usize) -> Result<bool> {
-        if self.strays.skips::<L>(self.first + row) {
-            return Ok(false);
-        }
+    pub(super) fn next_pack(&mut self) -> Result<Option<usize>> {
+        let mut packs = (self.next..self.block.t().len()).step_by(L::COUNT);
+        let Some(row) = packs.find(|row| !self.strays.skips::<L>(self.first + row)) else {
+            return Ok(None);
+        };
+        self.next = row + L::COUNT;
         let isa = self.isa;
         self.tile.move_to(self.block.t().load(isa, row));
         let weights = L::load_padded(isa, &self.block.weights()[row..], 0.0)
@@ -121,7 +118,7 @@ impl<'a, 's, L: Lanes, P: Precision<L>> Walk<'a, 's, L, P> {
         self.weights = weights;
         let is_heavy = self.has_weights && weights.largest() > HEAVIEST.into();
         if !L::Element::BOUNDED || (self.tile.is_regular && !is_heavy) {
-            return Ok(true);
+            return Ok(Some(row));
         }
         for (lane, &weight) in self.weights.as_slice().iter().enumerate() {
             if weight > HEAVIEST.into() || self.tile.place(lane) == Place::OutOfRange {
@@ -130,6 +127,6 @@ impl<'a, 's, L: Lanes, P: Precision<L>> Walk<'a, 's, L, P> {
         }
         let light = weights.if_greater(L::constant(isa, HEAVIEST), L::constant(isa, 0.0), weights);
         self.weights = self.tile.in_range(light, L::constant(isa, 0.0));
-        Ok(true)
+        Ok(Some(row))
     }
 }
