@@ -99,3 +99,15 @@ pub(crate) const fn two_to(exponent: i64) -> f64 {
 pub(crate) fn normaliser(magnitude: Wide) -> f64 {
     two_to(-magnitude.exponent().clamp(-1022, 1022))
 }
+
+/// An integer in the same order as the double. Integers sort and select faster.
+pub(crate) fn sort_key(number: f64) -> i64 {
+    let bits = number.to_bits() as i64;
+    // The bits of negative numbers are in the reverse order.
+    bits ^ ((bits >> 63) & i64::MAX)
+}
+
+/// The double that has this [`sort_key`].
+pub(crate) fn from_sort_key(key: i64) -> f64 {
+    f64::from_bits((key ^ ((key >> 63) & i64::MAX)) as u64)
+}

@@ -1,7 +1,8 @@
 //! Lets a [kernel](super::dispatch) leave single rows to [`Wide`](super::Wide), instead of all.
 
 use super::{Lanes, Scalar};
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::runtime::memory;
 
 /// The rows for which doubles lacked the range. The run on doubles notes them, keeps what it found
 /// for the others, and gives `None`. The run on the wide type then skips those others.
@@ -15,8 +16,7 @@ impl Strays {
     #[cold]
     pub(crate) fn note(&mut self, row: usize) -> Result<()> {
         if let Some(missing) = (row + 1).checked_sub(self.is_stray.len()) {
-            let bytes = 2 * row as u128;
-            self.is_stray.try_reserve(missing).map_err(|_| Error::OutOfMemory { bytes })?;
+            memory::reserve(&mut self.is_stray, missing)?;
             self.is_stray.resize(row + 1, false);
         }
         self.is_stray[row] = true;

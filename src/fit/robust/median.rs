@@ -1,6 +1,7 @@
 //! Medians in linear time.
 
 use crate::error::Result;
+use crate::number::{from_sort_key, sort_key};
 use crate::runtime::memory;
 
 /// In more values than this, a sample first tells which are near the middle.
@@ -31,7 +32,7 @@ impl Medians {
             let (_, size) = self.gather(sample.map(|&value| map(value)), everything);
             if size > 2 * MARGIN {
                 range = [size / 2 - MARGIN, size / 2 + MARGIN]
-                    .map(|rank| number(*self.0[..size].select_nth_unstable(rank).1));
+                    .map(|rank| from_sort_key(*self.0[..size].select_nth_unstable(rank).1));
             }
         }
         let all = values.iter().map(|&value| map(value));
@@ -42,7 +43,7 @@ impl Medians {
         let (lesser, &mut upper, _) = self.0[..size].select_nth_unstable(count / 2 - below);
         let lower =
             if count % 2 == 1 { upper } else { lesser.iter().copied().max().unwrap_or(upper) };
-        number(lower).midpoint(number(upper))
+        from_sort_key(lower).midpoint(from_sort_key(upper))
     }
 
     /// Keeps the values in a range. Gives how many are below it, and how many in it.
@@ -53,19 +54,10 @@ impl Medians {
     ) -> (usize, usize) {
         let (mut below, mut size) = (0, 0);
         for value in values {
-            self.0[size] = ordered(value.to_bits() as i64);
+            self.0[size] = sort_key(value);
             below += usize::from(value < low);
             size += usize::from((value >= low) & (value <= high));
         }
         (below, size)
     }
-}
-
-/// Reverses the order of negative numbers. It is its own inverse.
-fn ordered(bits: i64) -> i64 {
-    bits ^ ((bits >> 63) & i64::MAX)
-}
-
-fn number(key: i64) -> f64 {
-    f64::from_bits(ordered(key) as u64)
 }

@@ -7,7 +7,7 @@ use crate::data::observations::Observations;
 use crate::dense;
 use crate::error::Result;
 use crate::estimate::largest;
-use crate::number::{Float, ROUNDOFF, Wide};
+use crate::number::{Float, ROUNDOFF, Wide, from_sort_key, sort_key};
 use crate::runtime::{memory, threads};
 
 /// A piece of a sort must pay for a thread, and end soon enough for an interrupt.
@@ -30,14 +30,15 @@ pub(crate) struct SortedPoints {
 impl SortedPoints {
     /// Sorts checked data, whose t has no low parts, in O(m log m).
     pub(crate) fn new(data: Observations, sign: f64) -> Result<Self> {
-        let keyed = |(row, &t): (usize, &f64)| (decreasing_key(sign * t), row);
+        // Subtracting from zero reverses the order, and gives both zeros one key.
+        let keyed = |(row, &t): (usize, &f64)| (sort_key(0.0 - sign * t), row);
         let mut sorted = memory::collected(data.t.high.iter().enumerate().map(keyed))?;
         if let Some(weights) = data.weights {
             sorted.retain(|&(_, row)| weights[row] > 0.0);
         }
         sort(&mut sorted)?;
         let rows = memory::collected(sorted.iter().map(|&(_, row)| row))?;
-        let mut t = memory::collected(sorted.iter().map(|&(key, _)| from_key(key)))?;
+        let mut t = memory::collected(sorted.iter().map(|&(key, _)| 0.0 - from_sort_key(key)))?;
         let mut starts = memory::collected(0..t.len() + 1)?;
         t.dedup();
         if t.len() < rows.len() {
@@ -112,16 +113,6 @@ impl SortedPoints {
     ) -> Collocation<'a> {
         Collocation { t: &self.t, weights: self.weights.as_deref(), nodes, columns }
     }
-}
-
-/// An integer that grows as t falls, and is the same for both zeros. Integers sort faster.
-fn decreasing_key(t: f64) -> i64 {
-    let magnitude = t.abs().to_bits() as i64;
-    if t > 0.0 { -magnitude } else { magnitude }
-}
-
-fn from_key(key: i64) -> f64 {
-    f64::from_bits(key.unsigned_abs() | u64::from(key > 0) << 63)
 }
 
 /// Cuts at medians, and sorts the pieces in parallel.
