@@ -1,6 +1,7 @@
 //! A result that says how far it can be trusted.
 
 mod assessed;
+pub(crate) mod last_digit;
 pub(crate) mod uncertain;
 
 use ndarray::{Array, Array2};

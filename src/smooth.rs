@@ -34,9 +34,7 @@ use ndarray::ArrayD;
 use crate::data::stack::{Options, Stack, TooFew};
 use crate::error::{Error, Result, require};
 use crate::estimate::Assessed;
-use crate::estimate::uncertain::LAST_DIGIT;
-use crate::number::{Dd, Doubles, Precise};
-use crate::polynomial::horner::RESULT_RANGE;
+use crate::number::Precise;
 use crate::runtime::float_mode;
 use crate::solve::model;
 use filter::EvenFilters;
@@ -241,16 +239,4 @@ struct Call<'a> {
     points: Option<Arc<Points<'a>>>,
     /// Whether the series have been filtered side by side.
     is_filtered: bool,
-}
-
-/// `value · factor` rounded, or NaN where the bound on the value does not leave the last digit right.
-#[inline(always)]
-fn rounded_if_sure<L: Doubles>(isa: L::Isa, value: Dd<L>, bound: L, factor: Dd<L>) -> L {
-    let (zero, value) = (L::splat(isa, 0.0), value.normalised());
-    let (size, product) = (value.hi.abs(), value.lazy_mul(factor));
-    let is_clear = size.times(isa, LAST_DIGIT).exceeds(isa, bound)
-        * factor.hi.abs().is_moderate(isa, RESULT_RANGE)
-        * product.hi.abs().is_moderate(isa, RESULT_RANGE);
-    let result = is_clear.choose(isa, product.hi + product.lo, L::splat(isa, f64::NAN));
-    (size + bound).if_equal(zero, zero, result)
 }

@@ -61,6 +61,18 @@ pub(crate) trait Doubles: Lanes<Element = f64> {
         self.exceeds(isa, Self::splat(isa, least)) * Self::splat(isa, most).exceeds(isa, self)
     }
 
+    /// The same, or `self` is zero.
+    #[inline(always)]
+    fn is_zero_or_moderate(self, isa: Self::Isa, exponent: i64) -> Self {
+        self.is_moderate(isa, exponent) + self.equals(isa, Self::splat(isa, 0.0))
+    }
+
+    /// `self` where the condition holds, and elsewhere NaN, which marks a result as not found.
+    #[inline(always)]
+    fn nan_unless(self, isa: Self::Isa, condition: Self) -> Self {
+        condition.choose(isa, self, Self::splat(isa, f64::NAN))
+    }
+
     /// `then` where this condition holds, or this weight is not zero.
     #[inline(always)]
     fn choose(self, isa: Self::Isa, then: Self, otherwise: Self) -> Self {

@@ -2,8 +2,7 @@
 
 use crate::number::{Dd, Doubles, Float, SQUARED_ROUNDOFF};
 
-/// Outside 2 to the plus or minus this power, the low part of a double-double may be lost.
-pub(crate) const RESULT_RANGE: i64 = 900;
+pub(crate) use crate::estimate::last_digit::RESULT_RANGE;
 
 /// t − centre: exact for a double, and otherwise within 3u² of itself.
 #[inline(always)]

@@ -1,8 +1,8 @@
 //! Newton's method for p(u) = value in lanes: in doubles, and then one step in double-double.
 
 use super::frame::Change;
-use super::horner::{RESULT_RANGE, horner_error};
-use crate::estimate::uncertain::LAST_DIGIT;
+use super::horner::horner_error;
+use crate::estimate::last_digit::{RESULT_RANGE, has_last_digit};
 use crate::number::{Dd, Doubles, ROUNDOFF, SQUARED_ROUNDOFF, two_to, widened};
 
 /// Enough for bisection alone to exhaust a double.
@@ -45,7 +45,7 @@ impl<L: Doubles> Curve<'_, L> {
     /// is NaN unless it has its last digit and is clear of the ends.
     #[inline(always)]
     pub(crate) fn invert(&self, isa: L::Isa, value: L, ends: [L; 2], change: Change) -> L {
-        let (zero, nan) = (L::splat(isa, 0.0), L::splat(isa, f64::NAN));
+        let zero = L::splat(isa, 0.0);
         let misses = [self.roughly(isa, ends[0], value).0, self.roughly(isa, ends[1], value).0];
         let ([mut low, mut high], rise) = (ends, misses[1] - misses[0]);
         let sign = rise / rise.abs();
@@ -73,10 +73,11 @@ impl<L: Doubles> Curve<'_, L> {
         let (length, origin) = (L::splat(isa, 1.0) / self.scale, Dd::splat(isa, change.origin));
         let t = origin.plus(widened(isa, self.centre)).plus(root.shifted(length));
         let rounding = (origin.hi.abs() + self.centre.abs()).times(isa, 8.0 * SQUARED_ROUNDOFF);
-        let is_clear = t.hi.abs().times(isa, LAST_DIGIT).exceeds(isa, error * length + rounding);
         let result = (t / Dd::splat(isa, change.reciprocal_unit)).hi;
-        (is_inside * is_clear * result.abs().is_moderate(isa, RESULT_RANGE))
-            .choose(isa, result, nan)
+        result.nan_unless(
+            isa,
+            is_inside * has_last_digit(isa, t.hi, error * length + rounding, result),
+        )
     }
 
     /// The root beside u, and a bound on its error.

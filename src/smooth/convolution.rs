@@ -4,8 +4,9 @@
 
 use std::sync::Arc;
 
-use super::{Smoother, rounded_if_sure};
+use super::Smoother;
 use crate::error::Result;
+use crate::estimate::last_digit::rounded_if_sure;
 use crate::number::{
     Dd, Doubles, SQUARED_ROUNDOFF, Span, TD_ROUNDOFF, Td, VECTORS, WHOLE_TILES, chosen, grain,
     in_doubles, step, widened,
@@ -160,8 +161,8 @@ impl<'a, L: Doubles> Windows<'a, L> {
 
     #[inline(always)]
     fn rounded(&self, isa: L::Isa, sum: Dd<L>, bound: L) -> L {
-        let bound = self.in_range.choose(isa, bound, L::splat(isa, f64::NAN));
-        rounded_if_sure(isa, sum, bound, Dd::splat(isa, self.filter.factor))
+        let bound = bound.nan_unless(isa, self.in_range);
+        rounded_if_sure(isa, sum.normalised(), bound, Dd::splat(isa, self.filter.factor))
     }
 
     /// Replaces the results of constant windows, which are their own fits.

@@ -25,28 +25,12 @@ use super::model::Problem;
 use crate::data::observations::Observations;
 use crate::dense::triple::Triples;
 use crate::error::Result;
-use crate::estimate::uncertain::LAST_DIGIT;
+use crate::estimate::last_digit::is_sure;
 use crate::number::Doubles;
-use crate::polynomial::horner::RESULT_RANGE;
 use crate::runtime::{interrupt, memory};
 
 /// A set of coefficients must fit in the bits of a double.
 pub(super) const MOST_UNKNOWNS: usize = 48;
-
-/// Whether a value with this bound has its last digit.
-#[inline(always)]
-pub(crate) fn is_clear<L: Doubles>(isa: L::Isa, value: L, bound: L) -> L {
-    let size = value.abs();
-    let has_digit = size.times(isa, LAST_DIGIT).exceeds(isa, bound);
-    (has_digit * size.is_moderate(isa, RESULT_RANGE))
-        .max((size + bound).equals(isa, L::splat(isa, 0.0)))
-}
-
-/// Whether data of this magnitude neither overflow nor underflow.
-#[inline(always)]
-pub(crate) fn is_in_range<L: Doubles>(isa: L::Isa, largest: L) -> L {
-    largest.is_moderate(isa, VALUE_RANGE) + largest.equals(isa, L::splat(isa, 0.0))
-}
 
 /// The coefficients of the powers, lowest first, for a few series. Each is within an ulp, or its
 /// whole column is NaN. Costs O(mN + N³), and O(mN + N²) for each further series.
@@ -79,9 +63,9 @@ pub(super) fn coefficients(data: Observations, problem: &Problem) -> Result<Arra
             }
         }
         let mut rounded: Vec<f64> = (0..unknowns).map(|k| values.get(k).rounded().0.hi).collect();
-        let (mut stands, mut suspects) = (is_in_range((), largest) > 0.0, 0);
+        let (mut stands, mut suspects) = (largest.is_zero_or_moderate((), VALUE_RANGE) > 0.0, 0);
         for (k, (value, &bound)) in rounded.iter_mut().zip(&bounds).enumerate() {
-            if is_clear((), *value, bound) == 0.0 {
+            if is_sure((), *value, bound) == 0.0 {
                 stands &= value.abs() <= bound && bound.is_finite();
                 (*value, suspects) = (0.0, suspects | 1 << k);
             }

@@ -6,10 +6,11 @@ use super::blocks::{Block, InLanes, in_blocks};
 use super::{Layout, MOST_UNKNOWNS, PowerForm, Which};
 use crate::data::abscissae::Point;
 use crate::error::Result;
+use crate::estimate::last_digit::{RESULT_RANGE, has_last_digit};
 use crate::estimate::uncertain::LAST_DIGIT;
 use crate::number::{Dd, Doubles, VECTORS, grain, in_doubles, step, two_to, widened};
 use crate::polynomial::at::{At, Entry};
-use crate::polynomial::horner::{RESULT_RANGE, from_centre, horner, magnitude, value_bound};
+use crate::polynomial::horner::{from_centre, horner, magnitude, value_bound};
 
 /// A value within its bound stands as zero if that is a rounding error of the least that a term can
 /// be at so round a point, or a step this short from it. Finer cases are for the nodal form.
@@ -50,7 +51,7 @@ impl Derivative {
             factor = factor.lazy_mul(Dd::splat(isa, self.reciprocal_unit).shifted(scale));
         }
         let is_moderate = factor.hi.abs().is_moderate(isa, FACTOR_RANGE);
-        Dd { hi: is_moderate.choose(isa, factor.hi, L::splat(isa, f64::NAN)), ..factor }
+        Dd { hi: factor.hi.nan_unless(isa, is_moderate), ..factor }
     }
 }
 
@@ -152,8 +153,7 @@ impl<L: Doubles> Expansion<L> {
     /// Whether a value is good to the last digit.
     #[inline(always)]
     fn is_clear(&self, isa: L::Isa, value: L, bound: L) -> L {
-        value.abs().times(isa, LAST_DIGIT).exceeds(isa, bound + self.size * L::splat(isa, 0.0))
-            * value.abs().is_moderate(isa, RESULT_RANGE)
+        has_last_digit(isa, value, bound + self.size * L::splat(isa, 0.0), value)
     }
 
     /// Whether a value at these points may stand as zero.
@@ -213,7 +213,7 @@ impl<L: Doubles> InLanes<L> for Formula<'_, L> {
                     let is_moderate = noise.choose(isa, noise, one).is_moderate(isa, FACTOR_RANGE);
                     self.level = match order {
                         0 => noise,
-                        _ => is_moderate.choose(isa, noise * factor, L::splat(isa, f64::NAN)),
+                        _ => (noise * factor).nan_unless(isa, is_moderate),
                     };
                 }
             }
@@ -222,7 +222,7 @@ impl<L: Doubles> InLanes<L> for Formula<'_, L> {
 
     #[inline(always)]
     fn at(&self, isa: L::Isa, t: Dd<L>) -> L {
-        let (expansion, zero, nan) = (&self.expansion, L::splat(isa, 0.0), L::splat(isa, f64::NAN));
+        let (expansion, zero) = (&self.expansion, L::splat(isa, 0.0));
         let u = expansion.variable(t);
         match self.quantity {
             Quantity::Value => {
@@ -232,11 +232,8 @@ impl<L: Doubles> InLanes<L> for Formula<'_, L> {
                 if is_clear.total() == L::COUNT as f64 {
                     return value;
                 }
-                is_clear.choose(
-                    isa,
-                    value,
-                    expansion.is_zero(isa, value, bound, &[u]).choose(isa, zero, nan),
-                )
+                let is_zero = expansion.is_zero(isa, value, bound, &[u]);
+                is_clear.choose(isa, value, zero.nan_unless(isa, is_zero))
             }
             Quantity::Integral(start) => {
                 let start = Dd::splat(isa, start);
@@ -252,11 +249,8 @@ impl<L: Doubles> InLanes<L> for Formula<'_, L> {
                     * length.hi.abs().is_moderate(isa, FACTOR_RANGE);
                 let is_zero = expansion.is_zero(isa, mean.hi, bound, &[from, u])
                     + length.hi.equals(isa, zero);
-                is_clear.choose(
-                    isa,
-                    integral.hi + integral.lo,
-                    is_zero.choose(isa, mean.hi * zero + zero, nan),
-                )
+                let otherwise = (mean.hi * zero + zero).nan_unless(isa, is_zero);
+                is_clear.choose(isa, integral.hi + integral.lo, otherwise)
             }
             Quantity::StandardError { order, .. } => {
                 let (unknowns, one) = (self.form.layout.0, L::splat(isa, 1.0));
@@ -280,7 +274,7 @@ impl<L: Doubles> InLanes<L> for Formula<'_, L> {
                     }
                 }
                 let error = variance.sqrt() * self.level;
-                variance.is_moderate(isa, RESULT_RANGE).choose(isa, error.mul_add(zero, error), nan)
+                error.mul_add(zero, error).nan_unless(isa, variance.is_moderate(isa, RESULT_RANGE))
             }
         }
     }

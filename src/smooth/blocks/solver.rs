@@ -8,12 +8,13 @@
 use super::TakeTaps;
 use super::sums::{Blocks, PartialSums};
 use crate::error::Result;
+use crate::estimate::last_digit::rounded_if_sure;
 use crate::number::{Dd, Doubles, SQUARED_ROUNDOFF, WHOLE_TILES, chosen, grain, step, widened};
 use crate::polynomial::horner::{horner, horner_error, magnitude, value_bound};
 use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::runtime::memory;
+use crate::smooth::Smoother;
 use crate::smooth::batch::Query;
-use crate::smooth::{Smoother, rounded_if_sure};
 use crate::solve::low_degree::hankel::{Factors, Solution, Taken};
 use crate::solve::low_degree::ranges::{Baseline, Variable};
 use crate::solve::low_degree::sums::{Moments, Projections, error_per_row};
@@ -102,7 +103,7 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
             let in_range = lanes.variable.in_range
                 * weight.is_moderate(isa, 200)
                 * if unknowns > 1 { reach.is_moderate(isa, 20) } else { L::splat(isa, 1.0) }
-                * (largest.is_moderate(isa, 500) + largest.equals(isa, L::splat(isa, 0.0)));
+                * largest.is_zero_or_moderate(isa, 500);
             let additions = (before.additions.max(after.additions) + 1) as f64;
             let heaviest = (weight / count).times(isa, (additions / COVERED_ADDITIONS).max(1.0));
             self.factors.variable = Variable { reach, count, heaviest, in_range, ..lanes.variable };
@@ -159,7 +160,7 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
                 }
                 found = rounded_if_sure(isa, value, bound, lanes.factor);
             }
-            is_sound.choose(isa, found, L::splat(isa, f64::NAN))
+            found.nan_unless(isa, is_sound)
         })
     }
 

@@ -3,10 +3,11 @@
 use super::hankel::Solution;
 use super::ranges::Variable;
 use super::zeros::is_below;
+use crate::estimate::last_digit::rounded_if_sure;
 use crate::estimate::uncertain::LAST_DIGIT;
 use crate::number::{Dd, Doubles, SQUARED_ROUNDOFF, grain, step, two_to, widened};
 use crate::polynomial::Change;
-use crate::polynomial::horner::{RESULT_RANGE, horner, magnitude, value_bound};
+use crate::polynomial::horner::{horner, magnitude, value_bound};
 
 /// A stored fit is held to this part of the largest datum, all over its data.
 pub(crate) const OF_LARGEST: f64 = two_to(-70);
@@ -104,19 +105,12 @@ impl<L: Doubles> Solution<L> {
             let slope = Dd::splat(isa, change.reciprocal_unit).shifted(variable.scale);
             let (mut stands, mut factor, mut unit) = (one, widened(isa, one), one);
             for k in 0..unknowns {
-                let (size, power) = (
-                    values[k].hi.abs(),
-                    if k == 0 { values[0] } else { values[k].lazy_mul(factor) },
-                );
-                let mut is_zero = (size + bounds[k]).equals(isa, zero);
+                powers[k] = rounded_if_sure(isa, values[k], bounds[k], factor);
                 if self.has_grid {
-                    is_zero = is_zero.max(is_below(isa, size, bounds[k], unit, quantum));
+                    let is_zero = is_below(isa, values[k].hi, bounds[k], unit, quantum);
+                    powers[k] = is_zero.choose(isa, zero, powers[k]);
                 }
-                let is_clear = size.times(isa, LAST_DIGIT).exceeds(isa, bounds[k])
-                    * factor.hi.is_moderate(isa, RESULT_RANGE)
-                    * power.hi.abs().is_moderate(isa, RESULT_RANGE);
-                powers[k] = is_zero.choose(isa, zero, power.hi + power.lo);
-                stands = stands * is_zero.max(is_clear);
+                stands = stands * powers[k].equals(isa, powers[k]);
                 (factor, unit) = (factor.lazy_mul(slope), unit * self.grid);
             }
             stands

@@ -96,7 +96,7 @@ impl Census<f64> {
 /// Zero, or NaN where a weight or a condition is zero. Adding it hides a number from a [`Span`].
 #[inline(always)]
 fn veil<L: Doubles>(isa: L::Isa, weight: L) -> L {
-    weight.choose(isa, L::splat(isa, 0.0), L::splat(isa, f64::NAN))
+    L::splat(isa, 0.0).nan_unless(isa, weight)
 }
 
 /// Rows in lanes. Those that do not count have weight zero, and anything for t and b.
@@ -325,7 +325,7 @@ impl<L: Doubles> Baseline<L> {
         let if_negative = least.if_greater(greatest + greatest, greatest, zero);
         let offset = (least + least).if_greater(greatest, least, if_negative);
         let spread = (greatest - offset).max(offset - least);
-        let in_range = spread.is_moderate(isa, VALUE_RANGE) + spread.equals(isa, zero);
+        let in_range = spread.is_zero_or_moderate(isa, VALUE_RANGE);
         Self { offset, spread, size: b.magnitude(), in_range }
     }
 }

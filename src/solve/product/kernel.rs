@@ -10,6 +10,7 @@ use crate::data::source::Source;
 use crate::data::stack::Stack;
 use crate::dense::triple::Triples;
 use crate::error::Result;
+use crate::estimate::last_digit::is_sure;
 use crate::estimate::uncertain::LAST_DIGIT;
 use crate::number::{
     Dd, Doubles, Span, Td, VECTORS, WHOLE_TILES, chosen, in_doubles, roundoff, step, two_to,
@@ -18,10 +19,9 @@ use crate::number::{
 use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS};
 use crate::runtime::{memory, threads};
 use crate::solve::chebyshev::basis::Chebyshev;
-use crate::solve::chebyshev::{is_clear, is_in_range};
 use crate::solve::low_degree::acceptance::{OF_EACH, OF_LARGEST};
 use crate::solve::low_degree::hankel::Solution;
-use crate::solve::low_degree::ranges::Variable;
+use crate::solve::low_degree::ranges::{VALUE_RANGE, Variable};
 use crate::solve::low_degree::sums::{LEG, RunningSum, error_per_row};
 
 /// About the entries of b in a task.
@@ -315,7 +315,7 @@ fn judge<L: Doubles, const IS_TRIPLE: bool>(
         step!(isa, {
             for (k, (function, sum)) in map.coefficients.iter().zip(&total.sums).enumerate() {
                 let (value, bound) = sizes.result(isa, function, sum.load(isa, first));
-                let is_clear = is_clear(isa, value.hi, bound);
+                let is_clear = is_sure(isa, value.hi, bound);
                 stands = stands * is_clear.max(value.hi.abs().is_at_most(isa, bound));
                 suspects = suspects + (one - is_clear).times(isa, two_to(k as i64));
                 put(&mut found.coefficients, k, first, is_clear.choose(isa, value.hi, zero));
@@ -328,7 +328,11 @@ fn judge<L: Doubles, const IS_TRIPLE: bool>(
         }
         let [doubtful, hopeless] = [Found::DOUBTFUL, Found::HOPELESS];
         let verdict = stands.choose(isa, suspects, L::splat(isa, doubtful));
-        let verdict = is_in_range(isa, largest).choose(isa, verdict, L::splat(isa, hopeless));
+        let verdict = largest.is_zero_or_moderate(isa, VALUE_RANGE).choose(
+            isa,
+            verdict,
+            L::splat(isa, hopeless),
+        );
         verdict.store(&mut found.verdicts[first..]);
     }
 }
