@@ -10,6 +10,10 @@ Throughout, m is the number of points, N the number of nodes, and u = 2**-53.
 
 import sys as _sys
 
+# NumPy would import this at its first use. A child that is forked while another thread is
+# importing a module waits for ever for that module.
+import numpy.ma as _ma  # noqa: F401
+
 from . import _core, surface, tn
 from ._api.cross_validate import cross_validate
 from ._api.detrend import detrend
