@@ -2,9 +2,12 @@
 //!
 //! Every double is an integer times a power of two, so it has an image modulo any odd prime. Sums,
 //! products and quotients of the images are the images of the exact results. So a result whose
-//! image is not zero is not zero, and one whose image is zero is zero unless the prime happens to
-//! divide its numerator: a chance of 1 in 2⁶¹. Callers ask only about results that they have
-//! already bounded as negligible.
+//! image is not zero is not zero, and one whose image is zero is zero unless the prime divides its
+//! numerator. For data that have nothing to do with the prime, that is a chance of 1 in 2⁶¹.
+//!
+//! The prime is fixed, so that results repeat, and so data can be built on it: the sum of 1e70, the
+//! prime and −1e70 passes for zero. Callers therefore ask only about results that have already
+//! cancelled to within their error bound, which then still bounds the error.
 
 use std::iter::Sum;
 use std::ops::{Add, Mul, Neg, Sub};
