@@ -7,11 +7,14 @@ use dashu_int::ops::{BitTest, DivRem, Gcd, SquareRoot, UnsignedAbs};
 use dashu_int::{IBig, UBig};
 
 use super::{Dd, Scalar, Wide};
+use crate::runtime::memory;
 
 /// The number `mantissa · 2^exponent`. Sums and products are exact.
 ///
-/// A sum is as long as its terms lie apart, and the allocator aborts if that does not fit. So
-/// callers bound the lengths first, with [`Big::span`].
+/// The allocator aborts if a number does not fit. So products are counted, and a loop that keeps
+/// them must call [`interrupt::check`](crate::runtime::interrupt::check), which fails while some
+/// megabytes are still free. Where one step could take more than that, callers bound the lengths
+/// first, with [`Big::span`].
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Big {
@@ -122,6 +125,13 @@ impl Big {
         let leading: IBig = ((&self.mantissa >> dropped) << 1) + u8::from(is_inexact);
         Wide::from(leading.to_f64().value()) * Wide::two_to(self.exponent + dropped as i64 - 1)
     }
+
+    /// Subtracts the nearest [`Wide`], and gives it. Three of these make a triple-double.
+    pub(crate) fn take_leading(&mut self) -> Wide {
+        let part = self.to_wide();
+        *self += &(-part).into();
+        part
+    }
 }
 
 impl From<IBig> for Big {
@@ -200,6 +210,7 @@ impl Sub<&Big> for Big {
 impl Mul for &Big {
     type Output = Big;
     fn mul(self, other: &Big) -> Big {
+        memory::count((self.bits() + other.bits()) / 8);
         Big { mantissa: &self.mantissa * &other.mantissa, exponent: self.exponent + other.exponent }
     }
 }

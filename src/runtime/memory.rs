@@ -2,7 +2,9 @@
 //!
 //! Every buffer that grows with the number of points, of columns or with N² comes from here.
 //! Buffers of O(N) bytes use the ordinary allocator, which aborts if it fails. So that it does not,
-//! a request here must leave some megabytes free, the *headroom*.
+//! a request here must leave some megabytes free, the *headroom*. Big numbers use that allocator
+//! too. They are [counted](count) as they are made, and the loops that make them look at the
+//! headroom whenever they look for an interrupt.
 
 mod budget;
 mod system;
@@ -23,10 +25,17 @@ use crate::error::{Error, Result};
 const NOTABLE_BYTES: usize = 1 << 16;
 const LEAST_COUNTED_BYTES: usize = 64;
 const HEADROOM_BYTES: usize = 12 << 20;
+/// The headroom is looked at again once so many bytes have been taken in small requests.
+const BYTES_PER_LOOK: usize = HEADROOM_BYTES / 16;
 /// A system that overcommits may grant a request that it can never back: check those above this.
 const HUGE_BYTES: u128 = 1 << 30;
 
 static BUDGET: Budget = Budget::new();
+
+thread_local! {
+    /// The bytes that this thread has taken in small requests since it last looked at the headroom.
+    static SINCE_LOOK: Cell<usize> = const { Cell::new(BYTES_PER_LOOK - NOTABLE_BYTES) };
+}
 
 /// An empty vector with room for `rows · columns` entries.
 pub(crate) fn reserved<T>(rows: usize, columns: usize) -> Result<Vec<T>> {
@@ -145,24 +154,33 @@ fn allocate<T>(
     let length = rows.checked_mul(columns).filter(|_| bytes < HUGE_BYTES || is_backed(bytes));
     let mut vector = length.and_then(request).ok_or(Error::OutOfMemory { bytes })?;
     if bytes < NOTABLE_BYTES as u128 {
-        count_small(bytes as usize)?;
-        return Ok((vector, None));
+        count(bytes as usize);
+        return look_if_due().map(|()| (vector, None));
     }
     let grant = granted(bytes)?;
     prefer_huge_pages(&mut vector);
     Ok((vector, Some(grant)))
 }
 
+/// Notes a small request. They add up, as in a stack with an object for each series.
+pub(crate) fn count(bytes: usize) {
+    SINCE_LOOK.set(SINCE_LOOK.get().saturating_add(bytes.max(LEAST_COUNTED_BYTES)));
+}
+
+/// Brings the next look forward, since memory may have run low while others had this thread.
+pub(super) fn look_soon() {
+    SINCE_LOOK.set(BYTES_PER_LOOK - NOTABLE_BYTES);
+}
+
 // These three stay out of line, so that they are not compiled again for each type.
-/// Small requests add up, as in a stack with an object for each series, and others that cannot
-/// report failure come with them. So the headroom is checked again before they can have used it.
+/// Checks the headroom again before small requests can have used it.
 #[inline(never)]
-fn count_small(bytes: usize) -> Result<()> {
-    thread_local!(static SINCE_CHECK: Cell<usize> = const { Cell::new(0) });
-    let total = SINCE_CHECK.get() + bytes.max(LEAST_COUNTED_BYTES);
-    let is_due = total > HEADROOM_BYTES / 16;
-    SINCE_CHECK.set(if is_due { 0 } else { total });
-    if is_due { require_headroom() } else { Ok(()) }
+pub(super) fn look_if_due() -> Result<()> {
+    if SINCE_LOOK.get() <= BYTES_PER_LOOK {
+        return Ok(());
+    }
+    SINCE_LOOK.set(0);
+    require_headroom()
 }
 
 #[inline(never)]

@@ -47,11 +47,7 @@ fn exact_filter(smoother: &Smoother, length: usize, at: f64) -> Result<(Filter, 
     for (row, numerator) in numerators.enumerate() {
         interrupt::check_round(row)?;
         let mut rest = numerator.exact_quotient(&common);
-        values.push([(); 3].map(|()| {
-            let part = rest.to_wide();
-            rest += &(-part).into();
-            part
-        }));
+        values.push([(); 3].map(|()| rest.take_leading()));
     }
     let top = largest(values.iter().map(|parts| parts[0]));
     let shrink = Wide::two_to(if top.is_zero() { 0 } else { -top.exponent() });

@@ -81,6 +81,25 @@ def test_a_forked_child_works():
     assert run(code, NUM_THREADS="2").strip() == "True"
 
 
+def test_no_call_imports_a_module():
+    """A child that was forked during that import would hang when it needed the module."""
+    code = """
+        import pickle, sys
+        t, b, dates = t[:99], b[:99], np.arange(99).astype("M8[D]")
+        known = set(sys.modules)
+        lt.surface.detrend(t, b, t * b, 1), lt.surface.robust_weights(t, dates, b, 1)
+        lt.surface.fit(list(t), b, t, 1).stderr(0, 0)
+        lt.detrend(t, b, 1), lt.smooth(dates, b, 1, span="9D"), lt.savgol_filter(b, 5, 2)
+        lt.polyfit(t, b, 1, cov=True), lt.cross_validate(t, b, 2), lt.robust_weights(t, b, 1)
+        repr(lt.fit(dates, b, 1, groups=np.where(t > 0, "up", "down")))
+        p = pickle.loads(pickle.dumps(lt.fit(t, b, 1)))
+        p.summary(), p.roots(), p.convert(), p.inverse(0), p.interval(0)
+        lt.lstsq(x, t, b), lt.tn.hilbert(4).svd(), lt.tn.TNMatrix.from_dense([[1, 1], [1, 2]])
+        print(*set(sys.modules) - known)
+    """
+    assert run(code).split() == []
+
+
 @linux_only
 @pytest.mark.parametrize(
     "call",
@@ -155,6 +174,42 @@ def test_no_memory_cap_aborts_the_process(megabytes):
         print(*sorted(outcomes))
     """
     assert run(code).strip() == "MemoryError result"
+
+
+IN_BIG_NUMBERS = [
+    "lt.surface.fit(t[:400], b[:400], 0 * t[:400], (12, 12))",
+    "lt.savgol_filter(b[:2000], 1001, 50)",
+    *bulk(
+        "lt.surface.fit(t[:400], b[:400], t[400:800], (12, 12)).stderr(0, 0)",
+        "lt.surface.fit(t[:200], b[:200] * 10 ** (150 * t[:200] - 150), 0, (9, 9))",
+        "lt.smooth(np.sort(t[:99]), np.sort(t[:99]), 40, 99, deriv=2)",
+        "lt.lstsq(x, t[:999], t[:999])",
+        "lt.fit(t[:99], t[:99], 12, through=[(0, 0)])",
+        "lt.cross_validate(t[:99], t[:99] ** 2, 20)",
+        "lt.LagrangePolynomial(t[:150], t[:150]).convert()",
+        "lt.tn.TNMatrix.from_dense([[k**j for j in range(60)] for k in range(1, 61)])",
+        "lt.tn.hilbert(60).svd()",
+    ),
+]
+
+
+@linux_only
+@pytest.mark.parametrize("call", IN_BIG_NUMBERS)
+def test_big_numbers_do_not_abort_the_process(call):
+    code = f"""
+        import resource
+        outcomes = set()
+        for spare in [1, 2, 4, 8]:
+            used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+            resource.setrlimit(resource.RLIMIT_AS, (used + spare * 2**20, resource.RLIM_INFINITY))
+            try:
+                {call}
+            except MemoryError:
+                outcomes.add("MemoryError")
+            resource.setrlimit(resource.RLIMIT_AS, (resource.RLIM_INFINITY,) * 2)
+        print(*outcomes)
+    """
+    assert run(code).strip() == "MemoryError"
 
 
 @linux_only
