@@ -4,11 +4,12 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import xarray as xr
 
 from lagrange_tp import fit, polyfit
 
-from .timing import best_times, duration, row, table
+from .timing import best_times, duration, row, table, versus, versus_table
 
 ROUNDS = 7
 # Peers that take seconds, and are timed once.
@@ -105,6 +106,32 @@ def groups():
     compare("2,000,000 rows in 100,000 groups", (t, b, 2), {"groups": labels}, **{"pandas": peer})
 
 
+def keys():
+    rng, rows = np.random.default_rng(3), 4 * 10**6
+    t, b, key = rng.uniform(1980, 2020, rows), rng.normal(280, 1, rows), pl.col("integer")
+    frame = pl.DataFrame({"t": t, "b": b, "integer": rng.integers(0, 40_000, rows)}).with_columns(
+        text=pl.format("station {}", key), row=key // 200, column=key % 200
+    )
+    frame = frame.with_columns(category=pl.col("text").cast(pl.Categorical))
+    slope = pl.cov("t", "b") / pl.col("t").var()
+    versus_table("A slope in each of 40,000 groups of 4,000,000 rows", "polars' `group_by`")
+    for name, by in [
+        ("an integer key", "integer"),
+        ("text", "text"),
+        ("a `Categorical`", "category"),
+        ("two integer keys", ["row", "column"]),
+    ]:
+        ours = partial(polyfit, frame["t"], frame["b"], 1, groups=frame[by])
+        versus(name, lambda by=by: frame.group_by(by).agg(slope), ours)
+
+
+def nested_column():
+    t, b = trends(40, 10**5)
+    column, slopes = pl.Series(b.T.copy()), partial(polyfit, t, deg=1, axis=1)
+    versus_table("100,000 series of 40 points in one column", "after `to_numpy()`")
+    versus("a polars `Array`", lambda: slopes(column.to_numpy()), lambda: slopes(column))
+
+
 def single_series():
     for points, degree in [(10, 1), (100, 3), (1000, 1), (10**6, 3)]:
         t, b = trends(points, 1)
@@ -124,5 +151,5 @@ def growth():
 def run():
     header = "points × series", "degree", "`polyfit`", "`fit`", "peer", "its time"
     table("Many series", *header, "ratio, `polyfit`", "ratio, `fit`")
-    for part in (shared_points, own_points, groups, single_series, growth):
+    for part in (shared_points, own_points, groups, single_series, growth, keys, nested_column):
         part()

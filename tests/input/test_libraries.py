@@ -196,6 +196,29 @@ def test_dates_keep_their_nanoseconds(make):
     assert len(fit(K, K, 0, groups=make(dates), nan_policy="omit").groups) == 7
 
 
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda rows: pl.Series(rows.ravel()).reshape(rows.shape),
+        lambda rows: pl.Series(list(map(pl.Series, rows))),
+        lambda rows: pa.FixedSizeListArray.from_arrays(rows.ravel(), 8),
+        lambda rows: pa.chunked_array([pa.array([row]) for row in rows]),
+    ],
+)
+def test_a_nested_column_keeps_its_nanoseconds(make):
+    t = make((FAR + np.stack([K, 2 * K])).astype("M8[ns]"))
+    assert fit(t, [K, K], 1, axis=1)(np.datetime64(FAR + 20, "ns")).tolist() == [20, 10]
+
+
+@pytest.mark.parametrize("make", [pl.Series, pa.array])
+def test_a_nested_column_with_gaps(make):
+    b = make([[0, None, 2], None, [0, 2, 4]])
+    slopes = polyfit(range(3), b, 1, axis=1, nan_policy="omit", too_few="nan")[0]
+    np.testing.assert_array_equal(slopes, [1, np.nan, 2])
+    with pytest.raises(ValueError, match="not a rectangular array"):
+        polyfit(range(2), make([[0], [1, 2, 3]]), 1)
+
+
 WORDS = ["b", "a", None, "b"]
 IN_ORDER = pa.DictionaryArray.from_arrays(pa.array([1, 2, None, 1]), ["c", "b", "a"], ordered=True)
 
@@ -207,6 +230,7 @@ IN_ORDER = pa.DictionaryArray.from_arrays(pa.array([1, 2, None, 1]), ["c", "b", 
         (lambda _: pl.Series(WORDS, dtype=pl.Categorical), "ab"),
         (lambda _: pl.Series(WORDS, dtype=pl.Enum(["c", "b", "a"])), "ba"),
         (lambda _: pl.DataFrame({"key": WORDS}), "ab"),
+        (lambda _: pa.table(pl.DataFrame({"key": WORDS}, {"key": pl.Categorical})), "ab"),
         (lambda _: pa.array(WORDS), "ab"),
         (lambda _: pa.array(WORDS, pa.string_view()), "ab"),
         (lambda _: pa.array(WORDS).dictionary_encode("encode"), "ab"),

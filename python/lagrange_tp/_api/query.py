@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -11,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bridge import At, new
-from .._errors import EntryError, Explained
+from .._errors import EntryError, Explained, warn
 from .._input import pairs
 from .._input.arrays import Array, Floats, Given, Layout, Mask, floats, read
 from .._input.axis import Nodes
-from .._input.groups import read_groups
+from .._input.groups import places, read_groups
 from .._input.pairs import Points
 
 
@@ -54,7 +53,13 @@ class Query(NamedTuple):
             raise ValueError("tensor=False and groups both choose the series; give only one")
         else:
             grouping = read_groups(groups)
-            series = np.append(places(labels, grouping.labels), -1)[grouping.ranks()]
+            found = places(labels, grouping.labels)
+            if found.size and found.max() < 0:
+                warn(
+                    f"none of the labels in groups, such as {grouping.labels[0]!r}, is among the "
+                    "fit's groups, so every result is NaN"
+                )
+            series = np.append(found, -1)[grouping.ranks()]
             leading = _broadcast(name, given, "groups", series.shape)
             # A row with no series gets a number beyond the last.
             series = np.broadcast_to(np.where(series < 0, layout.shape[0], series), leading)
@@ -140,22 +145,3 @@ def _broadcast(
             f"{name} has shape {shape}, which does not broadcast with the shape {other_shape} "
             f"of {other}"
         ) from None
-
-
-def places(labels: Array | None, wanted: Array) -> Array:
-    """Return where each wanted label stands among a fit's, or -1."""
-    if labels is None:
-        raise ValueError("this stack has no groups; make it with fit(..., groups=labels)")
-    found = np.full(len(wanted), -1)
-    # Labels are nearly always sorted, and can be compared.
-    with contextlib.suppress(TypeError, ValueError, IndexError):
-        if labels.dtype.kind in "Mm" and wanted.dtype.kind in "OU" + labels.dtype.kind:
-            wanted = wanted.astype(f"{labels.dtype.kind}8")
-            common = np.promote_types(labels.dtype, wanted.dtype)
-            labels, wanted = labels.astype(common, copy=False), wanted.astype(common)
-        nearest = np.minimum(np.searchsorted(labels, wanted), len(labels) - 1)
-        found = np.where(labels[nearest] == wanted, nearest, -1)
-    if (missed := np.flatnonzero(found < 0)).size:
-        index = {label: place for place, label in enumerate(labels)}
-        found[missed] = [index.get(label, -1) for label in wanted[missed]]
-    return found

@@ -11,12 +11,12 @@ from .._bridge import At, Variable
 from .._errors import warn
 from .._input.arrays import Array, Floats, count
 from .._input.containers import together
-from .._input.groups import read_groups
+from .._input.groups import places, read_groups
 from .._input.wording import series_name
 from .._mode import standard_arithmetic
 from .._run.solution import Solution
 from .polynomial import Labels, LagrangePolynomial, read_only
-from .query import Query, places
+from .query import Query
 from .summary import summary
 
 

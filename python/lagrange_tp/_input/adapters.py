@@ -26,6 +26,8 @@ class Contents(NamedTuple):
     """Whether the entries inside are categories in an order of their own."""
     is_table: bool = False
     """Whether the entries inside are columns."""
+    width: int | None = None
+    """If given, each run of so many entries inside is one row."""
 
 
 def contents_of(name: str, value: Any) -> Contents | None:
@@ -43,7 +45,9 @@ def library_of(kind: Any) -> str:
 def dimensions(value: Any) -> tuple[Hashable, ...]:
     """Return the names of the axes, or none."""
     attribute = {"xarray": "dims", "netCDF4": "dimensions"}.get(library_of(value.__class__))
-    return tuple(getattr(value, attribute, ())) if attribute else ()
+    found = getattr(value, attribute, ()) if attribute else ()
+    # A Dataset has a mapping, and is refused where it is read.
+    return found if isinstance(found, tuple) else ()
 
 
 def _xarray(name: str, value: Any) -> Contents | None:
@@ -110,17 +114,41 @@ def _polars(name: str, value: Any) -> Contents:
         raise TypeError(f"{name} is a {kind}; pass a Series or a DataFrame, as from collect()")
     dtype = value.dtype
     if dtype in (pl.String, pl.Categorical):
-        text = value.cast(pl.String)
-        value = text.cast(pl.Enum(text.drop_nulls().unique()))
-    if value.dtype == pl.Enum:
+        return _polars_text(value)
+    if dtype == pl.Enum:
         codes = value.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
-        return Contents(value.dtype.categories.to_numpy(), codes=codes, is_ordered=dtype == pl.Enum)
+        return Contents(dtype.categories.to_numpy(), codes=codes, is_ordered=True)
     if dtype == pl.Struct:
         return Contents(value.struct.unnest())
     if value.null_count():
         return Contents(value.drop_nulls(), codes=_codes(value.is_null().to_numpy()))
+    rows = value.arr if dtype == pl.Array else value.list if dtype == pl.List else None
+    if rows and (width := _common(rows.len().to_numpy())):
+        return Contents(rows.explode(), width=width)
     is_unlike_numpy = dtype.is_nested() or dtype.is_decimal() or "Int128" in str(dtype)
     return Contents(value.to_list() if is_unlike_numpy else value.to_numpy())
+
+
+def _polars_text(column: Any) -> Contents:
+    """Find the distinct entries in a table of slots, several times as fast as `unique` does."""
+    if is_hashed := column.dtype == sys.modules["polars"].String:
+        slots = (column.hash().to_numpy() >> 63 - len(column).bit_length()).view(np.int64)
+    else:
+        slots = column.to_physical().cast(int).fill_null(-1).to_numpy()
+    # The last slot is that of a null category.
+    table = np.full(slots.max(initial=0) + 2, -1, np.min_scalar_type(-len(slots) - 1))
+    table[slots] = np.arange(len(slots), dtype=table.dtype)
+    entries = column.gather(table[taken := np.flatnonzero(table >= 0)]).cast(str)
+    table[taken] = np.arange(len(taken))
+    codes = table[slots]
+    if is_hashed:
+        # A row whose slot another label has taken gets an entry of its own.
+        strays = entries.gather(codes).ne_missing(column).arg_true().to_numpy()
+        codes[strays] = len(entries) + np.arange(len(strays))
+        entries = entries.append(column.gather(strays))
+    ranks = entries.rank("dense").cast(int).fill_null(0).to_numpy() - 1
+    labels = entries.drop_nulls().unique().sort().to_numpy()
+    return Contents(labels, codes=ranks[codes], is_ordered=True)
 
 
 def _arrow(name: str, value: Any) -> Contents | None:
@@ -133,25 +161,28 @@ def _arrow(name: str, value: Any) -> Contents | None:
         return None
     if isinstance(value.type, pa.BaseExtensionType):
         raise TypeError(f"{name} has the type {value.type}; convert it, as with to_pandas()")
-    if pa.types.is_dictionary(value.type) and not value.type.ordered:
-        # Each chunk may have a dictionary of its own, and a null may be in it.
-        value = value.cast(value.type.value_type)
-    text = pa.string(), pa.large_string()
-    if value.type in text:
-        value = value.dictionary_encode()
+    is_coded = pa.types.is_dictionary(value.type)
+    if is_coded and any(own.dictionary.null_count for own in getattr(value, "chunks", ())):
+        # Arrow cannot join dictionaries that hold a null.
+        value = value if value.type.ordered else value.cast(value.type.value_type)
+    value = value.dictionary_encode() if str(value.type) in _ARROW_TEXT else value
     if pa.types.is_dictionary(value.type):
         value = value.combine_chunks() if isinstance(value, pa.ChunkedArray) else value
-        codes = np.asarray(value.indices.cast(pa.int64()).fill_null(-1))
-        labels = value.dictionary
-        labels = labels.to_numpy(zero_copy_only=False) if labels.type in text else labels
+        codes, labels = np.asarray(value.indices.cast(pa.int64()).fill_null(-1)), value.dictionary
+        labels = np.array(labels.to_pylist(), object) if str(labels.type) in _ARROW_TEXT else labels
         return Contents(labels, codes=codes, is_ordered=value.type.ordered)
     if value.null_count and (pa.types.is_primitive(value.type) or pa.types.is_nested(value.type)):
         return Contents(value.drop_null(), codes=_codes(np.asarray(value.is_null())))
+    if isinstance(value.type, pa.ListType | pa.LargeListType | pa.FixedSizeListType):
+        value = value.combine_chunks() if isinstance(value, pa.ChunkedArray) else value
+        if width := _common(np.asarray(value.value_lengths())):
+            return Contents(value.flatten(), width=width)
     return Contents(np.asarray(value) if pa.types.is_primitive(value.type) else value.to_pylist())
 
 
 def _on_file(name: str, value: Any) -> Contents:
-    if not hasattr(type(value), "shape"):
+    # netCDF4's variable of several files has its shape only as an instance.
+    if not any(hasattr(type(value), attribute) for attribute in ("shape", "typecode")):
         raise TypeError(f'{name} is a {type(value).__name__}; pass an array in it, as in f["name"]')
     return Contents(value[...])
 
@@ -161,6 +192,12 @@ def _codes(gaps: NDArray[np.bool_]) -> NDArray[np.intp]:
     return np.where(gaps, -1, np.cumsum(~gaps) - 1)
 
 
+def _common(lengths: NDArray[Any]) -> int:
+    """Return the length of every row of a nested column, or 0 if they differ."""
+    return int(lengths[0]) if lengths.size and (lengths == lengths[0]).all() else 0
+
+
+_ARROW_TEXT = ("string", "large_string", "string_view")
 FILE_LIBRARIES = ("h5py", "netCDF4", "zarr")
 _ADAPTERS: dict[str, Callable[[str, Any], Contents | None]] = {
     "astropy": _astropy,

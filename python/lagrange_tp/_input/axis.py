@@ -123,7 +123,7 @@ class Axis(NamedTuple):
             array, factor = measure.convert(name, array, self.unit), _tick(_dtype(t)) / _tick(own)
         elif given != "numbers":
             clocks.require_alike(name, measure.unit if measure else None, self.unit)
-            array = _evenly_ticked(array)
+            array = evenly_ticked(array)
             factor = 1 if array.dtype == own else _tick(array.dtype) / _tick(own)
             missing = np.isnat(array)
             if missing.any():
@@ -240,7 +240,7 @@ def landmarks(t: Array, kept: Mask = None) -> Array:
 def _type_and_origin(t: Array, kept: Mask) -> tuple[str, int]:
     if t.dtype.kind == "f":
         return "longdouble", 0
-    t = _evenly_ticked(t)
+    t = evenly_ticked(t)
     ends = landmarks(t, kept)
     if t.dtype.kind in _KINDS:
         return t.dtype.name, int(ends.astype(np.int64)[0]) if ends.size else 0
@@ -334,7 +334,7 @@ def _dtype(t: Given) -> np.dtype[Any]:
     return np.dtype(measure.unit.base) if array.dtype.kind == "V" and measure else array.dtype
 
 
-def _evenly_ticked(t: Array) -> Array:
+def evenly_ticked(t: Array) -> Array:
     """Calendar years and months differ in length, so count their days."""
     is_calendar = t.dtype.kind == "M" and np.datetime_data(t.dtype)[0] in ("Y", "M")
     return t.astype("datetime64[D]") if is_calendar else t

@@ -58,10 +58,10 @@ def unwrap(name: str, value: Any) -> tuple[Any, Measure | None]:
     while dask.may_be_lazy(value) and (contents := contents_of(name, value)):
         value, measure = contents.inside, measure or contents.measure
     if dask.may_be_lazy(value) and not dask.is_lazy(value):
-        raise TypeError(
-            f"{name} is a {type(value).__name__}; pass a Dask array or Series, as from "
-            "dask.array.from_delayed or Bag.to_dataframe, or compute it first"
-        )
+        remedy = "pass a Dask array or Series, as from dask.array.from_delayed or Bag.to_dataframe"
+        if hasattr(type(value), "rechunk"):
+            remedy = "such arrays cannot be sliced yet, so turn Dask's array.query-planning off"
+        raise TypeError(f"{name} is a lazy {type(value).__name__}; {remedy}, or compute it first")
     return value, measure
 
 
@@ -107,6 +107,8 @@ def _from_contents(name: str, contents: Contents) -> Given:
     array, mask, measure = load(name, contents.inside)
     if contents.is_table:
         array, mask = np.moveaxis(array, 0, -1), mask if mask is None else np.moveaxis(mask, 0, -1)
+    if contents.width:
+        array = array.reshape(len(array) // contents.width, contents.width, *array.shape[1:])
     if (codes := contents.codes) is not None:
         if (codes < 0).any():
             if array.dtype.kind not in "fcMm":
