@@ -42,7 +42,8 @@ use crate::data::source::Element;
 use crate::error::{Error, Result, require};
 use crate::estimate::{Assessed, Estimate, TRUSTED_ERROR};
 use crate::fit::robust::Reweighted;
-use crate::fit::robust::rule::{Robust, Round};
+use crate::fit::robust::round::{Round, Series, State};
+use crate::fit::robust::rule::Robust;
 use crate::number::{Float, Wide};
 use crate::polynomial::Frame;
 use crate::runtime::{float_mode, memory};
@@ -113,27 +114,29 @@ pub fn robust_weights(
     let (mut surface, [z, given]) = (refit(None)?, points.data_and_weights()?);
     let (mut weights, mut assessed) =
         (memory::collected(given.iter().copied())?, Assessed::sure(()));
-    let (mut round, mut moves) = (Round::new(rule, z.len())?, true);
-    for _ in 0..rule.most_rounds {
-        let mut residuals = surface.tabulate(points, Wanted::Residuals { beside_data: true })?;
+    let (mut round, mut state) = (Round::new(rule, z.len())?, State::first(rule));
+    for number in 1.. {
+        let residuals = surface.tabulate(points, Wanted::Residuals { beside_data: true })?;
         assessed.note(residuals.relative_error, 0);
-        let (residuals, mut next) = (residuals.value.as_slice_mut().unwrap_or_default(), None);
-        moves = round.make(&z, &given, residuals, &mut weights, |weights| {
-            match refit(Some(weights)) {
-                Err(Error::Singular(_)) => return Ok(false),
-                found => next = Some(found?),
+        let (residuals, mut next) = (residuals.value.as_slice().unwrap_or_default(), None);
+        let series = Series { b: &z, given: &given, residuals, weights: &mut weights };
+        state = round.make((number, state), series, |weights| {
+            if points.has_more_than(degree.terms().len(), weights)? {
+                next = match refit(Some(weights)) {
+                    Err(Error::Singular(_)) => None,
+                    found => Some(found?),
+                };
             }
-            points.has_more_than(degree.terms().len(), weights)
+            Ok(next.is_some())
         })?;
-        if !moves {
+        if !state.goes_on() {
             break;
         }
         surface = next.map_or_else(|| refit(Some(&weights)), Ok)?;
     }
     let weights =
         points.stack.in_shape(memory::shaped(points.lines(), points.stack.rows(), weights)?)?;
-    Ok(assessed
-        .map(|()| Reweighted { weights, unsettled: usize::from(moves && rule.must_settle()) }))
+    Ok(assessed.map(|()| Reweighted::new(weights, &[state])))
 }
 
 impl Surface {

@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._api.robust import Cut, Method, Scale, read_rule, warn_if_unsettled
+from ._api.robust import Cut, Method, Scale, read_rule, warn_of_failures
 from ._api.stored import Stored
 from ._bridge import Cloud, NanPolicy, Rule
 from ._errors import checked, warn
@@ -256,8 +256,8 @@ def _residuals(
 
 
 def _reweighted(degree: Degree, rule: Rule, cloud: Cloud, _: Array | None) -> Array:
-    weights, (error, _series), unsettled = _core.Surface.robust_weights(cloud, degree, rule)
-    warn_if_unsettled(rule, "the weights" if unsettled else "")
+    weights, (error, _series), failures = _core.Surface.robust_weights(cloud, degree, rule)
+    warn_of_failures(rule, failures, "the surface")
     return checked((weights, error), "the residuals")
 
 

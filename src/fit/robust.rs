@@ -1,6 +1,7 @@
 //! Weights that take outliers out of a fit: an outer loop around the solvers.
 
 mod median;
+pub(crate) mod round;
 pub(crate) mod rule;
 
 use std::ops::Range;
@@ -14,7 +15,8 @@ use crate::error::{Error, Result};
 use crate::estimate::Assessed;
 use crate::runtime::{float_mode, memory, threads};
 use crate::solve::model::Model;
-use rule::{Robust, Round};
+use round::{Round, Series, State};
+use rule::Robust;
 
 /// So many entries stay in the cache for all their rounds.
 const BLOCK_ENTRIES: usize = 1 << 13;
@@ -27,6 +29,20 @@ pub struct Reweighted {
     pub weights: ArrayD<f64>,
     /// The series whose weights still moved in the last round. Clipping counts none.
     pub unsettled: usize,
+    /// The series that keep outliers, because too few points would be left without them.
+    pub too_few: usize,
+    /// The series whose data come in steps so coarse that the spread of the residuals fell to zero.
+    /// They have lost good points, and need [`Spread::Known`](crate::Spread::Known).
+    pub too_coarse: usize,
+}
+
+impl Reweighted {
+    /// The weights, given the state in which each series' rounds ended.
+    pub(crate) fn new(weights: ArrayD<f64>, states: &[State]) -> Self {
+        let [unsettled, too_few, too_coarse] = [State::Unsettled, State::TooFew, State::TooCoarse]
+            .map(|end| states.iter().filter(|&&state| state == end).count());
+        Self { weights, unsettled, too_few, too_coarse }
+    }
 }
 
 impl Model {
@@ -54,19 +70,18 @@ impl Model {
         let _mode = float_mode::standard();
         rule.check()?;
         let (mut table, mut assessed) =
-            (memory::zeros(stack.columns, stack.rows())?, Assessed::sure(0));
+            (memory::zeros(stack.columns, stack.rows())?, Assessed::sure(Vec::new()));
         let outcome = threads::map_in_order(
             blocks(stack)?.into_iter(),
             |series| Ok((series.start, Block::read(self, stack, series)?.settle(self, rule)?)),
             |(first, found)| {
-                let (weights, unsettled) = assessed.absorb(found);
-                assessed.value += unsettled;
+                let (weights, states) = assessed.absorb(found);
                 for (series, own) in (first..).zip(weights.outer_iter()) {
                     let (rows, column) = stack.locate(series);
                     let mut target = table.row_mut(column);
                     (0..rows.len()).for_each(|i| target[rows.get(i)] = own[i]);
                 }
-                Ok(())
+                memory::append(&mut assessed.value, states)
             },
         );
         if let Err(
@@ -77,7 +92,7 @@ impl Model {
             let _ = self.fit(stack)?;
         }
         let weights = outcome.and_then(|()| stack.in_shape(table))?;
-        Ok(assessed.map(|unsettled| Reweighted { weights, unsettled }))
+        Ok(assessed.map(|states| Reweighted::new(weights, &states)))
     }
 
     /// Whether the points of positive weight are more than a fit needs.
@@ -174,15 +189,20 @@ impl Block {
         Ok(Assessed { worst: residuals.worst.map(|place| self.series[place]), ..residuals })
     }
 
-    /// The weights, a row for each series, and how many series are unsettled.
-    fn settle(mut self, model: &Model, rule: &Robust) -> Result<Assessed<(Array2<f64>, usize)>> {
+    /// The weights, a row for each series, and the state in which each ended.
+    fn settle(
+        mut self,
+        model: &Model,
+        rule: &Robust,
+    ) -> Result<Assessed<(Array2<f64>, Vec<State>)>> {
         let (first, length, mut assessed) = (self.series[0], self.length, Assessed::sure(()));
         let (mut found, mut round) =
             (memory::zeros(self.series.len(), length)?, Round::new(rule, length)?);
         let has_own_t = self.t.len() > length;
-        for left in (0..rule.most_rounds).rev() {
-            let mut residuals = assessed.absorb(self.residuals(model)?);
-            let each = residuals.as_slice_mut().unwrap_or_default().chunks_exact_mut(length);
+        let mut states = memory::filled(self.series.len(), 1, State::first(rule))?;
+        for number in 1..=rule.most_rounds {
+            let residuals = assessed.absorb(self.residuals(model)?);
+            let each = residuals.as_slice().unwrap_or_default().chunks_exact(length);
             let mut kept = 0;
             for (place, residuals) in each.enumerate() {
                 let own = place * length..(place + 1) * length;
@@ -192,19 +212,19 @@ impl Block {
                     lo: self.t_low.as_ref().map_or(0.0, |low| low[start + i]),
                 };
                 let (b, given) = (&self.b[own.clone()], &self.given[own.clone()]);
-                let weights = &mut self.weights[own.clone()];
-                let goes_on = round.make(b, given, residuals, weights, |weights| {
+                let (weights, index) = (&mut self.weights[own.clone()], self.series[place] - first);
+                let series = Series { b, given, residuals, weights };
+                states[index] = round.make((number, states[index]), series, |weights| {
                     Ok(model.has_spare_point(point, weights))
                 })?;
-                if !goes_on || left == 0 {
-                    found.row_mut(self.series[place] - first).assign(&aview1(weights));
-                }
-                if goes_on {
+                if states[index].goes_on() {
                     self.series[kept] = self.series[place];
                     for entries in self.moving(has_own_t).filter(|_| kept < place) {
                         entries.copy_within(own.clone(), kept * length);
                     }
                     kept += 1;
+                } else {
+                    found.row_mut(index).assign(&aview1(weights));
                 }
             }
             self.series.truncate(kept);
@@ -213,7 +233,7 @@ impl Block {
             }
             self.moving(has_own_t).for_each(|entries| entries.truncate(kept * length));
         }
-        Ok(assessed.map(|()| (found, if rule.must_settle() { self.series.len() } else { 0 })))
+        Ok(assessed.map(|()| (found, states)))
     }
 
     /// The arrays that have entries for each series.

@@ -243,14 +243,17 @@ pub(super) fn check_rule(rule: Robust) -> PyResult<()> {
     Ok(rule.check()?)
 }
 
-/// The weights, their estimate, and the number of unsettled series.
+/// The weights, their estimate, and the counts of [`Reweighted`] in their order.
+pub(super) type Weights = (NumPyArray, Estimate, [usize; 3]);
+
 pub(super) fn reweighted(
     py: Python<'_>,
     work: impl FnOnce() -> Result<Assessed<Reweighted>> + Send,
-) -> PyResult<(NumPyArray, Estimate, usize)> {
+) -> PyResult<Weights> {
     let found = detached(py, work)?;
-    let (estimate, Reweighted { weights, unsettled }) = (Estimate::of(&found), found.value);
-    Ok((weights.into_pyarray(py).into_any().unbind(), estimate, unsettled))
+    let (estimate, Reweighted { weights, unsettled, too_few, too_coarse }) =
+        (Estimate::of(&found), found.value);
+    Ok((weights.into_pyarray(py).into_any().unbind(), estimate, [unsettled, too_few, too_coarse]))
 }
 
 #[pyfunction]
@@ -259,7 +262,7 @@ pub(super) fn robust_weights(
     arrays: Arrays,
     model: Model,
     rule: Robust,
-) -> PyResult<(NumPyArray, Estimate, usize)> {
+) -> PyResult<Weights> {
     let stack = arrays.stack()?;
     reweighted(py, || model.robust_weights(&stack, &rule))
 }

@@ -5,8 +5,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use super::chunks::ask_python;
-use super::polynomial::Estimate;
-use super::stack::{Arrays, Typed, nan_policy, reweighted};
+use super::stack::{Arrays, Typed, Weights, nan_policy, reweighted};
 use super::{NumPyArray, detached, estimate};
 use crate::data::abscissae::Point;
 use crate::data::collection::{decode, encode};
@@ -115,7 +114,7 @@ impl Surface {
         cloud: Cloud,
         degree: Degree,
         rule: Robust,
-    ) -> PyResult<(NumPyArray, Estimate, usize)> {
+    ) -> PyResult<Weights> {
         let points = cloud.points(true)?;
         reweighted(py, || surface::robust_weights(&points, degree, &rule))
     }

@@ -135,7 +135,8 @@ impl Job<'_> {
             _ if !row[..Z].iter().all(|x| x.is_finite()) => {
                 return piece.check(index, true).and(sure(f64::NAN));
             }
-            Wanted::Residuals { .. } if self.interpolates && row[WEIGHT] != 0.0 => {
+            // In the rounds of reweighting, these are not the weights that the fit was made with.
+            Wanted::Residuals { beside_data: false } if self.interpolates && row[WEIGHT] != 0.0 => {
                 return sure(0.0);
             }
             Wanted::Values if self.is_zero => return sure(0.0),

@@ -131,7 +131,8 @@ def test_outliers(method):
 
 def test_no_round_leaves_the_surface_undetermined():
     x, y = np.r_[0:20, 5, 5], np.r_[[0] * 20, 1, 1]
-    assert surface.robust_weights(x, y, np.r_[np.cos(x[:20]), 99, -99], 1).min() == 1
+    with pytest.warns(lagrange_tp.AccuracyWarning, match="the surface leave outliers in"):
+        assert surface.robust_weights(x, y, np.r_[np.cos(x[:20]), 99, -99], 1).min() == 1
 
 
 def test_dates_units_and_pickles():

@@ -42,23 +42,32 @@ def robust_weights(
     outlier, a missing point and every point of a series with no fit have weight 0.
 
     Each round costs a fit, and uses r, the residuals of `detrend` times the given weights. A
-    residual within 4 ulp of the largest |b| in use is never an outlier. A round that would leave no
-    more distinct points than unknowns is not made. A Dask b gives a lazy result. The arguments that
-    are not listed here, and their errors, are those of `fit`, but b must be real.
+    residual within 4 ulp of the largest fitted value is never an outlier. A Dask b gives a lazy
+    result. The arguments that are not listed here, and their errors, are those of `fit`, but b must
+    be real.
 
     Parameters
     ----------
     method : {"clip", "huber", "bisquare"}
         ``"clip"`` drops each point more than cut·s from the median of r, until none is dropped.
         ``"huber"`` multiplies each weight by ``sqrt(min(1, cut·s / |r|))``, and ``"bisquare"`` by
-        ``max(0, 1 - (r / (cut·s))**2)``, until no squared factor moves by 1e-8.
+        ``max(0, 1 - (r / (cut·s))**2)``, until no squared factor moves by 1e-8, and no
+        point's pull on the fit by 1e-6 of cut·s.
     cut : float, or (below, above) for "clip"
         By default 3, 1.345 and 4.685. Infinity spares that side.
     scale : {"mad", "std"} or float
         How s is found in each round: from the median deviation, or for ``"clip"`` as the standard
-        deviation of r. A number is s itself, so 1 suits weights that are 1/σ.
+        deviation of r. A number is s itself, so 1 suits weights that are 1/σ. Up to half of the
+        rounds then first take out the gross outliers, which would tilt the fit by far more than s.
     max_iter : int
-        The most rounds. ``"huber"`` and ``"bisquare"`` warn if it ends them.
+        The most rounds.
+
+    Warns
+    -----
+    AccuracyWarning
+        If `max_iter` ends the rounds of ``"huber"`` or ``"bisquare"``. If a round is not made,
+        because it would leave no more distinct points than unknowns. If the data come in steps so
+        coarse that s falls to zero, as small counts do; give `scale` as a number then.
 
     Examples
     --------
@@ -74,14 +83,22 @@ def robust_weights(
 
 
 def _reweighted(rule: Rule, block: Block) -> Array:
-    weights, estimate, unsettled = _core.robust_weights(block.arrays, block.problem, rule)
-    warn_if_unsettled(rule, f"the weights of {unsettled} series" if unsettled else "")
+    weights, estimate, failures = _core.robust_weights(block.arrays, block.problem, rule)
+    warn_of_failures(rule, failures, "{} series")
     return block.like_b(Assessed(weights, estimate), "the residuals")
 
 
-def warn_if_unsettled(rule: Rule, what: str) -> None:
-    if what:
-        warn(f"{what} still moved after {rule.max_iter} rounds; raise max_iter")
+def warn_of_failures(rule: Rule, failures: list[int], name: str) -> None:
+    """Warn once for each way in which rounds failed. `name` may have a place for their count."""
+    faults = (
+        f"still moved after {rule.max_iter} rounds; raise max_iter",
+        "leave outliers in, as too few points would remain; lower deg, or raise cut or scale",
+        "drop points just one step off the fit, as the data are too coarse to show their noise; "
+        "unless those are spikes, give the noise as scale=, no less than the step",
+    )
+    for number, fault in zip(failures, faults, strict=True):
+        if number:
+            warn(f"the weights of {name.format(number)} {fault}")
 
 
 def read_rule(method: Method, cut: Cut, scale: Scale, max_iter: int) -> Rule:
