@@ -186,6 +186,12 @@ mod _core {
     #[pymodule_export]
     use crate::python::tn::TnMatrix;
 
+    /// For tests: forces a solver, and tells how many series each has had since the last call.
+    #[pyfunction]
+    fn force_solver(name: &str) -> Vec<(&'static str, usize)> {
+        crate::solve::solver::force(name)
+    }
+
     /// Reads the environment now, under the GIL, while no Python thread can be changing it.
     #[pymodule_init]
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -1,4 +1,5 @@
-//! Least squares: one [`model`], the solvers side by side, and the [`route`] that chooses.
+//! Least squares: one [`model`], the solvers side by side, and the [`route`] that chooses
+//! among them by the [`thresholds`].
 //!
 //! | solver | takes |
 //! | --- | --- |
@@ -22,4 +23,7 @@ pub(crate) mod nodal;
 pub(crate) mod power_sums;
 pub(crate) mod product;
 pub(crate) mod route;
+pub(crate) mod settle;
+pub(crate) mod solver;
+pub(crate) mod thresholds;
 pub(crate) mod through;

@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::estimate::Assessed;
 use crate::fit::interval::Interval;
 use crate::fit::inverse::Inverse;
-use crate::fit::polynomials::{Place, Polynomials};
+use crate::fit::polynomials::Polynomials;
 use crate::fit::statistics::Fits;
 use crate::fit::student::{Distribution, Quantiles};
 use crate::number::Precise;
@@ -217,16 +217,6 @@ impl Polynomial {
 
     fn values(&self, py: Python<'_>) -> PyResult<(NumPyArray, Estimate)> {
         assessed(py, || self.plain().values())
-    }
-
-    /// For tests: the solver that each series' form comes from.
-    fn solvers(&self) -> PyResult<Vec<Option<&'static str>>> {
-        let solver = |series| match self.plain().locate(series)? {
-            Place::Powers(_) => Ok(Some("power sums")),
-            Place::Part { .. } => Ok(Some("anchors")),
-            Place::Unfitted { .. } => Ok(None),
-        };
-        (0..self.count()).map(solver).collect()
     }
 
     fn evaluate(&self, py: Python<'_>, t: Query) -> PyResult<(NumPyArray, Estimate)> {

@@ -4,6 +4,7 @@ use super::through::{FixedPoint, Through};
 use crate::data::check;
 use crate::data::stack::{NanPolicy, Options, TooFew};
 use crate::error::Result;
+use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::polynomial::{Change, Frame};
 
 /// What is to be fitted: a degree, any fixed points, and what to do about missing data. One model
@@ -91,6 +92,11 @@ pub(crate) struct Problem<'a> {
 impl<'a> Problem<'a> {
     pub(crate) fn new(model: &'a Model, goal: Goal) -> Result<Self> {
         Ok(Self { model, goal, unknowns: unknowns(model.degree)?, change: model.frame.change() })
+    }
+
+    /// Whether it is one that the power sums can solve, and the power form can hold.
+    pub(crate) fn suits_powers(&self) -> bool {
+        self.unknowns <= MOST_UNKNOWNS && self.model.through.len() == 0
     }
 
     pub(crate) fn nan_policy(&self) -> NanPolicy {

@@ -6,8 +6,8 @@ use ndarray::{Array2, Ix2, aview1};
 use super::anchors::refinement::constrained::{self, Constrained};
 use super::anchors::refinement::{self, Refined};
 use super::answers::{Fixed, Part, Statistics};
-use super::chebyshev;
 use super::model::Problem;
+use super::thresholds::exact_sums_pay;
 use super::through::Through;
 use crate::data::pass::Rows;
 use crate::error::Result;
@@ -27,19 +27,23 @@ pub(crate) struct Batch {
 }
 
 /// Solves series with these numbers. The estimate is that of the coefficients, if they are wanted.
+///
+/// If any of those are in doubt, `more_precise` is asked for them before exact arithmetic is. It may
+/// give nothing, or NaN for some columns.
 pub(crate) fn solve(
     rows: &impl Rows,
     series: &[usize],
     problem: &Problem,
+    more_precise: impl FnOnce() -> Result<Option<Array2<f64>>>,
 ) -> Result<Estimate<Batch>> {
     let through = &*problem.model.through.select(series)?;
     let (mut refined, constrained) = if through.len() == 0 {
-        (refinement::solve(rows, problem.unknowns)?, None)
+        (refinement::solve_by_sums(rows, problem.unknowns)?, None)
     } else {
         constrained::solve(rows, problem.unknowns, through).map(|(fit, more)| (fit, Some(more)))?
     };
     let Estimate { value: coefficients, relative_error } = if problem.goal.coefficients {
-        coefficients(&mut refined, rows, problem, through)?.map(Some)
+        coefficients(&mut refined, rows, problem, through, more_precise)?.map(Some)
     } else {
         refined.settle_through(rows, through, Refined::effort, |_, _| Ok(()))?;
         let errors = (0..series.len()).map(|column| refined.doubt(column));
@@ -55,16 +59,16 @@ fn coefficients(
     rows: &impl Rows,
     problem: &Problem,
     through: &Through,
+    more_precise: impl FnOnce() -> Result<Option<Array2<f64>>>,
 ) -> Result<Estimate<Array2<f64>>> {
     let target = Target::new(&refined.polynomials, SeriesKind::Power, problem.model.frame);
     let mut powers = target.rough(&refined.polynomials)?;
     let mut efforts = memory::collected(powers.outer_iter().enumerate().map(|(column, row)| {
         target.effort(&refined.polynomials, column, &row.to_vec()).max(refined.effort(column))
     }))?;
-    if let Some(rows) = rows.local()
-        && efforts.iter().any(|&effort| refined.can_afford(effort, 1))
+    if efforts.iter().any(|&effort| exact_sums_pay(effort, refined.rows, 1))
+        && let Some(found) = more_precise()?
     {
-        let found = chebyshev::coefficients(rows, problem)?;
         for (column, found) in found.columns().into_iter().enumerate() {
             if !found[0].is_nan() {
                 let sure = |&value: &f64| Uncertain { value: value.into(), error: Wide::ZERO };

@@ -11,10 +11,10 @@ mod short;
 
 use ndarray::{Axis, aview1};
 use output::Tables;
-pub(super) use panel::SHORT;
 
 use super::answers::Answers;
 use super::model::{Goal, Model, Problem};
+use super::thresholds::SHORT_ROWS;
 use crate::data::collection::Collection;
 use crate::data::observations::Observations;
 use crate::data::source::Source;
@@ -32,10 +32,10 @@ pub(super) fn solve(collection: Collection, problem: &Problem) -> Result<Answers
         return Ok(tables.into_answers(problem));
     };
     let mut tables = Tables::new(problem, stack.count(), short::has_designs(stack, problem))?;
-    if stack.groups.is_some() || stack.rows() <= SHORT {
+    if stack.groups.is_some() || stack.rows() <= SHORT_ROWS {
         short::solve(stack, problem, &mut tables)?;
     }
-    if stack.groups.map_or(stack.rows(), |groups| groups.largest()) > SHORT {
+    if stack.groups.map_or(stack.rows(), |groups| groups.largest()) > SHORT_ROWS {
         long::solve(stack, problem, &mut tables)?;
     }
     Ok(tables.into_answers(problem))

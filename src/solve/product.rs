@@ -22,20 +22,29 @@ use crate::polynomial::power_form::{Layout, PowerForm};
 use crate::runtime::{memory, threads};
 use crate::solve::answers::{Answers, Part};
 use crate::solve::model::Problem;
+use crate::solve::solver::Solver;
+use crate::solve::thresholds::LEAST_IN_TRIPLES;
 
 /// The most series in a task. Each task forms the matrix anew, which costs as much as 3N series.
 const TASK_SERIES: usize = 32 * WHOLE_TILES;
-/// Fewer series than this do not pay for the matrix in triple-double.
-const LEAST_RETRIED: usize = 3;
 
-/// Solves every pending series whose bounds meet the promise. One with a gap is left.
-/// `has_cancelled` tells that double-double has been tried, so that 88 bits are no use.
-pub(crate) fn solve(
+/// The arithmetic of a product.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Arithmetic {
+    /// This keeps about 88 bits.
+    DoubleDouble,
+    TripleDouble,
+}
+
+/// Solves every pending series whose bounds meet the promise. One with a gap is left. It starts
+/// with the given arithmetic, and goes on to triple-double for the series that need it.
+pub(super) fn solve(
     stack: &Stack,
     problem: &Problem,
     answers: &mut Answers,
-    has_cancelled: bool,
+    first: Arithmetic,
 ) -> Result<()> {
+    Solver::Product.note(answers.unsolved.pending.len());
     stack.with_rows(&[], problem.nan_policy(), |points| {
         let Some(map) = Map::new(points, problem, answers.power_form.as_ref())? else {
             return Ok(());
@@ -47,10 +56,16 @@ pub(crate) fn solve(
         let size = pending.len().div_ceil(tasks + usize::from(tasks > 1) * (tasks % 2));
         let work = |series: &[usize]| {
             let mut zeros = Zeros::new(points, problem);
-            let mut all = vec![Solved::new(stack, &map, series, has_cancelled, &mut zeros)?];
-            if !has_cancelled && all[0].doubtful.len() >= LEAST_RETRIED {
+            let mut all = vec![Solved::new(stack, &map, series, first, &mut zeros)?];
+            if first == Arithmetic::DoubleDouble && all[0].doubtful.len() >= LEAST_IN_TRIPLES {
                 let doubtful = std::mem::take(&mut all[0].doubtful);
-                all.push(Solved::new(stack, &map, &doubtful, true, &mut zeros)?);
+                all.push(Solved::new(
+                    stack,
+                    &map,
+                    &doubtful,
+                    Arithmetic::TripleDouble,
+                    &mut zeros,
+                )?);
             }
             Ok(all)
         };
@@ -76,10 +91,10 @@ impl Solved {
         stack: &Stack,
         map: &Map,
         series: &[usize],
-        is_triple: bool,
+        arithmetic: Arithmetic,
         zeros: &mut Zeros,
     ) -> Result<Self> {
-        let found = kernel::apply(stack, map, series, is_triple)?;
+        let found = kernel::apply(stack, map, series, arithmetic == Arithmetic::TripleDouble)?;
         let (mut places, mut suspects) = (Vec::with_capacity(series.len()), Vec::new());
         let (mut doubtful, mut hopeless) = (Vec::new(), Vec::new());
         for (column, (&series, &verdict)) in series.iter().zip(&found.verdicts).enumerate() {

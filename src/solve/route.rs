@@ -1,86 +1,108 @@
-//! The whole choice of which solver gets which series. The quickest that applies goes first, keeps
-//! the answers that its bounds vouch for, and leaves the rest pending.
+//! Which solver gets which series. Each keeps the answers that its bounds vouch for, and what it
+//! leaves goes on to the next. The [`thresholds`] say where each pays.
+//!
+//! | | solver | for these series |
+//! | --- | --- | --- |
+//! | 1 | the matrix product | many on shared points, if it would beat the power sums |
+//! | 2 | the power sums | those of low degree, without fixed points |
+//! | 3 | the matrix product | what is left, if that is many on shared points |
+//! | 4 | the Chebyshev sums | short ones, if only coefficients are wanted |
+//! | 5 | the anchors | all that is left |
+//! | 6 | the Chebyshev sums | those whose coefficients cancel, unless step 4 has tried |
+//! | 7 | exact arithmetic | those whose results still cancel |
 
 use ndarray::s;
 
 use super::answers::{Answers, Unsolved, scatter};
 use super::model::Problem;
 use super::nodal::Batch;
-use super::{batches, chebyshev, nodal, power_sums, product};
+use super::product::Arithmetic;
+use super::solver::Solver;
+use super::{batches, chebyshev, nodal, power_sums, product, thresholds};
 use crate::data::collection::{Collection, Selection};
 use crate::data::observations::Observations;
-use crate::data::stack::{NanPolicy, Stack};
+use crate::data::pass::Rows;
+use crate::data::stack::NanPolicy;
 use crate::error::Result;
 use crate::estimate::{Assessed, Estimate};
-use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::runtime::memory;
 
-/// The fewest series that pay for the matrix of a product: in place of the anchors, and in place
-/// of the other sums. It beats the power sums on long series, and from this many unknowns on.
-const LEAST_PRODUCT: usize = 8;
-const LEAST_LEADING_PRODUCT: usize = 24;
-const MANY_UNKNOWNS: usize = 8;
-/// If the product leaves more than one series in so many, the power sums take them all.
-const FEW_LEFT: usize = 32;
-/// Up to this many points times unknowns, triple-doubles are quicker than the anchors.
-const FEW_TERMS: usize = 1 << 14;
-
 pub(crate) fn solve(collection: Collection, problem: &Problem) -> Result<Assessed<Answers>> {
-    let (count, goal) = (collection.count(), problem.goal);
-    let suits_power_sums =
-        problem.unknowns <= MOST_UNKNOWNS && problem.model.through.len() == 0 && count > 0;
-    let shared = match collection {
-        Collection::Local(stack) if stack.shares_points() && !goal.on_same_nodes => Some(stack),
-        _ => None,
-    };
-
-    let mut leading = None;
-    if let Some(stack) = shared.filter(|_| suits_power_sums && count >= LEAST_LEADING_PRODUCT)
-        && (stack.rows() > power_sums::SHORT || problem.unknowns >= MANY_UNKNOWNS)
-        && !stack.has_gaps(0, problem.nan_policy())
-    {
-        product::solve(stack, problem, leading.insert(all_pending(collection, problem)?), false)?;
-    }
-    let mut answers = match leading {
-        Some(answers) if answers.unsolved.pending.len() <= count / FEW_LEFT => answers,
-        _ => {
-            let first = if suits_power_sums { power_sums::solve } else { all_pending };
-            let mut answers = first(collection, problem)?;
-            let least = |stack: &Stack| match suits_triples(stack.rows(), problem) {
-                true => LEAST_LEADING_PRODUCT,
-                false => LEAST_PRODUCT,
-            };
-            if let Some(stack) =
-                shared.filter(|stack| answers.unsolved.pending.len() >= least(stack))
-            {
-                product::solve(stack, problem, &mut answers, suits_power_sums)?;
-            }
-            answers
-        }
-    };
-    if goal.on_same_nodes && suits_power_sums && !answers.unsolved.pending.is_empty() {
-        answers = all_pending(collection, problem)?;
-    }
+    let mut answers = whole_stack(collection, problem)?;
     let assessed = in_batches(collection, problem, &mut answers)?;
     answers.unsolved.unfitted.sort_unstable_by_key(|unfitted| unfitted.series);
     Ok(assessed.map(|()| answers))
 }
 
-fn suits_triples(rows: usize, problem: &Problem) -> bool {
-    !problem.goal.fit && rows.saturating_mul(problem.unknowns) <= FEW_TERMS
-}
+/// Steps 1 to 3, which take all the series at once.
+fn whole_stack(collection: Collection, problem: &Problem) -> Result<Answers> {
+    let (count, on_same_nodes) = (collection.count(), problem.goal.on_same_nodes);
+    let shared = match collection {
+        Collection::Local(stack) if stack.shares_points() && !on_same_nodes => Some(stack),
+        _ => None,
+    };
+    let has_power_sums = problem.suits_powers() && count > 0 && Solver::PowerSums.is_chosen(true);
 
-/// The anchors take whatever is left, and go on to triple-doubles and to exact arithmetic where a
-/// result cancels. For the coefficients of short series, triple-doubles go first.
-fn solve_batch(rows: Observations, series: &[usize], problem: &Problem) -> Result<Estimate<Batch>> {
-    if suits_triples(rows.t.len(), problem) && !series.is_empty() {
-        let found = chebyshev::coefficients(rows, problem)?;
-        if !found.row(0).iter().any(|value| value.is_nan()) {
-            let value = Batch { coefficients: Some(found), part: None, has_stalled: false };
-            return Ok(Estimate { value, relative_error: 0.0 });
+    // 1. If this leaves only a few series, they skip the next two steps.
+    if let Some(stack) = shared
+        && has_power_sums
+        && Solver::Product.is_chosen(thresholds::product_leads(stack, problem))
+    {
+        let mut answers = all_pending(collection, problem)?;
+        product::solve(stack, problem, &mut answers, Arithmetic::DoubleDouble)?;
+        if !thresholds::product_left_many(answers.unsolved.pending.len(), count) {
+            return Ok(answers);
         }
     }
-    nodal::solve(&rows, series, problem)
+
+    // 2. Whatever cancels too much for these would do so in the product's double-doubles too.
+    Solver::PowerSums.note(if has_power_sums { count } else { 0 });
+    let (mut answers, arithmetic) = match has_power_sums {
+        true => (power_sums::solve(collection, problem)?, Arithmetic::TripleDouble),
+        false => (all_pending(collection, problem)?, Arithmetic::DoubleDouble),
+    };
+    let pending = answers.unsolved.pending.len();
+    if on_same_nodes && has_power_sums && pending > 0 {
+        // The anchors would put the series that are left on other nodes than the rest.
+        return all_pending(collection, problem);
+    }
+
+    // 3.
+    if let Some(stack) = shared
+        && pending > 0
+        && Solver::Product.is_chosen(thresholds::product_pays(pending, stack.rows(), problem))
+    {
+        product::solve(stack, problem, &mut answers, arithmetic)?;
+    }
+    Ok(answers)
+}
+
+/// Steps 4 to 7, for a few series on the same rows.
+fn one_batch(rows: &impl Rows, series: &[usize], problem: &Problem) -> Result<Estimate<Batch>> {
+    let chebyshev = |pays: bool| {
+        let applies = problem.goal.coefficients && !series.is_empty();
+        let runs = applies && Solver::Chebyshev.is_chosen(pays);
+        Solver::Chebyshev.note(if runs { series.len() } else { 0 });
+        rows.local().filter(|_| runs).map(|rows| chebyshev::coefficients(rows, problem)).transpose()
+    };
+
+    // 4.
+    let is_short = |rows: Observations| thresholds::chebyshev_leads(rows.t.len(), problem);
+    let mut tried = chebyshev(rows.local().is_some_and(is_short))?;
+    if let Some(all) = tried.take_if(|found| !problem.goal.fit && found.iter().all(|c| !c.is_nan()))
+    {
+        let value = Batch { coefficients: Some(all), part: None, has_stalled: false };
+        return Ok(Estimate { value, relative_error: 0.0 });
+    }
+
+    // 5, which calls for 6 and goes on to 7 where it has doubts.
+    Solver::Anchors.note(series.len());
+    nodal::solve(
+        rows,
+        series,
+        problem,
+        || if tried.is_some() { Ok(tried) } else { chebyshev(true) },
+    )
 }
 
 fn all_pending(collection: Collection, problem: &Problem) -> Result<Answers> {
@@ -95,6 +117,7 @@ fn all_pending(collection: Collection, problem: &Problem) -> Result<Answers> {
     Ok(Answers { coefficients, unsolved, ..Answers::default() })
 }
 
+/// Gives all the pending series to [`one_batch`], and enters its answers.
 fn in_batches(
     collection: Collection,
     problem: &Problem,
@@ -103,10 +126,9 @@ fn in_batches(
     let policy = problem.nan_policy();
     let solver = |series: &[usize]| {
         let Collection::Local(stack) = collection else {
-            return nodal::solve(&Selection { collection, series, policy }, series, problem)
-                .map(Some);
+            return one_batch(&Selection { collection, series, policy }, series, problem).map(Some);
         };
-        let batch = stack.with_rows(series, policy, |rows| solve_batch(rows, series, problem))?;
+        let batch = stack.with_rows(series, policy, |rows| one_batch(&rows, series, problem))?;
         // A series that stalls changes the last bits of the others, so each is then solved alone.
         let stands = !batch.value.has_stalled || series.len() <= 1 || problem.goal.on_same_nodes;
         Ok(stands.then_some(batch))

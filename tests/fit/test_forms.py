@@ -10,6 +10,7 @@ from lagrange_tp import fit, polyfit
 from support.oracle import ulps
 from support.promise import is_broken, outcomes_of_long
 from support.rational_oracle import ExactFit, series
+from support.solvers import solvers
 
 BURST = np.r_[np.arange(1000) / 1000, 3600.0 * np.arange(1, 25)]
 NOISE = np.cos(np.arange(1024.0) ** 2).round(3)
@@ -38,8 +39,9 @@ def test_a_burst_beside_sparse_points(degree):
 @pytest.mark.parametrize(("reach", "solver"), [(1.5, "power sums"), (100, "anchors")])
 def test_nodes_on_both_sides_of_the_bound(reach, solver):
     t = np.r_[BURST[:1000], np.linspace(1, reach, 24)]
-    p = fit(t, NOISE, 5)
-    assert p._core.solvers() == [solver]
+    with solvers() as given:
+        p = fit(t, NOISE, 5)
+    assert list(given)[-1] == solver
     covariance = polyfit(t, NOISE, 5, cov="unscaled")[1][::-1, ::-1]
     assert_statistics(p, covariance, ExactFit(t, NOISE, 6), t[::100])
 

@@ -11,6 +11,7 @@ from lagrange_tp import AccuracyWarning, detrend, fit, polyfit
 from support.oracle import ulps
 from support.problems import hard_data
 from support.rational_oracle import ExactFit, double, fraction, integral, series, values_at
+from support.solvers import solvers
 
 # `make sweep` draws many more.
 SEEDS = range(int(os.environ.get("LAGRANGE_TP_STACK_SEEDS", "1")))
@@ -220,8 +221,9 @@ def test_exact_zeros_do_not_need_the_general_solver(degree):
         np.outer(k, rng.integers(-9, 9, 1000)) + rng.integers(-2, 3, 1000),
         np.outer(k * 0 + 1, rng.random(1000)),
     ]
-    p = fit(2000 + 3 * k, b, degree)
-    assert set(p._core.solvers()) == {"power sums"}
+    with solvers() as given:
+        p = fit(2000 + 3 * k, b, degree)
+    assert set(given) <= {"power sums", "residuals"}
     assert (p.rss[3000:] == 0).all()
     assert (p.deriv()(2016.5)[2000:3000] == 0).all()
     assert (p(2000 + 3 * k)[:, 3000:] == b[:, 3000:]).all()

@@ -28,6 +28,8 @@ use crate::runtime::{interrupt, memory};
 const MOST_ROUNDS: usize = 80;
 /// The error of G⁻¹ shows in standard errors and leverages, though not in the fit.
 const DISPLACEMENT_TOLERANCE: f64 = 1e-9;
+/// A small problem accepts less, since the direct sum costs it only microseconds.
+const SMALL_TOLERANCE: f64 = 1e-12;
 /// With more nodes than this, even ordinary data can cost the displacement equation 1e-8. A fit
 /// then accepts more, to stay O(mN).
 const MANY_NODES: usize = 64;
@@ -60,24 +62,27 @@ pub(crate) struct Refined {
     source: Option<Source>,
 }
 
-/// The least-squares polynomials with `nodes` unknowns.
+/// The sources in order of speed.
+const SUMS_FIRST: [Source; 3] = [Source::Displacement, Source::DirectSum, Source::TnQr];
+
+/// The least-squares polynomials with `nodes` unknowns. Small problems take the paper's chain.
 pub(crate) fn solve(rows: &impl Rows, nodes: usize) -> Result<Refined> {
     solve_surveyed(rows, &Survey::run(rows, nodes)?, None)
 }
 
-/// The same for rows that have been surveyed. A TN QR of them is reused.
+/// The same with TN QR only as the last resort, which is quicker.
+pub(crate) fn solve_by_sums(rows: &impl Rows, nodes: usize) -> Result<Refined> {
+    solve_from(rows, &Survey::run(rows, nodes)?, &SUMS_FIRST, None)
+}
+
+/// As [`solve`], for rows that have been surveyed. A TN QR of them is reused.
 pub(crate) fn solve_surveyed(
     rows: &impl Rows,
     surveyed: &Surveyed,
     orthonormal: Option<LazyOrthonormalBasis<'_, '_>>,
 ) -> Result<Refined> {
-    let sources: &[Source] = if rows.sortable().is_none() {
-        &[Source::Displacement, Source::DirectSum]
-    } else if surveyed.is_small() {
-        &[Source::TnQr, Source::DirectSum]
-    } else {
-        &[Source::Displacement, Source::DirectSum, Source::TnQr]
-    };
+    let is_small = surveyed.is_small() && rows.sortable().is_some();
+    let sources = if is_small { &[Source::TnQr, Source::DirectSum][..] } else { &SUMS_FIRST };
     solve_from(rows, surveyed, sources, orthonormal)
 }
 
@@ -92,7 +97,8 @@ fn solve_from(
     let Sums { shared: moments, entries: right_sides } =
         rows.sum(&Moments { basis: Cow::Borrowed(basis), scaling: Cow::Borrowed(scaling) })?;
     let is_large_fit = basis.len() > MANY_NODES && !right_sides.is_empty();
-    let tolerance = if is_large_fit { MANY_NODES_TOLERANCE } else { DISPLACEMENT_TOLERANCE };
+    let usual = if surveyed.is_small() { SMALL_TOLERANCE } else { DISPLACEMENT_TOLERANCE };
+    let tolerance = if is_large_fit { MANY_NODES_TOLERANCE } else { usual };
     let mut best: Option<Refined> = None;
     for &source in sources {
         let gram_inverse = match (source, rows.sortable()) {
@@ -110,7 +116,8 @@ fn solve_from(
                     orthonormal.q.thin()?.view(),
                 )?)
             }
-            _ => GramInverse::from_direct_sum(rows, surveyed)?,
+            (Source::TnQr, None) => None,
+            (Source::DirectSum, _) => GramInverse::from_direct_sum(rows, surveyed)?,
         };
         let Some(gram_inverse) = gram_inverse else { continue };
         let mut refined = solve_with(rows, surveyed, gram_inverse, &right_sides)?;

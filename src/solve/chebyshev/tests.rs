@@ -28,7 +28,7 @@ fn smooth_data_and_exact_zeros_need_no_big_integers() {
         let alone = super::coefficients(rows, &problem).unwrap();
         let mut answers = Answers { coefficients: Array2::zeros((16, 6)), ..Answers::default() };
         answers.unsolved.pending = (0..6).collect();
-        product::solve(&stack, &problem, &mut answers, true).unwrap();
+        product::solve(&stack, &problem, &mut answers, product::Arithmetic::TripleDouble).unwrap();
 
         // The last series cancels by 120 bits.
         assert_eq!(alone.row(0).map(|own| own.is_nan()).to_vec()[4..], [false, true], "{isa}");

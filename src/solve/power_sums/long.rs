@@ -11,7 +11,6 @@ use passes::{BUNDLE, Plan, SeriesRanges, TASK_ROWS, Totals};
 pub(crate) use passes::{PowerSums, Ranges};
 
 use super::output::{Candidate, Output, Places, Tables};
-use super::panel::SHORT;
 use crate::data::collection::Collection;
 use crate::data::stack::Stack;
 use crate::error::{Result, require};
@@ -24,6 +23,7 @@ use crate::solve::low_degree::ranges::{Baseline, Variable};
 use crate::solve::low_degree::sums::{Points, Projections, Values};
 use crate::solve::low_degree::zeros::Grids;
 use crate::solve::model::Problem;
+use crate::solve::thresholds::SHORT_ROWS;
 
 /// About the entries in a task that holds whole series.
 const TASK_ENTRIES: usize = 1 << 17;
@@ -37,7 +37,8 @@ pub(super) fn solve(stack: &Stack, problem: &Problem, tables: &mut Tables) -> Re
     // Threads share either the series or the rows of each. The sums are the same both ways.
     tables.fill(size, rows <= TASK_ROWS, |output| {
         let all = output.first..output.first + output.count;
-        let long: Vec<usize> = all.filter(|&series| stack.locate(series).0.len() > SHORT).collect();
+        let long: Vec<usize> =
+            all.filter(|&series| stack.locate(series).0.len() > SHORT_ROWS).collect();
         let groups = long.chunk_by(|first, second| first / stack.columns == second / stack.columns);
         for series in groups.flat_map(|same_rows| same_rows.chunks(BUNDLE)) {
             let ranges = survey(Collection::Local(stack), series, problem, sampled)?;

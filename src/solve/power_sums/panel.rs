@@ -8,11 +8,10 @@ use crate::error::Result;
 use crate::runtime::memory;
 use crate::runtime::prefetch::Prefetch;
 use crate::solve::low_degree::ranges::{Strip, Strips};
+use crate::solve::thresholds::SHORT_ROWS;
 
-/// The most rows of a short series. One that has more takes its rows in the lanes.
-pub(crate) const SHORT: usize = 512;
-/// The entries of one argument in a panel. It should fit the first-baseline cache, but one that is read
-/// row by row needs long rows, and so takes the second.
+/// The entries of one argument in a panel, so that it fits the first-level cache. An argument that is
+/// stored row by row is read fast only in long runs, so its panel is wider, and fits the second level.
 const ENTRIES: usize = 1 << 11;
 const ENTRIES_BY_ROWS: usize = 1 << 13;
 /// Rows that lie a multiple of this many doubles apart compete for the same cache lines, so that
@@ -59,7 +58,7 @@ pub(crate) struct Panel<'s> {
 impl<'s> Panel<'s> {
     /// Room for at most `count` series, in whole tiles of `lanes`.
     pub(crate) fn new(stack: &'s Stack<'s>, count: usize, lanes: usize) -> Result<Self> {
-        let rows = stack.rows().clamp(1, SHORT);
+        let rows = stack.rows().clamp(1, SHORT_ROWS);
         let width = match stack.groups {
             Some(_) => count.min(4 * lanes).next_multiple_of(lanes),
             None if stack.b.is_by_series => (ENTRIES / rows).min(count).next_multiple_of(lanes),
@@ -113,7 +112,7 @@ impl<'s> Panel<'s> {
         let stack = self.stack;
         self.in_place =
             self.whole_b.filter(|_| series.len() == self.width).map(|b| &b[series.start..]);
-        let length = |series| Some(stack.locate(series).0.len()).filter(|&rows| rows <= SHORT);
+        let length = |series| Some(stack.locate(series).0.len()).filter(|&rows| rows <= SHORT_ROWS);
         let longest = || series.clone().filter_map(length).max().unwrap_or(0);
         let rows = if stack.groups.is_some() { longest() } else { stack.rows() };
         // One long loop keeps more cache misses in flight than a loop for each group.
@@ -150,7 +149,7 @@ impl<'s> Panel<'s> {
             for (lane, (rows, column)) in
                 series.clone().map(|series| stack.locate(series)).enumerate()
             {
-                if rows.len() <= SHORT {
+                if rows.len() <= SHORT_ROWS {
                     source
                         .filter(|_| !is_run)
                         .inspect(|source| source.read(&rows, column, &mut self.gathered));

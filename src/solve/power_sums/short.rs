@@ -4,7 +4,7 @@
 //! otherwise the same, so a series has the same bits on either route.
 
 use super::output::{self, Candidate, Output, Places, Tables};
-use super::panel::{Panel, SHORT};
+use super::panel::Panel;
 use crate::data::stack::{NanPolicy, Stack};
 use crate::error::Result;
 use crate::number::{Dd, Doubles, Span, VECTORS, WHOLE_TILES, in_doubles, step};
@@ -14,23 +14,16 @@ use crate::solve::low_degree::ranges::{Baseline, Census, Strip, Strips, Tile, Va
 use crate::solve::low_degree::sums::{LEG, Moments, Points, Projections, SharedPower, Values};
 use crate::solve::low_degree::zeros::Grids;
 use crate::solve::model::Problem;
+use crate::solve::thresholds::{LONE_SERIES, SHORT_ROWS, sharing_pays};
 
 /// The entries in a task, a fraction of a millisecond of work, and the fewest series in one.
 const TASK_ENTRIES: usize = 1 << 18;
 const LEAST_TASK: usize = 1024;
-/// So few series do not pay for setting up what they share.
-const FEW_SERIES: usize = 32;
-/// And so few are quicker one by one.
-const LONE_SERIES: usize = 2;
-
-fn hoists(stack: &Stack) -> bool {
-    stack.shares_points() && stack.count() > FEW_SERIES
-}
 
 /// Whether any series may need a design of its own.
 pub(super) fn has_designs(stack: &Stack, problem: &Problem) -> bool {
     let may_omit = problem.nan_policy() == NanPolicy::Omit || stack.mask.is_some();
-    may_omit || !hoists(stack) || stack.rows() > SHORT
+    may_omit || !sharing_pays(stack) || stack.rows() > SHORT_ROWS
 }
 
 /// Solves what it can of the short series, and does not touch the others.
@@ -55,7 +48,7 @@ fn solve_run<L: Doubles>(
     let mut work = Workspace::<L>::new(isa, problem);
     work.sums.values.is_unweighted = stack.weights.is_none();
     let shared =
-        if hoists(stack) { work.share(stack.rows(), panel.strips(0), output) } else { None };
+        if sharing_pays(stack) { work.share(stack.rows(), panel.strips(0), output) } else { None };
     for start in (0..output.count).step_by(panel.width) {
         let count = panel.width.min(output.count - start);
         let rows = panel.read(output.first + start..output.first + start + count);
@@ -145,7 +138,7 @@ impl<'a, L: Doubles> Workspace<'a, L> {
         let (isa, problem, mut powers) = (self.isa, self.problem, Vec::new());
         self.sum_own(
             rows,
-            Strips { b: Strip { entries: &[0.0; SHORT], stride: 0 }, ..strips },
+            Strips { b: Strip { entries: &[0.0; SHORT_ROWS], stride: 0 }, ..strips },
             Some(&mut powers),
         );
         step!(isa, {
@@ -298,7 +291,7 @@ impl<'a, L: Doubles> Workspace<'a, L> {
             let census = &shared.map_or(&self.own, |shared| &shared.design).census;
             for lane in (0..places.count).filter(|&lane| done.lane(lane) == 0.0) {
                 let series = places.first + lane;
-                if stack.locate(output.first + series).0.len() <= SHORT {
+                if stack.locate(output.first + series).0.len() <= SHORT_ROWS {
                     output.leave(problem, series, &census.lane(lane))?;
                 }
             }

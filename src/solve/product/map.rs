@@ -11,7 +11,7 @@ use crate::dense::triple::Triples;
 use crate::error::Result;
 use crate::number::Td;
 use crate::polynomial::Condition;
-use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS, PowerForm};
+use crate::polynomial::power_form::{Layout, PowerForm};
 use crate::solve::answers::Part;
 use crate::solve::chebyshev::basis::Expansion;
 use crate::solve::chebyshev::normal::Normal;
@@ -151,14 +151,13 @@ fn choose_form(
     let is_like_held = |design: &Vec<f64>| {
         held.is_none_or(|held| held.shared_design.is_empty() || held.shared_design == *design)
     };
-    if problem.unknowns <= MOST_UNKNOWNS
-        && model.through.len() == 0
+    if problem.suits_powers()
         && let Some(design) = power_sums::design(points, model.degree)?.filter(is_like_held)
     {
         let node = |k| Point { hi: design[layout.node(k)], lo: design[layout.node_low(k)] };
         let nodes = (0..problem.unknowns).map(node).collect();
         return Ok(Some(Form::Powers { design, nodes }));
     }
-    let bare = nodal::solve(&points, &[], &Problem { goal: Goal::FIT, ..*problem })?;
+    let bare = nodal::solve(&points, &[], &Problem { goal: Goal::FIT, ..*problem }, || Ok(None))?;
     Ok(bare.value.part.map(Box::new).map(Form::Nodal))
 }

@@ -10,9 +10,7 @@ use crate::polynomial::barycentric::Basis;
 use crate::runtime::memory;
 use crate::runtime::task_shape::TaskShape;
 use crate::solve::anchors::tournament::Candidates;
-
-/// The most entries of L in a small problem.
-const SMALL_ENTRIES: usize = 2048;
+use crate::solve::thresholds;
 
 /// The range of some numbers, unless one is not finite.
 fn finite_span(numbers: &[f64]) -> Option<Span<f64>> {
@@ -154,9 +152,8 @@ impl Surveyed {
         Ok(Self { scaling: Scaling { extents, ..self.scaling }, ..self.clone() })
     }
 
-    /// Whether TN QR would take only microseconds, as it does on the paper's examples.
     pub(crate) fn is_small(&self) -> bool {
-        self.rows.saturating_mul(self.basis.len()) <= SMALL_ENTRIES
+        thresholds::is_small(self.rows, self.basis.len())
     }
 }
 
