@@ -104,14 +104,6 @@ class Rule(NamedTuple):
     max_iter: int
 
 
-class Solved(NamedTuple):
-    """The coefficients, highest power first, and the fit. Each is None unless it was asked for."""
-
-    powers: Any
-    fit: Any
-    estimate: Estimate
-
-
 class Assessed(NamedTuple):
     values: NDArray[np.float64]
     estimate: Estimate

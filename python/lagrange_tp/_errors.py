@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from types import FrameType
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from . import _core
 
@@ -88,35 +88,34 @@ class LongWindowError(ValueError):
 
 
 class Explained:
-    """Rewords an `EntryError` in terms of the caller's own names and shapes."""
+    """Rewords an `EntryError`. `locate` turns the core's index of an argument into the caller's."""
 
     def __init__(
-        self,
-        remedy: str = _PLAIN_REMEDY,
-        *,
-        names: Names = USUAL_NAMES,
-        **locate: Callable[[Sequence[int]], Sequence[int]],
+        self, remedy: str = _PLAIN_REMEDY, **locate: Callable[[Sequence[int]], Sequence[int]]
     ) -> None:
-        self.remedy, self.names, self.locate = remedy, names, locate
+        self.remedy, self.locate = remedy, locate
 
     def __enter__(self) -> None:
         pass
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         if isinstance(error, EntryError):
-            raise self.reworded(error) from None
-
-    def reworded(self, error: EntryError) -> ValueError:
-        argument, index, value = error.args
-        index = self.locate.get(argument, list)(index)
-        place = f"[{', '.join(map(str, index))}]" if index else ""
-        name = self.names._asdict().get(argument, argument)
-        return ValueError(f"{name}{place} is {self._fault(argument, value)}")
-
-    def _fault(self, argument: str, value: float) -> str:
-        if math.isnan(value):
+            name, index, value = error.args
             # A node cannot be left out as a datum can.
-            return f"NaN or NaT; {_PLAIN_REMEDY if argument == 'x' else self.remedy}"
-        if math.isinf(value):
-            return f"{value}; give a finite value"
-        return f"{value}; give its magnitude, or zero to drop the point"
+            remedy = _PLAIN_REMEDY if name == "x" else self.remedy
+            raise bad_entry(name, self.locate.get(name, list)(index), value, remedy) from None
+
+
+def bad_entry(name: str, index: Sequence[int], value: float, remedy: str = "") -> ValueError:
+    """Word the error for an infinity, a negative weight, or a NaN, which has this remedy."""
+    entry = f"{name}[{', '.join(map(str, index))}]" if index else name
+    if math.isnan(value):
+        return ValueError(f"{entry} is NaN or NaT; {remedy}")
+    remedy = "a finite value" if math.isinf(value) else "its magnitude, or zero to drop the point"
+    return ValueError(f"{entry} is {value}; give {remedy}")
+
+
+def own_index(index: Any, shape: tuple[int, ...]) -> list[int]:
+    """Turn an index in a broadcast shape into one in an argument of this shape."""
+    trailing = zip(index[len(index) - len(shape) :], shape, strict=True)
+    return [0 if size == 1 else int(i) for i, size in trailing]

@@ -78,6 +78,43 @@ def test_a_polynomial_without_a_unit_converts_only_pure_numbers(quantity):
         fit(K.astype("m8[s]"), B, 1)(quantity(2, "s"))
 
 
+@either
+def test_weights_are_converted_to_the_reciprocal_of_the_values(quantity):
+    # Four readings with σ = 2 mm give a mean with σ = 1 mm.
+    t, b, weights = K[:4], quantity(B[:4], "mm"), 1 / quantity(np.full(4, 2000.0), "um")
+    lazy = Pint(da.from_array(weights.magnitude, 2), "1/um") if quantity is Pint else weights
+    for p in (
+        fit(t, b, 0, weights=lazy),
+        pickle.loads(pickle.dumps(fit(t, b, 0, weights=weights))),
+    ):
+        assert p.stderr(0, scaled=False) == pytest.approx(1, rel=1e-15)
+        for new in (weights[0], quantity(5, "1/cm"), 0.5):
+            upper = p.interval(0, prediction=True, weights=new, scaled=False)[1]
+            assert upper == pytest.approx(4 + 1.959963984540054 * 5**0.5, rel=1e-13)
+    assert polyfit(t, b, 0, w=weights, cov="unscaled")[1] == pytest.approx(1, rel=1e-15)
+    with pytest.warns(lagrange_tp.AccuracyWarning, match="cannot be 1/σ"):
+        assert fit(t, b, 0, weights=weights**2)(0) == 4
+
+
+def test_weights_of_magnitudes_and_temperatures():
+    u, ones = astropy.units, np.ones(4)
+    for b, sigma in [(ones * u.ABmag, 2000 * u.mmag), (Pint(ones, "degC"), Pint(2000, "mK"))]:
+        assert fit(K[:4], b, 0, weights=ones / sigma).stderr(0, scaled=False) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("table", [astropy.table.Table, astropy.table.QTable])
+def test_each_column_of_values_keeps_its_unit(table):
+    u = astropy.units
+    b = table({"a": K * u.km, "b": K * u.m, "c": K * u.mag, "d": K})
+    assert polyfit(K, b, 1)[0].tolist() == lstsq([0, 1], K, b)[1].tolist() == [1] * 4
+    assert LagrangePolynomial(K, b)(1).tolist() == [1] * 4
+    with pytest.raises(TypeError, match="differ in unit"):
+        fit(K, b, 1, weights=B / u.m)
+    # Across the columns, and as points, they are one quantity.
+    assert polyfit([0, 1], b["b", "a"], 1, axis=1)[0].tolist() == (999 * K).tolist()
+    assert polyfit(b["b", "a"], np.c_[K, K], 1)[0].tolist() == [1, 0.001]
+
+
 def test_offset_and_logarithmic_units():
     p = fit(Pint(K, "degC"), B, 1)
     assert p(Pint(50, "degF")) == 21

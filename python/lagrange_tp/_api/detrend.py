@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core, _run
-from .._bridge import Assessed, NanPolicy, Solved, TooFew
+from .._bridge import Assessed, NanPolicy, TooFew
 from .._input.arrays import count
 from .._input.block import Block
 from .._input.data import read_data, read_problem
@@ -57,7 +57,7 @@ def detrend(
 def _residuals(whole: Fit | None, block: Block) -> Any:
     """Subtract the block's part of the whole stack's fit, or else a fit to the block itself."""
     if whole is None:
-        fit = Solved(*_core.solve(block.arrays, block.problem, powers=False, fit=True)).fit
+        fit: Any = _core.solve(block.arrays, block.problem, powers=False, fit=True)[1]
     else:
         fit = whole[block.spans]._core
     residuals = block.like_b(Assessed(*_core.residuals(fit, block.arrays)), "the residuals")

@@ -7,14 +7,15 @@ from numpy.typing import ArrayLike
 from .. import _core, _run
 from .._bridge import NanPolicy, TooFew
 from .._errors import USUAL_NAMES, Explained
-from .._input.arrays import ONE_COLUMN, Floats, Layout, count
-from .._input.axis import NUMBERS
+from .._input.arrays import Floats, count
 from .._input.data import read_data, read_problem
 from .._input.nodes import NO_NODES, read_collocation
 from .._input.through import Through
 from .._input.wording import judged
 from .._run.solution import Wanted
-from .statistics import Fit, set_has_weights
+from .statistics import Fit
+
+_FIT = Wanted(fit=True)
 
 
 def fit(
@@ -96,18 +97,11 @@ def fit(
     array([0., 7.])
     """
     problem = read_problem(count("deg", deg), nan_policy, too_few)
-    is_simple = (
-        groups is None and through is None and (axis is None or (type(axis) is int and not axis))
-    )
-    if is_simple and (solved := _run.solve_small(problem, t, b, weights, USUAL_NAMES, False, True)):
-        layout = ONE_COLUMN if b.ndim == 1 else Layout(b.shape[1:], False)  # type: ignore[union-attr]
-        fitted = Fit._from_core(NUMBERS, layout, solved.fit, None)
-        set_has_weights(fitted, weights is not None)
-        if solved.estimate[0] <= _core.TRUSTED_ERROR:
-            return fitted
-        return judged(fitted, solved.estimate, "the fit", layout, None)
-    found = _run.solve(read_data(problem, t, b, weights, axis, groups, through), Wanted(fit=True))
-    fitted = Fit._of(found, weights is not None)
+    is_simple, unit = groups is None and through is None, None
+    if not (found := is_simple and _run.solve_small(problem, t, b, weights, axis, _FIT)):
+        data = read_data(problem, t, b, weights, axis, groups, through)
+        found, unit = _run.solve(data, _FIT), data.weights_unit
+    fitted = Fit._of(found, unit or weights is not None)
     return judged(fitted, found.estimate, "the fit", found.layout, found.labels)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._errors import USUAL_NAMES, EntryError, Explained, checked
-from .._input.arrays import Array, Floats, are_native_vectors, drop, is_native
+from .._input.arrays import Array, Floats, drop, is_native
 from .._input.axis import read_on_one_axis
 from .._input.containers import together
 from .._input.dimensions import read_names, rows_first
@@ -76,7 +76,8 @@ def lstsq(
     if method not in ("refined", "tn"):
         raise ValueError(f'method is {method!r}; it must be "refined" or "tn"')
     refined, remedy = method == "refined", TN_REMEDY if method == "tn" else ""
-    if weights is None and are_native_vectors(t, b) and is_native(x) and x.ndim == 1:
+    are_native = weights is None and is_native(x) and is_native(t) and is_native(b)
+    if are_native and x.ndim == t.ndim == 1 and t.shape == b.shape:  # type: ignore
         # Reading would take longer than a small problem does. It is needed to word an error.
         try:
             c, error = _core.lstsq(x, t, b[:, None], None, refined)  # type: ignore

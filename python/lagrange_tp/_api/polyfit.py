@@ -9,10 +9,8 @@ from numpy.typing import ArrayLike
 
 from .. import _run
 from .._bridge import NanPolicy, TooFew
-from .._core import TRUSTED_ERROR
 from .._errors import Names
-from .._input.arrays import Array, Floats, Layout, count
-from .._input.axis import NUMBERS
+from .._input.arrays import Array, Floats, count
 from .._input.data import Data, read_data, read_problem
 from .._input.through import Through
 from .._input.wording import judged
@@ -23,6 +21,7 @@ from .statistics import Fit
 Full: TypeAlias = tuple[Array, Floats, int, Floats, float]
 
 _NAMES = Names(t="x", b="y", weights="w", call="polyfit")
+_POWERS = Wanted(powers=True)
 
 
 @overload
@@ -122,27 +121,19 @@ def polyfit(
     """
     is_scaled = bool(cov) and scales_covariance(cov) and not full
     problem = read_problem(count("deg", deg), nan_policy, too_few)
-    more = bool(full or cov)
-    is_simple = (
-        groups is None and through is None and (axis is None or (type(axis) is int and not axis))
-    )
-    is_simple = is_simple and (w is None or not is_scaled)
-    if is_simple and (solved := _run.solve_small(problem, x, y, w, _NAMES, True, more)):
-        b: Any = y
-        if not more and solved.estimate[0] <= TRUSTED_ERROR:
-            return solved.powers[:, 0] if b.ndim == 1 else solved.powers  # type: ignore[no-any-return]
-        data, found = None, Solution(*solved, NUMBERS, Layout.of("y", b), None, len(b), 0, False)
-    else:
+    wanted = Wanted(powers=True, fit=True, idle=is_scaled) if full or cov else _POWERS
+    is_simple, data = groups is None and through is None, None
+    if not (found := is_simple and _run.solve_small(problem, x, y, w, axis, wanted)):
         data = read_data(problem, x, y, w, axis, groups, through, _NAMES)
-        found = _run.solve(data, Wanted(powers=True, fit=more, idle=is_scaled))
+        found = _run.solve(data, wanted)
     coefficients: Array = found.layout.restore(found.powers)
     judged(None, found.estimate, "the coefficients", found.layout, found.labels)
     if full:
-        rcond = _default_rcond(x, found.rows) if rcond is None else rcond
+        rcond = _default_rcond(x, found.tally.rows) if rcond is None else rcond
         return coefficients, *_diagnostics(found, data), rcond
     if cov:
         # NumPy counts points of zero weight among the degrees of freedom.
-        dof = found.fit.dof() + found.idle if is_scaled else None
+        dof = found.fit.dof() + found.tally.idle if is_scaled else None
         return coefficients, _covariance(Fit._of(found), dof, too_few)
     return coefficients
 
@@ -158,7 +149,7 @@ def _diagnostics(found: Solution, data: Data | None) -> tuple[Floats, int, Float
     """Return the residuals, the rank and the singular values."""
     fitted, fixed = Fit._of(found), 0 if data is None else len(data.reader.fixed)
     rank = fitted.degree + 1
-    residuals = np.atleast_1d(fitted.rss) if found.rows + fixed > rank else np.empty(0)
+    residuals = np.atleast_1d(fitted.rss) if found.tally.rows + fixed > rank else np.empty(0)
     if data and fixed:
         reader = data.reader
         free = reader._replace(problem=reader.problem._replace(too_few="nan"), fixed=())

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._bridge import At, new
-from .._errors import EntryError, Explained, warn
+from .._errors import EntryError, bad_entry, own_index, warn
 from .._input import pairs
 from .._input.arrays import Array, Floats, Given, Layout, Mask, floats, read
 from .._input.axis import Nodes
 from .._input.groups import places, read_groups
 from .._input.pairs import Points
+from .._input.units import Unit
 
 
 class Query(NamedTuple):
@@ -105,9 +106,8 @@ class Query(NamedTuple):
         high = pairs.rounded(points)
         if (infinite := np.flatnonzero(np.isinf(high))).size:
             entry = infinite[0] // (len(high) // math.prod(self.leading))
-            index = np.unravel_index(entry, self.leading)[len(self.leading) - len(self.given) :]
-            place = [int(i) % size for i, size in zip(index, self.given, strict=True)]
-            raise Explained().reworded(EntryError("t", place, high[infinite[0]])) from None
+            place = own_index(np.unravel_index(entry, self.leading), self.given)
+            raise bad_entry("t", place, high[infinite[0]]) from None
         gaps, stand_in = np.isnan(high), (np.nan_to_num(part[0]) for part in nodes())
         results = function((pairs.replaced(points, gaps, *stand_in), False, None))
         results = [result.reshape(len(gaps), -1) for result in results]
@@ -115,10 +115,13 @@ class Query(NamedTuple):
             result[gaps] = np.nan
         return results
 
-    def weights(self, weights: ArrayLike) -> Floats:
-        """Read the weights of new data, so that they broadcast to the core's result."""
-        (array, mask, _), (_, is_own, series) = read("weights", weights), self.at
+    def weights(self, weights: ArrayLike, unit: Unit | None) -> Floats:
+        """Read the weights of new data in the fit's unit, to broadcast to the core's result."""
+        (array, mask, measure), (_, is_own, series) = read("weights", weights), self.at
         scales, whole = floats("weights", array, mask), self.leading + self.trailing
+        scales = (
+            np.asarray(measure.convert("weights", scales, unit)) if measure and unit else scales
+        )
         shape = whole if scales.ndim > len(self.leading) else self.leading
         try:
             spread = np.broadcast_to(scales, shape)

@@ -12,6 +12,7 @@ from .._errors import warn
 from .._input.arrays import Array, Floats, count
 from .._input.containers import together
 from .._input.groups import places, read_groups
+from .._input.units import Unit
 from .._input.wording import series_name
 from .._mode import standard_arithmetic
 from .._run.solution import Solution
@@ -34,14 +35,14 @@ class Fit(LagrangePolynomial):
     """
 
     __slots__ = ("_has_weights",)
-    _has_weights: bool | None
-    """Whether `fit` was given weights. Pickles before format 3 do not say."""
+    _has_weights: Unit | bool | None
+    """Whether `fit` was given weights, or their unit. Pickles before format 3 do not say."""
 
     def __init__(self) -> None:
         raise TypeError("a Fit is made by fit(t, b, deg)")
 
     @classmethod
-    def _of(cls, solution: Solution, has_weights: bool | None = None) -> Fit:
+    def _of(cls, solution: Solution, has_weights: Unit | bool | None = None) -> Fit:
         fitted = cls._from_core(solution.axis, solution.layout, solution.fit, solution.labels)
         set_has_weights(fitted, has_weights)
         return fitted
@@ -272,7 +273,8 @@ class Fit(LagrangePolynomial):
                 "the fit had weights, but the new datum has none and so counts as weight 1; "
                 "pass its weights=, on the same scale"
             )
-        return query.weights(weights)
+        unit = self._has_weights if isinstance(self._has_weights, Unit) else None
+        return query.weights(weights, unit)
 
     @standard_arithmetic
     def _covariance(self, variable: Variable, dof: Array | None) -> Floats:
@@ -298,11 +300,13 @@ class Fit(LagrangePolynomial):
         return [*summary, f"rss {rss}", f"dof {self.dof}"]
 
     def _dump(self) -> dict[str, Any]:
-        return {**super()._dump(), "has_weights": self._has_weights}
+        own = self._has_weights
+        return {**super()._dump(), "has_weights": tuple(own) if isinstance(own, Unit) else own}
 
     def _load(self, state: dict[str, Any]) -> None:
         super()._load(state)
-        set_has_weights(self, state.get("has_weights"))
+        own = state.get("has_weights")
+        set_has_weights(self, Unit(*own) if isinstance(own, tuple) else own)
 
 
 set_has_weights = vars(Fit)["_has_weights"].__set__

@@ -14,16 +14,16 @@ from .._errors import checked
 from .._mode import standard_arithmetic
 from .clocks import TWO_DOUBLES
 from .containers import Given as Given
+from .containers import columns_apart, load
 from .containers import is_wide as is_wide
-from .containers import load
 from .objects import EXACT_INTEGERS, REMEDY, from_objects
 
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_] | None
 
-_ARRAY = np.ndarray
 _FLOAT64 = np.dtype(np.float64)
+_READABLE = "fd" + np.typecodes["AllInteger"]
 _FLOAT_TYPES = (float, np.floating)
 # A count above this is refused by the core's own limits, and this one fits its integers.
 _LARGEST_COUNT = 2**31 - 1
@@ -33,13 +33,13 @@ def read(name: str, value: Any) -> Given:
     """Read numbers, dates or durations.
 
     Nothing is rounded, and nothing is copied if it can be helped. Only numbers that no type of
-    NumPy's can hold stay objects. What has been read already is returned as it is.
+    NumPy's can hold stay objects.
     """
     if type(value) is np.ndarray and value.dtype.kind in "biufcMm":
         return new(Given, (value, None, None))
     if type(value) is float or (type(value) is int and abs(value) <= EXACT_INTEGERS):
         return new(Given, (np.array(value, float), None, None))
-    return value if type(value) is Given else _read_other(name, value)
+    return _read_other(name, value)
 
 
 @standard_arithmetic
@@ -66,27 +66,18 @@ def read_shaped(name: str, value: Any, ndim: int = 1) -> Given:
     return given
 
 
-def is_native(value: object) -> TypeGuard[Floats]:
-    """Tell whether the core can read this as it is."""
+def is_readable(array: Array) -> bool:
+    """Tell whether the core can read a fit's t, b or weights in place, and lose no digit."""
+    own = array.dtype
+    if own is not _FLOAT64 and (own.char not in _READABLE or not own.isnative or is_wide(array)):
+        return False
     # NumPy calls every empty array aligned, wherever it points.
-    return (
-        type(value) is np.ndarray
-        and value.dtype == _FLOAT64
-        and value.flags.aligned
-        and value.size > 0
-    )
+    return array.flags.aligned and array.size > 0
 
 
-def are_native_vectors(t: Any, b: Any) -> bool:
-    """Tell whether reading can be skipped. Small calls feel every test here, and every call."""
-    return (
-        type(t) is type(b) is _ARRAY
-        and t.dtype is b.dtype is _FLOAT64
-        and t.ndim == b.ndim == 1
-        and len(t) == len(b) > 0
-        and t.flags.aligned
-        and b.flags.aligned
-    )
+def is_native(value: object) -> TypeGuard[Floats]:
+    """Tell whether this is an array of doubles that any call of the core can read."""
+    return type(value) is np.ndarray and value.dtype == _FLOAT64 and is_readable(value)
 
 
 def floats(name: str, array: Array, mask: Mask = None) -> Floats:
@@ -238,6 +229,6 @@ def _check_rounding(name: str, exact: Array, doubles: Floats) -> None:
 
 def columns(name: str, value: object) -> tuple[Floats, Layout]:
     """Read right-hand sides in which no entry may be missing."""
-    array, mask, _ = read(name, value)
+    array, mask, _ = read(name, columns_apart(name, value) or value)
     layout = Layout.of(name, array)
     return layout.flatten(name, array, mask), layout

@@ -43,12 +43,13 @@ class Axis(NamedTuple):
 
     @classmethod
     def of(cls, t: Given, kept: Mask = None) -> "Axis":
-        """Choose the axis for these points. Only those that are kept count."""
-        array, _, measure = t
+        """Choose the axis for these points. Those that are `kept` count, or else the unmasked."""
+        array, mask, measure = t
         unit = None if measure is None else measure.unit
         if array.dtype.kind == "V":
             return cls(_dtype(t).name, 0, unit)
         if array.dtype.kind in _KINDS or is_wide(array):
+            kept = ~mask if kept is None and mask is not None else kept
             return cls(*_type_and_origin(array, kept), unit)
         return NUMBERS if unit is None else cls(unit=unit)
 
@@ -228,7 +229,7 @@ def read_pair(
 
 def landmarks(t: Array, kept: Mask = None) -> Array:
     """Return the points that decide the axis: the least and the greatest."""
-    t = t if kept is None else t[kept]
+    t = t.ravel() if kept is None else t[kept]
     if t.dtype.kind == "O":
         t = t[[abs(item) < math.inf for item in t]]
     elif t.dtype.kind in "Mmf":

@@ -1,5 +1,6 @@
 """A block of series that is at hand, as the core reads it: in place, with the rows first."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -8,14 +9,13 @@ import numpy as np
 
 from .._bridge import Arrays, Assessed, Condition, Problem
 from .._errors import Names
-from . import clocks
 from .arrays import (
     Array,
     Given,
     Layout,
     Mask,
     drop,
-    is_wide,
+    is_readable,
     nonzero,
     read,
     read_weights,
@@ -28,6 +28,21 @@ from .units import Measure
 from .wording import MOST_STACK_AXES, Wording, judged
 
 
+class Tally(NamedTuple):
+    """What the core does not report of the rows that it was given."""
+
+    rows: int
+    idle: Array | int = 0
+    """For each real column, the rows that have zero weight although nothing in them is missing."""
+    hides_gaps: bool = False
+    """Whether this is a lone series with gaps. The core looks for gaps only where it has several
+    series, but it must be told of them when such blocks are joined."""
+
+    def plus(self, other: "Tally") -> "Tally":
+        hides_gaps = self.hides_gaps or other.hides_gaps
+        return Tally(self.rows + other.rows, self.idle + other.idle, hides_gaps)
+
+
 class Block(NamedTuple):
     """Some series of a stack, or all, and what is to be fitted to them."""
 
@@ -35,7 +50,7 @@ class Block(NamedTuple):
     problem: Problem
     axis: Axis
     layout: Layout
-    labels: Array | None
+    groups: Grouping | None
     spans: tuple[slice, ...]
     """Its place along each axis of the stack. It is empty if the block is the whole stack."""
     first_row: int
@@ -44,20 +59,31 @@ class Block(NamedTuple):
     """The rows of the arrays that results are wanted for."""
     b: Any
     """As it was given, for its mask."""
-    idle: Array | int
+    row_mask: Mask
+    """Where t or the weights were masked."""
     wording: Wording
+
+    @property
+    def labels(self) -> Array | None:
+        return self.wording.labels
 
     @property
     def stack_shape(self) -> tuple[int, ...]:
         """The shape of a row of its b."""
         return self.layout.shape[self.labels is not None :]
 
-    def hides_gaps(self) -> bool:
-        """Tell whether this is a lone series with gaps. The core notes only those in a stack."""
-        b, mask = self.arrays.b, self.arrays.mask
-        if self.layout.size != 1 or not self.layout.shape:
-            return False
-        return mask is not None or (self.problem.nan_policy != "raise" and bool(np.isnan(b).any()))
+    def tally(self, counts_idle: bool) -> Tally:
+        (t, _, b, weights, mask, _), policy = self.arrays, self.problem.nan_policy
+        is_lone = self.layout.size == 1 and bool(self.layout.shape)
+        hides_gaps = is_lone and (mask is not None or (policy != "raise" and np.isnan(b).any()))
+        if not counts_idle or weights is None or (counts := nonzero(weights)).all():
+            return Tally(len(self.rows), 0, hides_gaps)
+        gaps = [mask, self.row_mask, *((t != t, b != b) if policy == "omit" else ())]
+        idle = np.broadcast_to(
+            _padded(functools.reduce(_either, gaps, counts), b.ndim) == 0, b.shape
+        )
+        sums = idle.sum(axis=0) if self.groups is None else self.groups.sums(idle)
+        return Tally(len(self.rows), sums.ravel(), hides_gaps)
 
     def like_b(self, assessed: Assessed, what: str) -> Array:
         """Return a result that has b's real columns, as complex if b is. Warn of a large error."""
@@ -80,7 +106,6 @@ class Reader(NamedTuple):
     fixed: tuple[Condition, ...]
     axis: Axis | None = None
     """If None, each block chooses its own."""
-    counts_idle: bool = False
 
     def on(self, axis: Axis) -> "Reader":
         return self._replace(axis=axis, problem=self._problem_on(axis))
@@ -114,11 +139,7 @@ class Reader(NamedTuple):
         if groups is not None:
             groups = self._grouping(groups, rows, scales, weights_mask)
         layout, labels = Layout(values.shape[1:], self.is_complex), groups and groups.labels
-        row_mask, idle = _either(t_mask, weights_mask), 0
-        if scales is not None and self.counts_idle:
-            is_days = points.dtype.kind == "V"
-            seen = clocks.parts(points)[0].reshape(points.shape) if is_days else points
-            idle = self._idle(seen, values, scales, _either(mask, row_mask), groups)
+        row_mask = _either(t_mask, weights_mask)
         if points.ndim == 1 and (scales is None or scales.ndim == 1):
             # The series still share their rows.
             scales = drop(scales, row_mask)
@@ -126,7 +147,10 @@ class Reader(NamedTuple):
             mask = _either(mask, row_mask)
 
         given = Given(points, t_mask, measure or self.measure)
-        axis = self.axis or _choose_axis(given, scales)
+        # Points that count for nothing must not choose the origin. Floats have none.
+        has_origin = points.dtype.kind != "f" and points.ndim == 1
+        kept = nonzero(scales) if has_origin and scales is not None and scales.ndim == 1 else None
+        axis = self.axis or Axis.of(given, kept)
         problem = self.problem if self.axis else self._problem_on(axis)
         values = self._real_values(values, layout)
         hidden = None if mask is None else mask.view(np.uint8)
@@ -135,9 +159,8 @@ class Reader(NamedTuple):
         if labels is not None:
             layout = Layout((len(labels), *layout.shape), self.is_complex)
         wording = self.wording(layout, labels, spans)
-        return Block(
-            arrays, problem, axis, layout, labels, spans, first_row, range(rows), b, idle, wording
-        )
+        place = spans, first_row, range(rows)
+        return Block(arrays, problem, axis, layout, groups, *place, b, row_mask, wording)
 
     def _problem_on(self, axis: Axis) -> Problem:
         if axis.is_plain() and not self.fixed:
@@ -182,61 +205,16 @@ class Reader(NamedTuple):
             return values
         return layout.flatten(self.names.b, values).reshape(shape)
 
-    def _idle(self, t: Array, b: Array, weights: Array, mask: Mask, groups: Grouping | None) -> Any:
-        """Count each real column's rows of zero weight in which nothing is missing."""
-        idle = _padded(~nonzero(weights), b.ndim)
-        if not idle.any():
-            return 0
-        for array in (t, b) if self.problem.nan_policy == "omit" else ():
-            mask = _either(mask, array != array)
-        idle = np.broadcast_to(idle if mask is None else idle & ~_padded(mask, b.ndim), b.shape)
-        counts = idle.sum(axis=0) if groups is None else groups.sums(idle)
-        return np.ravel(counts).repeat(1 + self.is_complex)
-
-
-def is_plain(array: Array) -> bool:
-    """Tell whether the core can read this type and layout."""
-    # NumPy calls every empty array aligned, wherever it points.
-    is_known = array.dtype.kind in "iu" or array.dtype.char in "fd"
-    return bool(is_known and array.dtype.isnative and array.flags.aligned and array.size)
-
-
-def are_small(t: Any, b: Any, weights: Any) -> bool:
-    """Tell whether reading can be skipped, where it would take about as long as the fit."""
-    return (
-        type(t) is type(b) is type(weights) is np.ndarray
-        and t.shape == b.shape[:1] == weights.shape == (t.size,)
-        and b.ndim < 3
-        and b.size < 2**17
-        and is_readable(t)
-        and is_readable(b)
-        and (weights is t or is_readable(weights))
-    )
-
-
-def is_readable(array: Array) -> bool:
-    return is_plain(array) and not is_wide(array)
-
 
 def _padded(array: Array, ndim: int) -> Array:
     return array.reshape(array.shape + (1,) * (ndim - array.ndim))
 
 
-def _either(first: Mask, second: Mask) -> Mask:
+def _either(first: Any, second: Any) -> Any:
     if first is None or second is None:
         return second if first is None else first
     ndim = max(first.ndim, second.ndim)
     return _padded(first, ndim) | _padded(second, ndim)
-
-
-def _choose_axis(t: Given, weights: Array | None) -> Axis:
-    points, mask, measure = t
-    if points.dtype.kind == "f":
-        return Axis.of(Given(points[:1].ravel(), None, measure))
-    kept = None if mask is None else ~mask.ravel()
-    if weights is not None and weights.ndim == points.ndim == 1:
-        kept = nonzero(weights)
-    return Axis.of(Given(points.ravel(), None, measure), kept)
 
 
 def read_offsets(name: str, t: Given, axis: Axis) -> tuple[Array, Array | None]:

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._bridge import Arrays, Cloud, NanPolicy
-from .._errors import EntryError, Explained, Names
+from .._errors import EntryError, Names, bad_entry, own_index
 from . import containers, dask, dimensions
-from .arrays import Array, Given, Layout, is_wide, read, read_weights
+from .arrays import Array, Layout, is_readable, read, read_weights
 from .axis import Axis
-from .block import is_readable, read_offsets
+from .block import read_offsets
 from .data import open_argument
 from .files import loaded
 from .wording import MOST_STACK_AXES
@@ -72,10 +72,8 @@ class CloudReader(NamedTuple):
         except EntryError as error:
             name, index, value = error.args
             index = np.unravel_index(index[0], shape) if is_flattened else index
-            index = np.add(index, corner or 0)[len(shape) - len(self.shapes[name]) :]
-            place = [int(i) % size for i, size in zip(index, self.shapes[name], strict=True)]
-            entry = EntryError("t" if name == "x" else name, place, value)
-            raise Explained(_NAMES.omit_hint, names=_NAMES).reworded(entry) from None
+            place = own_index(np.add(index, corner or 0), self.shapes[name])
+            raise bad_entry(name, place, value, _NAMES.omit_hint) from None
 
 
 def read_cloud(
@@ -100,16 +98,9 @@ def read_cloud(
         name: (array if name in lazy else sample.array).shape
         for name, array, sample in zip(given, arrays, samples, strict=True)
     }
-    reader = CloudReader(axes or (_axis(samples[0]), _axis(samples[1])), shapes, nan_policy)
+    reader = CloudReader(axes or (Axis.of(samples[0]), Axis.of(samples[1])), shapes, nan_policy)
     if lazy:
         dask.check_shuffles(
             {name: a for name, a in zip(given, arrays, strict=True) if name in lazy}
         )
     return reader, arrays
-
-
-def _axis(points: Given) -> Axis:
-    array, mask, measure = points
-    if array.dtype.kind not in "MmO" and not is_wide(array):
-        return Axis.of(Given(array.flat[:1], None, measure))
-    return Axis.of(Given(array.ravel(), None, measure), None if mask is None else ~mask.ravel())

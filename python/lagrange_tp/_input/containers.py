@@ -34,7 +34,7 @@ def load(name: str, value: Any) -> Given:
     if type(value) is np.ndarray and value.dtype.kind != "O":
         return new(Given, (value, None, None))
     if isinstance(value, _LISTS):
-        return _from_list(name, value)
+        return value if isinstance(value, Given) else _from_list(name, value)
     if (contents := contents_of(name, value)) is not None:
         return _from_contents(name, contents)
     if dask.may_be_lazy(value):
@@ -50,6 +50,19 @@ def load(name: str, value: Any) -> Given:
         if any(map(_is_container, types)):
             return _from_contents(name, Contents(bare.tolist(), mask))
     return Given(bare, _union(bare, mask))
+
+
+def columns_apart(name: str, value: Any) -> Given | None:
+    """Read a table whose columns differ in unit as their bare numbers, since each is a series.
+
+    `load` would bring them to one unit, as suits points. Return None for any other value.
+    """
+    if not hasattr(type(value), "colnames") or not (table := contents_of(name, value)):
+        return None
+    columns = [load(name, column) for column in table.inside]
+    if len({column.measure and column.measure.unit for column in columns}) < 2:
+        return None
+    return _from_contents(name, table._replace(inside=[Given(*own[:2]) for own in columns]))
 
 
 def unwrap(name: str, value: Any) -> tuple[Any, Measure | None]:

@@ -15,6 +15,7 @@ from .block import Reader
 from .files import FileArray, is_large_file, loaded
 from .groups import read_groups
 from .through import Through, read_through
+from .units import Unit, convert_weights
 
 # Stands for a t that counts the rows. None itself is an error.
 ROW_NUMBERS = object()
@@ -51,6 +52,7 @@ class Data(NamedTuple):
     """Some or none of t, for its type and its unit."""
     is_lazy: bool
     """Whether the caller's b was."""
+    weights_unit: Unit | None
 
     @property
     def length(self) -> int | None:
@@ -64,7 +66,7 @@ class Data(NamedTuple):
     def axis_by_type(self) -> Axis:
         """Choose by the type of t. Any origin will do, since an offset holds 64 bits and more."""
         points, _, measure = self.sample
-        axis = Axis.of(Given(points[:_SAMPLE_ROWS].ravel(), None, measure))
+        axis = Axis.of(Given(points[:_SAMPLE_ROWS], None, measure))
         is_long = points.dtype.kind in "iu" and points.itemsize == 8
         return Axis(points.dtype.name, 0, axis.unit) if is_long else axis
 
@@ -78,9 +80,7 @@ class Data(NamedTuple):
                 measure = inner or measure
             else:
                 axis = self.axis_by_type()
-        return self._replace(
-            reader=self.reader.on(axis or Axis.of(Given(points.ravel(), None, measure)))
-        )
+        return self._replace(reader=self.reader.on(axis or Axis.of(Given(points, None, measure))))
 
 
 def read_data(
@@ -93,7 +93,8 @@ def read_data(
     through: Through = None,
     names: Names = USUAL_NAMES,
 ) -> Data:
-    given = {names.t: np.empty(0) if t is ROW_NUMBERS else t, names.b: b}
+    table = containers.columns_apart(names.b, b) if axis in (None, 0, -2) else None
+    given = {names.t: np.empty(0) if t is ROW_NUMBERS else t, names.b: table or b}
     if weights is not None:
         given[names.weights] = weights
     given, axis = dimensions.match_series(names, given, groups, axis)
@@ -118,6 +119,10 @@ def read_data(
     points, values, *scales = (
         _rows_first(names, i, bare, shapes, axis) for i, (bare, _) in enumerate(opened.values())
     )
+    own = opened[names.weights][1].measure if scales else None
+    if table and own:
+        raise TypeError(f"the columns of {names.b} differ in unit; give bare {names.weights}")
+    weights, unit = convert_weights(names.weights, scales[0] if scales else None, own, b_measure)
     if np.ma.isMaskedArray(b):
         values = np.ma.asarray(values)
     if containers.is_lazy("groups", groups):
@@ -130,11 +135,12 @@ def read_data(
         Reader(problem, names, axis, shapes, is_complex, sample.measure, fixed),
         None if t is ROW_NUMBERS else points,
         values,
-        scales[0] if scales else None,
+        weights,
         groups,
         shapes[1][:axis] + shapes[1][axis + 1 :],
         sample,
         is_lazy,
+        unit,
     )
 
 

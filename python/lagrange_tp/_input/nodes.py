@@ -18,7 +18,7 @@ from .arrays import (
     require_rows,
 )
 from .axis import Axis
-from .containers import together
+from .containers import columns_apart, together
 from .pairs import Points
 
 # Stands for x in the calls that have none. None itself is an error.
@@ -55,7 +55,7 @@ def solve_each(
 
     The complete right-hand sides are solved together, and each of the others alone.
     """
-    array, mask, _ = read("b", b)
+    array, mask, _ = read("b", columns_apart("b", b) or b)
     layout = Layout.of("b", array)
     require_rows("b", len(array), "t", rows)
     columns = layout.flatten("b", array)

@@ -102,6 +102,30 @@ class Measure:
         after = _decimal(offset, _OFFSET_NOISE) or (before * exact if before else Fraction(offset))
         return exact, after
 
+    def of(self, number: float) -> Any:
+        """Return so many of this unit, as the library's quantity."""
+        is_pint = self.unit.library == "pint"
+        return self._quantity(number, self._live) if is_pint else number * self._live
+
+
+def convert_weights(
+    name: str, weights: Any, own: Measure | None, b: Measure | None
+) -> tuple[Any, Unit | None]:
+    """Return bare weights in the reciprocal of b's unit, as 1/σ must be, and their unit then."""
+    # Arithmetic on a column of astropy keeps its unit, so 1/σ may well be labelled as b is.
+    if own is None or b is None or own.unit.name in ("", "dimensionless", b.unit.name):
+        return weights, None if own is None else own.unit
+    with contextlib.suppress(TypeError, ValueError):
+        # σ is a difference, which in degrees Celsius or in magnitudes has a unit of its own.
+        unit = Measure(1 / (b.of(1.0) - b.of(0.0))).unit
+        if linear := own.linear_map(name, unit):
+            return weights if linear[0] == 1 else weights.astype(float) * float(linear[0]), unit
+    warn(
+        f"{name} is in {own.unit.name}, which cannot be 1/σ for values in {b.unit.name}, so its "
+        "numbers are used as they are; give bare numbers if the weights are only relative"
+    )
+    return weights, own.unit
+
 
 def _decomposed(unit: Any) -> tuple[str, float]:
     """Return astropy's base units as text, and their factor, of which text would keep six digits.

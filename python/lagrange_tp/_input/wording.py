@@ -7,7 +7,15 @@ import numpy as np
 
 from .. import _core
 from .._bridge import Estimate
-from .._errors import EntryError, Explained, Names, ShortSeriesError, checked
+from .._errors import (
+    USUAL_NAMES,
+    EntryError,
+    Names,
+    ShortSeriesError,
+    bad_entry,
+    checked,
+    own_index,
+)
 from .arrays import Array, Layout
 
 T = TypeVar("T")
@@ -82,14 +90,12 @@ class Wording(NamedTuple):
         return f'{need}, but {culprit} has {points}; {remedy}, or use too_few="nan"'
 
     def _bad_entry(self, argument: str, place: list[int], value: float) -> ValueError:
-        shape, (row, *others) = self.shapes[("t", "b", "weights").index(argument)], place
+        which, (row, *others) = USUAL_NAMES.index(argument), place
         if len(stack := self.layout.shape[self.labels is not None :]) > MOST_STACK_AXES and others:
             others = [int(i) for i in np.unravel_index(others[0], stack)]
+        shape = self.shapes[which]
         index = [*others, *[0] * len(shape)][: len(shape) - 1]
-        if index:
-            for axis, span in enumerate(self.spans):
-                index[axis] += span.start
-            index.insert(self.row_axis, row)
-            index = [0 if size == 1 else i for i, size in zip(index, shape, strict=True)]
-        explained = Explained(self.names.omit_hint, names=self.names)
-        return explained.reworded(EntryError(argument, index or [row], value))
+        for axis, span in enumerate(self.spans if index else ()):
+            index[axis] += span.start
+        index.insert(self.row_axis, row)
+        return bad_entry(self.names[which], own_index(index, shape), value, self.names.omit_hint)

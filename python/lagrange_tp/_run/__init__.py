@@ -11,16 +11,22 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .. import _core
-from .._bridge import Arrays, Problem, Solved, new
-from .._errors import EntryError, Names, ShortSeriesError
+from .._bridge import Arrays, Problem, new
+from .._errors import EntryError, ShortSeriesError
 from .._input import dask
-from .._input.arrays import Layout, are_native_vectors
-from .._input.block import Block, are_small
-from .._input.data import Data, read_data
+from .._input.arrays import ONE_COLUMN, Layout, is_readable
+from .._input.axis import NUMBERS
+from .._input.block import Block, Tally
+from .._input.data import Data
 from . import dask_rows, dask_series, memory, passes
 from .solution import Piece, Solution, Wanted, joined, settled
 
 T = TypeVar("T")
+
+# More entries may be in a file, and are worth reading with care.
+_SMALL_ENTRIES = 2**20
+# A small fit would feel the making of one.
+_plain_tally = functools.lru_cache(Tally)
 
 
 def map_series(
@@ -44,7 +50,6 @@ def summarise(
     function: Callable[[Solution], Any], data: Data, wanted: Wanted, rows: int, dtype: type
 ) -> Any:
     """Return so many numbers for each series' fit, along a first axis. They are lazy if b is."""
-    data = data._replace(reader=data.reader._replace(counts_idle=wanted.idle))
     if not dask_series.has_blocks(data):
         return function(solve(data, wanted))
     on_block = functools.partial(_summary, function, wanted)
@@ -68,8 +73,6 @@ def is_too_long(data: Data) -> bool:
 
 def solve(data: Data, wanted: Wanted) -> Solution:
     """Fit every series."""
-    if wanted.idle:
-        data = data._replace(reader=data.reader._replace(counts_idle=True))
     is_lazy = any(map(dask.is_lazy, (data.t, data.b, data.weights)))
     if is_lazy and dask_series.suits_sums(data):
         pieces = passes.solve(data, wanted, dask_rows.bands(data.b), dask_rows.Chunks)
@@ -81,26 +84,33 @@ def solve(data: Data, wanted: Wanted) -> Solution:
 
 
 def solve_small(
-    problem: Problem, t: Any, b: Any, weights: Any, names: Names, powers: bool, fit: bool
-) -> Solved | None:
-    """Fit one series or a few, if the core can take the arguments as they are.
+    problem: Problem, t: Any, b: Any, weights: Any, axis: Any, wanted: Wanted
+) -> Solution | None:
+    """Fit one series or a few, if the core can take the arguments as they are and finds no fault.
 
     Reading them would take several times as long as a small fit does.
     """
+    scales = t if weights is None else weights
     if not (
-        (weights is None and are_native_vectors(t, b))
-        or are_small(t, b, t if weights is None else weights)
+        type(t) is type(b) is type(scales) is np.ndarray
+        and (axis is None or (type(axis) is int and not axis))
+        and t.ndim == scales.ndim == 1 <= b.ndim <= 2
+        and len(t) == len(scales) == len(b)
+        and b.size < _SMALL_ENTRIES
+        and is_readable(t)
+        and is_readable(b)
+        and (weights is None or (is_readable(weights) and not wanted.idle))
     ):
         return None
     try:
         arrays = new(Arrays, (t, None, b, weights, None, None))
-        return new(Solved, _core.solve(arrays, problem, powers, fit))
+        solved = _core.solve(arrays, problem, wanted.powers, wanted.fit)
     except (EntryError, ShortSeriesError):
-        with read_data(problem, t, b, weights, names=names).reader.wording(Layout.of(names.b, b)):
-            raise
+        return None
+    layout = ONE_COLUMN if b.ndim == 1 else Layout(b.shape[1:], False)
+    return new(Solution, solved + (NUMBERS, layout, None, _plain_tally(len(b))))  # noqa: RUF005
 
 
 def _solve_block(wanted: Wanted, block: Block) -> Solution:
     solved = _core.solve(block.arrays, block.problem, wanted.powers, wanted.fit)
-    seen = len(block.rows), block.idle, block.hides_gaps()
-    return Solution(*solved, block.axis, block.layout, block.labels, *seen)
+    return Solution(*solved, block.axis, block.layout, block.labels, block.tally(wanted.idle))

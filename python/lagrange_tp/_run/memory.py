@@ -10,8 +10,8 @@ import numpy as np
 
 from .._errors import Names
 from .._input import containers
-from .._input.arrays import require_rows
-from .._input.block import Block, is_plain
+from .._input.arrays import is_readable, require_rows
+from .._input.block import Block
 from .._input.data import Data
 from .._input.files import FileArray, loaded
 from .solution import Piece
@@ -68,9 +68,9 @@ def suits_sums(data: Data) -> bool:
         return data.shares_points and len(data.b) > max(math.prod(data.shape), _LEAST_ROWS)
     if not (any(map(_is_mapped, arguments)) and data.shares_points):
         return False
-    if len(data.t) < _LONG_MAP and is_plain(data.b):
+    if len(data.t) < _LONG_MAP and is_readable(data.b):
         return False
-    are_doubles = all(is_plain(array) and array.dtype == np.float64 for array in arguments)
+    are_doubles = all(array.dtype == np.float64 and is_readable(array) for array in arguments)
     may_lack = data.reader.problem.nan_policy == "omit" or any(map(np.ma.is_masked, arguments))
     return may_lack or not are_doubles
 

@@ -7,15 +7,14 @@ chunk by chunk, wherever the chunks are, and only the sums travel.
 import functools
 import operator
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .. import _core
-from .._bridge import Solved
-from .._input.arrays import Array, Given, Layout, nonzero, read
+from .._input.arrays import Given, Layout, nonzero, read
 from .._input.axis import Axis, landmarks
-from .._input.block import Reader
+from .._input.block import Reader, Tally
 from .._input.data import Data
 from .memory import Chunks
 from .solution import Piece, Solution, Wanted
@@ -30,10 +29,8 @@ def solve(
         rows = chunks([a for a in (data.t, b, data.weights) if a is not None], reader.names)
         layout = Layout(b.shape[1:] if spans else data.shape, reader.is_complex)
         with reader.wording(layout, None, spans):
-            axis = reader.axis or _choose_axis(data, rows)
-            reader = reader.on(axis)
-            solved, tally = _solve_band(rows, reader, layout.size * layout.width, wanted)
-        pieces.append((spans, Solution(*solved, axis, layout, None, *tally[1:])))
+            reader = reader.on(axis := reader.axis or _choose_axis(data, rows))
+            pieces.append((spans, _solve_band(rows, reader, axis, layout, wanted)))
     return pieces
 
 
@@ -54,44 +51,38 @@ def _landmarks(reader: Reader, _: int, t: Any, b: Any, weights: Any = None) -> l
     return [Given(landmarks(given.array, kept), None, given.measure)]
 
 
-class _Tally(NamedTuple):
-    """A pass's sums, and what was seen on the way."""
-
-    sums: bytes
-    rows: int
-    idle: Array | int
-    hides_gaps: bool
+Sums: TypeAlias = tuple[bytes, Tally]
+"""A pass's sums, and what was seen on the way."""
 
 
-def _sum(reader: Reader, name: str, request: bytes, first_row: int, *chunk: Any) -> _Tally:
+def _sum(
+    reader: Reader, wanted: Wanted, name: str, request: bytes, first_row: int, *chunk: Any
+) -> Sums:
     block = reader.read(*chunk)
     sums = _core.sum_chunk(name, request, block.arrays, block.problem, first_row)
-    return _Tally(sums, len(block.rows), block.idle, block.hides_gaps())
+    return sums, block.tally(wanted.idle)
 
 
-def _add(name: str, first: _Tally, second: _Tally) -> _Tally:
-    sums = _core.add_sums(name, first.sums, second.sums)
-    hides_gaps = first.hides_gaps or second.hides_gaps
-    return _Tally(sums, first.rows + second.rows, first.idle + second.idle, hides_gaps)
+def _add(name: str, first: Sums, second: Sums) -> Sums:
+    return _core.add_sums(name, first[0], second[0]), first[1].plus(second[1])
 
 
 def _solve_band(
-    rows: Chunks, reader: Reader, columns: int, wanted: Wanted
-) -> tuple[Solved, _Tally]:
-    first: list[_Tally] = []
+    rows: Chunks, reader: Reader, axis: Axis, layout: Layout, wanted: Wanted
+) -> Solution:
+    tallies: list[Tally] = []
 
     def run(name: str, request: bytes) -> bytes:
-        tally: _Tally = rows.fold(
-            functools.partial(_sum, reader, name, request), functools.partial(_add, name)
-        )
-        if not first:
-            first.append(tally._replace(sums=b""))
-        if tally.rows != first[0].rows:
+        on_chunk = functools.partial(_sum, reader, wanted, name, request)
+        found: Sums = rows.fold(on_chunk, functools.partial(_add, name))
+        tallies.append(tally := found[1])
+        if tally.rows != tallies[0].rows:
             raise ValueError(
-                f"{reader.names.t} had {first[0].rows} rows and now has {tally.rows}; "
+                f"{reader.names.t} had {tallies[0].rows} rows and now has {tally.rows}; "
                 "the data must be the same each time they are read, so persist() them"
             )
-        return tally.sums
+        return found[0]
 
+    columns = layout.size * layout.width
     solved = _core.solve_chunks(run, columns, reader.problem, wanted.powers, wanted.fit)
-    return Solved(*solved), first[0]
+    return Solution(*solved, axis, layout, None, tallies[0])

@@ -11,6 +11,7 @@ from .._bridge import Estimate
 from .._input import pairs
 from .._input.arrays import Array, Layout
 from .._input.axis import NUMBERS, Axis
+from .._input.block import Tally
 from .._input.data import Data
 from .._input.objects import EXACT_INTEGERS
 
@@ -32,15 +33,13 @@ class Solution(NamedTuple):
     """Arrays have an entry for each real column along their last axis."""
 
     powers: Any
+    """The coefficients, highest power first. They and the fit are None unless they were wanted."""
     fit: Any
     estimate: Estimate
     axis: Axis
     layout: Layout
     labels: Array | None
-    rows: int
-    idle: Array | int
-    """How many rows were given zero weight, although nothing in them is missing."""
-    hides_gaps: bool
+    tally: Tally
 
 
 class Mosaic:
@@ -73,16 +72,15 @@ def joined(pieces: Sequence[Piece[Solution]], data: Data) -> Solution:
     if first.powers is not None:
         powers = mosaic.join([part.powers for part in parts])
     if first.fit is not None:
-        share_rows = data.shares_points and not any(part.hides_gaps for part in parts)
+        share_rows = data.shares_points and not any(part.tally.hides_gaps for part in parts)
         fit = _core.Polynomial.assemble(
             [part.fit for part in parts], mosaic.picks.view(np.uintp), share_rows
         )
     each = zip(parts, mosaic.columns, strict=True)
-    idle = mosaic.join([np.broadcast_to(part.idle, len(columns)) for part, columns in each])
+    idle = mosaic.join([np.broadcast_to(part.tally.idle, len(columns)) for part, columns in each])
     estimate = mosaic.worst([part.estimate for part in parts])
-    return first._replace(
-        powers=powers, fit=fit, estimate=estimate, layout=mosaic.layout, idle=idle
-    )
+    tally = Tally(first.tally.rows, idle)
+    return Solution(powers, fit, estimate, first.axis, mosaic.layout, first.labels, tally)
 
 
 def settled(solution: Solution) -> Solution:
