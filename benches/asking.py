@@ -1,5 +1,6 @@
 """Inverses, and each series at its own points, beside what one would write in NumPy."""
 
+import itertools
 from functools import partial
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.polynomial import polynomial
 
 import lagrange_tp
 
-from .timing import versus, versus_table
+from .timing import best_times, duration, row, table, versus, versus_table
 
 
 def newton(coefficients, values):
@@ -27,7 +28,28 @@ def newton(coefficients, values):
     return t
 
 
+def calibration(count=20_000):
+    header = "curves", "degree", "time", "over nearly straight", "with values beyond the data"
+    table(f"`inverse` of {count:,} curves, each at its own value", *header)
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 14)
+    gains, points = rng.uniform(0.9, 1.1, count), rng.uniform(0, 1, count)
+    curves = {
+        "t − t²/10": lambda t: t - 0.1 * t * t,
+        "1 − exp(−3t)": lambda t: 1 - np.exp(-3 * t),
+        "tanh(2t)": lambda t: np.tanh(2 * t),
+        "exp(2t)": lambda t: np.exp(2 * t),
+    }
+    straight = {}
+    for (name, curve), degree in itertools.product(curves.items(), (3, 5)):
+        p = lagrange_tp.fit(t, curve(np.outer(t, gains)) + rng.normal(0, 1e-4, (14, count)), degree)
+        readings = curve(gains * points), curve(gains * (1.6 * points - 0.3))
+        own, beyond = best_times(*(partial(p.inverse, b, tensor=False) for b in readings), rounds=1)
+        ratio = own / straight.setdefault(degree, own)
+        row(name, degree, duration(own), f"{ratio:.1f}", duration(beyond))
+
+
 def run():
+    calibration()
     versus_table("Asking a fit", "NumPy")
     rng, t = np.random.default_rng(0), np.linspace(-1, 1, 200)
     for degree in (1, 3, 9, 14, 25):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lagrange_tp import AccuracyWarning, LagrangePolynomial, fit
-from support.rational_oracle import ExactFit, double, fraction
+from support.rational_oracle import ExactFit, double, fraction, roots
 
 K = np.arange(1.0, 8)
 
@@ -28,6 +28,45 @@ def test_within_two_ulp(degree, offset, size):
     for within in (None, (offset - 1.02, offset + 1.02)):
         assert_roots(exact, stack.inverse(values, within)[:, 9], values)
         assert_roots(exact, stack[9].inverse(values, within), values)
+
+
+CURVES = {
+    "saturating": lambda t: 1 - np.exp(-3 * t),
+    "tanh": lambda t: -np.tanh(2 * t),
+    "exponential": lambda t: np.exp(3 * t),
+    "nearly flat inside": lambda t: (t - 0.3) ** 3 + 1e-3 * t,
+    "turning near the end": lambda t: (t - 1) ** 2,
+}
+
+
+@pytest.mark.filterwarnings("ignore:.* have no one inverse")
+@pytest.mark.parametrize("within", [None, (0.05, 1.1)])
+@pytest.mark.parametrize("degree", [2, 3, 4, 5, 9])
+@pytest.mark.parametrize("curve", CURVES)
+def test_curves_that_are_far_from_straight(curve, degree, within):
+    rng, t = np.random.default_rng(degree), np.linspace(0, 1, 14)
+    b = CURVES[curve](np.outer(t, 1 + rng.normal(size=9) * np.logspace(-7, -1, 9)))
+    b += rng.normal(0, 1e-9, b.shape)
+    stack, (low, high) = fit(t, b, degree), within or (0, 1)
+    for series in range(9):
+        exact = ExactFit(t, b[:, series], degree + 1).polynomial
+        turns = roots(exact.derivative())
+        turns = turns[turns.imag == 0].real
+        if ((low < turns) & (turns < high)).any():
+            assert np.isnan(stack.inverse(b[::4, series], within)[:, series]).all()
+            continue
+        ends = within or (max([-1e3, *turns[turns < low]]), min([1e3, *turns[turns > high]]))
+        least, greatest = sorted(double(exact(fraction(end))) for end in ends)
+        # Values on both sides of the last that is taken, which a far end is not.
+        lasts = [double(exact(fraction(end))) for end in ends if abs(end) < 1e3]
+        near = np.outer(lasts, 1 + np.outer([-1, 1], np.logspace(-13, -1, 5))).ravel()
+        values = np.r_[near, np.linspace(b.min() - np.ptp(b), b.max() + np.ptp(b), 12)]
+        found = stack.inverse(values, within)[:, series]
+        is_taken = (least <= values) & (values <= greatest)
+        np.testing.assert_array_equal(np.isfinite(found), is_taken)
+        assert np.isnan(found[~is_taken]).all()
+        assert ((ends[0] <= found[is_taken]) & (found[is_taken] <= ends[1])).all()
+        assert_roots(exact, found[is_taken], values[is_taken])
 
 
 def test_a_far_point_beside_a_cluster():

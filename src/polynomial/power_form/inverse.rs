@@ -1,4 +1,8 @@
-//! The inverses of many series at once, where the linear term proves that each is monotone.
+//! The inverses of many series at once, with no search for their turning points.
+//!
+//! A series is monotone on a piece if its slope in the middle outweighs the rest of the slope's
+//! Taylor series. Such pieces are laid end to end: over the data, and then on towards any value
+//! that is not taken there. They grow where that is easy, and shrink as they near a turn.
 
 use ndarray::Array2;
 
@@ -7,13 +11,21 @@ use super::evaluate::{Derivative, Expansion};
 use super::{MOST_UNKNOWNS, PowerForm, Which};
 use crate::data::abscissae::Point;
 use crate::error::Result;
-use crate::number::{Dd, Doubles, VECTORS, in_doubles, step, two_to, widened};
+use crate::estimate::last_digit::RESULT_RANGE;
+use crate::number::{Dd, Doubles, ROUNDOFF, Span, VECTORS, in_doubles, step, two_to, widened};
 use crate::polynomial::Change;
 use crate::polynomial::at::{At, Entry};
 use crate::polynomial::newton::{Curve, Term};
 
-/// The multiples of the nodes' reach on which the proof is tried.
-const WIDENINGS: [f64; 4] = [1.0 + two_to(-10), 1.125, 1.5, 3.0];
+/// Pieces shorter than this, relative to 1 + |u|, show that a turn is near.
+const SHORTEST_PIECE: f64 = two_to(-15);
+/// It is then looked for within this distance.
+const PAST_THE_TURN: f64 = two_to(-11);
+const MOST_PIECES: usize = 64;
+/// Covers all rounding in a slope, relative to the sum of the magnitudes of its terms.
+const SLOPE_ROUNDING: f64 = two_to(-44);
+/// The result for a value that is surely not taken, since NaN means that it is not known.
+const NOT_TAKEN: f64 = f64::INFINITY;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Inverses<'a> {
@@ -27,12 +39,14 @@ pub(crate) struct Inverses<'a> {
 impl Inverses<'_> {
     /// The results, and the entries that are left to a [`Branch`](crate::polynomial::branch::Branch).
     pub(crate) fn tabulate(self, values: At) -> Result<(Array2<f64>, Vec<Entry>)> {
-        in_blocks(
+        let (mut table, left) = in_blocks(
             values,
             self.form.answers.ncols(),
             &|block| in_doubles!(VECTORS, fill(self, block)),
             &|series| self.form.holds(series),
-        )
+        )?;
+        table.mapv_inplace(|t| if t == NOT_TAKEN { f64::NAN } else { t });
+        Ok((table, left))
     }
 }
 
@@ -49,22 +63,87 @@ struct Monotone<'a, L> {
     inverses: Inverses<'a>,
     expansion: Expansion<L>,
     terms: [Term<L>; MOST_UNKNOWNS],
-    /// In u. They are NaN where the proof fails.
+    /// In u. The second is NaN unless p is shown to be monotone between them.
     ends: [L; 2],
 }
 
 impl<L: Doubles> Monotone<'_, L> {
-    /// Whether the linear term outweighs the rest of the slope wherever |u| ≤ `reach`.
     #[inline(always)]
-    fn is_monotone(&self, isa: L::Isa, reach: L) -> L {
-        let mut rest = L::splat(isa, 0.0);
-        for k in (2..self.expansion.terms).rev() {
-            let size = self.terms[k].coefficient.hi.abs() + self.terms[k].bound;
-            rest = (rest + size.times(isa, k as f64)) * reach;
+    fn curve(&self) -> Curve<'_, L> {
+        let Expansion { centre, scale, terms, .. } = self.expansion;
+        Curve { terms: &self.terms[..terms], centre, scale }
+    }
+
+    /// The slope at `middle`, and a bound on how far the true one is from that within `radius`.
+    fn slope_around(&self, isa: L::Isa, middle: L, radius: L) -> (L, L) {
+        step!(isa, {
+            let (zero, degree) = (L::splat(isa, 0.0), self.expansion.terms - 1);
+            let (mut taylor, mut error, mut change) = ([zero; MOST_UNKNOWNS], zero, zero);
+            for k in (0..degree).rev() {
+                let Term { coefficient, bound, .. } = self.terms[k + 1];
+                let own = bound + coefficient.hi.abs().times(isa, SLOPE_ROUNDING);
+                error = error.times_plus(middle.abs() + radius, own.times(isa, (k + 1) as f64));
+                // One step of Horner's rule, on a polynomial in u − middle.
+                for j in (1..degree - k).rev() {
+                    taylor[j] = taylor[j].times_plus(middle, taylor[j - 1]);
+                }
+                taylor[0] = taylor[0].times_plus(middle, coefficient.hi.times(isa, (k + 1) as f64));
+            }
+            for j in (1..degree).rev() {
+                change = (change + taylor[j].abs()) * radius;
+            }
+            (taylor[0], change + error + L::splat(isa, f64::MIN_POSITIVE))
+        })
+    }
+
+    /// The farthest point on the way to `goal` up to which p is shown to be monotone.
+    #[inline(always)]
+    fn advance(&self, isa: L::Isa, mut from: L, goal: L) -> L {
+        let mut to = goal;
+        for _ in 0..MOST_PIECES {
+            let half = (to - from).times(isa, 0.5);
+            let (slope, doubt) = self.slope_around(isa, from + half, half.abs());
+            from = slope.abs().if_greater(doubt, to, from);
+            let next = slope.abs().if_greater(doubt, half.times(isa, 4.0), half.times(isa, 0.5));
+            to = (goal - from).abs().if_greater(next.abs(), from + next, goal);
+            let shortest = (from.abs() + L::splat(isa, 1.0)).times(isa, SHORTEST_PIECE);
+            if (to - from).abs().exceeds(isa, shortest).total() == 0.0 {
+                break;
+            }
         }
-        let Term { coefficient, bound, .. } = self.terms[1];
-        let rest = self.expansion.size.mul_add(L::splat(isa, 0.0), rest + bound);
-        coefficient.hi.abs().exceeds(isa, rest.times(isa, 1.0 + two_to(-40)))
+        from
+    }
+
+    /// The result for a value that p does not take between the ends.
+    fn beyond(&self, isa: L::Isa, value: L) -> L {
+        step!(isa, {
+            let ([low, high], curve) = (self.ends, self.curve());
+            let (zero, one) = (L::splat(isa, 0.0), L::splat(isa, 1.0));
+            let (miss, slope) = curve.roughly(isa, high, value);
+            let (sign, outward) = (slope / slope.abs(), zero.if_greater(miss / slope, one, -one));
+            let mut end = outward.if_greater(zero, high, low);
+            // The stretch on which p is inverted surely stops within `gap` of `end`.
+            let (mut gap, mut stops) = (end.abs().times(isa, 4.0 * ROUNDOFF), one);
+            let mut found = L::splat(isa, f64::NAN);
+            if self.inverses.within.is_none() {
+                // Two Newton steps would take a parabola to the value or past its turn.
+                let (miss, slope) = curve.roughly(isa, end, value);
+                let distance = (-miss / slope * outward).max(zero).times(isa, 4.0);
+                end = self.advance(isa, end, end + distance * outward);
+                let ends = [end.min(low), end.max(high)];
+                found = curve.invert(isa, value, ends, self.inverses.change);
+                gap = (end.abs() + one).times(isa, PAST_THE_TURN);
+                let (slope, doubt) = self.slope_around(isa, end + gap * outward, zero);
+                stops = (-slope * sign).exceeds(isa, doubt);
+            }
+            let (slope, doubt) = self.slope_around(isa, end, gap);
+            let (last, bound) = self.expansion.at(isa, widened(isa, end));
+            let margin =
+                (slope.abs() + doubt) * gap + bound + value.abs().times(isa, 4.0 * ROUNDOFF);
+            let excess = (value - last.normalised().hi) * sign * outward;
+            let is_missed = stops * excess.exceeds(isa, margin.times(isa, 2.0));
+            is_missed.choose(isa, L::splat(isa, NOT_TAKEN), found)
+        })
     }
 }
 
@@ -73,35 +152,36 @@ impl<L: Doubles> InLanes<L> for Monotone<'_, L> {
         let Inverses { form, derivative, within, .. } = self.inverses;
         self.expansion.load(isa, form, which, derivative);
         step!(isa, {
-            let (expansion, nan) = (&self.expansion, L::splat(isa, f64::NAN));
+            let expansion = &self.expansion;
             for (k, term) in self.terms[..expansion.terms].iter_mut().enumerate() {
                 (term.coefficient, term.bound) = (expansion.coefficients[k], expansion.bounds[k]);
             }
+            let mut span = Span::empty(isa);
             if let Some([low, high]) = within {
-                let low = expansion.variable(Dd::splat(isa, low)).hi;
-                let high = expansion.variable(Dd::splat(isa, high)).hi;
-                let is_proved = self.is_monotone(isa, low.abs().max(high.abs()));
-                self.ends = [is_proved.choose(isa, low, nan), high];
-                return;
+                span.least = expansion.variable(Dd::splat(isa, low)).hi;
+                span.greatest = expansion.variable(Dd::splat(isa, high)).hi;
+            } else {
+                for k in 0..form.layout.0 {
+                    let hi = form.design_lanes(isa, form.layout.node(k), which);
+                    let lo = form.design_lanes(isa, form.layout.node_low(k), which);
+                    span.include(expansion.variable(Dd { hi, lo }).hi);
+                }
+                // A root must be clear of the ends, and the first and last points are often asked for.
+                let room = L::splat(isa, SHORTEST_PIECE);
+                span = Span { least: span.least - room, greatest: span.greatest + room };
             }
-            let (mut of_nodes, mut reach) = (L::splat(isa, 0.0), nan);
-            for k in 0..form.layout.0 {
-                let hi = form.design_lanes(isa, form.layout.node(k), which);
-                let lo = form.design_lanes(isa, form.layout.node_low(k), which);
-                of_nodes = expansion.variable(Dd { hi, lo }).hi.abs().max(of_nodes);
-            }
-            for widening in WIDENINGS {
-                let wider = of_nodes.times(isa, widening);
-                reach = self.is_monotone(isa, wider).choose(isa, wider, reach);
-            }
-            self.ends = [-reach, reach];
+            let is_proved = self.advance(isa, span.least, span.greatest).equals(isa, span.greatest)
+                * expansion.size.is_moderate(isa, RESULT_RANGE);
+            self.ends = [span.least, span.greatest.nan_unless(isa, is_proved)];
         })
     }
 
     #[inline(always)]
     fn at(&self, isa: L::Isa, value: Dd<L>) -> L {
-        let Expansion { centre, scale, terms, .. } = self.expansion;
-        let curve = Curve { terms: &self.terms[..terms], centre, scale };
-        curve.invert(isa, value.hi, self.ends, self.inverses.change)
+        let found = self.curve().invert(isa, value.hi, self.ends, self.inverses.change);
+        if found.total().is_nan() {
+            return found.if_equal(found, found, self.beyond(isa, value.hi));
+        }
+        found
     }
 }
