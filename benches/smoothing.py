@@ -85,6 +85,27 @@ def any_spacing():
         compare(ours, theirs, name, f"{window:,}")
 
 
+def extreme_sizes(points=200_000):
+    header = "data", "degree", "ours", "SciPy", "ratio"
+    table(f"`savgol_filter` on {points:,} points that decay to zero, in windows of 21", *header)
+    gaussian = np.exp(-(np.linspace(-40, 40, points) ** 2))
+    for degree in (3, 12):
+        calls = (savgol_filter, signal.savgol_filter)
+        compare(*(partial(call, gaussian, 21, degree) for call in calls), "exp(−x²)", degree)
+
+    table(f"`smooth` on as many uneven points, at degree {DEGREE}", "data", "time", "over noise")
+    call, b = partial(smooth, uneven(points), deg=DEGREE, window=21), noise(points)
+    for name, values, weights in [
+        ("exp(−x²)", gaussian, None),
+        ("noise times 2⁻⁶⁰⁰", b * 2.0**-600, None),
+        ("all weights 1e-33", b, np.full(points, 1e-33)),
+        ("weights that decay", b, gaussian + 1e-300),
+    ]:
+        calls = partial(call, values, weights=weights), partial(call, b)
+        own, usual = best_times(*calls, rounds=ROUNDS)
+        row(name, duration(own), f"{own / usual:.1f}")
+
+
 def groups():
     import polars as pl
 
@@ -124,5 +145,5 @@ def growth():
 
 
 def run():
-    for part in (filters, cancelling, any_spacing, groups, growth):
+    for part in (filters, cancelling, any_spacing, extreme_sizes, groups, growth):
         part()

@@ -33,3 +33,11 @@ pub(crate) fn rounded_if_sure<L: Doubles>(isa: L::Isa, value: Dd<L>, bound: L, f
         * factor.hi.abs().is_moderate(isa, RESULT_RANGE);
     (value.hi.abs() + bound).if_equal(zero, zero, (product.hi + product.lo).nan_unless(isa, stands))
 }
+
+/// A result that was found for data times `scale`, a power of two, in the data's own units. One that
+/// is subnormal is rounded a second time, which leaves it within an ulp. One that overflows is NaN.
+#[inline(always)]
+pub(crate) fn unscaled<L: Doubles>(isa: L::Isa, result: L, scale: L) -> L {
+    let result = result / scale;
+    result.nan_unless(isa, L::splat(isa, f64::INFINITY).exceeds(isa, result.abs()))
+}

@@ -84,6 +84,12 @@ pub(crate) trait Doubles: Lanes<Element = f64> {
         self * Self::splat(isa, factor)
     }
 
+    /// The power of two at or just below a magnitude. It is zero for a subnormal one.
+    #[inline(always)]
+    fn binade(self, isa: Self::Isa) -> Self {
+        self.map_bits(isa, |bits| bits & (0x7ff << 52))
+    }
+
     /// Changes the bits of each lane. The compiler makes vector instructions of it.
     #[inline(always)]
     fn map_bits(self, isa: Self::Isa, change: fn(u64) -> u64) -> Self {

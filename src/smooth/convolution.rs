@@ -6,12 +6,15 @@ use std::sync::Arc;
 
 use super::Smoother;
 use crate::error::Result;
-use crate::estimate::last_digit::rounded_if_sure;
+use crate::estimate::last_digit::{rounded_if_sure, unscaled};
 use crate::number::{
     Dd, Doubles, SQUARED_ROUNDOFF, Span, TD_ROUNDOFF, Td, VECTORS, WHOLE_TILES, chosen, grain,
     in_doubles, step, widened,
 };
 use crate::runtime::memory;
+
+/// Windows whose greatest |b| is outside 2 to the plus or minus this power are scaled.
+const UNSCALED_RANGE: i64 = 500;
 
 #[derive(Clone)]
 pub(super) struct Filter {
@@ -94,7 +97,8 @@ fn convolve<L: Doubles>(
                 }
                 let finest =
                     span_of::<L>(isa, &grains[first + lane..], stride, filter.taps.len()).least;
-                let again = windows.resolve(isa, sum, finest.times(isa, grain));
+                let again =
+                    windows.resolve(isa, sum, scaled(finest, windows.scale).times(isa, grain));
                 found = found.if_equal(found, found, again);
             }
         }
@@ -119,6 +123,9 @@ struct Windows<'a, L> {
     b: &'a [f64],
     stride: usize,
     span: Span<L>,
+    /// The powers of two that bring each window near 1, if any needs it. All that follows is for b
+    /// times these.
+    scale: Option<L>,
     /// M, a bound on Σ|tap·b|.
     size: L,
     /// Whether all that may underflow is far below the bounds.
@@ -130,9 +137,19 @@ impl<'a, L: Doubles> Windows<'a, L> {
     fn new(isa: L::Isa, filter: &'a Filter, b: &'a [f64], stride: usize) -> Self {
         let span = span_of::<L>(isa, b, stride, filter.taps.len());
         let largest = span.magnitude();
-        let size = largest.times(isa, filter.size);
+        let mut scale = None;
+        if largest.is_zero_or_moderate(isa, UNSCALED_RANGE).smallest() == 0.0 {
+            let normal = largest.max(L::splat(isa, f64::MIN_POSITIVE));
+            scale = Some(L::splat(isa, 2.0) / normal.binade(isa));
+        }
+        let size = scaled(largest, scale).times(isa, filter.size);
         let in_range = size.is_moderate(isa, 850) + largest.equals(isa, L::splat(isa, 0.0));
-        Self { filter, b, stride, span, size, in_range }
+        Self { filter, b, stride, span, scale, size, in_range }
+    }
+
+    #[inline(always)]
+    fn entry(&self, isa: L::Isa, row: usize) -> L {
+        scaled(L::load(isa, &self.b[row * self.stride..]), self.scale)
     }
 
     /// Σ tap·b. It starts from 4M, so that one subtraction finds what a term added. After k terms
@@ -142,7 +159,7 @@ impl<'a, L: Doubles> Windows<'a, L> {
         let bias = self.size.times(isa, 4.0);
         let (mut hi, mut lo) = (bias, L::splat(isa, 0.0));
         for (row, &tap) in self.filter.taps.iter().enumerate() {
-            let (tap, b) = (Td::<L>::splat(isa, tap), L::load(isa, &self.b[row * self.stride..]));
+            let (tap, b) = (Td::<L>::splat(isa, tap), self.entry(isa, row));
             let before = hi;
             hi = tap.hi.mul_add(b, hi);
             lo = lo + tap.mid.mul_add(b, tap.hi.mul_add(b, before - hi));
@@ -162,7 +179,9 @@ impl<'a, L: Doubles> Windows<'a, L> {
     #[inline(always)]
     fn rounded(&self, isa: L::Isa, sum: Dd<L>, bound: L) -> L {
         let bound = bound.nan_unless(isa, self.in_range);
-        rounded_if_sure(isa, sum.normalised(), bound, Dd::splat(isa, self.filter.factor))
+        let result =
+            rounded_if_sure(isa, sum.normalised(), bound, Dd::splat(isa, self.filter.factor));
+        if let Some(scale) = self.scale { unscaled(isa, result, scale) } else { result }
     }
 
     /// Replaces the results of constant windows, which are their own fits.
@@ -189,7 +208,7 @@ impl<'a, L: Doubles> Windows<'a, L> {
             }
             let mut sum = Td::<L>::splat(isa, Td::ZERO);
             for (row, &tap) in taps.iter().enumerate() {
-                let b = widened(isa, L::load(isa, &self.b[row * self.stride..]));
+                let b = widened(isa, self.entry(isa, row));
                 sum = sum.add_product(Td::splat(isa, tap), Td::from_pair(isa, b));
             }
             let (sum, rest) = sum.rounded();
@@ -199,6 +218,11 @@ impl<'a, L: Doubles> Windows<'a, L> {
             self.rounded(isa, sum, is_zero.choose(isa, zero, bound))
         })
     }
+}
+
+#[inline(always)]
+fn scaled<L: Doubles>(b: L, scale: Option<L>) -> L {
+    if let Some(scale) = scale { b * scale } else { b }
 }
 
 /// The least and the greatest entry of each window.

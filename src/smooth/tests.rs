@@ -52,6 +52,17 @@ fn common_data_take_the_fast_routes() {
 }
 
 #[test]
+fn so_do_data_of_any_size() {
+    let (even, uneven) = (|i| i, |i: f64| i + i.sin() / 2.0);
+    for derivative in 0..3 {
+        let decay = |t: f64| (1000.0 - 4.2 * t).exp2();
+        assert_eq!(left_open(even, decay, derivative), [20, 0, 0]);
+        assert_eq!(left_open(uneven, decay, derivative), [500, 0, 0]);
+        assert_eq!(left_open(even, |t| 1e-320 * noise(t).round(), derivative), [20, 0, 0]);
+    }
+}
+
+#[test]
 fn series_that_share_their_points_are_all_filtered() {
     let b = Array2::from_shape_fn((60, 80), |(i, j)| noise((i * 80 + j) as f64));
     for jitter in [0.0, 0.4] {

@@ -31,6 +31,13 @@ def exact(x, window, deg, deriv=0, delta=1.0, mode="interp", cval=0.0, rows=None
     return np.array(results)
 
 
+@pytest.mark.parametrize(("deg", "deriv"), [(3, 0), (3, 2), (12, 0), (12, 1)])
+def test_the_tail_of_a_gaussian(deg, deriv):
+    x, rows = np.exp(-(np.linspace(17, 28, 2000) ** 2)), range(0, 2000, 37)
+    found = savgol_filter(x, 21, deg, deriv)
+    assert_within_2_ulp(found[rows], exact(x, 21, deg, deriv, rows=rows))
+
+
 @pytest.mark.parametrize("mode", MODES)
 def test_agrees_with_scipy(mode):
     signal, rng = pytest.importorskip("scipy.signal"), np.random.default_rng(0)

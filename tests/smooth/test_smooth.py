@@ -116,6 +116,38 @@ def test_many_series_that_share_their_points(points):
             assert_within_2_ulp(across[j, rows], expected)
 
 
+@pytest.mark.parametrize("points", ["even", "uneven"])
+@pytest.mark.parametrize("deriv", [0, 2])
+def test_decays_through_the_whole_range(points, deriv):
+    rng, m = np.random.default_rng(deriv), 300
+    t, rows = 8 * POINTS[points](rng, m), [*range(0, m - 30, 9), *range(m - 30, m)]
+    decay = np.exp2(np.linspace(990, -1130, m))
+    tail = np.ldexp(rng.integers(-1, 3, m) * (rng.random(m) < 0.5), -1074)
+    for b in (decay, decay * rng.normal(size=m), tail):
+        check(t, b, 3, 9, deriv=deriv, rows=rows)
+    check(t, rng.normal(size=m), 2, 9, deriv=deriv, weights=decay, rows=rows[::2])
+    stack = np.outer(decay, rng.normal(size=30))
+    expected = exact(t, stack[:, 29], 3, 9, deriv=deriv, rows=rows)
+    assert_within_2_ulp(smooth(t, stack, 3, 9, deriv=deriv)[rows, 29], expected)
+
+
+@pytest.mark.parametrize("t", [np.arange(40.0), np.arange(40.0) ** 2])
+@pytest.mark.parametrize("exponent", [-1060, -501, -499, -41, -39, 39, 41, 499, 501, 960])
+def test_a_power_of_two_changes_no_digit(t, exponent):
+    noise, size = np.random.default_rng(0).uniform(1, 2, 40), 2.0**exponent
+    for b in (noise, t - t[20], np.sign(t - t[20])):
+        check(t, size * b, 2, 7, deriv=1, rows=range(14, 27, 2))
+        check(t, b, 2, 7, weights=size * np.round(2 * noise), rows=range(14, 27, 2))
+
+
+@pytest.mark.parametrize("t", [np.arange(90.0), np.arange(90.0) ** 1.5])
+def test_huge_values_do_not_hide_tiny_neighbours(t):
+    noise = np.random.default_rng(0).uniform(1, 2, 90)
+    check(t, noise * np.where(np.arange(90) % 11, 1e-300, 1e300), 1, 7)
+    with pytest.raises(OverflowError):
+        smooth(t, np.finfo(float).max * (abs(np.arange(90) - 45) < 9), 2, 7)
+
+
 def test_a_fault_among_many_series_is_found():
     t, b = np.arange(600) ** 1.5, np.ones((600, 40))
     for points in (1, t):
@@ -399,7 +431,7 @@ def test_every_instruction_set(isa):
         pytest.skip("the other tests run on it")
     if run("print(lt._core.INSTRUCTION_SET)", ISA=isa).strip() != isa:
         pytest.skip(f"this processor lacks {isa}")
-    chosen = "every_route or share_their_points or any_depth"
+    chosen = "every_route or share_their_points or any_depth or decays"
     arguments = ["-q", "-p", "no:cacheprovider", "-k", chosen, __file__]
     assert " passed" in run(f"import pytest, sys; sys.exit(pytest.main({arguments}))", ISA=isa)
 

@@ -8,7 +8,7 @@
 use super::TakeTaps;
 use super::sums::{Blocks, PartialSums};
 use crate::error::Result;
-use crate::estimate::last_digit::rounded_if_sure;
+use crate::estimate::last_digit::{rounded_if_sure, unscaled};
 use crate::number::{Dd, Doubles, SQUARED_ROUNDOFF, WHOLE_TILES, chosen, grain, step, widened};
 use crate::polynomial::horner::{horner, horner_error, magnitude, value_bound};
 use crate::polynomial::power_form::MOST_UNKNOWNS;
@@ -160,7 +160,7 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
                 }
                 found = rounded_if_sure(isa, value, bound, lanes.factor);
             }
-            found.nan_unless(isa, is_sound)
+            unscaled(isa, found, lanes.b_scale).nan_unless(isa, is_sound)
         })
     }
 
@@ -238,8 +238,9 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
             Grids { t: parts.fold(grids.t, |grid, part| grid.min(grain((), part))), ..grids }
         });
         step!(isa, {
-            let grids =
-                Grids { t: L::splat(isa, t), weights: L::splat(isa, weights), b: L::splat(isa, b) };
+            let (weights, b) =
+                (lanes.weight_scale.times(isa, weights), lanes.b_scale.times(isa, b));
+            let grids = Grids { t: L::splat(isa, t), weights, b };
             self.fit.prove_zeros(isa, &self.factors, &grids);
             let mut unit = L::splat(isa, 1.0);
             for _ in 0..lanes.smoother.order {

@@ -1,11 +1,13 @@
 //! The power sums of a block in each lane, where u is t less the pivot's, scaled, and y is b less
-//! the base.
+//! the base. Where b or the weights are far from 1, each block has its own scales for them.
 
 use std::ops::Range;
 
 use super::Block;
 use crate::error::Result;
-use crate::number::{Dd, Doubles, Precise, ROUNDOFF, Td, WHOLE_TILES, normaliser, step, widened};
+use crate::number::{
+    Dd, Doubles, Precise, ROUNDOFF, Span, Td, WHOLE_TILES, normaliser, step, widened,
+};
 use crate::polynomial::horner::magnitude;
 use crate::runtime::interrupt;
 use crate::smooth::Smoother;
@@ -13,6 +15,8 @@ use crate::solve::low_degree::ranges::{Tile, Variable};
 
 /// More rows than this are summed in parts, so that errors grow slowly with the window.
 const PART_ROWS: usize = 512;
+/// A block's b or weights are not scaled if the pivot's is within 2 to the plus or minus this power.
+const UNSCALED_RANGE: i64 = 40;
 
 /// The sums over some rows of a window.
 #[derive(Clone)]
@@ -61,6 +65,17 @@ pub(super) struct Row {
     b: [f64; WHOLE_TILES],
 }
 
+/// A power of two that brings a block's values towards 1. It takes none of them past 1, so none can
+/// underflow, and no window is farther from the middle of the range than it was.
+fn exact_scale(values: &[f64], at_pivot: f64) -> f64 {
+    if at_pivot.abs().is_moderate((), UNSCALED_RANGE) != 0.0 {
+        return 1.0;
+    }
+    let mut sizes = Span::empty(());
+    values.iter().filter(|&&value| value != 0.0).for_each(|value| sizes.include(value.abs()));
+    normaliser(sizes.least.max(1.0).min(sizes.greatest.max(f64::MIN_POSITIVE)).into())
+}
+
 /// A block in each lane. Lanes to spare have zeros, and their results are not used.
 pub(super) struct Blocks<'a, L> {
     pub(super) smoother: &'a Smoother,
@@ -68,6 +83,9 @@ pub(super) struct Blocks<'a, L> {
     pub(super) blocks: &'a [Block<'a>],
     /// Only its centre, its scale and whether they are in range are set.
     pub(super) variable: Variable<L>,
+    /// The powers of two that b and the weights are multiplied by.
+    pub(super) b_scale: L,
+    pub(super) weight_scale: L,
     /// The coefficients of the base, in powers of u.
     pub(super) base: Vec<Dd<L>>,
     /// Takes a derivative in u to one in the caller's variable.
@@ -82,13 +100,16 @@ impl<'a, L: Doubles> Blocks<'a, L> {
         kept: &'a Tile<f64>,
         blocks: &'a [Block],
     ) -> Self {
-        let [mut centre, mut scale, mut offset] = [[0.0; WHOLE_TILES]; 3];
+        let [mut centre, mut scale, mut offset, mut of_b, mut of_weights] = [[0.0; WHOLE_TILES]; 5];
         for (lane, Block { queries, pivot }) in blocks.iter().enumerate() {
             let (first, end) = (queries[0].window.start, queries[queries.len() - 1].window.end);
             let width = kept.t[end - 1] - kept.t[first];
             (centre[lane], offset[lane]) = (kept.t[*pivot], kept.b[*pivot]);
             scale[lane] = if width.is_normal() { normaliser(width.into()) } else { 1.0 };
+            of_b[lane] = exact_scale(&kept.b[first..end], offset[lane]);
+            of_weights[lane] = exact_scale(&kept.weights[first..end], kept.weights[*pivot]);
         }
+        let (b_scale, weight_scale) = (L::load(isa, &of_b), L::load(isa, &of_weights));
         let (zero, centre, scale) =
             (L::splat(isa, 0.0), L::load(isa, &centre), L::load(isa, &scale));
         let per_unit = Dd::<L>::splat(isa, Dd::narrow(Precise::ONE / smoother.unit));
@@ -100,8 +121,8 @@ impl<'a, L: Doubles> Blocks<'a, L> {
         }
         let (reach, heaviest, count, has_low) = (zero, zero, zero, zero);
         let variable = Variable { centre, scale, reach, heaviest, count, has_low, in_range };
-        let base = vec![widened(isa, L::load(isa, &offset))];
-        Self { smoother, kept, blocks, variable, base, factor }
+        let base = vec![widened(isa, L::load(isa, &offset) * b_scale)];
+        Self { smoother, kept, blocks, variable, b_scale, weight_scale, base, factor }
     }
 
     /// Goes through some rows of each block in step. A lane that has run out gets its pivot, with
@@ -136,7 +157,7 @@ impl<'a, L: Doubles> Blocks<'a, L> {
     #[inline(always)]
     pub(super) fn point_and_weight(&self, isa: L::Isa, row: &Row) -> (Dd<L>, Dd<L>) {
         let t = Dd { hi: L::load(isa, &row.t), lo: L::load(isa, &row.low) };
-        let weight = L::load(isa, &row.weights);
+        let weight = L::load(isa, &row.weights) * self.weight_scale;
         (self.variable.at(t), Dd::product(weight, weight))
     }
 
@@ -169,7 +190,7 @@ impl<'a, L: Doubles> Blocks<'a, L> {
     ///
     /// That error is below 800u³ of the base's terms. Adding u times their size to the bound adds
     /// twenty times as much to the error that the solver allows the sums.
-    fn residual(&self, isa: L::Isa, row: &Row) -> (Dd<L>, L) {
+    fn residual(&self, isa: L::Isa, row: &Row, b: L) -> (Dd<L>, L) {
         step!(isa, {
             let Dd { hi, lo: mid } = Dd::difference(L::load(isa, &row.t), self.variable.centre);
             let u = Td { hi, mid, lo: L::load(isa, &row.low) }.normalised();
@@ -178,7 +199,7 @@ impl<'a, L: Doubles> Blocks<'a, L> {
             for &coefficient in self.base.iter().rev().skip(1) {
                 value = Td::from_pair(isa, coefficient).add_product(value, u);
             }
-            let y = (Td::from_pair(isa, widened(isa, L::load(isa, &row.b))) - value).rounded().0;
+            let y = (Td::from_pair(isa, widened(isa, b)) - value).rounded().0;
             // The bound is never zero, which would claim that nothing has underflowed.
             let error = magnitude(isa, &self.base, u.hi.abs()).times(isa, ROUNDOFF);
             (y, y.hi.abs() + error + L::splat(isa, f64::MIN_POSITIVE))
@@ -188,11 +209,12 @@ impl<'a, L: Doubles> Blocks<'a, L> {
     fn add_row(&self, isa: L::Isa, sums: &mut PartialSums<L>, row: &Row) {
         step!(isa, {
             let (u, mut power) = self.point_and_weight(isa, row);
+            let b = L::load(isa, &row.b) * self.b_scale;
             let (y, size) = if self.base.len() == 1 {
-                let y = Dd::difference(L::load(isa, &row.b), self.base[0].hi);
+                let y = Dd::difference(b, self.base[0].hi);
                 (y, y.hi.abs())
             } else {
-                self.residual(isa, row)
+                self.residual(isa, row, b)
             };
             (sums.reach, sums.largest) = (u.hi.abs().max(sums.reach), size.max(sums.largest));
             sums.additions += 1;

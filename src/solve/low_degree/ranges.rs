@@ -258,7 +258,7 @@ impl<L: Doubles> Variable<L> {
     pub(crate) fn of(isa: L::Isa, census: &Census<L>) -> Self {
         let (Span { least, greatest }, one) = (census.t, L::splat(isa, 1.0));
         let width = greatest - least;
-        let binade = width.choose(isa, width, one).map_bits(isa, |bits| bits & (0x7ff << 52));
+        let binade = width.choose(isa, width, one).binade(isa);
         // Adding this and taking it away rounds to an eighth of the binade.
         let rounder = binade.times(isa, 1.5 * two_to(49));
         let middle = least + width.times(isa, 0.5);
