@@ -1,9 +1,19 @@
-//! The leave-one-out error of every degree, from the one fit of the highest.
+//! The leave-one-out error of every degree, from a single fit of the highest.
 //!
-//! With nested orthonormal polynomials qₖ, and the fit's coefficients cₖ in them, the leverage at
-//! degree k is Σ_{j≤k} (w·qⱼ)² and the residual is that of the fit plus Σ_{j>k} cⱼ·w·qⱼ. Neither
-//! involves the size of b. A point whose 1 − leverage cancels is really left out, and a degree whose
-//! bound fails gets a fit of its own, and then more [`precise`] arithmetic.
+//! If row i is left out, the fit misses it by rᵢ/(1 − hᵢ), where rᵢ is its residual in the fit to all
+//! rows and hᵢ its leverage. So no row need really be left out.
+//!
+//! Let q₀, q₁, … be the polynomials of degree 0, 1, … that are orthonormal on the weighted points,
+//! and cₖ the coefficients of the highest fit in them. At degree k, the leverage is Σ_{j≤k} (w·qⱼ)²,
+//! and the weighted residual is that of the highest fit plus Σ_{j>k} cⱼ·w·qⱼ. Neither involves the
+//! size of b, so an offset costs no digits. A [`Ladder`] goes down the degrees in this way, and
+//! bounds the errors as it goes.
+//!
+//! Three things are tried where that is not accurate enough:
+//!
+//! 1. If 1 − hᵢ cancels, the fit is really made again without row i.
+//! 2. If the bound of a lower degree fails, that degree is fitted, and starts a ladder of its own.
+//! 3. If the bound fails at the fitted degree itself, [`precise`] takes over with big numbers.
 
 mod precise;
 
@@ -28,10 +38,11 @@ use crate::solve::anchors::passes::{Survey, Surveyed};
 use crate::solve::anchors::refinement::{self, Refined};
 use crate::solve::model::unknowns;
 
-/// What the leverages may cost a score, and again what the residuals may.
-const TOLERANCE: f64 = two_to(-31);
-/// A G⁻¹ with a larger error would send too many points to be left out, and is summed anew.
-const SHARP_GRAM: f64 = two_to(-42);
+/// The relative error that the leverages may bring to a score. The residuals may bring as much again.
+const SCORE_TOLERANCE: f64 = two_to(-31);
+/// The leverages are only as accurate as the fit's G⁻¹. If its relative error is above this, too many
+/// rows would have to be really left out, so G is first summed again entry by entry.
+const MOST_GRAM_ERROR: f64 = two_to(-42);
 const TASK_ROWS: usize = 1024;
 
 /// The leave-one-out error of each degree from 0 to `max_degree`, along the first axis: the root
@@ -63,42 +74,44 @@ pub fn cross_validate<D: Columns>(
     Ok(scores(Observations::new(t.into(), D::as_matrix(b), weights)?, max_degree)?.shaped())
 }
 
+/// A row for each degree, and a column for each column of b.
 pub(crate) fn scores(data: Observations, max_degree: usize) -> Result<Estimate<Array2<f64>>> {
     let _mode = float_mode::standard();
     let (all, mut relative_error) = (data.b.ncols(), 0.0f64);
     let mut scores = memory::zeros(unknowns(max_degree)?, all)?;
-    // The columns that await a fit of some degree.
+    // For each degree, the columns that still need a ladder from there down.
     let mut waiting = BTreeMap::from([(max_degree, memory::collected(0..all)?)]);
     while let Some((top, columns)) = waiting.pop_last() {
-        let mut some =
+        let mut picked =
             memory::zeros(if columns.len() < all { data.t.len() } else { 0 }, columns.len())?;
-        some.indexed_iter_mut().for_each(|((i, j), entry)| *entry = data.b[[i, columns[j]]]);
-        let b = if columns.len() < all { some.view() } else { data.b.view() };
+        picked.indexed_iter_mut().for_each(|((i, j), entry)| *entry = data.b[[i, columns[j]]]);
+        let b = if columns.len() < all { picked.view() } else { data.b.view() };
         let data = Observations::new(data.t, b, data.weights)?;
-        let fits = Fits::new(data, top)?;
+        let fits = TopFits::new(data, top)?;
         let (sums, root) =
             (Ladder::new(&fits)?.sum()?, Wide::from(fits.refined.rows as f64).sqrt());
         let score = |norm: Wide| (norm / root).to_finite("a leave-one-out error");
 
-        let mut open = memory::collected(0..columns.len())?;
+        // The columns whose bounds have held so far, by their place in `columns`.
+        let mut descending = memory::collected(0..columns.len())?;
         for degree in (0..=top).rev() {
-            if open.is_empty() {
+            if descending.is_empty() {
                 break;
             }
             let Some(squares) = sums.completed(&fits, degree)? else {
-                open.iter().for_each(|&j| scores[[degree, columns[j]]] = f64::INFINITY);
+                descending.iter().for_each(|&j| scores[[degree, columns[j]]] = f64::INFINITY);
                 continue;
             };
-            for j in std::mem::take(&mut open) {
+            for j in std::mem::take(&mut descending) {
                 let ([size, error], column) = (squares[j].map(Wide::sqrt), columns[j]);
                 let doubt = relative(error, size);
-                if doubt > TOLERANCE {
+                if doubt > SCORE_TOLERANCE {
                     if degree < top {
                         memory::append(waiting.entry(degree).or_default(), [column])?;
                         continue;
                     }
                     if let Some(exact) = precise::exact_degree(data, j, top)? {
-                        // The scores from there on stay zero.
+                        // The data lie on a polynomial of this degree, so from it up the scores are zero.
                         let lower =
                             exact.checked_sub(1).map(|lower| waiting.entry(lower).or_default());
                         lower.map_or(Ok(()), |lower| memory::append(lower, [column]))?;
@@ -114,21 +127,21 @@ pub(crate) fn scores(data: Observations, max_degree: usize) -> Result<Estimate<A
                 }
                 (scores[[degree, column]], relative_error) =
                     (score(size)?, relative_error.max(doubt));
-                memory::append(&mut open, [j])?;
+                memory::append(&mut descending, [j])?;
             }
         }
     }
     Ok(Estimate { value: scores, relative_error })
 }
 
-/// The fits of one degree.
-struct Fits<'a> {
+/// The fit to each column, of the degree at the top of a ladder.
+struct TopFits<'a> {
     data: Observations<'a>,
     surveyed: Surveyed,
     refined: Refined,
 }
 
-impl<'a> Fits<'a> {
+impl<'a> TopFits<'a> {
     fn new(data: Observations<'a>, degree: usize) -> Result<Self> {
         let surveyed = Survey::run(&data, degree + 1)?;
         Ok(Self { data, refined: refinement::solve_surveyed(&data, &surveyed, None)?, surveyed })
@@ -139,7 +152,7 @@ impl<'a> Fits<'a> {
         let b = rows.iter().map(|&row| self.data.b[[row, column]]);
         let values = unrounded::values(&self.refined.polynomials, column, t)?.into_iter();
         let excess = |((value, error), b): ((Precise, Wide), f64)| {
-            // A sum that ends on a large value is rounded there.
+            // The bound covers the barycentric sum, but not its last addition, which rounds at p's size.
             let rounding =
                 if error.is_zero() { error } else { value.hi.abs() * two_to(-104).into() };
             Uncertain { value: value - b.into(), error: error + rounding }
@@ -148,36 +161,42 @@ impl<'a> Fits<'a> {
     }
 }
 
-/// The nested orthonormal polynomials, and the way down from each column's fit.
+/// The qₖ, and the steps from each column's fit down to the fits of all lower degrees.
 struct Ladder<'a> {
-    fits: &'a Fits<'a>,
+    fits: &'a TopFits<'a>,
+    /// G⁻¹ in the form S·Sᵀ, where column k of S holds the values of qₖ at the anchors.
     nested: GramInverse,
     /// A row for each column of b, with an entry for each degree.
     rungs: Array2<Rung>,
 }
 
-/// Each degree's residuals are held in a unit of their own, since they may differ by any factor.
+/// The step down to one degree k from k + 1, for one column.
+///
+/// The residuals of different degrees may differ by more than the range of doubles, so each degree
+/// holds its own as multiples of a unit.
 #[derive(Clone, Copy)]
 struct Rung {
     unit: Wide,
-    /// In this unit: the one above, and the coefficient that is dropped on the way from there.
+    /// The unit of degree k + 1, over this one.
     shrink: f64,
+    /// cₖ₊₁, whose term moves from the fit to the residuals, over this unit.
     dropped: f64,
-    /// A bound on the norm of the errors that all the dropped terms bring.
+    /// A bound on the norm of the error in all the terms that have been dropped so far.
     error: Wide,
 }
 
 impl<'a> Ladder<'a> {
-    fn new(fits: &'a Fits<'a>) -> Result<Self> {
-        let Fits { data, surveyed, refined, .. } = fits;
+    fn new(fits: &'a TopFits<'a>) -> Result<Self> {
+        let TopFits { data, surveyed, refined, .. } = fits;
         let (p, order) = (&refined.polynomials, surveyed.basis.len());
-        let summed = match refined.gram_inverse.contraction > SHARP_GRAM {
+        let summed = match refined.gram_inverse.contraction > MOST_GRAM_ERROR {
             true => GramInverse::from_direct_sum(data, surveyed)?,
             false => None,
         };
         let product = InnerProduct::new(summed.as_ref().unwrap_or(&refined.gram_inverse))?;
 
-        // In weighted Leja order, the Newton polynomials are well conditioned on the data.
+        // In weighted Leja order, the Newton polynomials are well conditioned on the data. Row k of
+        // `newton` holds the values at the anchors of the one of degree k.
         let nodes = &p.basis.nodes;
         let anchors: Vec<_> = nodes.iter().copied().zip(surveyed.weights.clone()).collect();
         let pivots = leja::continued(&[], &anchors, order)?;
@@ -185,6 +204,8 @@ impl<'a> Ladder<'a> {
         for (k, j) in (1..order).flat_map(|k| (0..order).map(move |j| (k, j))) {
             newton[[k, j]] = newton[[k - 1, j]] * nodes[j].minus(nodes[pivots[k - 1]]);
         }
+        // Orthonormalising them in that order gives the qₖ. Entry (k, j) of `triangle` is the inner
+        // product of qₖ and Newton polynomial j, over `scales[j]`.
         let coordinates = product.coordinates(newton.mapv(|value| value.hi))?;
         let GramInverse { root, scales, contraction } = product.restricted(&coordinates)?;
         let orthonormal = dense::product(root.t(), coordinates.rows.view())?;
@@ -201,12 +222,14 @@ impl<'a> Ladder<'a> {
         let mut rungs = memory::matrix(p.count(), order, first)?;
         for (column, mut rungs) in rungs.outer_iter_mut().enumerate() {
             interrupt::check_round(column)?;
+            // The fit's Newton coefficients, by elimination in double-double.
             let (mut rest, mut terms) = (p.values.row(column).to_vec(), Vec::with_capacity(order));
             for (newton, &pivot) in newton.outer_iter().zip(&pivots) {
                 let term = rest[pivot] / newton[pivot];
                 rest.iter_mut().zip(newton).for_each(|(rest, &own)| *rest = *rest - term * own);
                 terms.push(term.hi);
             }
+            // The errors of the fit's values and of that elimination are in every lower degree.
             let stored = p.errors.row(column).into_iter().zip(&surveyed.weights);
             let sizes = terms.iter().zip(&norms).map(|(term, &norm)| term.abs() * norm);
             let mut error = stored.map(|(&error, &weight)| error * weight).sum::<Wide>() * reach
@@ -226,10 +249,11 @@ impl<'a> Ladder<'a> {
         Ok(Self { fits, nested, rungs })
     }
 
-    fn sum(&self) -> Result<LeftOutErrors> {
+    /// Goes through all the rows, for all degrees at once.
+    fn sum(&self) -> Result<SquaredMisses> {
         let (rows, (columns, order)) = (self.fits.data.t.len(), self.rungs.dim());
         let squares = memory::matrix(columns, order, [Wide::ZERO; 2])?;
-        let mut sums = LeftOutErrors { squares, left_out: Vec::new() };
+        let mut sums = SquaredMisses { squares, left_out: Vec::new() };
         threads::map_in_order(
             (0..rows).step_by(TASK_ROWS),
             |first| self.sum_over(first..rows.min(first + TASK_ROWS)),
@@ -241,8 +265,8 @@ impl<'a> Ladder<'a> {
         Ok(sums)
     }
 
-    fn sum_over(&self, rows: Range<usize>) -> Result<LeftOutErrors> {
-        let (Fits { data, refined, .. }, order) = (self.fits, self.rungs.ncols());
+    fn sum_over(&self, rows: Range<usize>) -> Result<SquaredMisses> {
+        let (TopFits { data, refined, .. }, order) = (self.fits, self.rungs.ncols());
         let rows: Vec<usize> = rows.filter(|&row| data.weight(row) != 0.0).collect();
         let t: Vec<Point> = rows.iter().map(|&row| data.t.at(row)).collect();
         let points = Abscissae::collect(t.iter().copied())?;
@@ -252,23 +276,27 @@ impl<'a> Ladder<'a> {
         }
         let q = q.into_array("a leverage")?;
 
-        // 1/(1 − leverage), or zero where that cancels. The mean of its square, weighted by the
-        // highest leverage, is how much it magnifies an error that is a polynomial.
-        let (mut gains, mut left_out) = (memory::zeros(order, rows.len())?, Vec::new());
-        let (least, mut leverages) = (self.nested.contraction / TOLERANCE, vec![0.0; rows.len()]);
-        for (k, (mut gains, q)) in gains.outer_iter_mut().zip(q.columns()).enumerate() {
-            for (i, (gain, leverage)) in gains.iter_mut().zip(&mut leverages).enumerate() {
+        // A row's inflation is 1/(1 − leverage), or zero if that cancels and the row must be left out.
+        let (mut inflations, mut left_out) = (memory::zeros(order, rows.len())?, Vec::new());
+        let (least, mut leverages) =
+            (self.nested.contraction / SCORE_TOLERANCE, vec![0.0; rows.len()]);
+        for (k, (mut inflations, q)) in inflations.outer_iter_mut().zip(q.columns()).enumerate() {
+            for (i, (inflation, leverage)) in inflations.iter_mut().zip(&mut leverages).enumerate()
+            {
                 let was_kept = k == 0 || 1.0 - *leverage >= least;
                 *leverage += q[i] * q[i];
                 if 1.0 - *leverage >= least {
-                    *gain = 1.0 / (1.0 - *leverage);
+                    *inflation = 1.0 / (1.0 - *leverage);
                 } else if was_kept {
                     left_out.push((rows[i], k));
                 }
             }
         }
-        let magnified = |gains: ArrayView1<f64>| (&gains * &gains).dot(&aview1(&leverages));
-        let magnified: Vec<f64> = gains.outer_iter().map(magnified).collect();
+        // An error that is a polynomial of unit norm is at most √leverage at a row. So this is the most
+        // that the inflations can make of its square.
+        let magnified =
+            |inflations: ArrayView1<f64>| (&inflations * &inflations).dot(&aview1(&leverages));
+        let magnified: Vec<f64> = inflations.outer_iter().map(magnified).collect();
 
         let mut squares = memory::matrix(self.rungs.nrows(), order, [Wide::ZERO; 2])?;
         for (column, rungs) in self.rungs.outer_iter().enumerate() {
@@ -279,7 +307,7 @@ impl<'a> Ladder<'a> {
                 for (i, excess) in self.fits.excesses(column, &rows, &t)?.into_iter().enumerate() {
                     let weight = Wide::from(data.weight(rows[i]));
                     residuals[i] = in_unit(-excess.value.hi * weight, top);
-                    let error = excess.error * weight * gains[[order - 1, i]].into();
+                    let error = excess.error * weight * inflations[[order - 1, i]].into();
                     own_error = own_error + error * error;
                 }
             }
@@ -287,32 +315,37 @@ impl<'a> Ladder<'a> {
                 if k + 1 < order {
                     residuals.zip_mut_with(&q.column(k + 1), |r, q| *r = *r * shrink + dropped * q);
                 }
-                let terms = residuals.iter().zip(gains.row(k)).map(|(r, gain)| (r * gain).powi(2));
+                let terms = residuals
+                    .iter()
+                    .zip(inflations.row(k))
+                    .map(|(r, inflation)| (r * inflation).powi(2));
                 let errors = own_error + error * error * magnified[k].into();
                 squares[[column, k]] = [unit * unit * terms.sum::<f64>().into(), errors];
             }
         }
-        Ok(LeftOutErrors { squares, left_out })
+        Ok(SquaredMisses { squares, left_out })
     }
 }
 
-struct LeftOutErrors {
-    /// For each column and degree, the sums of the squares of the terms and of their errors.
+/// Σ (rᵢ/(1 − hᵢ))², of which a score is the root mean.
+struct SquaredMisses {
+    /// For each column and degree: that sum, and the same sum for the bounds on its terms.
     squares: Array2<[Wide; 2]>,
-    /// The rows that these lack, each from some degree on.
+    /// The rows whose 1 − hᵢ cancels, each with the degree from which the sums therefore lack it.
     left_out: Vec<(usize, usize)>,
 }
 
-impl LeftOutErrors {
-    /// Those of one degree, with a fit for each row that they lack, unless one leaves too few.
-    fn completed(&self, all: &Fits, degree: usize) -> Result<Option<Vec<[Wide; 2]>>> {
+impl SquaredMisses {
+    /// Each column's sums at one degree, with the missing rows added by fitting without each in turn.
+    /// Gives `None` if one of those fits has too few points.
+    fn completed(&self, all: &TopFits, degree: usize) -> Result<Option<Vec<[Wide; 2]>>> {
         let (data, mut squares) =
             (all.data, memory::collected(self.squares.column(degree).iter().copied())?);
         for &(row, _) in self.left_out.iter().filter(|&&(_, from)| from <= degree) {
             let weight = |i: usize| if i == row { 0.0 } else { data.weight(i) };
             let weights = memory::collected((0..data.t.len()).map(weight))?;
             let others = Observations::new(data.t, data.b, Some(aview1(&weights)))?;
-            let fits = match Fits::new(others, degree) {
+            let fits = match TopFits::new(others, degree) {
                 Err(Error::TooFewPoints { .. }) => return Ok(None),
                 fits => fits?,
             };
@@ -330,6 +363,7 @@ fn add(sum: &mut [Wide; 2], other: [Wide; 2]) {
     *sum = [sum[0] + other[0], sum[1] + other[1]];
 }
 
+/// `size / unit`, where a unit may be zero if all that it measures is.
 fn in_unit(size: Wide, unit: Wide) -> f64 {
     if size.is_zero() { 0.0 } else { (size / unit).to_f64() }
 }

@@ -22,7 +22,7 @@ const MOST_SHARP_NODES: usize = 64;
 /// A bound that leaves a result this many digits is not worth sharpening.
 const BLUNT_ENOUGH: f64 = 1e-10;
 
-/// One polynomial of an [`NodalForm`], in powers of t.
+/// One polynomial of a [`NodalForm`], in powers of t.
 pub(super) struct Lifted {
     pub(super) polynomial: Rational,
     /// Whether this is exactly the polynomial that the stored one stands for.
