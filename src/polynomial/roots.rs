@@ -47,7 +47,7 @@ struct Sample {
 }
 
 /// A real polynomial, or the two parts of a complex one, and the value that it is to take.
-struct Problem<'a> {
+struct Equation<'a> {
     p: &'a NodalForm,
     columns: Range<usize>,
     level: Complex64,
@@ -63,13 +63,13 @@ pub(super) fn find(
 ) -> Result<Estimate<Array1<Complex64>>> {
     let columns = 0..1 + usize::from(complex);
     let gauges = columns.clone().map(|column| Gauge::new(p, column)).collect();
-    let problem = Problem { p, columns, level, frame, gauges };
-    let roots = problem.roots()?.ok_or(Error::NoConvergence("the roots"))?;
+    let equation = Equation { p, columns, level, frame, gauges };
+    let roots = equation.roots()?.ok_or(Error::NoConvergence("the roots"))?;
 
     let mut relative_error = 0.0f64;
     let mut rounded = Vec::with_capacity(roots.len());
     for root in roots {
-        let (size, scale) = (problem.size(root), problem.gauges[0].least_gap);
+        let (size, scale) = (equation.size(root), equation.gauges[0].least_gap);
         relative_error = relative_error.max(size.doubt(scale));
         // Each part is used beside the other, and the estimate covers both.
         let (re, im) = (frame.origin + root.at.re, root.at.im);
@@ -87,7 +87,7 @@ pub(super) fn find(
     Ok(Estimate { value: rounded.into(), relative_error })
 }
 
-impl Problem<'_> {
+impl Equation<'_> {
     fn roots(&self) -> Result<Option<Vec<Root>>> {
         let parts = divided_differences::coefficients(self.p, self.columns.clone())?;
         // A leading coefficient that is only error would give a huge root that is only error.

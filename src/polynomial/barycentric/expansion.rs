@@ -10,7 +10,7 @@ use crate::runtime::memory;
 /// In doubles, a nonzero value must lie within 2 to this power of 1, and a coefficient below it.
 const SAFE_EXPONENT: i64 = 850;
 /// In doubles, a term is left out if its coefficient and its error are below this, as those of a far
-/// node are. [`Expansion::lack_of_range`] tells where it is missed.
+/// node are. [`BarycentricSum::lack_of_range`] tells where it is missed.
 const FAINT: f64 = two_to(-900);
 /// What is below this part of a number is lost in its double-double anyway.
 const UNSEEN: f64 = two_to(-110);
@@ -18,9 +18,9 @@ const UNSEEN: f64 = two_to(-110);
 /// p(t) = shift + ω(t)·Σ λ_j·(v_j − shift) / (s_j·(t − z_j)), times a power of two.
 ///
 /// The shift is the value of least magnitude. It makes constants exact, and at most doubles a term.
-pub(crate) struct Expansion<T> {
+pub(crate) struct BarycentricSum<T> {
     shift: Dd<T>,
-    terms: Vec<Term<T>>,
+    terms: Vec<NodeTerm<T>>,
     /// The value and its error at each node.
     at_nodes: Vec<(Dd<T>, T)>,
     /// The terms that were left out.
@@ -32,14 +32,14 @@ pub(crate) struct Expansion<T> {
 }
 
 #[derive(Clone, Copy)]
-struct Term<T> {
+struct NodeTerm<T> {
     coefficient: Dd<T>,
     magnitude: T,
     /// What the error of the value does to `coefficient`.
     doubt: T,
 }
 
-impl<T: Scalar> Expansion<T> {
+impl<T: Scalar> BarycentricSum<T> {
     /// Gives `None` if `T` lacks the range. Without `errors`, the values count as exact.
     pub(crate) fn new(
         basis: &Basis,
@@ -74,7 +74,7 @@ impl<T: Scalar> Expansion<T> {
             }
             let coefficient = Dd::<T>::narrow(coefficient);
             let (magnitude, doubt) = (coefficient.hi.abs(), T::narrow(doubt));
-            expansion.terms.push(Term { coefficient, magnitude, doubt });
+            expansion.terms.push(NodeTerm { coefficient, magnitude, doubt });
             // An error that would underflow must not pass for none.
             let error = if is_faint(error) { f64::INFINITY.into() } else { T::narrow(error) };
             expansion.at_nodes.push((Dd::narrow(value), error));
