@@ -39,7 +39,7 @@ use crate::solve::anchors::refinement::{self, Refined};
 use crate::solve::model::unknowns;
 
 /// The relative error that the leverages may bring to a score. The residuals may bring as much again.
-const SCORE_TOLERANCE: f64 = two_to(-31);
+const TOLERANCE: f64 = two_to(-31);
 /// The leverages are only as accurate as the fit's G⁻¹. If its relative error is above this, too many
 /// rows would have to be really left out, so G is first summed again entry by entry.
 const MOST_GRAM_ERROR: f64 = two_to(-42);
@@ -105,7 +105,7 @@ pub(crate) fn scores(data: Observations, max_degree: usize) -> Result<Estimate<A
             for j in std::mem::take(&mut descending) {
                 let ([size, error], column) = (squares[j].map(Wide::sqrt), columns[j]);
                 let doubt = relative(error, size);
-                if doubt > SCORE_TOLERANCE {
+                if doubt > TOLERANCE {
                     if degree < top {
                         memory::append(waiting.entry(degree).or_default(), [column])?;
                         continue;
@@ -276,27 +276,24 @@ impl<'a> Ladder<'a> {
         }
         let q = q.into_array("a leverage")?;
 
-        // A row's inflation is 1/(1 − leverage), or zero if that cancels and the row must be left out.
-        let (mut inflations, mut left_out) = (memory::zeros(order, rows.len())?, Vec::new());
-        let (least, mut leverages) =
-            (self.nested.contraction / SCORE_TOLERANCE, vec![0.0; rows.len()]);
-        for (k, (mut inflations, q)) in inflations.outer_iter_mut().zip(q.columns()).enumerate() {
-            for (i, (inflation, leverage)) in inflations.iter_mut().zip(&mut leverages).enumerate()
-            {
+        // A row's gain is 1/(1 − leverage), or zero if that cancels and the row must be left out.
+        let (mut gains, mut left_out) = (memory::zeros(order, rows.len())?, Vec::new());
+        let (least, mut leverages) = (self.nested.contraction / TOLERANCE, vec![0.0; rows.len()]);
+        for (k, (mut gains, q)) in gains.outer_iter_mut().zip(q.columns()).enumerate() {
+            for (i, (gain, leverage)) in gains.iter_mut().zip(&mut leverages).enumerate() {
                 let was_kept = k == 0 || 1.0 - *leverage >= least;
                 *leverage += q[i] * q[i];
                 if 1.0 - *leverage >= least {
-                    *inflation = 1.0 / (1.0 - *leverage);
+                    *gain = 1.0 / (1.0 - *leverage);
                 } else if was_kept {
                     left_out.push((rows[i], k));
                 }
             }
         }
         // An error that is a polynomial of unit norm is at most √leverage at a row. So this is the most
-        // that the inflations can make of its square.
-        let magnified =
-            |inflations: ArrayView1<f64>| (&inflations * &inflations).dot(&aview1(&leverages));
-        let magnified: Vec<f64> = inflations.outer_iter().map(magnified).collect();
+        // that the gains can make of its square.
+        let magnified = |gains: ArrayView1<f64>| (&gains * &gains).dot(&aview1(&leverages));
+        let magnified: Vec<f64> = gains.outer_iter().map(magnified).collect();
 
         let mut squares = memory::matrix(self.rungs.nrows(), order, [Wide::ZERO; 2])?;
         for (column, rungs) in self.rungs.outer_iter().enumerate() {
@@ -307,7 +304,7 @@ impl<'a> Ladder<'a> {
                 for (i, excess) in self.fits.excesses(column, &rows, &t)?.into_iter().enumerate() {
                     let weight = Wide::from(data.weight(rows[i]));
                     residuals[i] = in_unit(-excess.value.hi * weight, top);
-                    let error = excess.error * weight * inflations[[order - 1, i]].into();
+                    let error = excess.error * weight * gains[[order - 1, i]].into();
                     own_error = own_error + error * error;
                 }
             }
@@ -315,10 +312,7 @@ impl<'a> Ladder<'a> {
                 if k + 1 < order {
                     residuals.zip_mut_with(&q.column(k + 1), |r, q| *r = *r * shrink + dropped * q);
                 }
-                let terms = residuals
-                    .iter()
-                    .zip(inflations.row(k))
-                    .map(|(r, inflation)| (r * inflation).powi(2));
+                let terms = residuals.iter().zip(gains.row(k)).map(|(r, gain)| (r * gain).powi(2));
                 let errors = own_error + error * error * magnified[k].into();
                 squares[[column, k]] = [unit * unit * terms.sum::<f64>().into(), errors];
             }

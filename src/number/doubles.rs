@@ -73,6 +73,13 @@ pub(crate) trait Doubles: Lanes<Element = f64> {
         condition.choose(isa, self, Self::splat(isa, f64::NAN))
     }
 
+    /// `self`, or NaN where `other` is NaN or infinite. It costs one operation and no branch, so a loop
+    /// can carry a *poison* through it: a zero that turns to NaN if any number was not finite.
+    #[inline(always)]
+    fn nan_unless_finite(self, isa: Self::Isa, other: Self) -> Self {
+        other.times_plus(Self::splat(isa, 0.0), self)
+    }
+
     /// `then` where this condition holds, or this weight is not zero.
     #[inline(always)]
     fn choose(self, isa: Self::Isa, then: Self, otherwise: Self) -> Self {

@@ -10,7 +10,7 @@ mod expansion;
 mod tests;
 mod tile;
 
-pub(crate) use expansion::{BarycentricSum, least};
+pub(crate) use expansion::{NodalSum, least};
 pub(crate) use tile::{Place, Precision, Tile};
 
 use super::leja;

@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, ArrayViewMut2};
 
-use super::barycentric::{BarycentricSum, Tile, least};
+use super::barycentric::{NodalSum, Tile, least};
 use super::divided_differences;
 use super::gauge::Gauge;
 use super::lift::Lifted;
@@ -200,8 +200,8 @@ impl Evaluation<'_, '_, '_> {
 }
 
 /// One polynomial scaled to a size near 1, and the worst errors so far on that scale.
-struct ScaledColumn<L: Lanes> {
-    expansion: BarycentricSum<L::Element>,
+struct Column<L: Lanes> {
+    expansion: NodalSum<L::Element>,
     unscale: f64,
     absolute: L,
     relative: L,
@@ -229,18 +229,11 @@ fn sum<L: Lanes>(
         let pretended = (*is_given && values.iter().any(|value| *value != values[0]))
             .then(|| values.map(|value| value.hi.abs() * basis.noise()));
         let errors = pretended.as_ref().map_or(errors.row(j), |errors| errors.view());
-        let Some(expansion) = BarycentricSum::new(basis, values, Some(errors), scale.into())?
-        else {
+        let Some(expansion) = NodalSum::new(basis, values, Some(errors), scale.into())? else {
             return Ok(None);
         };
         let (unscale, cancelled) = (scale.recip(), Vec::new());
-        columns.push(ScaledColumn {
-            expansion,
-            unscale,
-            absolute: zero,
-            relative: zero,
-            cancelled,
-        });
+        columns.push(Column { expansion, unscale, absolute: zero, relative: zero, cancelled });
     }
 
     let (height, width) = task.result.dim();
@@ -292,7 +285,7 @@ fn sum<L: Lanes>(
     }
     so_far.resize(width, Errors::NONE);
     let mut summed = Vec::with_capacity(width);
-    for (ScaledColumn { unscale, absolute, relative, cancelled, .. }, errors) in
+    for (Column { unscale, absolute, relative, cancelled, .. }, errors) in
         columns.into_iter().zip(so_far)
     {
         let (absolute, relative) =
@@ -303,7 +296,7 @@ fn sum<L: Lanes>(
     Ok(strays.finish::<L>().then_some(summed))
 }
 
-impl<L: Lanes> ScaledColumn<L> {
+impl<L: Lanes> Column<L> {
     fn note_cancelled(&mut self, row: usize, value: L::Element, error: L::Element) -> Result<()> {
         let [value, error] = [value, error].map(|number| number.widen() * self.unscale.into());
         memory::append(&mut self.cancelled, [(row, Uncertain { value: value.into(), error })])

@@ -1,6 +1,6 @@
 //! The values of a polynomial before they are rounded to doubles.
 
-use super::barycentric::{BarycentricSum, Tile};
+use super::barycentric::{NodalSum, Tile};
 use super::nodal_form::NodalForm;
 use crate::data::abscissae::{Abscissae, Point};
 use crate::error::Result;
@@ -26,8 +26,7 @@ fn sum<L: Lanes>(
     let NodalForm { basis, values, errors, sizes, .. } = polynomial;
     let scale = Wide::from(normaliser(sizes[column]));
     let tile = Tile::<L, Dd<L>>::new(isa, basis, t.low.is_some())?;
-    let expansion =
-        BarycentricSum::new(basis, values.row(column), Some(errors.row(column)), scale)?;
+    let expansion = NodalSum::new(basis, values.row(column), Some(errors.row(column)), scale)?;
     let (Some(mut tile), Some(expansion)) = (tile, expansion) else { return Ok(None) };
     let mut found = Vec::with_capacity(t.len());
     for first in (0..t.len()).step_by(L::COUNT) {

@@ -105,7 +105,8 @@ fn subtract<L: Doubles>(
                     let (value, bound) = expansion.at(isa, expansion.variable(t));
                     let residual = widened(isa, datum).lazy_add(-value);
                     let residual = residual.hi + residual.lo;
-                    let is_known = (t.hi * zero + datum * zero).equals(isa, zero);
+                    let poison = zero.nan_unless_finite(isa, t.hi).nan_unless_finite(isa, datum);
+                    let is_known = poison.equals(isa, zero);
                     let tolerance = (expansion.size + residual.abs()).times(isa, TOLERANCE);
                     failures = failures + is_known - is_known * bound.is_at_most(isa, tolerance);
                     let residual = residual.abs().if_greater(bound, residual, zero);

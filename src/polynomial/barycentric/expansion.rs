@@ -10,7 +10,7 @@ use crate::runtime::memory;
 /// In doubles, a nonzero value must lie within 2 to this power of 1, and a coefficient below it.
 const SAFE_EXPONENT: i64 = 850;
 /// In doubles, a term is left out if its coefficient and its error are below this, as those of a far
-/// node are. [`BarycentricSum::lack_of_range`] tells where it is missed.
+/// node are. [`NodalSum::lack_of_range`] tells where it is missed.
 const FAINT: f64 = two_to(-900);
 /// What is below this part of a number is lost in its double-double anyway.
 const UNSEEN: f64 = two_to(-110);
@@ -18,7 +18,7 @@ const UNSEEN: f64 = two_to(-110);
 /// p(t) = shift + ω(t)·Σ λ_j·(v_j − shift) / (s_j·(t − z_j)), times a power of two.
 ///
 /// The shift is the value of least magnitude. It makes constants exact, and at most doubles a term.
-pub(crate) struct BarycentricSum<T> {
+pub(crate) struct NodalSum<T> {
     shift: Dd<T>,
     terms: Vec<NodeTerm<T>>,
     /// The value and its error at each node.
@@ -39,7 +39,7 @@ struct NodeTerm<T> {
     doubt: T,
 }
 
-impl<T: Scalar> BarycentricSum<T> {
+impl<T: Scalar> NodalSum<T> {
     /// Gives `None` if `T` lacks the range. Without `errors`, the values count as exact.
     pub(crate) fn new(
         basis: &Basis,

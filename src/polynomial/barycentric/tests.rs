@@ -16,7 +16,7 @@ fn sum<L: Lanes>(
     high: &[f64],
 ) -> Result<Option<Vec<Found>>> {
     let mut tile = Tile::<L, Dd<L>>::new(isa, basis, false)?.unwrap();
-    let expansion = BarycentricSum::new(basis, values.view(), None, Wide::ONE)?.unwrap();
+    let expansion = NodalSum::new(basis, values.view(), None, Wide::ONE)?.unwrap();
     let mut found = Vec::new();
     for first in (0..high.len()).step_by(L::COUNT) {
         tile.move_to(Abscissae { high, low: None }.load(isa, first));

@@ -58,7 +58,7 @@ impl Block<'_, '_> {
                     kernel.load(isa, which);
                 }
                 let values = kernel.at(isa, at.load(isa, (row, series), is_down));
-                poison = values.mul_add(zero, poison);
+                poison = poison.nan_unless_finite(isa, values);
                 let (mut line, start) = match is_down {
                     true => (result.column_mut(column), row),
                     false => (result.row_mut(row), column),

@@ -1,4 +1,11 @@
-//! Values, integrals and standard errors from the power form, each under a bound.
+//! Values, integrals and standard errors of fits in the [power form](super), many at a time.
+//!
+//! Each series is a polynomial in its own variable u = (t − centre)·scale. A value comes from Horner's
+//! rule in double-double, with a bound made of the coefficients' bounds and of the rounding. It is
+//! returned if that bound leaves its last digit, or shows it to be negligible. Otherwise it is NaN
+//! here, and [`tabulate`] lists it, so that the caller can ask the slower nodal form.
+//!
+//! A standard error is a sum of squares, which cannot cancel, so it is taken in plain doubles.
 
 use ndarray::Array2;
 
@@ -12,10 +19,9 @@ use crate::number::{Dd, Doubles, VECTORS, grain, in_doubles, step, two_to, widen
 use crate::polynomial::at::{At, Entry};
 use crate::polynomial::horner::{from_centre, horner, magnitude, value_bound};
 
-/// A value within its bound stands as zero if that is a rounding error of the least that a term can
-/// be at so round a point, or a step this short from it. Finer cases are for the nodal form.
-const STEP: f64 = two_to(-5);
-/// Within 2 to the plus or minus this power, a derivative's factor keeps the coefficients in range.
+/// In [`Expansion::is_zero`], no point counts as rounder than a multiple of this.
+const COARSEST_GRID: f64 = two_to(-5);
+/// A factor that lies within 2 to the plus or minus this power cannot take a result out of range.
 const FACTOR_RANGE: i64 = 500;
 
 /// What is wanted of each series at each point.
@@ -24,26 +30,29 @@ pub(crate) enum Quantity {
     Value,
     /// The integral from this point.
     Integral(Point),
-    /// That of the derivative of this order.
+    /// The standard error of the derivative of this order. If `scaled`, the noise is estimated from
+    /// rss, and otherwise the weights are taken to be 1/σ.
     StandardError {
         order: usize,
         scaled: bool,
     },
 }
 
-/// A derivative with respect to a variable whose unit has this reciprocal, times a factor.
+/// Which derivative of the stored polynomials is asked about, and a constant to multiply it by.
 #[derive(Clone, Copy)]
 pub(crate) struct Derivative {
     pub(crate) order: usize,
+    /// The change in t for one unit of the variable that it is taken in.
     pub(crate) reciprocal_unit: Dd<f64>,
-    /// It is 1 for order 0, and within 2^±300.
+    /// The constant, such as the 1/k! of a Taylor coefficient. It lies within 2^±300, and is ignored
+    /// at order 0.
     pub(crate) factor: Dd<f64>,
 }
 
 impl Derivative {
     pub(crate) const NONE: Self = Self { order: 0, reciprocal_unit: Dd::ONE, factor: Dd::ONE };
 
-    /// What a derivative with respect to u is to be multiplied by. It is NaN if it is extreme.
+    /// What a derivative with respect to u is to be multiplied by, or NaN if that is out of range.
     #[inline(always)]
     fn per_unit<L: Doubles>(self, isa: L::Isa, scale: L) -> Dd<L> {
         let mut factor = Dd::splat(isa, self.factor);
@@ -55,7 +64,7 @@ impl Derivative {
     }
 }
 
-/// Some series' polynomials in u, in lanes.
+/// A polynomial Σ cₖ·uᵏ in each lane, with bounds on the errors of the cₖ.
 pub(crate) struct Expansion<L> {
     pub(super) centre: L,
     pub(super) scale: L,
@@ -86,6 +95,7 @@ impl<L: Doubles> Expansion<L> {
         self.scale = form.design_lanes(isa, Layout::SCALE, which);
     }
 
+    /// Takes in a derivative of these series. A lane is NaN if the form does not hold its series.
     pub(crate) fn load(
         &mut self,
         isa: L::Isa,
@@ -98,7 +108,8 @@ impl<L: Doubles> Expansion<L> {
             let (zero, one) = (L::splat(isa, 0.0), L::splat(isa, 1.0));
             self.load_variable(isa, form, which);
             let factor = Derivative { order, ..derivative }.per_unit(isa, self.scale);
-            let nothing = form.answer_lanes::<L>(isa, Layout::RSS, which) * zero;
+            // A derivative above the degree is zero. A series that is not held has NaN for rss.
+            let nothing = zero.nan_unless_finite(isa, form.answer_lanes(isa, Layout::RSS, which));
             (self.coefficients[0], self.bounds[0]) = (widened(isa, nothing), zero);
             self.terms = (layout.0 - order).max(1);
             for k in order..layout.0 {
@@ -116,7 +127,7 @@ impl<L: Doubles> Expansion<L> {
                 (self.coefficients[k - order], self.bounds[k - order]) = (value, bound);
             }
             let size = magnitude(isa, &self.coefficients[..self.terms], one);
-            self.size = factor.hi.mul_add(zero, size);
+            self.size = size.nan_unless_finite(isa, factor.hi);
         })
     }
 
@@ -131,7 +142,7 @@ impl<L: Doubles> Expansion<L> {
         (horner(&self.coefficients[..self.terms], u), self.bound(isa, u.hi.abs()))
     }
 
-    /// The added reach allows for underflow in u.
+    /// A bound on the error of a value wherever |u| ≤ `reach`. A little is added, since u may underflow.
     #[inline(always)]
     fn bound(&self, isa: L::Isa, reach: L) -> L {
         let reach = reach + L::splat(isa, two_to(-RESULT_RANGE));
@@ -153,13 +164,18 @@ impl<L: Doubles> Expansion<L> {
     /// Whether a value is good to the last digit.
     #[inline(always)]
     fn is_clear(&self, isa: L::Isa, value: L, bound: L) -> L {
-        has_last_digit(isa, value, bound + self.size * L::splat(isa, 0.0), value)
+        has_last_digit(isa, value, bound.nan_unless_finite(isa, self.size), value)
     }
 
-    /// Whether a value at these points may stand as zero.
+    /// Whether a value that comes from these points may be returned as zero.
+    ///
+    /// It must be within its bound of zero, and the bound must be negligible. If u is a multiple of a
+    /// power of two g, a term that is not zero is at least |cₖ|·gᵏ. So the bound must be below the last
+    /// digit of Σ|cₖ|·g^degree. That accepts exact roots at round points, and leaves the rest to the
+    /// nodal form, which can measure the polynomial near the point.
     #[inline(always)]
     fn is_zero(&self, isa: L::Isa, value: L, bound: L, points: &[Dd<L>]) -> L {
-        let (mut finest, mut least) = (L::splat(isa, STEP), L::splat(isa, LAST_DIGIT));
+        let (mut finest, mut least) = (L::splat(isa, COARSEST_GRID), L::splat(isa, LAST_DIGIT));
         for u in points {
             finest = finest.min(grain(isa, u.hi)).min(grain(isa, u.lo));
         }
@@ -178,8 +194,9 @@ struct Formula<'a, L> {
     quantity: Quantity,
     derivative: Derivative,
     expansion: Expansion<L>,
-    /// For standard errors: the reciprocal norms, the shifts, and the noise level.
-    weights: [L; MOST_UNKNOWNS],
+    /// For standard errors: the [`Recurrence`](super::recurrence::Recurrence) of the orthogonal
+    /// polynomials Pₖ, and what √(Σ Pₖ²/normₖ) is multiplied by.
+    reciprocal_norms: [L; MOST_UNKNOWNS],
     norms: [L; MOST_UNKNOWNS],
     shifts: [L; MOST_UNKNOWNS],
     level: L,
@@ -198,7 +215,7 @@ impl<L: Doubles> InLanes<L> for Formula<'_, L> {
                     self.expansion.load_variable(isa, form, which);
                     for k in 0..layout.0 {
                         self.norms[k] = form.design_lanes(isa, layout.norm(k), which);
-                        self.weights[k] = one / self.norms[k];
+                        self.reciprocal_norms[k] = one / self.norms[k];
                         if k > 0 {
                             self.shifts[k - 1] = form.design_lanes(isa, layout.shift(k - 1), which);
                         }
@@ -207,7 +224,7 @@ impl<L: Doubles> InLanes<L> for Formula<'_, L> {
                     let dof = form.design_lanes::<L>(isa, Layout::COUNT, which)
                         - L::splat(isa, layout.0 as f64);
                     let noise =
-                        if scaled { (rss / dof).sqrt() } else { rss.if_equal(rss, one, rss) };
+                        if scaled { (rss / dof).sqrt() } else { one.nan_unless_finite(isa, rss) };
                     let derivative = Derivative { order, ..self.derivative };
                     let factor = derivative.per_unit(isa, self.expansion.scale).hi;
                     let is_moderate = noise.choose(isa, noise, one).is_moderate(isa, FACTOR_RANGE);
@@ -238,6 +255,7 @@ impl<L: Doubles> InLanes<L> for Formula<'_, L> {
             Quantity::Integral(start) => {
                 let start = Dd::splat(isa, start);
                 let from = expansion.variable(start);
+                // The mean times the length does not cancel, as a difference of antiderivatives would.
                 let (mean, bound) = expansion.mean(isa, from, u);
                 let length = Dd::difference(t.hi, start.hi)
                     .lazy_add(Dd::difference(t.lo, start.lo))
@@ -249,19 +267,20 @@ impl<L: Doubles> InLanes<L> for Formula<'_, L> {
                     * length.hi.abs().is_moderate(isa, FACTOR_RANGE);
                 let is_zero = expansion.is_zero(isa, mean.hi, bound, &[from, u])
                     + length.hi.equals(isa, zero);
-                let otherwise = (mean.hi * zero + zero).nan_unless(isa, is_zero);
+                let otherwise = zero.nan_unless_finite(isa, mean.hi).nan_unless(isa, is_zero);
                 is_clear.choose(isa, integral.hi + integral.lo, otherwise)
             }
             Quantity::StandardError { order, .. } => {
                 let (unknowns, one) = (self.form.layout.0, L::splat(isa, 1.0));
                 if order >= unknowns {
-                    return (self.level + u.hi) * zero + zero;
+                    return zero.nan_unless_finite(isa, self.level + u.hi);
                 }
-                // The recurrence for each derivative takes in the values of the one below.
+                // Round j runs the recurrence for the j-th derivatives of the Pₖ, which takes in j times
+                // the derivatives of the round before. Only the last round's variance is used.
                 let (mut below, mut variance) = ([zero; MOST_UNKNOWNS], zero);
                 for j in 0..=order {
                     let (mut before, mut current) = (zero, if j == 0 { one } else { zero });
-                    variance = u.hi.mul_add(zero, current * self.weights[0]);
+                    variance = (current * self.reciprocal_norms[0]).nan_unless_finite(isa, u.hi);
                     for k in 1..unknowns {
                         let mut next =
                             (u.hi - self.shifts[k - 1]) * current - self.norms[k - 1] * before;
@@ -269,12 +288,14 @@ impl<L: Doubles> InLanes<L> for Formula<'_, L> {
                             next = next + below[k - 1].times(isa, j as f64);
                             below[k - 1] = current;
                         }
-                        (before, current) = (current * self.weights[k - 1], next);
-                        variance = (current * self.weights[k]).mul_add(current, variance);
+                        (before, current) = (current * self.reciprocal_norms[k - 1], next);
+                        variance = (current * self.reciprocal_norms[k]).mul_add(current, variance);
                     }
                 }
                 let error = variance.sqrt() * self.level;
-                error.mul_add(zero, error).nan_unless(isa, variance.is_moderate(isa, RESULT_RANGE))
+                error
+                    .nan_unless(isa, variance.is_moderate(isa, RESULT_RANGE))
+                    .nan_unless_finite(isa, error)
             }
         }
     }
@@ -296,7 +317,7 @@ fn fill<L: Doubles>(
         quantity,
         derivative,
         expansion,
-        weights: lanes,
+        reciprocal_norms: lanes,
         norms: lanes,
         shifts: lanes,
         level: zero,
@@ -304,7 +325,8 @@ fn fill<L: Doubles>(
     block.fill(isa, form.answers.ncols(), &mut formula)
 }
 
-/// A quantity, which is NaN for a series that is not held, and the entries whose bounds fail.
+/// A table of a quantity, and the entries that are NaN because their bounds failed. The column of a
+/// series that the form does not hold is NaN too, but is not listed.
 pub(crate) fn tabulate(
     form: &PowerForm,
     quantity: Quantity,

@@ -10,7 +10,7 @@ use crate::data::observations::Observations;
 use crate::data::pass::{ColumnPass, Rows, Sums, SumsOf};
 use crate::error::Result;
 use crate::number::{Dd, Lanes, Precise, Scalar, Strays, Wide, two_to};
-use crate::polynomial::barycentric::{BarycentricSum, Basis, Place};
+use crate::polynomial::barycentric::{Basis, NodalSum, Place};
 use crate::runtime::memory;
 use crate::runtime::task_shape::TaskShape;
 
@@ -73,7 +73,7 @@ impl ColumnPass for Residual<'_> {
 
 /// One column's polynomial, and its sums other than those of g.
 struct ColumnSums<L: Lanes> {
-    expansion: BarycentricSum<L::Element>,
+    expansion: NodalSum<L::Element>,
     scale: f64,
     unscale: f64,
     squares: Dd<L::Vector>,
@@ -102,8 +102,7 @@ impl Walked for Residual<'_> {
         let mut columns = memory::reserved(part.b.ncols(), 1)?;
         for column in part.first_column..part.first_column + part.b.ncols() {
             let scale = scaling.column(column);
-            let Some(expansion) =
-                BarycentricSum::new(basis, values.row(column), None, scale.into())?
+            let Some(expansion) = NodalSum::new(basis, values.row(column), None, scale.into())?
             else {
                 return Ok(None);
             };
