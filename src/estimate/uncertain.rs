@@ -10,10 +10,14 @@ use crate::number::{Big, Float, Precise, ROUNDOFF, Wide, two_to};
 
 /// With a relative error of at most this, a number rounds to within an ulp.
 pub(crate) const LAST_DIGIT: f64 = ROUNDOFF / 2.0;
-/// An error below this part of the scale is no larger than those that a fit may leave.
-const FAINT: f64 = two_to(-70);
-/// The same as a [`Uncertain::doubt`].
-pub(crate) const FAINT_DOUBT: f64 = FAINT * TRUSTED_ERROR / ROUNDOFF;
+/// A stored fit may be off by this part of its largest value, which leaves 17 bits to spare for
+/// results that cancel. So an error below this part of a result's scale is faint.
+pub(crate) const OF_LARGEST: f64 = two_to(-70);
+/// Each number that it stores may be off by this part of itself, so that small ones beside large
+/// ones round rightly too.
+pub(crate) const OF_EACH: f64 = two_to(-60);
+/// A faint error as a [`Uncertain::doubt`].
+pub(crate) const FAINT_DOUBT: f64 = OF_LARGEST * TRUSTED_ERROR / ROUNDOFF;
 
 /// A number and a bound on its absolute error.
 #[derive(Clone, Copy)]
@@ -76,7 +80,7 @@ impl Uncertain {
     pub(crate) fn effort(self, scale: Wide) -> Effort {
         match self {
             _ if self.has_last_digit() => Effort::None,
-            _ if self.error <= scale * FAINT.into() => Effort::Light,
+            _ if self.error <= scale * OF_LARGEST.into() => Effort::Light,
             _ => Effort::Full,
         }
     }

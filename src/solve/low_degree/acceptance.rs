@@ -4,19 +4,16 @@ use super::hankel::Solution;
 use super::ranges::Variable;
 use super::zeros::is_below;
 use crate::estimate::last_digit::rounded_if_sure;
-use crate::estimate::uncertain::LAST_DIGIT;
+use crate::estimate::uncertain::{LAST_DIGIT, OF_EACH, OF_LARGEST};
 use crate::number::{Dd, Doubles, SQUARED_ROUNDOFF, grain, step, two_to, widened};
 use crate::polynomial::Change;
 use crate::polynomial::horner::{horner, magnitude, value_bound};
 
-/// A stored fit is held to this part of the largest datum, all over its data.
-pub(crate) const OF_LARGEST: f64 = two_to(-70);
-/// Each of its coefficients and each value at a node is held to this part of itself.
-pub(crate) const OF_EACH: f64 = two_to(-60);
 /// If the fit is within this part of the largest datum, a double-double can hold it no better.
 const RESOLUTION: f64 = two_to(-94);
 /// What still misses `OF_EACH` then is made of the rounding errors in b, and this must do for it.
 const OF_ROUNDING_ERRORS: f64 = two_to(-35);
+
 impl<L: Doubles> Solution<L> {
     /// Whether this can stand as a stored fit to data up to `largest`. If so, each coefficient,
     /// each value at a node and rss is exactly zero, or far above its bound.

@@ -11,7 +11,7 @@ use crate::data::stack::Stack;
 use crate::dense::triple::Triples;
 use crate::error::Result;
 use crate::estimate::last_digit::is_sure;
-use crate::estimate::uncertain::LAST_DIGIT;
+use crate::estimate::uncertain::{LAST_DIGIT, OF_EACH, OF_LARGEST};
 use crate::number::{
     Dd, Doubles, Span, Td, VECTORS, WHOLE_TILES, chosen, in_doubles, roundoff, step, two_to,
     widened,
@@ -19,7 +19,6 @@ use crate::number::{
 use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS};
 use crate::runtime::{memory, threads};
 use crate::solve::chebyshev::basis::Chebyshev;
-use crate::solve::low_degree::acceptance::{OF_EACH, OF_LARGEST};
 use crate::solve::low_degree::hankel::Solution;
 use crate::solve::low_degree::ranges::{VALUE_RANGE, Variable};
 use crate::solve::low_degree::sums::{LEG, RunningSum, error_per_row};

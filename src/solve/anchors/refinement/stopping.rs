@@ -2,7 +2,7 @@
 
 use ndarray::{ArrayView1, ArrayViewMut1};
 
-use crate::estimate::uncertain::Uncertain;
+use crate::estimate::uncertain::{OF_EACH, OF_LARGEST, Uncertain};
 use crate::estimate::{largest, relative};
 use crate::number::{Float, Precise, Wide, two_to};
 
@@ -10,13 +10,8 @@ use crate::number::{Float, Precise, Wide, two_to};
 const SLOWEST_CONTRACTION: f64 = 1e-3;
 /// The relative spacing of double-doubles.
 const RESOLUTION: f64 = two_to(-104);
-/// The error that is good enough, as a part of the largest value: 17 bits to spare for results
-/// that cancel.
-const OF_LARGEST: f64 = two_to(-70);
-/// As a part of each value, so that small ones beside large ones round rightly too.
-const OF_EACH: f64 = two_to(-60);
-/// As a part of a typical residual. This protects whatever is made of noise, such as the high
-/// coefficients of a smooth fit.
+/// The error that is good enough, as a part of a typical residual. This protects whatever is made of
+/// noise, such as the high coefficients of a smooth fit.
 const OF_RESIDUAL: f64 = two_to(-62);
 /// A value within its error of zero is tried as zero if it is below this part of the largest datum.
 const OF_DATUM: f64 = two_to(-90);
