@@ -12,10 +12,10 @@ use crate::error::Result;
 use crate::estimate::largest;
 use crate::estimate::uncertain::Uncertain;
 use crate::number::{Big, Dd, Precise, Td, WHOLE_TILES, Wide};
-use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::runtime::{interrupt, memory};
 use crate::solve::exact;
 use crate::solve::exact::sums::add_powers;
+use crate::solve::thresholds::LOW_UNKNOWNS;
 
 /// With more taps than this for each unknown, a filter is slower than the power sums.
 const TAPS_PER_UNKNOWN: usize = if cfg!(test) { 16 } else { 256 };
@@ -69,7 +69,7 @@ impl Smoother {
     pub(super) fn prefers_filter(&self, length: usize) -> bool {
         length >= self.unknowns
             && match self.unknowns {
-                ..=MOST_UNKNOWNS => length <= TAPS_PER_UNKNOWN * self.unknowns,
+                ..=LOW_UNKNOWNS => length <= TAPS_PER_UNKNOWN * self.unknowns,
                 _ => self.unknowns <= MOST_EXACT_UNKNOWNS,
             }
     }

@@ -13,13 +13,13 @@ use crate::error::Result;
 use crate::estimate::uncertain::Effort;
 use crate::estimate::{Assessed, Estimate};
 use crate::number::Big;
-use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::polynomial::{Errors, Frame, LagrangePolynomial, Rational};
 use crate::runtime::interrupt;
 use crate::solve::anchors::refinement;
 use crate::solve::exact;
 use crate::solve::exact::sums::add_powers;
 use crate::solve::low_degree::ranges::Tile;
+use crate::solve::thresholds::LOW_UNKNOWNS;
 
 /// Up to here, an exact solve is faster than refinement, which would seldom be enough anyway.
 const EXACT_UNKNOWNS: usize = 8;
@@ -33,7 +33,7 @@ const ROWS_PER_EXACT_ROW: usize = 64;
 /// the degree of the power sums, the choice keeps the whole cost linear in the rows.
 fn prefers_refinement(unknowns: usize, rows: usize, new_rows: usize) -> bool {
     match rows {
-        _ if unknowns > MOST_UNKNOWNS => true,
+        _ if unknowns > LOW_UNKNOWNS => true,
         ..=MOST_REFINED_ROWS => unknowns > EXACT_UNKNOWNS,
         _ => rows <= new_rows * ROWS_PER_EXACT_ROW,
     }
@@ -183,7 +183,7 @@ fn refine(
         Ok(())
     };
     let effort = errors[0].effort().max(least);
-    if smoother.unknowns > MOST_UNKNOWNS {
+    if smoother.unknowns > LOW_UNKNOWNS {
         refined.settle(&rows, |_, _| effort, keep)?;
     } else if effort != Effort::None {
         exact = Some(rolled()?);

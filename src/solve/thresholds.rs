@@ -9,6 +9,8 @@ use crate::estimate::uncertain::Effort;
 
 // The power sums.
 
+/// Beyond this many unknowns, one pass of double-doubles seldom meets the bound of a stored fit.
+pub(crate) const LOW_UNKNOWNS: usize = 10;
 /// Up to this many rows a series takes one lane. With more, it pays to put its rows in the lanes.
 pub(super) const SHORT_ROWS: usize = 512;
 /// So few short series are quicker one by one than in a tile that is nearly empty.
