@@ -27,6 +27,11 @@ pub(crate) fn horner_error(terms: usize) -> f64 {
     (9 * terms * terms) as f64 * SQUARED_ROUNDOFF
 }
 
+/// k·(k − 1)⋯, with `order` factors: what that many derivatives multiply uᵏ by.
+pub(crate) fn falling(k: usize, order: usize) -> f64 {
+    (k + 1 - order..=k).product::<usize>() as f64
+}
+
 /// Σ |cₖ|·reachᵏ.
 #[inline(always)]
 pub(crate) fn magnitude<L: Doubles>(isa: L::Isa, coefficients: &[Dd<L>], reach: L) -> L {

@@ -17,7 +17,7 @@ use crate::estimate::last_digit::{RESULT_RANGE, has_last_digit};
 use crate::estimate::uncertain::LAST_DIGIT;
 use crate::number::{Dd, Doubles, VECTORS, grain, in_doubles, step, two_to, widened};
 use crate::polynomial::at::{At, Entry};
-use crate::polynomial::horner::{from_centre, horner, magnitude, value_bound};
+use crate::polynomial::horner::{falling, from_centre, horner, magnitude, value_bound};
 
 /// In [`Expansion::is_zero`], no point counts as rounder than a multiple of this.
 const COARSEST_GRID: f64 = two_to(-5);
@@ -119,8 +119,7 @@ impl<L: Doubles> Expansion<L> {
                 };
                 let mut bound = form.answer_lanes(isa, layout.bound(k), which);
                 if order > 0 {
-                    let falling = (k - order + 1..=k).product::<usize>() as f64;
-                    let factor = factor.lazy_scale(L::splat(isa, falling));
+                    let factor = factor.lazy_scale(L::splat(isa, falling(k, order)));
                     value = value.lazy_mul(factor).normalised();
                     bound = bound * factor.hi.abs() + value.hi.abs().times(isa, two_to(-98));
                 }

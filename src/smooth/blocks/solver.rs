@@ -1,16 +1,30 @@
-//! A window in each lane, solved from its power sums.
+//! Solves one window in each lane, from its power sums.
 //!
-//! The symbols are those of [`hankel`](crate::solve::low_degree::hankel), which solves H·a = g. A
-//! result is vᵀa, where vⱼ is the wanted derivative of uʲ at the query's point. Let H·k = v. Then the
-//! result is also kᵀg, so the taps are w² times the values of the polynomial with coefficients k.
-//! And with K = Σ|kⱼ|ρʲ, the errors of H and g move the result by at most K·ε·(Y + A).
+//! The window's fit to y, which is b less the block's base, is Σ aⱼ·uʲ. Its coefficients solve the
+//! normal equations H·a = g, and [`hankel`](crate::solve::low_degree::hankel) does that as it does for
+//! a whole series. These are its symbols:
+//!
+//! | symbol | meaning |
+//! | --- | --- |
+//! | ρ, Y | the greatest magnitudes of u and of y in the window |
+//! | A | Σ \|aⱼ\|·ρʲ |
+//! | ε | a bound on the error of Σ w², which those of the other sums are multiples of |
+//! | S | Σ ρʲ·√(H⁻¹)ⱼⱼ, which says how much the solve can magnify errors |
+//!
+//! A result is vᵀa, where vⱼ is the wanted derivative of uʲ at the query's point. Let k solve H·k = v,
+//! and call the polynomial Σ kⱼ·uʲ the *influence*. The result is then kᵀg too, which has two uses:
+//!
+//! - The factor of each b in the result, its *tap*, is w² times the influence at its point. Series that
+//!   share their points can all use those taps.
+//! - With K = Σ |kⱼ|·ρʲ, the errors of H and g move the result by at most K·ε·(Y + A). That is sharper
+//!   than adding up the bounds on the aⱼ, but costs a second solve, so it is tried second.
 
 use super::TakeTaps;
 use super::sums::{Blocks, PartialSums};
 use crate::error::Result;
 use crate::estimate::last_digit::{rounded_if_sure, unscaled};
 use crate::number::{Dd, Doubles, SQUARED_ROUNDOFF, WHOLE_TILES, chosen, grain, step, widened};
-use crate::polynomial::horner::{horner, horner_error, magnitude, value_bound};
+use crate::polynomial::horner::{falling, horner, horner_error, magnitude, value_bound};
 use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::runtime::memory;
 use crate::smooth::Smoother;
@@ -20,31 +34,31 @@ use crate::solve::low_degree::ranges::{Baseline, Variable};
 use crate::solve::low_degree::sums::{Moments, Projections, error_per_row};
 use crate::solve::low_degree::zeros::{Grids, is_below};
 
-/// Each addition errs by at most 4u² of Σ w², and [`error_per_row`] has room for so many.
+/// An addition errs by at most 4u² of Σ w², and [`error_per_row`] allows for this many. If a window's
+/// sums have been through more, ε grows in proportion.
 const COVERED_ADDITIONS: f64 = 2048.0;
 
+/// The equations of the windows in hand. [`Self::factor`] moves on to the next ones, and then
+/// [`Self::result`], [`Self::taps`] or [`Self::fit`] answers for them.
 pub(super) struct WindowSolver<'a, L> {
     moments: Moments<L>,
     projections: Projections<L>,
     factors: Factors<L>,
     /// The query's u.
     at: Dd<L>,
-    /// The a, with the base added, and the k.
+    /// The coefficients a, with those of the base added back.
     fit: Solution<L>,
+    /// The coefficients k.
     influence: Solution<L>,
     /// Y + A.
     size: L,
-    /// The grids of the whole batch, which are found when a result first seems to be zero.
+    /// The powers of two that all the batch's t, weights and b are multiples of. They are found when a
+    /// result first seems to be zero.
     grids: Option<Grids<f64>>,
     queries: &'a [Query],
 }
 
-/// The factor that `order` derivatives give to uᵏ.
-fn falling(k: usize, order: usize) -> f64 {
-    (k + 1 - order..=k).product::<usize>() as f64
-}
-
-/// Solves H·a = `sums`, and adds nothing to a.
+/// Solves H·a = `sums`. Unlike a whole series, a window has no baseline to be added back.
 #[inline(always)]
 fn solve<L: Doubles>(
     isa: L::Isa,
@@ -74,7 +88,8 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
         })
     }
 
-    /// Turns to the queries of a step, whose windows have these sums on the two sides of the pivots.
+    /// Moves to each block's query at this step, and factors its H. `before` and `after` are the sums
+    /// over its window's rows on the two sides of the pivot.
     pub(super) fn factor(
         &mut self,
         isa: L::Isa,
@@ -105,6 +120,7 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
                 * if unknowns > 1 { reach.is_moderate(isa, 20) } else { L::splat(isa, 1.0) }
                 * largest.is_zero_or_moderate(isa, 500);
             let additions = (before.additions.max(after.additions) + 1) as f64;
+            // ε is made of count·heaviest, a bound on Σ w². Here that sum itself is known.
             let heaviest = (weight / count).times(isa, (additions / COVERED_ADDITIONS).max(1.0));
             self.factors.variable = Variable { reach, count, heaviest, in_range, ..lanes.variable };
             self.projections.largest = largest;
@@ -129,7 +145,7 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
         &self.fit.coefficients[..unknowns]
     }
 
-    /// The result of each query, or NaN.
+    /// The result of each query, or NaN where no bound leaves its last digit.
     pub(super) fn result(&mut self, isa: L::Isa, lanes: &Blocks<L>) -> L {
         step!(isa, {
             let Smoother { unknowns, order, .. } = *lanes.smoother;
@@ -148,7 +164,7 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
             let mut bound = value_bound(isa, terms, &bounds[..length], distance);
             let mut found = rounded_if_sure(isa, value, bound, lanes.factor);
 
-            // The bounds on the coefficients ignore that their errors cancel within the window.
+            // If a lane is still open, try the sharper bound, and then a proof that its result is zero.
             if (is_sound * (L::splat(isa, 1.0) - found.equals(isa, found))).total() != 0.0 {
                 let rounding = horner_error(length) + 16.0 * SQUARED_ROUNDOFF;
                 let own = magnitude(isa, terms, distance).times(isa, rounding);
@@ -164,7 +180,7 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
         })
     }
 
-    /// K·ε·(Y + A).
+    /// K·ε·(Y + A): how far the errors of the sums can move the result.
     #[inline(always)]
     fn error_of_sums(&mut self, isa: L::Isa, lanes: &Blocks<L>) -> L {
         let Variable { reach, count, heaviest, .. } = self.factors.variable;
@@ -172,12 +188,13 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
         self.find_influence(isa, lanes);
         let Solution { coefficients, bounds, .. } = &self.influence;
         let coefficients = &coefficients[..unknowns];
+        // K, allowing for the errors of k itself.
         let gain = magnitude(isa, coefficients, reach)
             + value_bound(isa, coefficients, &bounds[..unknowns], reach);
         gain * (error_per_row(isa, count) * count * heaviest) * self.size
     }
 
-    /// Solves H·k = v. The errors of v are far below those that ε allows H·k.
+    /// Solves H·k = v. Rounding v does far less to k than the errors of H do, so it needs no bound.
     fn find_influence(&mut self, isa: L::Isa, lanes: &Blocks<L>) {
         step!(isa, {
             let Smoother { unknowns, order, .. } = *lanes.smoother;
@@ -228,7 +245,8 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
         Ok(())
     }
 
-    /// Whether a result is too small to be anything but zero, given the grids of the data.
+    /// Whether a result is too small to be anything but zero. If the data lie on grids, it is a whole
+    /// multiple of a quantum that [`Solution::prove_zeros`] finds.
     fn prove_zero(&mut self, isa: L::Isa, lanes: &Blocks<L>, value: L, bound: L) -> L {
         let Grids { t, weights, b } = *self.grids.get_or_insert_with(|| {
             let mut grids = Grids::empty(());
