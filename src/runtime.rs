@@ -2,6 +2,7 @@
 //! interrupts. Nothing here knows of polynomials.
 
 pub(crate) mod float_mode;
+pub(crate) mod headroom;
 pub(crate) mod interrupt;
 pub(crate) mod isa;
 pub(crate) mod memory;

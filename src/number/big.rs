@@ -7,7 +7,7 @@ use dashu_int::ops::{BitTest, DivRem, Gcd, SquareRoot, UnsignedAbs};
 use dashu_int::{IBig, UBig};
 
 use super::{Dd, Scalar, Wide};
-use crate::runtime::memory;
+use crate::runtime::headroom;
 
 /// The number `mantissa · 2^exponent`. Sums and products are exact.
 ///
@@ -210,7 +210,7 @@ impl Sub<&Big> for Big {
 impl Mul for &Big {
     type Output = Big;
     fn mul(self, other: &Big) -> Big {
-        memory::count((self.bits() + other.bits()) / 8);
+        headroom::count((self.bits() + other.bits()) / 8);
         Big { mantissa: &self.mantissa * &other.mantissa, exponent: self.exponent + other.exponent }
     }
 }

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
-use super::memory;
+use super::headroom;
 use crate::error::{Error, Result};
 
 /// Asking Python means waiting for its lock, so do it seldom.
@@ -33,7 +33,7 @@ thread_local! {
 pub(crate) fn watched<T>(should_stop: fn() -> bool, work: impl FnOnce() -> Result<T>) -> Result<T> {
     let outer_host = HOST.replace(Some(Host { should_stop, asked: Instant::now() }));
     let outer_flag = STOPPED.replace(Some(Arc::default()));
-    memory::look_soon();
+    headroom::look_soon();
     // Work that ends just as it is stopped must fail too, or the host's exception would be lost.
     let outcome = work();
     let outcome = require_running().and(outcome);
@@ -48,11 +48,11 @@ fn require_running() -> Result<()> {
     if is_stopped { Err(Error::Interrupted) } else { Ok(()) }
 }
 
-/// Fails if the host wants the call stopped, or if big numbers have left too little [`memory`] to
+/// Fails if the host wants the call stopped, or if big numbers have left too little [`headroom`] to
 /// go on. Costs one reading of the clock.
 pub(crate) fn check() -> Result<()> {
     require_running()?;
-    memory::look_if_due()?;
+    headroom::look_if_due()?;
     if let Some(Host { should_stop, asked }) = HOST.get()
         && asked.elapsed() > INTERVAL
     {
@@ -114,7 +114,7 @@ impl Helpers {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::runtime::threads;
+    use crate::runtime::{memory, threads};
 
     /// Whether `work` itself fails, under a host that wants it stopped and is due to be asked.
     fn is_interrupted<T>(work: impl FnOnce() -> Result<T>) -> bool {

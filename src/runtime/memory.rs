@@ -2,40 +2,29 @@
 //!
 //! Every buffer that grows with the number of points, of columns or with N² comes from here.
 //! Buffers of O(N) bytes use the ordinary allocator, which aborts if it fails. So that it does not,
-//! a request here must leave some megabytes free, the *headroom*. Big numbers use that allocator
-//! too. They are [counted](count) as they are made, and the loops that make them look at the
-//! headroom whenever they look for an interrupt.
+//! a request here must leave the [`headroom`] free.
 
 mod budget;
 mod system;
 #[cfg(test)]
 mod tests;
 
-use std::cell::Cell;
 use std::mem::MaybeUninit;
 use std::path::PathBuf;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 
 use self::budget::{Budget, Grant};
+use super::headroom;
 use super::interrupt::{self, ENTRIES_PER_CHECK};
 use crate::error::{Error, Result};
 
 /// A request of this size counts against a container's limit, and must leave the headroom free.
 const NOTABLE_BYTES: usize = 1 << 16;
-const LEAST_COUNTED_BYTES: usize = 64;
-const HEADROOM_BYTES: usize = 12 << 20;
-/// The headroom is looked at again once so many bytes have been taken in small requests.
-const BYTES_PER_LOOK: usize = HEADROOM_BYTES / 16;
 /// A system that overcommits may grant a request that it can never back: check those above this.
 const HUGE_BYTES: u128 = 1 << 30;
 
 static BUDGET: Budget = Budget::new();
-
-thread_local! {
-    /// The bytes that this thread has taken in small requests since it last looked at the headroom.
-    static SINCE_LOOK: Cell<usize> = const { Cell::new(BYTES_PER_LOOK - NOTABLE_BYTES) };
-}
 
 /// An empty vector with room for `rows · columns` entries.
 pub(crate) fn reserved<T>(rows: usize, columns: usize) -> Result<Vec<T>> {
@@ -154,35 +143,15 @@ fn allocate<T>(
     let length = rows.checked_mul(columns).filter(|_| bytes < HUGE_BYTES || is_backed(bytes));
     let mut vector = length.and_then(request).ok_or(Error::OutOfMemory { bytes })?;
     if bytes < NOTABLE_BYTES as u128 {
-        count(bytes as usize);
-        return look_if_due().map(|()| (vector, None));
+        headroom::count(bytes as usize);
+        return headroom::look_if_due().map(|()| (vector, None));
     }
     let grant = granted(bytes)?;
     prefer_huge_pages(&mut vector);
     Ok((vector, Some(grant)))
 }
 
-/// Notes a small request. They add up, as in a stack with an object for each series.
-pub(crate) fn count(bytes: usize) {
-    SINCE_LOOK.set(SINCE_LOOK.get().saturating_add(bytes.max(LEAST_COUNTED_BYTES)));
-}
-
-/// Brings the next look forward, since memory may have run low while others had this thread.
-pub(super) fn look_soon() {
-    SINCE_LOOK.set(BYTES_PER_LOOK - NOTABLE_BYTES);
-}
-
-// These three stay out of line, so that they are not compiled again for each type.
-/// Checks the headroom again before small requests can have used it.
-#[inline(never)]
-pub(super) fn look_if_due() -> Result<()> {
-    if SINCE_LOOK.get() <= BYTES_PER_LOOK {
-        return Ok(());
-    }
-    SINCE_LOOK.set(0);
-    require_headroom()
-}
-
+// These two stay out of line, so that they are not compiled again for each type.
 #[inline(never)]
 fn is_backed(bytes: u128) -> bool {
     system::installed_bytes(&root()).is_none_or(|installed| bytes <= installed.into())
@@ -190,7 +159,7 @@ fn is_backed(bytes: u128) -> bool {
 
 #[inline(never)]
 fn granted(bytes: u128) -> Result<Grant<'static>> {
-    require_headroom()?;
+    headroom::look()?;
     let grant = BUDGET.grant(bytes as u64, || system::room_in_control_groups(&root()));
     grant.ok_or(Error::OutOfMemory { bytes })
 }
@@ -209,20 +178,12 @@ pub(crate) fn require_room(rows: usize, columns: usize) -> Result<()> {
     allocate(rows, columns, with_capacity::<f64>).map(drop)
 }
 
-/// Fails unless there is room for the small allocations that cannot report failure.
-fn require_headroom() -> Result<()> {
-    let mut probe = Vec::<u8>::new();
-    let outcome = probe.try_reserve_exact(HEADROOM_BYTES);
-    std::hint::black_box(&probe);
-    outcome.map_err(|_| Error::OutOfMemory { bytes: HEADROOM_BYTES as u128 })
-}
-
 /// Whether this many more threads can start. The C library aborts if a new thread finds no memory,
 /// and what is free in this thread's heap is of no use to it: so ask the system itself.
 #[cfg(target_os = "linux")]
 pub(crate) fn has_room_for_threads(count: usize) -> bool {
     /// glibc reserves 64 MiB of addresses for each thread's heap.
-    const THREAD_BYTES: usize = (64 << 20) + HEADROOM_BYTES;
+    const THREAD_BYTES: usize = (64 << 20) + headroom::HEADROOM_BYTES;
     memmap2::MmapMut::map_anon(count.saturating_mul(THREAD_BYTES)).is_ok()
 }
 

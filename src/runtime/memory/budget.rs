@@ -5,8 +5,8 @@ use std::hint::black_box;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::HEADROOM_BYTES;
 use crate::error::Result;
+use crate::runtime::headroom::HEADROOM_BYTES;
 use crate::runtime::interrupt;
 
 /// One part in this many of the room may be granted before the room is measured again, within
