@@ -1,6 +1,8 @@
 """Each library's containers as each argument, whole and with a gap, against the same in NumPy."""
 
 import collections
+import functools
+import inspect
 import itertools
 import subprocess
 import sys
@@ -22,12 +24,13 @@ import zarr
 from astropy.utils.masked import Masked
 
 import lagrange_tp
-from lagrange_tp import cross_validate, detrend, fit, lstsq, polyfit, tn
+import lagrange_tp.xarray
+from lagrange_tp import cross_validate, detrend, fit, lstsq, polyfit, surface, tn
 
 K = np.arange(8)
 GAP = 3
 FAR = 17 * 10**17
-ARGUMENTS = {"t": K**2, "b": K**3 % 7, "weights": 1 + K % 3, "groups": K % 2, "at": 2 * K}
+ARGUMENTS = {"t": 1 + K**2, "b": K**3 % 7, "weights": 1 + K % 3, "groups": K % 2, "at": 2 * K}
 
 
 @pytest.fixture(scope="module")
@@ -43,8 +46,8 @@ def parquet(column, path):
 
 def netcdf(a, path):
     file = netCDF4.Dataset(path, "w")
-    file.createDimension("row", len(a))
-    file.createVariable("v", a.dtype, "row", fill_value=-999)[:] = a
+    file.createDimension("dim_0", len(a))
+    file.createVariable("v", a.dtype, "dim_0", fill_value=-999)[:] = a
     return file["v"]
 
 
@@ -104,40 +107,124 @@ def masked(values, has_gap):
     return np.ma.MaskedArray(values, (K == GAP) & has_gap)
 
 
-def outcomes(t, b, weights, groups, at):
-    """Call everything, and give each result with NaN for a mask, or else the kind of its error."""
-    options = {"weights": weights, "groups": groups, "nan_policy": "omit"}
-    for call in (
-        lambda: fit(t, b, 1, **options)(at),
-        lambda: fit(t, b, 1, **options).groups,
-        lambda: polyfit(t, b, 1, w=weights, groups=groups),
-        lambda: detrend(t, b, 1, **options),
-        lambda: cross_validate(t, b, 1, **options),
-        lambda: lagrange_tp.smooth(1, b, 1, 5, weights=weights, nan_policy="omit"),
-        lambda: lstsq([0, 1], t, b, weights=weights),
-        lambda: lagrange_tp.leverage(t, 1, weights=weights),
-        lambda: lagrange_tp.factor([0, 1], K).project(b),
-        lambda: lagrange_tp.LagrangePolynomial(t, b)(at),
-        lambda: fit(K, K**2, 1).interval(at, prediction=True, weights=weights)[0],
-        lambda: tn.pascal(8).solve(b),
-    ):
-        try:
-            yield np.ma.filled(np.ma.asarray(call()).astype(float), np.nan)
-        except ValueError:
-            yield "ValueError"
+OMIT = {"nan_policy": "omit"}
+Y = K % 3
+LINE, LINES = fit(K, K**2, 1), fit(K, K**2, 1, groups=K % 2)
+PLANE, PASCAL = surface.fit(K, Y, K**2, 1), tn.pascal(8)
+SERIES = xr.DataArray(K**2, dims="dim_0")
+
+# Every public call that takes an array. Its parameters say which of `ARGUMENTS` it takes.
+CALLS = {
+    "fit": lambda t, b, weights, groups: fit(t, b, 1, weights=weights, groups=groups, **OMIT)(K),
+    "Fit.groups": lambda groups: fit(K, K, 1, groups=groups, **OMIT).groups,
+    "polyfit": lambda t, b, weights, groups: polyfit(t, b, 1, w=weights, groups=groups),
+    "detrend": lambda t, b, weights, groups: detrend(
+        t, b, 1, weights=weights, groups=groups, **OMIT
+    ),
+    "cross_validate": lambda t, b, weights, groups: cross_validate(
+        t, b, 1, weights=weights, groups=groups, **OMIT
+    ),
+    "robust_weights": lambda t, b, weights, groups: lagrange_tp.robust_weights(
+        t, b, 0, cut=1, scale=5, weights=weights, groups=groups, **OMIT
+    ),
+    "smooth": lambda t, b, weights, groups: lagrange_tp.smooth(
+        t, b, 1, 3, weights=weights, groups=groups, too_few="nan", **OMIT
+    ),
+    "savgol_filter": lambda b: lagrange_tp.savgol_filter(b, 3, 1).astype(np.float32),
+    "leverage": lambda t, weights: lagrange_tp.leverage(t, 1, weights=weights),
+    "lstsq": lambda t, b, weights: lstsq([0, 1], t, b, weights=weights),
+    "lstsq at nodes": lambda at: lstsq(at, K, K**2),
+    "pinv": lambda t, weights: lagrange_tp.pinv([0, 1], t, weights=weights),
+    "projection": lambda t, weights: lagrange_tp.projection([0, 1], t, weights=weights),
+    "collocation": lambda at, t: lagrange_tp.collocation(at, t),
+    "factor": lambda t, weights: lagrange_tp.factor([0, 1], t, weights=weights).leverage(),
+    "Factorization.solve": lambda b: lagrange_tp.factor([0, 1], K).solve(b),
+    "Factorization.project": lambda b: lagrange_tp.factor([0, 1], K).project(b),
+    "LagrangePolynomial": lambda t, b, at: lagrange_tp.LagrangePolynomial(t, b)(at),
+    "Fit.__call__": lambda at, groups: LINES(at, groups=groups),
+    "Fit.stderr": lambda at, groups: LINES.stderr(at, groups=groups),
+    "Fit.pvalue": lambda at, groups: LINES.pvalue(at, groups=groups),
+    "Fit.interval": lambda at, weights, groups: LINES.interval(
+        at, prediction=True, weights=weights, groups=groups
+    )[0],
+    "Fit.inverse": lambda b, groups: LINES.inverse(b, groups=groups),
+    "Fit.inverse_stderr": lambda b, weights: LINE.inverse_stderr(
+        b, prediction=True, weights=weights
+    ),
+    "Fit.roots": lambda b: np.concatenate(LINE.roots(b)),
+    "surface.fit": lambda t, b, weights: surface.fit(t, Y, b, 1, weights=weights, **OMIT)(K, Y),
+    "surface.detrend": lambda t, b, weights: surface.detrend(Y, t, b, 1, weights=weights, **OMIT),
+    "surface.robust_weights": lambda t, b, weights: surface.robust_weights(
+        t, Y, b, 0, cut=1, scale=5, weights=weights, **OMIT
+    ),
+    "Surface.__call__": lambda at, t: PLANE(at, t),
+    "Surface.stderr": lambda at, t: PLANE.stderr(t, at),
+    "TNMatrix.solve": lambda b: PASCAL.solve(b),
+    "TNMatrix.lstsq": lambda b: PASCAL.lstsq(b),
+    "tn.vandermonde": lambda t: tn.vandermonde(t, 2).to_dense(),
+    "tn.cauchy": lambda t: tn.cauchy(t, K + 1).to_dense(),
+    "tn.lagrange_vandermonde": lambda at: tn.lagrange_vandermonde(at, 30 - K).to_dense(),
+    ".ltp.trend": lambda weights: SERIES.ltp.trend("dim_0", weights=weights).slope,
+    ".ltp.polyfit": lambda weights: SERIES.ltp.polyfit("dim_0", 1, w=weights).polyfit_coefficients,
+    ".ltp.detrend": lambda weights, groups: SERIES.ltp.detrend(
+        "dim_0", weights=weights, groups=groups
+    ),
+}
+
+
+def outcomes(name, value):
+    """Make each call that takes this argument. Give NaN for a mask, or else the kind of error."""
+    found, arguments = {}, ARGUMENTS | {name: value}
+    for title, call in CALLS.items():
+        if name in (taken := inspect.getfullargspec(call).args):
+            try:
+                result = call(*map(arguments.get, taken))
+                found[title] = np.ma.filled(np.ma.asarray(result).astype(float), np.nan)
+            except (ValueError, TypeError) as error:
+                found[title] = "TypeError" if isinstance(error, TypeError) else "ValueError"
+    return found
+
+
+@functools.cache
+def outcomes_in_numpy(name, has_gap, is_masked):
+    array = masked(ARGUMENTS[name], has_gap)
+    return outcomes(name, array if is_masked else nan(array))
 
 
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_each_container_as_each_argument(container, new_path):
     for (name, values), has_gap in itertools.product(ARGUMENTS.items(), [False, True]):
-        array = masked(values, has_gap)
-        given, same = (
-            CONTAINERS[container](array, new_path()),
-            array if container in MASKS else nan(array),
-        )
-        found, expected = (list(outcomes(**ARGUMENTS | {name: a})) for a in (given, same))
+        found = outcomes(name, CONTAINERS[container](masked(values, has_gap), new_path()))
+        expected = outcomes_in_numpy(name, has_gap, container in MASKS)
+        assert has_gap or not [title for title in expected if isinstance(expected[title], str)]
+        if name == "b" and container in ("astropy Masked Quantity", "astropy CCDData", "pint"):
+            # A fit does not know the unit of its values.
+            refusing = ("Fit.inverse", "Fit.inverse_stderr", "Fit.roots")
+            expected = expected | dict.fromkeys(refusing, "TypeError")
         np.testing.assert_equal(found, expected, err_msg=f"as {name}, with a gap: {has_gap}")
-        assert has_gap or not any(isinstance(result, str) for result in found)
+
+
+def test_no_public_function_is_left_out():
+    for prefix, module in (("", lagrange_tp), ("surface.", surface)):
+        functions = [n for n in module.__all__ if inspect.isfunction(getattr(module, n))]
+        assert {prefix + name for name in functions} <= set(CALLS)
+
+
+def test_a_variable_of_several_netcdf_files(tmp_path):
+    for i, part in enumerate(np.split(K, 2)):
+        days = xr.Dataset({"v": (("time", "site"), np.c_[part, 2.0 * part])}, {"time": 1.0 * part})
+        days.to_netcdf(tmp_path / f"{i}.nc", format="NETCDF4_CLASSIC", unlimited_dims="time")
+    with netCDF4.MFDataset(str(tmp_path / "*.nc")) as files:
+        assert polyfit(files["time"], files["v"], 1, axis="time")[0].tolist() == [1, 2]
+
+
+def test_dask_arrays_with_query_planning_are_refused_with_advice():
+    code = (
+        "import dask; dask.config.set({'array.query-planning': True}); "
+        "import dask.array as da, lagrange_tp; lagrange_tp.fit(range(4), da.ones(4), 1)"
+    )
+    errors = subprocess.run([sys.executable, "-c", code], capture_output=True, check=False).stderr
+    assert b"turn Dask's array.query-planning off" in errors
 
 
 @pytest.mark.parametrize("container", CONTAINERS)

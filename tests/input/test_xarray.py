@@ -218,7 +218,7 @@ def test_a_dataset_keeps_what_is_no_data():
             xr.testing.assert_identical(found[others], source[others])
             assert not found.heat.equals(source.heat)
     assert "edges_slope" not in source.ltp.trend("time")
-    weights = source.ltp.robust_weights("time", 1, cut=1.5)
+    weights = source.ltp.robust_weights("time", 1, cut=1, scale=1.5)
     found, trend = (getattr(source.ltp, f)("time", weights=weights) for f in ("detrend", "trend"))
     for name in ("heat", "mean"):
         own = source[name].ltp

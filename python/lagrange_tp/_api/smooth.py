@@ -81,7 +81,8 @@ def smooth(
     -------
     array
         In b's shape, with NaN where t or the label is missing. It is masked where it is NaN if b
-        is a masked array. For a Dask b it is lazy, and raises errors in the data when computed.
+        is a masked array. For a Dask array of known shape it is lazy, and raises errors in the
+        data when computed. A Dask Series is smoothed at once.
 
     Raises
     ------
