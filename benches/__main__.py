@@ -1,10 +1,12 @@
 """Prints Markdown tables.
 
-Usage: python -m benches [PART...], where the parts are listed in `main`.
+Usage: python -m benches [PART...], where the parts are listed in `main`. The part `cliffs` has
+sections, which can be chosen as in `cliffs:ratios,smooth`.
 """
 
 import os
 import platform
+import re
 import sys
 import warnings
 from pathlib import Path
@@ -63,13 +65,13 @@ def main():
         "tn": spectra,
         "accuracy": accuracy,
     }
-    chosen = sys.argv[1:] or list(parts)
-    if not set(chosen) <= set(parts):
+    chosen = [re.split("[:,]", part) for part in sys.argv[1:] or parts]
+    if not {name for name, *_ in chosen} <= set(parts):
         sys.exit(f"the parts are: {' '.join(parts)}")
     warnings.filterwarnings("ignore", "(Polyfit|The fit) may be poorly conditioned")
     describe_machine()
-    for name in chosen:
-        parts[name].run()
+    for name, *sections in chosen:
+        parts[name].run(*sections)
 
 
 main()

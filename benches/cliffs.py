@@ -1,7 +1,10 @@
-"""Ordinary work that is hard for us, and a sweep that looks for more, beside `numpy.polyfit`."""
+"""Ordinary work that is hard for us, and a sweep that looks for more, beside `numpy.polyfit`.
+
+Its sections can be run alone, as in `cliffs:ratios` or `cliffs:smooth,inverse`: `named`, `ratios`,
+`jumps`, or the jumps of one of the calls in `jumps.CALLS`.
+"""
 
 import itertools
-import time
 from functools import partial
 from pathlib import Path
 
@@ -9,10 +12,11 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from scipy.signal import detrend
 
 import lagrange_tp
 
+from . import jumps
+from .cells import data, quickest
 from .timing import best_times, duration, row, table, versus, versus_table
 
 KINDS = ["noise", "smooth", "symmetric", "constant", "integer", "float32", "detrended", "gaps"]
@@ -20,24 +24,6 @@ DEGREES = [0, 1, 2, 3, 5, 7, 9, 10, 12, 15, 20, 25, 30]
 LENGTHS = [5, 12, 40, 100, 500, 2000, 10_000, 100_000]
 COUNTS = [1, 10, 100, 10_000]
 MOST_ENTRIES = 3_000_000
-
-
-def data(kind, points, count):
-    """Return even points, and b with a column for each series unless there is one."""
-    rng, t = np.random.default_rng(0), np.linspace(-1, 1, points)
-    b, sizes = 280 + rng.standard_normal((points, count)), rng.uniform(1, 2, count)
-    if kind in ("smooth", "symmetric", "constant", "quadratic"):
-        shapes = {"smooth": np.exp(t), "symmetric": np.cos(3 * t), "quadratic": t * t + t + 1}
-        b = shapes.get(kind, np.ones(points))[:, None] * sizes
-    elif kind == "integer":
-        t, b = np.arange(points), rng.integers(100, size=b.shape)
-    elif kind == "float32":
-        b = b.astype(np.float32)
-    elif kind == "detrended":
-        t, b = np.arange(float(points)), np.ascontiguousarray(detrend(b, axis=0))
-    elif kind == "gaps":
-        b[rng.random(b.shape) < 0.1] = np.nan
-    return t, b[:, 0] if count == 1 else b
 
 
 def with_gaps(t, b, degree):
@@ -50,16 +36,6 @@ def with_gaps(t, b, degree):
     moments, sums = known.T @ powers, np.where(known, b, 0).T @ powers[:, : degree + 1]
     index = np.add.outer(np.arange(degree + 1), np.arange(degree + 1))
     return np.linalg.solve(moments[:, index] + 1e-300 * np.eye(degree + 1), sums[..., None])
-
-
-def quickest(call, budget=0.004):
-    end, least = time.perf_counter() + budget, np.inf
-    for attempt in itertools.count():
-        start = time.perf_counter()
-        call()
-        least = min(least, (now := time.perf_counter()) - start)
-        if now > end and (attempt > 1 or least > 0.05):
-            return least
 
 
 def sweep(kinds=KINDS, degrees=DEGREES, lengths=LENGTHS, counts=COUNTS):
@@ -144,8 +120,7 @@ def draw(ratios):
     return figure
 
 
-def run():
-    named()
+def worst_ratios():
     ratios = sweep()
     table("The ten worst cells of the sweep", "data", "points", "series", "degree", "ratio")
     for cell in sorted(ratios, key=ratios.get)[:10]:
@@ -153,3 +128,16 @@ def run():
     draw(ratios).savefig(Path(__file__).parents[1] / "docs" / "images" / "cliffs.png", dpi=80)
     print(f"\nThe median is {np.median(list(ratios.values())):.1f}.")
     print(f"{sum(ratio < 1 for ratio in ratios.values())} of {len(ratios)} cells are below 1.")
+
+
+def run(*sections):
+    known = ["named", "ratios", "jumps", *jumps.CALLS]
+    if not set(sections) <= set(known):
+        raise SystemExit(f"the sections are: {' '.join(known)}")
+    sections = sections or known
+    if "named" in sections:
+        named()
+    if "ratios" in sections:
+        worst_ratios()
+    if calls := [call for call in jumps.CALLS if call in sections or "jumps" in sections]:
+        jumps.run(calls)
