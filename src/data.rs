@@ -11,5 +11,6 @@ pub(crate) mod observations;
 pub(crate) mod pass;
 pub(crate) mod rhs_shape;
 pub(crate) mod rows;
+pub(crate) mod side_by_side;
 pub(crate) mod source;
 pub(crate) mod stack;

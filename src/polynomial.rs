@@ -113,6 +113,11 @@ impl<D: Columns> LagrangePolynomial<D> {
         self.nodal.basis.nodes_as_given().into_iter().map(|node| node.hi).collect()
     }
 
+    /// The least and the greatest t that it was fitted to, as [`Polynomials::domain`](crate::Polynomials::domain).
+    pub fn domain(&self) -> [f64; 2] {
+        self.nodal.domain.map(|end| end.hi)
+    }
+
     /// The values at the nodes, rounded to doubles, in O(N).
     ///
     /// # Errors
@@ -180,6 +185,17 @@ impl<D: Columns> LagrangePolynomial<D> {
     pub fn convert(&self, kind: SeriesKind) -> Result<Estimate<Series<D>>> {
         let _mode = float_mode::standard();
         let target = Target::new(&self.nodal, kind, self.frame);
+        target.finish(&self.nodal, target.rough(&self.nodal)?)
+    }
+
+    /// As [`Self::convert`], for a Chebyshev or Legendre series on this interval.
+    ///
+    /// # Errors
+    /// As for [`Self::convert`]; [`Invalid`](crate::Error::Invalid) for powers, and unless the ends
+    /// are finite and increase.
+    pub fn convert_on(&self, kind: SeriesKind, domain: [f64; 2]) -> Result<Estimate<Series<D>>> {
+        let _mode = float_mode::standard();
+        let target = Target::on(kind, self.frame, domain)?;
         target.finish(&self.nodal, target.rough(&self.nodal)?)
     }
 

@@ -24,6 +24,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::data::collection::{Collection, decode, encode};
 use crate::data::pass::{Merge, Pass};
+use crate::data::side_by_side::{AND, joined, parted};
 use crate::data::stack::{NanPolicy, Options, Stack};
 use crate::error::{Error, Result, require};
 use crate::estimate::Assessed;
@@ -105,6 +106,17 @@ macro_rules! with_pass {
     };
 }
 
+/// Does some work on two messages of a pass, or on those of each of two passes that travel together.
+fn each_pass(
+    names: &str,
+    messages: [&[u8]; 2],
+    work: impl Fn(&str, [&[u8]; 2]) -> Result<Vec<u8>>,
+) -> Result<Vec<u8>> {
+    let Some(names) = names.split_once(AND) else { return work(names, messages) };
+    let (first, second) = (parted(messages[0])?, parted(messages[1])?);
+    joined(&work(names.0, [first.0, second.0])?, &work(names.1, [first.1, second.1])?)
+}
+
 impl Request {
     /// The sums over one chunk, in O(N) for each entry as a rule. `first_row` is where the chunk
     /// begins in the whole, and serves only to name a bad entry.
@@ -112,16 +124,18 @@ impl Request {
     /// # Errors
     /// As for [`Model::fit`]; [`Error::Invalid`] if the chunk is not of the series being fitted.
     pub fn sum(&self, rows: Stack, first_row: usize) -> Result<Sums> {
-        fn sum<P: Pass>(request: &Request, rows: &Stack) -> Result<Vec<u8>> {
-            let (series, pass): (Vec<usize>, P) = decode(&request.bytes)?;
+        fn sum<P: Pass>(request: &[u8], rows: &Stack, policy: NanPolicy) -> Result<Vec<u8>> {
+            let (series, pass): (Vec<usize>, P) = decode(request)?;
             let (found, least) = (rows.count(), series.iter().max().map_or(0, |last| last + 1));
             require!(found >= least, "a chunk has {found} series where {least} were expected");
-            encode(&pass.over_series(rows, &series, request.nan_policy)?)
+            encode(&pass.over_series(rows, &series, policy)?)
         }
         let _mode = float_mode::standard();
         let rows = Stack { first_row, ..rows };
         require!(rows.shares_points(), "the series of a chunk must share their t and weights");
-        let bytes = with_pass!(&self.pass[..], sum(self, &rows))?;
+        let bytes = each_pass(&self.pass, [&self.bytes; 2], |name, [request, _]| {
+            with_pass!(name, sum(request, &rows, self.nan_policy))
+        })?;
         Ok(Sums { pass: self.pass.clone(), bytes })
     }
 }
@@ -132,17 +146,16 @@ impl Sums {
     /// # Errors
     /// [`Error::Invalid`] if they answer different passes.
     pub fn merged(&self, other: &Self) -> Result<Self> {
-        fn merged<P: Pass>(first: &Sums, second: &Sums) -> Result<Vec<u8>> {
-            let mut sums = decode::<P::Sums>(&first.bytes)?;
-            sums.merge(decode(&second.bytes)?)?;
+        fn merged<P: Pass>([first, second]: [&[u8]; 2]) -> Result<Vec<u8>> {
+            let mut sums = decode::<P::Sums>(first)?;
+            sums.merge(decode(second)?)?;
             encode(&sums)
         }
         let _mode = float_mode::standard();
         other.require_pass(&self.pass)?;
-        Ok(Self {
-            pass: self.pass.clone(),
-            bytes: with_pass!(&self.pass[..], merged(self, other))?,
-        })
+        let merge = |name: &str, sums: [&[u8]; 2]| with_pass!(name, merged(sums));
+        let bytes = each_pass(&self.pass, [&self.bytes, &other.bytes], merge)?;
+        Ok(Self { pass: self.pass.clone(), bytes })
     }
 
     fn require_pass(&self, pass: &str) -> Result<()> {

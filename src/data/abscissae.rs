@@ -3,7 +3,7 @@
 //! A 64-bit integer, a date in nanoseconds or a long double is the sum of two doubles. Most data
 //! need only the first, and then nothing is stored or computed for the second.
 
-use std::cmp::Ordering;
+use std::cmp::{Ordering, max_by, min_by};
 use std::ops::Range;
 
 use ndarray::{ArrayView1, s};
@@ -28,6 +28,15 @@ impl Point {
     /// The order of finite points.
     pub(crate) fn compare(&self, other: &Self) -> Ordering {
         (self.hi, self.lo).partial_cmp(&(other.hi, other.lo)).unwrap_or(Ordering::Equal)
+    }
+
+    /// The least and the greatest of those that are not NaN, or NaN if there are none.
+    pub(crate) fn ends(points: impl IntoIterator<Item = Self>) -> [Self; 2] {
+        // NaN compares as equal, and on a tie these choose the new point.
+        let widened = |[least, greatest]: [Self; 2], t: Self| {
+            [min_by(t, least, Self::compare), max_by(greatest, t, Self::compare)]
+        };
+        points.into_iter().filter(|t| !t.hi.is_nan()).fold([f64::NAN.into(); 2], widened)
     }
 }
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::correlated::Correlated;
 use super::polynomials::{Place, Polynomials};
 use super::statistics::Fits;
 use crate::error::{Error, Result, require};
@@ -107,6 +108,7 @@ impl Fits {
             polynomials: Polynomials::assemble(&plain, picks)?,
             has_one_dof: stacks.iter().all(|fits| fits.has_one_dof),
             too_few: stacks[0].too_few,
+            correlated: Correlated::assemble(stacks, picks)?,
         })
     }
 }

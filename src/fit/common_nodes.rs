@@ -1,7 +1,9 @@
-//! One set of nodes for a whole stack, as Python's `nodes` and `values` have it.
+//! One set of nodes for a whole stack, as Python's `nodes` and `values` have it, and the domains,
+//! which the nodes need not span.
 
 use ndarray::Array2;
 
+use super::form::powers::Powers;
 use super::polynomials::{Place, Polynomials};
 use crate::data::abscissae::{Abscissae, Point};
 use crate::error::Result;
@@ -29,21 +31,39 @@ impl Polynomials {
         }
     }
 
-    /// The least and the greatest node of any series.
-    pub(crate) fn range(&self) -> Option<[Point; 2]> {
-        let of_parts = self.parts.iter().flat_map(|part| part.nodal.basis.nodes.iter().copied());
-        // The first two nodes of a power form are its ends.
-        let of_powers = self.powers().into_iter().flat_map(|powers| {
-            let held = (0..self.count).filter(move |&series| powers.form.holds(series));
-            held.flat_map(move |series| {
-                (0..=self.degree.min(1)).map(move |k| powers.form.node(series, k))
-            })
-        });
-        let all = of_parts.chain(of_powers);
-        Some([all.clone().min_by(Point::compare)?, all.max_by(Point::compare)?])
+    /// The least and the greatest t that each series was fitted to, fixed points included, in two
+    /// rows. A derivative keeps them. They are NaN for a series with no fit, and the outermost nodes
+    /// for an interpolant, or for a fit that was stored in formats 1 to 3.
+    ///
+    /// # Errors
+    /// [`OutOfMemory`](crate::Error::OutOfMemory).
+    pub fn domain(&self) -> Result<Array2<f64>> {
+        let ends = memory::collected(self.exact_domain()?.iter().map(|end| end.hi))?;
+        memory::shaped(2, self.count, ends)
     }
 
-    /// The values at those nodes. The estimate is what rounding them would do to a series on its own
+    /// The same before rounding, row after row.
+    pub(crate) fn exact_domain(&self) -> Result<Vec<Point>> {
+        let mut ends = memory::filled(2, self.count, Point::from(f64::NAN))?;
+        for series in 0..self.count {
+            [ends[series], ends[self.count + series]] = match self.locate(series)? {
+                Place::Powers(powers) => powers.form.domain(series),
+                Place::Part { part, .. } => self.parts[part].nodal.domain,
+                Place::Unfitted { .. } => continue,
+            };
+        }
+        Ok(ends)
+    }
+
+    /// The ends of all the domains together, or NaN.
+    pub(crate) fn range(&self) -> [Point; 2] {
+        let of_powers = self.powers().into_iter().flat_map(|Powers { form, .. }| {
+            (0..self.count).filter(|&series| form.holds(series)).flat_map(|own| form.domain(own))
+        });
+        Point::ends(self.parts.iter().flat_map(|part| part.nodal.domain).chain(of_powers))
+    }
+
+    /// The values at the first series' nodes. The estimate is what rounding them would do to a series on its own
     /// nodes: if it is large, they cannot stand for that series.
     pub(crate) fn values(&self) -> Result<Assessed<Array2<f64>>> {
         let Some(nodes) = self.nodes()? else {

@@ -9,6 +9,7 @@ mod residuals;
 
 use ndarray::{Array2, ArrayView1};
 
+use super::polynomials::Polynomials;
 use crate::data::abscissae::AbscissaeView;
 use crate::data::stack::Stack;
 use crate::error::Result;
@@ -20,16 +21,30 @@ use crate::polynomial::power_form::evaluate::Quantity;
 /// A column for each series of a form.
 pub(super) type Table<T = f64> = Result<Assessed<Array2<T>>>;
 
+/// What is wanted of each series at each point.
+#[derive(Clone, Copy)]
+pub(crate) enum Asked {
+    Plain(Quantity),
+    /// A derivative over its standard error. Either may be outside the range of doubles.
+    Ratio {
+        order: usize,
+        scaled: bool,
+    },
+}
+
 /// The polynomials of some series. What needs degrees of freedom is NaN if there are none.
 pub(super) trait Form: Sync {
     /// A row for each point. The points are finite.
-    fn at(&self, quantity: Quantity, t: AbscissaeView) -> Table;
+    fn at(&self, asked: Asked, t: AbscissaeView) -> Table;
 
     /// Gives `visit` the number, the rss and the dof of each series.
     fn each_fit(&self, visit: &mut dyn FnMut(usize, Wide, usize)) -> Result<()>;
 
     /// One row, of the explained and the total sum of squares.
     fn squares(&self) -> Table<[Wide; 2]>;
+
+    /// One row, of ‖W·(p − q)‖², where q is the fit of a lower degree to the same data.
+    fn squares_beyond(&self, lower: &Polynomials) -> Table<Wide>;
 
     /// N rows, for the powers of a variable from the lowest.
     fn coefficients(&self, variable: Frame) -> Table;

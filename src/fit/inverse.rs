@@ -2,19 +2,43 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use ndarray::{Array2, ArrayView2, Axis};
+use ndarray::{Array2, ArrayView2, Axis, array, azip};
 
 use super::interval::check_weights;
-use super::polynomials::Polynomials;
+use super::polynomials::{Place, Polynomials};
 use super::statistics::Fits;
 use crate::data::abscissae::{Abscissae, AbscissaeView, Point};
+use crate::data::source::Source;
+use crate::data::stack::Stack;
 use crate::error::{Result, require};
 use crate::estimate::Assessed;
+use crate::number::two_to;
 use crate::polynomial::Frame;
 use crate::polynomial::at::{At, Pairing};
 use crate::polynomial::branch::Branch;
 use crate::polynomial::power_form::inverse::Inverses;
 use crate::runtime::{float_mode, memory};
+
+/// Newton's method has found the low part of t when a step changes no slope by this part of itself.
+/// That takes one step, unless the data span only a few thousand ulp of t.
+const SETTLED_SLOPE: f64 = two_to(-24);
+const MOST_STEPS: usize = 8;
+
+/// The two parts of a lower end and those of an upper one, in a column for each series or one for all.
+pub(crate) type Within<'a> = Option<&'a Array2<f64>>;
+
+fn for_all([low, high]: [f64; 2]) -> Array2<f64> {
+    array![[low], [0.0], [high], [0.0]]
+}
+
+fn ends_of(within: &Array2<f64>, series: usize) -> [Point; 2] {
+    let own = within.column(series % within.ncols());
+    [0, 2].map(|row| Point { hi: own[row], lo: own[row + 1] })
+}
+
+fn points<'a>(high: &'a Array2<f64>, low: &'a Array2<f64>, pairing: Pairing<'a>) -> At<'a> {
+    At { t: Abscissae { high: high.view(), low: Some(low.view()) }, pairing }
+}
 
 /// What [`Polynomials::inverse`] and [`Fits::inverse_stderr`] find.
 #[derive(Clone, Debug, PartialEq)]
@@ -29,12 +53,12 @@ pub struct Inverse {
 
 impl Polynomials {
     /// The one real t at which a series takes a value: `within` these ends, which may be infinite,
-    /// or else on the widest stretch around its nodes where it is monotone. It is NaN if the value
+    /// or else on the widest stretch around its [domain](Self::domain) where it is monotone. It is NaN if the value
     /// is not taken there. A value that rounds to that at an end is taken.
     ///
-    /// It has the accuracy of [`Self::evaluate`], and costs O(N) for each value. A series whose
-    /// linear term does not outweigh the others, and a t that is nearly zero or nearly a turning
-    /// point, each cost as much as its roots.
+    /// It has the accuracy of [`Self::evaluate`], and costs O(N) for each value. A series that
+    /// turns, is alone, is of high degree or has fixed points costs as much as its roots. So does a t
+    /// that is nearly zero or nearly a turning point.
     ///
     /// # Errors
     /// [`Invalid`](crate::Error::Invalid) if `within` is empty or the shapes do not agree; otherwise
@@ -51,7 +75,7 @@ impl Polynomials {
     /// # Ok::<(), lagrange_tp::Error>(())
     /// ```
     pub fn inverse(&self, values: At, within: Option<[f64; 2]>) -> Result<Assessed<Inverse>> {
-        self.inverse_in(self.frame, values, within.map(|ends| ends.map(Point::from)))
+        self.inverse_in(self.frame, values, within.map(for_all).as_ref())
     }
 
     /// The same in the variable of any frame.
@@ -59,17 +83,22 @@ impl Polynomials {
         &self,
         variable: Frame,
         values: At,
-        within: Option<[Point; 2]>,
+        within: Within,
     ) -> Result<Assessed<Inverse>> {
         let (_mode, (rows, columns)) = (float_mode::standard(), values.shape(self.count)?);
-        require!(
-            within.is_none_or(|[low, high]| (low.hi, low.lo) < (high.hi, high.lo)),
-            "within is empty; give (lo, hi) with lo below hi"
-        );
+        for (series, own) in within.iter().flat_map(|ends| ends.columns()).enumerate() {
+            // The domain of a series with no fit is NaN.
+            let is_blank =
+                own[0].is_nan() && matches!(self.locate(series), Ok(Place::Unfitted { .. }));
+            require!(
+                (own[0], own[1]) < (own[2], own[3]) || is_blank,
+                "within is empty; give (lo, hi) with lo below hi"
+            );
+        }
         memory::require_room(rows, columns)?;
         let turning = Mutex::new(Vec::new());
         let ask = |series: usize, values: AbscissaeView| {
-            let part = self.part_of(series)?;
+            let (part, within) = (self.part_of(series)?, within.map(|ends| ends_of(ends, series)));
             let branch = part.as_ref().map(|part| Branch::find(&part.nodal, self.frame, within));
             let mut assessed = Assessed::sure(());
             match branch.transpose()? {
@@ -106,7 +135,8 @@ impl Fits {
     /// the magnitude of its slope. Given the `weights` of the readings, which broadcast to the result,
     /// it includes the noise of one reading. It is infinite where the slope is zero.
     ///
-    /// Its accuracy is that of [`Self::stderr`], and its cost that of both.
+    /// It is taken at the t that is not rounded. Its accuracy is that of [`Self::stderr`], and its cost
+    /// that of both.
     ///
     /// # Errors
     /// As for those two; [`Invalid`](crate::Error::Invalid) for a weight that is not positive.
@@ -117,13 +147,13 @@ impl Fits {
         weights: Option<ArrayView2<f64>>,
         scaled: bool,
     ) -> Result<Assessed<Inverse>> {
-        self.inverse_errors(values, within.map(|ends| ends.map(Point::from)), weights, scaled)
+        self.inverse_errors(values, within.map(for_all).as_ref(), weights, scaled)
     }
 
     pub(crate) fn inverse_errors(
         &self,
         values: At,
-        within: Option<[Point; 2]>,
+        within: Within,
         weights: Option<ArrayView2<f64>>,
         scaled: bool,
     ) -> Result<Assessed<Inverse>> {
@@ -135,13 +165,52 @@ impl Fits {
             Pairing::Listed(series) => Pairing::Listed(series),
             _ => Pairing::Own,
         };
-        let at = At { t: Abscissae { high: t.view(), low: None }, pairing };
+        let (derivative, mut low) = (self.deriv(1)?.value, memory::zeros(t.nrows(), t.ncols())?);
+        let mut slopes = derivative.evaluate_at(points(&t, &low, pairing))?;
+        for _ in 0..MOST_STEPS {
+            let misses = self.misses(points(&t, &low, pairing), values.t.high)?;
+            azip!((low in &mut low, &t in &t, &miss in &misses, &slope in &slopes.value) {
+                // A longer step comes from a value that an end of the stretch takes only by rounding.
+                let next = *low + miss / slope;
+                *low = if next.abs() < t.abs().next_up() - t.abs() { next } else { *low };
+            });
+            let before = slopes.value;
+            slopes = derivative.evaluate_at(points(&t, &low, pairing))?;
+            let moves = |(new, old): (&f64, &f64)| (new - old).abs() > SETTLED_SLOPE * new.abs();
+            if !slopes.value.iter().zip(&before).any(moves) {
+                break;
+            }
+        }
+        let at = points(&t, &low, pairing);
         let mut table = assessed.absorb(self.stderr_at(at, 0, scaled)?);
         if let Some(weights) = weights {
             self.add_noise(at, &mut table, weights, scaled)?;
         }
-        let slopes = assessed.absorb(self.deriv(1)?.value.evaluate_at(at)?);
-        table.zip_mut_with(&slopes, |error, slope| *error /= slope.abs());
+        for (((i, j), error), &slope) in table.indexed_iter_mut().zip(&assessed.absorb(slopes)) {
+            *error /= slope.abs();
+            if slope.is_subnormal() {
+                assessed.note(f64::from_bits(1) / slope.abs(), at.series(i, j));
+            }
+        }
         Ok(assessed.map(|()| Inverse { table, turning }))
+    }
+
+    /// Values less the polynomials at the points of a table, with the difference taken unrounded.
+    fn misses(&self, at: At, values: ArrayView2<f64>) -> Result<Array2<f64>> {
+        let (t, mut picked) = (at.t.high, None);
+        let (Some(values), false) = (values.broadcast(t.dim()), self.count == 0) else {
+            return memory::zeros(t.nrows(), t.ncols());
+        };
+        // Each listed point is a series of one row. One that has no series is NaN in any case.
+        if let Pairing::Listed(series) = at.pairing {
+            let picks = memory::collected(series.iter().map(|&own| own.min(self.count - 1)))?;
+            picked = Some(self.polynomials.select(&picks)?);
+        }
+        let axis = Axis(usize::from(picked.is_some()));
+        let mut stack = Stack::new(t.view(), values.view(), axis)?;
+        stack.t_low =
+            at.t.low.as_ref().map(|low| Source::new(low.view().into_dyn(), axis)).transpose()?;
+        let misses = picked.as_ref().unwrap_or(self).residuals(&stack)?.value;
+        memory::shaped(t.nrows(), t.ncols(), memory::collected(misses.iter().copied())?)
     }
 }

@@ -25,6 +25,18 @@ pub(crate) struct Solved {
 
 impl Model {
     pub(crate) fn solve(&self, collection: Collection, goal: Goal) -> Result<Assessed<Solved>> {
+        match self.correlated.filter(|_| goal.fit) {
+            Some(terms) => self.solve_with_noise(terms, collection, goal),
+            None => self.solve_once(collection, goal),
+        }
+    }
+
+    /// The same as if the noise were independent.
+    pub(super) fn solve_once(
+        &self,
+        collection: Collection,
+        goal: Goal,
+    ) -> Result<Assessed<Solved>> {
         let _mode = float_mode::standard();
         let answers = route::solve(collection, &Problem::new(self, goal)?)?;
         Ok(answers.map(|Answers { coefficients, power_form, parts, unsolved }| {
@@ -33,10 +45,7 @@ impl Model {
             (polynomials.power_form, polynomials.unfitted) =
                 (power_form.map(Arc::new), unsolved.unfitted);
             let has_one_dof = collection.shares_points() && !unsolved.has_gaps;
-            Solved {
-                coefficients,
-                fits: Fits { polynomials, has_one_dof, too_few: self.options.too_few },
-            }
+            Solved { coefficients, fits: Fits::new(polynomials, has_one_dof, self.options.too_few) }
         }))
     }
 
@@ -86,7 +95,7 @@ impl Model {
     /// # Errors
     /// As for [`Self::fit`]; [`Overflow`](crate::Error::Overflow).
     pub fn detrend(&self, stack: &Stack) -> Result<Assessed<ArrayD<f64>>> {
-        self.fit(stack)?.value.residuals(stack)
+        self.solve_once(Collection::Local(stack), Goal::FIT)?.value.fits.residuals(stack)
     }
 
     /// The leave-one-out error of each degree up to the model's, in a column for each series, with

@@ -6,7 +6,7 @@ use ndarray::{Array1, Array2, ArrayD, ArrayView1, Axis, Ix1, Ix2, aview0, aview1
 
 use super::form::nodal::Nodal;
 use super::form::powers::Powers;
-use super::form::{Form, Table};
+use super::form::{Asked, Form, Table};
 use crate::data::abscissae::{Abscissae, AbscissaeView, Point};
 use crate::data::check;
 use crate::data::rhs_shape::Columns;
@@ -165,19 +165,20 @@ impl Polynomials {
             pair.conditions.push(Condition { values: vec![own.value(0), other.value(0)], ..*own });
         }
         (pair.sizes, pair.is_given) = (vec![first.sizes[0], second.sizes[0]], first.is_given);
+        pair.domain = first.domain;
         Ok(Some(LagrangePolynomial::from_parts(pair, self.frame)))
     }
 
-    pub(super) fn tabulate(&self, quantity: Quantity, at: At) -> Table {
+    pub(super) fn tabulate(&self, asked: Asked, at: At) -> Table {
         let (_mode, (rows, columns)) = (float_mode::standard(), at.shape(self.count)?);
         memory::require_room(rows, columns)?;
         at.check_points()?;
         if let Some(t) = at.as_shared() {
-            return self.gather(rows, f64::NAN, |form| form.at(quantity, t));
+            return self.gather(rows, f64::NAN, |form| form.at(asked, t));
         }
-        let quick = self.powers().map(|powers| powers.quickly(quantity, at)).transpose()?;
+        let quick = self.powers().map(|powers| powers.quickly(asked, at)).transpose()?;
         self.complete(at, quick, &|series, t| {
-            Nodal { part: &self.fitted(series)?, frame: self.frame }.at(quantity, t)
+            Nodal { part: &self.fitted(series)?, frame: self.frame }.at(asked, t)
         })
     }
 
@@ -224,7 +225,7 @@ impl Polynomials {
     /// # Errors
     /// As for [`Self::evaluate`]; [`Invalid`](crate::Error::Invalid) if the shapes do not agree.
     pub fn evaluate_at(&self, at: At) -> Result<Assessed<Array2<f64>>> {
-        self.tabulate(Quantity::Value, at)
+        self.tabulate(Asked::Plain(Quantity::Value), at)
     }
 
     /// The coefficients of 1, s, s², … for s = (t − `origin`) / `unit`, in O(N²) for each series.
@@ -281,7 +282,7 @@ impl Polynomials {
         let (high, low) = ([b.hi], [b.lo]);
         let end = Abscissae { high: aview1(&high), low: Some(aview1(&low)) };
         Ok(self
-            .tabulate(Quantity::Integral(a), end.into())?
+            .tabulate(Asked::Plain(Quantity::Integral(a)), end.into())?
             .map(|table| table.remove_axis(Axis(0))))
     }
 

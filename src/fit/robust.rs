@@ -9,12 +9,13 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayD, ArrayView2, Axis, aview1};
 
 use crate::data::abscissae::Point;
+use crate::data::collection::Collection;
 use crate::data::source::Source;
 use crate::data::stack::{NanPolicy, Stack};
 use crate::error::{Error, Result};
 use crate::estimate::Assessed;
 use crate::runtime::{float_mode, memory, threads};
-use crate::solve::model::Model;
+use crate::solve::model::{Goal, Model};
 use round::{Round, Series, State};
 use rule::Robust;
 
@@ -89,7 +90,7 @@ impl Model {
         ) = outcome
         {
             // This names the entry or the series as the caller knows it.
-            let _ = self.fit(stack)?;
+            let _ = self.solve_once(Collection::Local(stack), Goal::FIT)?;
         }
         let weights = outcome.and_then(|()| stack.in_shape(table))?;
         Ok(assessed.map(|states| Reweighted::new(weights, &states)))

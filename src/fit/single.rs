@@ -110,7 +110,7 @@ impl<D: Columns> Fit<D> {
         part.statistics()?;
         let copy = part.select(&memory::collected(0..part.series.len())?)?.nodal;
         let polynomials = Polynomials::of_part(part, Frame::PLAIN);
-        let fits = Fits { polynomials, has_one_dof: true, too_few: TooFew::Raise };
+        let fits = Fits::new(polynomials, true, TooFew::Raise);
         Ok(Self { polynomial: LagrangePolynomial::from_parts(copy, Frame::PLAIN), fits })
     }
 

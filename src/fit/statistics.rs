@@ -4,8 +4,9 @@ use std::ops::Deref;
 
 use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, Axis};
 
-use super::form::Table;
+use super::correlated::Correlated;
 use super::form::nodal::Nodal;
+use super::form::{Asked, Table};
 use super::interval::Interval;
 use super::polynomials::{Place, Polynomials};
 use super::student::Distribution;
@@ -29,11 +30,20 @@ pub struct Fits {
     /// Whether all series had the same rows.
     pub(crate) has_one_dof: bool,
     pub(crate) too_few: TooFew,
+    pub(crate) correlated: Option<Correlated>,
 }
 
 impl Fits {
+    pub(crate) fn new(polynomials: Polynomials, has_one_dof: bool, too_few: TooFew) -> Self {
+        Self { polynomials, has_one_dof, too_few, correlated: None }
+    }
+
     /// A function of each series' rss and dof. A series with no fit is blank.
-    fn map_fits<T: Copy>(&self, blank: T, of: impl Fn(Wide, usize) -> T) -> Result<Array1<T>> {
+    pub(super) fn map_fits<T: Copy>(
+        &self,
+        blank: T,
+        of: impl Fn(Wide, usize) -> T,
+    ) -> Result<Array1<T>> {
         let _mode = float_mode::standard();
         let mut results = memory::filled(self.count, 1, blank)?;
         self.each_form(|form| {
@@ -91,6 +101,19 @@ impl Fits {
         }
     }
 
+    /// The degrees of freedom of each series' Student's t.
+    pub(super) fn dof_of_tests(&self) -> Result<Array1<usize>> {
+        self.map_fits(0, |_, dof| self.correlated.as_ref().map_or(dof, |noise| noise.terms))
+    }
+
+    /// The standard deviation of one weighted datum in each series.
+    pub(super) fn deviations(&self, scaled: bool) -> Result<Array1<Wide>> {
+        self.map_fits(f64::NAN.into(), |rss, dof| match scaled {
+            true => (rss / (dof as f64).into()).sqrt(),
+            false => Wide::ONE,
+        })
+    }
+
     /// Unless too few points are to give NaN, the noise of every fit must be known.
     pub(super) fn require_dof(&self, given: Option<ArrayView1<i64>>) -> Result<()> {
         let mut has_dof = true;
@@ -134,7 +157,8 @@ impl Fits {
 
     /// The standard error of each fitted value at each t, in O(N²) each at most.
     ///
-    /// If `scaled`, the noise level is taken from rss/dof. If not, the weights are taken to be
+    /// If `scaled`, the noise level is taken from rss/dof, or as [`Model::correlated`](crate::Model::correlated)
+    /// says. If not, the weights are taken to be
     /// exactly 1/σ. The accuracy is that of [`leverage`](crate::leverage) up to degree 63, and 1e-6
     /// at worst above.
     ///
@@ -156,10 +180,23 @@ impl Fits {
     /// # Errors
     /// As for [`Self::stderr`].
     pub fn stderr_at(&self, at: At, order: usize, scaled: bool) -> Result<Assessed<Array2<f64>>> {
-        if scaled {
-            self.require_dof(None)?;
+        let asked = Asked::Plain(Quantity::StandardError { order, scaled });
+        self.with_noise(asked, at, scaled, |error, ratio| error * ratio.sqrt())
+    }
+
+    /// A table that rests on the noise level if `scaled`. `inflate` is as for [`Self::inflate`].
+    fn with_noise(
+        &self,
+        asked: Asked,
+        at: At,
+        scaled: bool,
+        inflate: fn(f64, f64) -> f64,
+    ) -> Table {
+        if !scaled {
+            return self.tabulate(asked, at);
         }
-        self.tabulate(Quantity::StandardError { order, scaled }, at)
+        self.require_dof(None)?;
+        self.inflate(self.tabulate(asked, at)?, |i, j| at.series(i, j), inflate)
     }
 
     /// Adds the noise of new data with these weights to standard errors.
@@ -173,51 +210,36 @@ impl Fits {
         let weights = weights.broadcast(errors.dim()).ok_or_else(|| {
             Error::Invalid(format!("weights must have 1 entry or {}", errors.nrows()))
         })?;
-        let noise = self.map_fits(f64::NAN, |rss, dof| match scaled {
-            true => (rss / (dof as f64).into()).sqrt().to_f64(),
-            false => 1.0,
-        })?;
-        for (((i, j), error), weight) in errors.indexed_iter_mut().zip(weights) {
-            *error = error.hypot(noise.get(at.series(i, j)).unwrap_or(&f64::NAN) / weight);
+        let deviations = self.deviations(scaled)?;
+        for (((i, j), error), &weight) in errors.indexed_iter_mut().zip(weights) {
+            let noise = deviations.get(at.series(i, j)).map(|&own| (own / weight.into()).to_f64());
+            *error = error.hypot(noise.unwrap_or(f64::NAN));
         }
         Ok(())
-    }
-
-    /// A derivative's values and their standard errors.
-    fn with_errors(
-        &self,
-        at: At,
-        order: usize,
-        scaled: bool,
-    ) -> Result<Assessed<[Array2<f64>; 2]>> {
-        let mut assessed = Assessed::sure(());
-        let errors = assessed.absorb(self.stderr_at(at, order, scaled)?);
-        let values = assessed.absorb(match order {
-            0 => self.evaluate_at(at)?,
-            _ => self.deriv(order)?.value.evaluate_at(at)?,
-        });
-        Ok(assessed.map(|()| [values, errors]))
     }
 
     /// The two-sided p-values for the hypothesis that the derivative of this order is zero at each
     /// point: by Student's t if `scaled`, and else by the normal distribution.
     ///
     /// They have ten digits down to 1e-300 if the standard errors have 13. One is NaN if the
-    /// derivative and its standard error are both zero. The cost is that of [`Self::stderr_at`].
+    /// derivative and its standard error are both zero. Those two need not be in the range of
+    /// doubles. The cost is that of [`Self::stderr_at`].
     ///
     /// # Errors
     /// As for [`Self::stderr_at`].
     pub fn pvalue(&self, at: At, order: usize, scaled: bool) -> Result<Assessed<Array2<f64>>> {
         let (_mode, mut assessed) = (float_mode::standard(), Assessed::sure(()));
-        let [mut values, errors] = assessed.absorb(self.with_errors(at, order, scaled)?);
-        let (dof, width) = (self.map_fits(0, |_, dof| dof)?, values.ncols());
+        let asked = Asked::Ratio { order: order.min(self.degree + 1), scaled };
+        let mut values =
+            assessed.absorb(self.with_noise(asked, at, scaled, |t, ratio| t / ratio.sqrt())?);
+        let (dof, width) = (self.dof_of_tests()?, values.ncols());
         let chunks = values.as_slice_mut().unwrap_or_default().chunks_mut(TASK_ENTRIES);
         threads::for_each(chunks.enumerate(), |(task, values)| {
             let mut distribution = Distribution::new(scaled);
             for (index, value) in (task * TASK_ENTRIES..).zip(values) {
                 let (i, j) = (index / width, index % width);
                 let dof = dof.get(at.series(i, j)).copied().unwrap_or(0);
-                *value = distribution.tail(*value / errors[[i, j]], dof);
+                *value = distribution.tail(*value, dof);
             }
             Ok(())
         })?;
@@ -247,12 +269,15 @@ impl Fits {
     pub fn interval_at(&self, at: At, interval: Interval) -> Result<Assessed<[Array2<f64>; 2]>> {
         let (_mode, mut assessed) = (float_mode::standard(), Assessed::sure(()));
         interval.check()?;
-        let [values, mut errors] =
-            assessed.absorb(self.with_errors(at, interval.order, interval.scaled)?);
+        let mut errors = assessed.absorb(self.stderr_at(at, interval.order, interval.scaled)?);
+        let values = assessed.absorb(match interval.order {
+            0 => self.evaluate_at(at)?,
+            order => self.deriv(order)?.value.evaluate_at(at)?,
+        });
         if let Some(weights) = interval.weights {
             self.add_noise(at, &mut errors, weights, interval.scaled)?;
         }
-        let dof = self.map_fits(0, |_, dof| dof)?;
+        let dof = self.dof_of_tests()?;
         let ends = interval.ends(at, values, errors, dof.as_slice().unwrap_or_default())?;
         Ok(assessed.map(|()| ends))
     }
@@ -260,7 +285,7 @@ impl Fits {
     /// The covariance matrices of the coefficients of 1, t, t², …, with the series along the first
     /// axis, in O(N³) each. `scaled` is as for [`Self::stderr`], and so is the accuracy, as a part of
     /// the product of two standard deviations. The estimate tells what the change to powers loses
-    /// beyond that.
+    /// beyond that, and what a variance loses by underflow.
     ///
     /// # Errors
     /// [`Error::Invalid`] if `scaled` and a dof is zero, which gives NaN with [`TooFew::Nan`];
@@ -293,10 +318,14 @@ impl Fits {
     /// The same with a column for each series, scaled by rss over the given degrees of freedom.
     pub(crate) fn covariance_over(&self, variable: Frame, dof: Option<ArrayView1<i64>>) -> Table {
         let _mode = float_mode::standard();
-        if dof.is_some() {
-            self.require_dof(dof)?;
+        let table = |dof| {
+            self.gather((self.degree + 1).pow(2), f64::NAN, |form| form.covariance(variable, dof))
+        };
+        if dof.is_none() {
+            return table(None);
         }
-        self.gather((self.degree + 1).pow(2), f64::NAN, |form| form.covariance(variable, dof))
+        self.require_dof(dof)?;
+        self.inflate(table(dof)?, |_, series| series, |entry, ratio| entry * ratio)
     }
 
     /// The singular values that `numpy.polyfit` reports, in a row for each of the first series.

@@ -32,21 +32,19 @@ pub(crate) struct Branch<'a> {
 }
 
 impl<'a> Branch<'a> {
-    /// The given stretch of the first polynomial, or else the widest around its nodes. If it turns
+    /// The given stretch of the first polynomial, or else the widest around its domain. If it turns
     /// there, this gives the turning points instead: none for a constant.
     pub(crate) fn find(
         p: &'a NodalForm,
         frame: Frame,
         within: Option<[Point; 2]>,
     ) -> Result<std::result::Result<Self, Vec<f64>>> {
-        let mut nodes = p.basis.nodes.clone();
-        nodes.sort_by(Point::compare);
-        let (first, last) = (nodes[0], nodes[nodes.len() - 1]);
+        let [first, last] = Point::ends(p.basis.nodes.iter().copied());
         let Some((turns, mut sign)) = turning_points(p, frame, [first.hi, last.hi])? else {
             return Ok(Err(Vec::new()));
         };
         let ([low, high], half_width) =
-            (within.unwrap_or([first, last]), 0.5 * last.hi - 0.5 * first.hi);
+            (within.unwrap_or(p.domain), 0.5 * last.hi - 0.5 * first.hi);
         let slack = half_width.min(0.5 * high.hi - 0.5 * low.hi) * AT_THE_END;
         let mut ends = within.unwrap_or([f64::NEG_INFINITY, f64::INFINITY].map(Point::from));
         let mut inside = Vec::new();

@@ -21,15 +21,14 @@ const WANTED_ERROR: f64 = two_to(-80);
 /// The derivative with respect to t·unit.
 pub(crate) fn of_order(p: &NodalForm, order: usize, unit: Precise) -> Result<NodalForm> {
     if order >= p.basis.len() {
-        return NodalForm::from_fn(Basis::new(&p.basis.nodes[..1])?, p.count(), |_, _| {
-            (Precise::ZERO, Wide::ZERO)
-        });
+        let (basis, zero) = (Basis::new(&p.basis.nodes[..1])?, |_, _| (Precise::ZERO, Wide::ZERO));
+        return Ok(NodalForm { domain: p.domain, ..NodalForm::from_fn(basis, p.count(), zero)? });
     }
     let mut derivative = Cow::Borrowed(p);
     for _ in 0..order {
         derivative = Cow::Owned(first(&derivative, unit)?);
     }
-    let mut derivative = derivative.into_owned();
+    let mut derivative = NodalForm { domain: p.domain, ..derivative.into_owned() };
     derivative.conditions = p.conditions.iter().filter_map(|own| own.derived(order)).collect();
     for column in (0..p.count()).filter(|_| order > 0) {
         interrupt::check_round(column)?;

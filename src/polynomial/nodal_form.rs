@@ -11,6 +11,9 @@ use crate::estimate::uncertain::Uncertain;
 use crate::number::{Precise, Wide};
 use crate::runtime::memory;
 
+/// Within 2 to the plus or minus this power, a polynomial's size leaves its values room.
+const MODERATE: i64 = 500;
+
 #[derive(Clone, Debug)]
 pub(crate) struct NodalForm {
     pub(crate) basis: Basis,
@@ -24,6 +27,8 @@ pub(crate) struct NodalForm {
     pub(crate) is_given: bool,
     /// What is known exactly besides. Each order is below the number of nodes.
     pub(crate) conditions: Vec<Condition>,
+    /// The least and the greatest t that they were fitted to, or else node.
+    pub(crate) domain: [Point; 2],
 }
 
 impl NodalForm {
@@ -41,7 +46,8 @@ impl NodalForm {
         let sizes = memory::collected(
             values.outer_iter().map(|row| largest(row.iter().map(|value| value.hi))),
         )?;
-        Ok(Self { basis, values, errors, sizes, is_given: false, conditions: Vec::new() })
+        let domain = Point::ends(basis.nodes.iter().copied());
+        Ok(Self { basis, values, errors, sizes, is_given: false, conditions: Vec::new(), domain })
     }
 
     pub(crate) fn count(&self) -> usize {
@@ -60,6 +66,22 @@ impl NodalForm {
 
     pub(crate) fn is_exact(&self, column: usize) -> bool {
         self.errors.row(column).iter().all(|error| error.is_zero())
+    }
+
+    /// Multiplies each polynomial by the power of two that makes its size moderate, and gives those.
+    pub(crate) fn bring_into_range(&mut self) -> Result<Vec<Wide>> {
+        let excess = |size: &Wide| size.exponent() - size.exponent().clamp(-MODERATE, MODERATE);
+        let scales = memory::collected(self.sizes.iter().map(|size| Wide::two_to(-excess(size))))?;
+        for (column, &scale) in scales.iter().enumerate() {
+            self.values.row_mut(column).mapv_inplace(|value| value.shifted(scale));
+            self.errors.row_mut(column).mapv_inplace(|error| error * scale);
+            self.sizes[column] = self.sizes[column] * scale;
+        }
+        for own in &mut self.conditions {
+            let scaled = |(column, &scale): (_, &Wide)| (scale * own.value(column).into()).to_f64();
+            own.values = memory::collected(scales.iter().enumerate().map(scaled))?;
+        }
+        Ok(scales)
     }
 
     /// Replaces one polynomial. If it becomes zero it keeps its size.

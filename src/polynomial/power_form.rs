@@ -28,7 +28,8 @@ const AHEAD: usize = 4 * WHOLE_TILES;
 /// An answer is rss, and the two parts and the bound of each coefficient of a power of u. A design
 /// is the variable u = (t − centre)·scale, the count of rows, the nodes, and the squared norms and
 /// the shifts in the recurrence of the monic orthogonal polynomials. The low parts of the nodes
-/// come last.
+/// come last. The first two nodes are the least and the greatest t. A constant has only one node, so
+/// the two parts of its greatest t follow.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Layout(pub(crate) usize);
 
@@ -70,8 +71,17 @@ impl Layout {
         self.shift(self.0 - 1) + k
     }
 
+    /// The two parts of the greatest t.
+    pub(crate) const fn greatest(self) -> [usize; 2] {
+        if self.0 == 1 {
+            [self.node_low(1), self.node_low(2)]
+        } else {
+            [self.node(1), self.node_low(1)]
+        }
+    }
+
     pub(crate) const fn design_fields(self) -> usize {
-        self.node_low(self.0)
+        self.node_low(if self.0 == 1 { 3 } else { self.0 })
     }
 }
 
@@ -146,6 +156,11 @@ impl PowerForm {
     pub(crate) fn node(&self, series: usize, k: usize) -> Point {
         let [hi, lo] = [self.layout.node(k), self.layout.node_low(k)];
         Point { hi: self.design(hi, series), lo: self.design(lo, series) }
+    }
+
+    pub(crate) fn domain(&self, series: usize) -> [Point; 2] {
+        let [hi, lo] = self.layout.greatest().map(|field| self.design(field, series));
+        [self.node(series, 0), Point { hi, lo }]
     }
 
     /// The first few nodes in Leja's order, sorted.

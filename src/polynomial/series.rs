@@ -9,7 +9,7 @@ use super::rational::Rational;
 use super::{Frame, divided_differences};
 use crate::data::abscissae::Point;
 use crate::data::rhs_shape::Columns;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, require};
 use crate::estimate::uncertain::{self, Effort, Uncertain};
 use crate::estimate::{Estimate, largest};
 use crate::number::{Big, Float, Precise, ROUNDOFF, Wide};
@@ -75,6 +75,20 @@ impl Target {
             _ => [left.min(f64::MAX.next_down()), right.max(left.next_up()).min(f64::MAX)],
         };
         Self { kind, frame, unit_of_conditions: frame.unit, domain: domain.map(Point::from) }
+    }
+
+    /// An orthogonal basis on a given interval of the caller's variable.
+    pub(crate) fn on(kind: SeriesKind, frame: Frame, [low, high]: [f64; 2]) -> Result<Self> {
+        require!(
+            kind != SeriesKind::Power,
+            "only a Chebyshev or Legendre series takes a domain; for the powers of another \
+             variable, use coefficients(origin, unit)"
+        );
+        require!(
+            low < high && low.is_finite() && high.is_finite(),
+            "domain is ({low}, {high}); give finite (lo, hi) with lo below hi"
+        );
+        Ok(Self { kind, frame, unit_of_conditions: frame.unit, domain: [low.into(), high.into()] })
     }
 
     /// The powers of another variable than the polynomial's own.

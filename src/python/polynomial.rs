@@ -9,13 +9,13 @@ use pyo3::types::{PyBytes, PyTuple};
 use super::{Matrix, NumPyArray, Parts, Points, array, detached, stored};
 use crate::data::abscissae::Point;
 use crate::data::check;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, require};
 use crate::estimate::Assessed;
 use crate::fit::interval::Interval;
-use crate::fit::inverse::Inverse;
+use crate::fit::inverse::{Inverse, Within};
 use crate::fit::polynomials::Polynomials;
 use crate::fit::statistics::Fits;
-use crate::fit::student::{Distribution, Quantiles};
+use crate::fit::summary::Summary;
 use crate::number::Precise;
 use crate::polynomial::at::{At, Pairing};
 use crate::polynomial::{Frame, LagrangePolynomial, SeriesKind};
@@ -82,10 +82,15 @@ type Inverted = (NumPyArray, Estimate, usize, Option<(usize, Vec<f64>)>);
 
 fn inverted(
     py: Python<'_>,
-    within: Option<[[f64; 2]; 2]>,
-    work: impl FnOnce(Option<[Point; 2]>) -> Result<Assessed<Inverse>> + Send,
+    (within, count): (Option<Matrix>, usize),
+    work: impl FnOnce(Within) -> Result<Assessed<Inverse>> + Send,
 ) -> PyResult<Inverted> {
-    let found = detached(py, || work(within.map(|ends| ends.map(|[hi, lo]| Point { hi, lo }))))?;
+    let within = within.as_ref().map(|ends| ends.as_array());
+    let found = detached(py, || {
+        let is_sound = within.is_none_or(|ends| [(4, 1), (4, count)].contains(&ends.dim()));
+        require!(is_sound, "within needs two ends for each series, or for all");
+        work(within.map(|ends| memory::mapped(ends, |&part| Ok(part))).transpose()?.as_ref())
+    })?;
     let (estimate, Inverse { table, turning }) = (Estimate::of(&found), found.value);
     let table = table.into_pyarray(py).into_any().unbind();
     Ok((table, estimate, turning.len(), turning.into_iter().next()))
@@ -210,9 +215,14 @@ impl Polynomial {
         super::parts(py, self.plain().nodes()?.unwrap_or_else(unknown).into_iter())
     }
 
-    /// The least and the greatest node of any series, or NaN.
+    /// The lower ends of the series' domains, and then the upper ones.
+    fn domain(&self, py: Python<'_>) -> PyResult<Parts> {
+        super::parts(py, detached(py, || self.plain().exact_domain())?.into_iter())
+    }
+
+    /// The ends of all the domains together, or NaN.
     fn range(&self, py: Python<'_>) -> PyResult<Parts> {
-        super::parts(py, self.plain().range().unwrap_or([f64::NAN.into(); 2]).into_iter())
+        super::parts(py, self.plain().range().into_iter())
     }
 
     fn values(&self, py: Python<'_>) -> PyResult<(NumPyArray, Estimate)> {
@@ -228,26 +238,21 @@ impl Polynomial {
         assessed(py, || self.plain().coefficients_in(self.variable(variable)?))
     }
 
-    fn inverse(
-        &self,
-        py: Python<'_>,
-        values: Query,
-        within: Option<[[f64; 2]; 2]>,
-    ) -> PyResult<Inverted> {
+    fn inverse(&self, py: Python<'_>, values: Query, within: Option<Matrix>) -> PyResult<Inverted> {
         let (p, values) = (self.plain(), values.at(self.count())?);
-        inverted(py, within, |within| p.inverse_in(p.frame, values, within))
+        inverted(py, (within, p.count()), |within| p.inverse_in(p.frame, values, within))
     }
 
     fn inverse_stderr(
         &self,
         py: Python<'_>,
         values: Query,
-        within: Option<[[f64; 2]; 2]>,
+        within: Option<Matrix>,
         weights: Option<Matrix>,
         scaled: bool,
     ) -> PyResult<Inverted> {
         let (values, weights) = (values.at(self.count())?, weights.as_ref().map(|w| w.as_array()));
-        inverted(py, within, |within| {
+        inverted(py, (within, self.count()), |within| {
             self.fitted()?.inverse_errors(values, within, weights, scaled)
         })
     }
@@ -291,15 +296,22 @@ impl Polynomial {
         series: usize,
         complex: bool,
         kind: &str,
+        domain: Option<[[f64; 2]; 2]>,
     ) -> PyResult<(NumPyArray, f64, [f64; 2])> {
         let kind = match kind {
             "Chebyshev" => SeriesKind::Chebyshev,
             "Legendre" => SeriesKind::Legendre,
             _ => SeriesKind::Power,
         };
+        let frame = self.plain().frame;
+        let rounded = |[hi, lo]: [f64; 2]| frame.variable(Point { hi, lo }.widen()).hi.to_f64();
+        let convert = |one: LagrangePolynomial<_>| match domain {
+            Some(ends) => one.convert_on(kind, ends.map(rounded)),
+            None => one.convert(kind),
+        };
         let (coefficients, error, domain) =
             detached(py, || match self.plain().columns(series, complex)? {
-                Some(one) => one.convert(kind).map(|found| {
+                Some(one) => convert(one).map(|found| {
                     (found.value.coefficients, found.relative_error, found.value.domain)
                 }),
                 None => Ok((
@@ -346,13 +358,23 @@ impl Polynomial {
         assessed(py, || self.fitted()?.pvalue(at, order, scaled))
     }
 
-    /// For the first series: the p-values of these ratios to standard errors, and a quantile.
-    fn tests(&self, ratios: Vec<f64>, level: f64, scaled: bool) -> PyResult<(Vec<f64>, f64)> {
-        Interval::confidence(level).check()?;
-        let dof = self.fitted()?.dof()?.first().map_or(0, |&dof| dof.max(0) as usize);
-        let mut distribution = Distribution::new(scaled);
-        let tails = ratios.into_iter().map(|ratio| distribution.tail(ratio, dof)).collect();
-        Ok((tails, distribution.quantile(&Quantiles::new(level), dof)))
+    /// As [`Fits::summary`].
+    fn summary(
+        &self,
+        py: Python<'_>,
+        variable: Variable,
+        level: f64,
+        scaled: bool,
+    ) -> PyResult<(Summary, Estimate)> {
+        let interval = Interval { scaled, ..Interval::confidence(level) };
+        let found = detached(py, || self.fitted()?.summary(self.variable(variable)?, interval))?;
+        let estimate = Estimate::of(&found);
+        Ok((found.value, estimate))
+    }
+
+    #[getter]
+    fn correlated(&self) -> PyResult<Option<usize>> {
+        Ok(self.fitted()?.correlated.as_ref().map(|noise| noise.terms))
     }
 
     #[getter]

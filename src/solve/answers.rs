@@ -91,6 +91,7 @@ impl Part {
             (all.values[[columns[i], j]], all.errors[[columns[i], j]])
         })?;
         (nodal.sizes, nodal.is_given) = (picked(&all.sizes, columns)?, all.is_given);
+        nodal.domain = all.domain;
         nodal.conditions =
             all.conditions.iter().map(|own| own.select(columns)).collect::<Result<_>>()?;
         let mut statistics = None;

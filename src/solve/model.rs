@@ -3,7 +3,7 @@
 use super::through::{FixedPoint, Through};
 use crate::data::check;
 use crate::data::stack::{NanPolicy, Options, TooFew};
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::polynomial::{Change, Frame};
 
@@ -28,6 +28,8 @@ pub struct Model {
     pub(crate) through: Through,
     pub(crate) options: Options,
     pub(crate) frame: Frame,
+    /// The further degrees that the noise is measured by. The solvers take no notice of it.
+    pub(crate) correlated: Option<usize>,
 }
 
 impl Model {
@@ -37,7 +39,7 @@ impl Model {
     }
 
     pub(crate) fn with_options(degree: usize, options: Options) -> Self {
-        Self { degree, through: Through::NONE, options, frame: Frame::PLAIN }
+        Self { degree, through: Through::NONE, options, frame: Frame::PLAIN, correlated: None }
     }
 
     /// Only the polynomials that meet these points exactly. Each adds a degree of freedom, and may
@@ -48,6 +50,34 @@ impl Model {
     /// follow from one another, or that outnumber the unknowns.
     pub fn through(self, points: &[FixedPoint]) -> Result<Self> {
         Ok(Self { through: Through::of(points, self.degree)?, ..self })
+    }
+
+    /// Makes the statistics of a fit hold if the noise of neighbouring points is correlated. 6 `terms`
+    /// are a good choice.
+    ///
+    /// With K `terms`, the noise's variance is (rss − rss₊)/K, where rss₊ belongs to the fit of K more
+    /// degrees, and Student's t has K degrees of freedom. That fit is the cost, and a series with too
+    /// few points for it is a case of [`Self::too_few`]. The variance is good to 1e-9 up to 64
+    /// unknowns. The curve, rss, dof, R², unscaled results and a new datum's own noise do not change.
+    ///
+    /// # Errors
+    /// [`Invalid`](crate::Error::Invalid) if `terms` is zero, or makes too many unknowns.
+    ///
+    /// ```
+    /// use lagrange_tp::ndarray::{Axis, array};
+    /// use lagrange_tp::{Model, Stack};
+    ///
+    /// // The line through these takes 4 from the mean's rss.
+    /// let (t, b) = (array![0.0, 0.0, 1.0, 1.0], array![0.0, 1.0, 2.0, 3.0]);
+    /// let mean = Model::new(0).correlated(1)?.fit(&Stack::new(t.view(), b.view(), Axis(0))?)?.value;
+    /// assert!((mean.covariance(true)?.value[[0, 0, 0]] - 4.0 / 4.0).abs() < 1e-14);
+    /// # Ok::<(), lagrange_tp::Error>(())
+    /// ```
+    pub fn correlated(self, terms: usize) -> Result<Self> {
+        require!(terms > 0, "correlated is 0; give 1 or more terms, such as 6");
+        let unknowns = self.degree.saturating_add(terms).saturating_add(1);
+        check::node_count("the degree plus correlated plus one", unknowns)?;
+        Ok(Self { correlated: Some(terms), ..self })
     }
 
     /// What a NaN does to its series.

@@ -9,6 +9,7 @@ use super::answers::{Fixed, Part, Statistics};
 use super::model::Problem;
 use super::thresholds::exact_sums_pay;
 use super::through::Through;
+use crate::data::abscissae::Point;
 use crate::data::pass::Rows;
 use crate::error::Result;
 use crate::estimate::Estimate;
@@ -96,7 +97,8 @@ fn part(
     series: &[usize],
     through: &Through,
 ) -> Result<Part> {
-    let Refined { polynomials: nodal, gram_inverse, rss, rows, .. } = refined;
+    let Refined { polynomials: mut nodal, gram_inverse, rss, rows, .. } = refined;
+    nodal.domain = Point::ends(through.conditions.iter().map(|own| own.t).chain(nodal.domain));
     let mut fixed = None;
     if let Some(Constrained { root_low, totals }) = constrained {
         let squares = |(total, rss): (Precise, &Uncertain)| {

@@ -160,7 +160,8 @@ fn part(bare: &Part, found: &Found, places: &[(usize, usize)]) -> Result<Part> {
         let value = Dd { hi: field(layout.high(j), index), lo: field(layout.low(j), index) };
         (value.widen(), field(layout.bound(j), index).into())
     })?;
-    part.nodal = NodalForm { conditions: part.nodal.conditions, ..nodal };
+    part.nodal =
+        NodalForm { conditions: part.nodal.conditions, domain: part.nodal.domain, ..nodal };
     part.series = places.iter().map(|place| place.1).collect();
     if let Some(statistics) = &mut part.statistics {
         statistics.rss = (0..places.len()).map(|index| field(Layout::RSS, index).into()).collect();

@@ -149,7 +149,9 @@ def test_any_damage_to_a_pickle_is_found():
         states = list(altered(original.__getstate__()))
         assert len(states) > 20
         for state in states:
-            with pytest.raises(ValueError, match=r"damaged"):
+            # A higher version cannot be told from that of a later release.
+            text = "upgrade" if state.get("version") == 5 else "damaged"
+            with pytest.raises(ValueError, match=text):
                 object.__new__(type(original)).__setstate__(state)
 
 

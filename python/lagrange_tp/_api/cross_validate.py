@@ -37,6 +37,9 @@ def cross_validate(
     arguments, the errors and the warning are those of `fit` at `max_deg`. Each series of a Dask
     array is read whole.
 
+    It takes the noise to be independent. In a time series each point is usually well predicted by
+    its neighbours' noise, and the least error then belongs to a degree that is far too high.
+
     Examples
     --------
     >>> scores = lagrange_tp.cross_validate([0, 1, 2, 3, 4], [0.1, 0.9, 4.2, 8.8, 16.1], 4)

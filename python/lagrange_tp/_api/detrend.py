@@ -13,6 +13,7 @@ from .._bridge import Assessed, NanPolicy, TooFew
 from .._input.arrays import count
 from .._input.block import Block
 from .._input.data import read_data, read_problem
+from .._input.through import Through
 from .._run.solution import Wanted
 from .statistics import Fit
 
@@ -27,6 +28,7 @@ def detrend(
     axis: int | str | None = None,
     groups: ArrayLike | None = None,
     too_few: TooFew = "raise",
+    through: Through = None,
 ) -> Any:
     """Return b less its least-squares polynomial, in b's shape.
 
@@ -34,7 +36,8 @@ def detrend(
     about 1e-21 of its series' largest value, or more at a point of far less weight than others.
     Data on a polynomial give zeros. An entry is NaN if its t, b or group is missing, or its series
     has no fit. A masked b gives a masked array.
-    The arguments, the cost, the errors and the warning are those of `fit`.
+    The arguments, the cost, the errors and the warning are those of `fit`, but for `correlated`,
+    which changes no residual.
 
     A Dask b gives a Dask array, which does the work and raises the errors when it is computed.
     Only series too long for one block, and Dask's Series, are fitted at once.
@@ -44,9 +47,8 @@ def detrend(
     >>> lagrange_tp.detrend([0, 1, 2], [1e16, 1e16 + 8, 1e16 + 4], 1)
     array([-2.,  4., -2.])
     """
-    data = read_data(
-        read_problem(count("deg", deg), nan_policy, too_few), t, b, weights, axis, groups
-    )
+    problem = read_problem(count("deg", deg), nan_policy, too_few)
+    data = read_data(problem, t, b, weights, axis, groups, through)
     if not _run.is_too_long(data):
         return _run.map_series(functools.partial(_residuals, None), data)
     solution = _run.solve(data, Wanted(fit=True))

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Legendre, Polynomial
 from numpy.typing import ArrayLike
 
-from .._bridge import At, Estimate, TwoDoubles, Variable
+from .._bridge import At, Estimate, Variable
 from .._core import Polynomial as Core
 from .._errors import Explained, Names, warn
-from .._input.arrays import Array, Given, Layout, columns, count, floats, read, read_shaped
-from .._input.axis import Axis
+from .._input import pairs
+from .._input.arrays import Array, Floats, Given, Layout, columns, count, floats, read, read_shaped
+from .._input.axis import NUMBERS, Axis
 from .._input.containers import together
 from .._input.dimensions import read_names, rows_first
 from .._input.spans import read_variable
@@ -105,10 +106,28 @@ class LagrangePolynomial(Stored):
     def nodes(self) -> Any:
         """The nodes, read-only. Those of a fit are data points of its first series, increasing.
 
-        Dates of cftime and times of astropy come back as that library holds them.
+        They need not span the data: `domain` does. Dates of cftime and times of astropy come back
+        as that library holds them.
         """
         nodes = self._axis.points(self._core.nodes())
         return read_only(nodes) if isinstance(nodes, np.ndarray) else nodes
+
+    @property
+    def domain(self) -> Any:
+        """The least and the greatest t that each series was fitted to, of shape ``(2, *stack)``.
+
+        Fixed points count, and points of weight zero do not. The ends are of the kind that `nodes`
+        has, and NaN or NaT for a series with no fit. A derivative keeps them. For an interpolant,
+        and for a fit that was stored in formats 1 to 3, they are the outermost nodes.
+
+        Examples
+        --------
+        >>> lagrange_tp.fit([3, 1, 4, 9], [1, 2, 3, 4], 1, weights=[1, 1, 1, 0]).domain
+        array([1., 4.])
+        """
+        parts = (part[:: self._layout.width] for part in self._core.domain())
+        ends = _points(self._axis, *parts).reshape((2, *self._layout.shape))
+        return read_only(ends) if isinstance(ends, np.ndarray) else ends
 
     @property
     def values(self) -> Array:
@@ -119,8 +138,7 @@ class LagrangePolynomial(Stored):
         """
         remedy = "the nodes are the first series'; use p[i].nodes and p[i].values"
         what = "the polynomial through these values"
-        values = judged(*self._core.values(), what, self._layout, self._labels, (), remedy)
-        return read_only(self._layout.restore(values))
+        return read_only(self._layout.restore(self._judged(*self._core.values(), what, remedy)))
 
     def __call__(self, t: ArrayLike, *, tensor: bool = True, groups: Labels = None) -> Any:
         """Evaluate at points of any shape, in O(N) each.
@@ -173,24 +191,26 @@ class LagrangePolynomial(Stored):
     ) -> Any:
         """Return the one real t at which ``p(t) == value``, in the shape that ``p(value)`` has.
 
-        It looks between the ends of `within`, which may be infinite, or else on the widest interval
-        around the nodes on which p is monotone. A value that p does not take there gives NaN, as
+        It looks between the ends of `within`, or else on the widest interval around the `domain` on
+        which p is monotone. An end may be infinite, or an array that broadcasts to the stack, so
+        ``within=p.domain`` never extrapolates. A value that p does not take there gives NaN, as
         NaN does. For dates the result is in seconds. `tensor` and `groups` are as in ``p(t)``.
 
-        It costs O(N) a value. A series that is far from straight adds the cost of its `roots`.
+        It costs O(N) a value. A series adds the cost of its `roots` if it turns, is alone, is of
+        high degree or has fixed points.
 
         Raises
         ------
         ValueError
-            If `within` is empty, or if p turns inside it or among the nodes. In a stack such a
-            series gives NaN, and one `AccuracyWarning` counts them.
+            If `within` is empty, or if p turns inside it, by default in the `domain`. In a stack
+            such a series gives NaN, and one `AccuracyWarning` counts them.
 
         Examples
         --------
         >>> lagrange_tp.LagrangePolynomial([1, 2, 3], [1, 4, 9]).inverse([2.25, 100, -1])
         array([ 1.5, 10. ,  nan])
         """
-        ends = self._within(within)
+        ends = self._ends("within", within)
         query = self._at_values(value, tensor, groups)
         return query.ask(lambda at: self._inverted(*self._core.inverse(at, ends)))[0]
 
@@ -249,21 +269,31 @@ class LagrangePolynomial(Stored):
         roots: Array = found.reshape(array.shape + self._layout.shape)[()]
         return roots
 
-    def convert(self, kind: type[Polynomial | Chebyshev | Legendre] = Polynomial) -> Any:
+    def convert(
+        self, kind: type[Polynomial | Chebyshev | Legendre] = Polynomial, domain: Any = None
+    ) -> Any:
         """Return the same polynomial as a NumPy series with N coefficients, in O(N²).
 
-        For `Polynomial` they belong to the powers of t itself. For `Chebyshev` and
-        `Legendre` the domain is the range of the nodes. Any other kind raises `TypeError`.
-        Several polynomials give an object array of series.
+        For `Polynomial` they belong to the powers of t itself. A `Chebyshev` or `Legendre` series
+        is on the `domain` (lo, hi), whose ends broadcast to the stack as those of ``p.domain`` do.
+        By default it is the range of the nodes. Any other kind raises `TypeError`, and a domain
+        for `Polynomial` or an empty one `ValueError`. Several polynomials give an object array.
+
+        Examples
+        --------
+        >>> p = lagrange_tp.LagrangePolynomial([0, 1, 3], [0, 1, 9])
+        >>> p.convert(np.polynomial.Chebyshev, domain=(-2, 2)).coef
+        array([2., 0., 2.])
         """
         if not any(kind is known for known in (Polynomial, Chebyshev, Legendre)):
             raise TypeError(f"kind must be Polynomial, Chebyshev or Legendre, not {kind!r}")
 
-        one = Layout((), self._layout.is_complex)
+        one, ends = Layout((), self._layout.is_complex), self._ends("domain", domain)
 
         def expand(column: int) -> tuple[object, float]:
-            real_columns, error, domain = self._core.convert(column, one.is_complex, kind.__name__)
-            return kind(one.restore(real_columns), domain), error
+            own = None if ends is None else ends[:, column % ends.shape[1]].reshape(2, 2).tolist()
+            parts, error, interval = self._core.convert(column, one.is_complex, kind.__name__, own)
+            return kind(one.restore(parts), interval), error
 
         return self._objects(expand, "the coefficients")
 
@@ -301,13 +331,13 @@ class LagrangePolynomial(Stored):
 
     @standard_arithmetic
     def _summary(self) -> list[str]:
-        nodes = self._axis.points(self._core.range())
+        low, high = self._axis.points(self._core.range())
         unit = "" if self._axis.unit is None else f" {self._axis.unit.name}".rstrip()
-        summary = [f"of degree {self.degree} on [{nodes[0]}, {nodes[-1]}]{unit}"]
+        summary = [f"of degree {self.degree} on [{low}, {high}]{unit}"]
         return [*summary, f"shape {self._layout.shape}"] if self._layout.shape else summary
 
-    def _judged(self, result: T, estimate: Estimate, what: str) -> T:
-        return judged(result, estimate, what, self._layout, self._labels)
+    def _judged(self, result: T, estimate: Estimate, what: str, remedy: str = "") -> T:
+        return judged(result, estimate, what, self._layout, self._labels, (), remedy)
 
     def _objects(self, make: Callable[..., tuple[object, float]], what: str) -> Any:
         """Return an object for each polynomial, made from its first real column."""
@@ -344,17 +374,29 @@ class LagrangePolynomial(Stored):
     def _variable(self, origin: ArrayLike, unit: ArrayLike) -> Variable:
         return read_variable(origin, unit, self._axis, self._core.nodes)
 
-    def _within(self, within: Any) -> list[TwoDoubles] | None:
-        if within is None:
+    def _ends(self, name: str, ends: Any) -> Floats | None:
+        """Return the two parts of each end, in a column for each real column or one for all."""
+        if ends is None:
             return None
-        if not hasattr(within, "__len__") or len(within) != 2:
-            raise ValueError(f"within is {within!r}; give a pair (lo, hi)")
-        return [
-            (end, 0.0)
-            if isinstance(end, float) and math.isinf(end)
-            else self._axis.read_point("within", end, self._core.nodes)
-            for end in within
-        ]
+        if not hasattr(ends, "__len__") or len(ends) != 2:
+            raise ValueError(f"{name} is {ends!r}; give a pair (lo, hi)")
+        parts = [part for end in ends for part in self._end(name, end)]
+        if not any(part.ndim for part in parts):
+            return np.array(parts).reshape(4, 1)
+        try:
+            spread = [np.broadcast_to(part, self._layout.shape).ravel() for part in parts]
+        except ValueError:
+            raise ValueError(
+                f"each end of {name} must be one point, or have the shape {self._layout.shape}"
+            ) from None
+        return np.repeat(spread, self._layout.width, axis=1)
+
+    def _end(self, name: str, end: Any) -> list[Floats]:
+        if isinstance(end, float) and math.isinf(end):
+            return [np.array(end), np.array(0.0)]
+        given = read(name, end)
+        parts = pairs.pair(self._axis.offsets(name, given, self._core.nodes))
+        return [part.reshape(given.array.shape) for part in parts]
 
     def _inverted(
         self, table: Array, estimate: Estimate, turning: int, first: tuple[int, list[float]] | None
@@ -400,6 +442,25 @@ def _read_values(value: ArrayLike) -> Given:
     if given.measure is not None:
         raise TypeError("value is a quantity; give a bare number, in the unit of the values")
     return given
+
+
+@standard_arithmetic
+def _points(axis: Axis, high: Floats, low: Floats) -> Any:
+    """Do as `axis.points`, for many points of which few are distinct and some may be missing."""
+    is_missing = np.isnan(high)
+    if axis.dtype == NUMBERS.dtype or is_missing.all():
+        return axis.points((high, low))
+    pair = high + 1j * low
+    distinct, places = np.unique(
+        np.where(is_missing, pair[~is_missing][0], pair), return_inverse=True
+    )
+    points = axis.points((distinct.real, distinct.imag))[places]
+    if is_missing.any() and not isinstance(points, np.ndarray):
+        points[is_missing] = np.ma.masked
+    elif is_missing.any():
+        points = points.astype(object) if points.dtype.kind in "iu" else points
+        points[is_missing] = "NaT" if points.dtype.kind in "Mm" else np.nan
+    return points
 
 
 def _picks(shape: tuple[int, ...], index: Any) -> Array:

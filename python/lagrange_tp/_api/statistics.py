@@ -73,8 +73,9 @@ class Fit(LagrangePolynomial):
 
     @property
     def dof(self) -> Any:
-        """The points used and the fixed ones, less the unknowns. It is negative with no fit.
+        """The points used and the fixed ones, less the unknowns.
 
+        It is negative with no fit, unless the series is too short only for `correlated`.
         It is an int if all series have the same rows, and otherwise an array.
         """
         if (common := self._core.common_dof) is not None:
@@ -116,7 +117,8 @@ class Fit(LagrangePolynomial):
         """Return the covariance of `coefficients`, of shape (N, N, *stack), in O(N³) a series.
 
         `scaled`, the errors and the accuracy are as for `stderr`: the accuracy as a part of the
-        product of two standard deviations.
+        product of two standard deviations. If a variance is too small for a double, there is an
+        `AccuracyWarning`. An `origin` and a `unit` near the data's middle and width avoid that.
         """
         return self._covariance(self._variable(origin, unit), self._core.dof() if scaled else None)
 
@@ -149,11 +151,11 @@ class Fit(LagrangePolynomial):
     ) -> Any:
         """Return the standard error of the fitted value, or of a derivative, in O(N²) a point.
 
-        If `scaled`, the noise level is estimated from ``rss / dof``, and ``dof == 0`` raises
-        `ValueError`, or gives NaN if the fit had ``too_few="nan"``. If not, the weights are taken
-        to be exactly 1/σ. The accuracy is that of `leverage` up to degree 63, and 1e-6 at worst
-        above. t, `tensor` and `groups` are as for ``p(t)``, so NaN and NaT give NaN. It warns where
-        fixed derivatives make it cancel.
+        If `scaled`, the noise level is estimated from ``rss / dof``, or as the fit's `correlated`
+        says. Then ``dof == 0`` raises `ValueError`, or gives NaN if the fit had ``too_few="nan"``.
+        If not, the weights are taken to be exactly 1/σ. The accuracy is that of `leverage` up to
+        degree 63, and 1e-6 at worst above. t, `tensor` and `groups` are as for ``p(t)``, so NaN and
+        NaT give NaN. It warns where fixed derivatives make it cancel.
 
         Examples
         --------
@@ -181,7 +183,8 @@ class Fit(LagrangePolynomial):
 
         It uses Student's t if `scaled`, and else the normal distribution. It has ten digits down to
         1e-300 if `stderr`, whose arguments, cost and errors it shares, has 13. It is NaN if the
-        derivative and its standard error are both zero. Complex data raise `TypeError`.
+        derivative and its standard error are both zero. Those two need not be in the range of a
+        double. Complex data raise `TypeError`.
 
         Examples
         --------
@@ -218,13 +221,14 @@ class Fit(LagrangePolynomial):
         level : float
             The probability, between 0 and 1, that the interval at one point holds the truth.
         prediction : bool
-            Make it hold one new datum, with its own noise, and not just the true curve. With a
-            `deriv` that is a `ValueError`.
+            Make it hold one new datum, with its own noise, and not just the true curve. The
+            variance of that noise is ``rss / dof`` even with `correlated`. With a `deriv` this is
+            a `ValueError`.
         weights : array_like
             The weight of that datum. It broadcasts to t's shape or, with more axes, the result's.
             If the fit had weights and this is left out, there is a warning.
         scaled : bool
-            Estimate the noise from ``rss / dof`` and use Student's t. If false, take the weights
+            Estimate the noise as `stderr` does, and use Student's t. If false, take the weights
             to be exactly 1/σ and use the normal distribution.
 
         Examples
@@ -261,7 +265,7 @@ class Fit(LagrangePolynomial):
         cost and the errors are those of `inverse` and `interval`. It is as accurate as `stderr`.
         """
         value, weights, groups = together(value=value, weights=weights, groups=groups)
-        ends, query = self._within(within), self._at_values(value, tensor, groups)
+        ends, query = self._ends("within", within), self._at_values(value, tensor, groups)
         scales = self._new_weights(query, weights) if prediction else None
         return query.ask(
             lambda at: self._inverted(*self._core.inverse_stderr(at, ends, scales, bool(scaled)))
@@ -278,7 +282,8 @@ class Fit(LagrangePolynomial):
 
     @standard_arithmetic
     def _covariance(self, variable: Variable, dof: Array | None) -> Floats:
-        entries = self._judged(*self._core.covariance(variable, dof), "the covariance")
+        remedy = "it cancels or underflows; centre t and scale it, as origin= and unit= do"
+        entries = self._judged(*self._core.covariance(variable, dof), "the covariance", remedy)
         parts = self._by_side(entries.reshape(self.degree + 1, self.degree + 1, self._core.count))
         is_sum = self._layout.is_complex and dof is not None
         matrices: Floats = parts.sum(axis=-1) if is_sum else parts[..., 0]

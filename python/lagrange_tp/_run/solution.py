@@ -89,5 +89,6 @@ def settled(solution: Solution) -> Solution:
     if solution.fit is None or axis.origin or axis.dtype not in ("int64", "uint64"):
         return solution
     high, low = pairs.pair(solution.fit.nodes())
-    is_large = (low.any() or abs(high).max() > EXACT_INTEGERS) and not (high % 1).any()
+    largest = abs(solution.fit.range()[0]).max()
+    is_large = (low.any() or largest > EXACT_INTEGERS) and not (high % 1).any()
     return solution if is_large else solution._replace(axis=axis._replace(dtype=NUMBERS.dtype))

@@ -1,16 +1,17 @@
 //! The nodal form answers in double-double with an unbounded exponent, and exactly if that cancels.
 
-mod r2;
 mod singular_values;
+mod squares;
 
 use ndarray::{Array2, ArrayView1, Axis, Ix2, aview1};
 
-use super::{Form, Table, residuals};
+use super::{Asked, Form, Table, residuals};
 use crate::data::abscissae::{AbscissaeView, Point};
 use crate::data::stack::Stack;
 use crate::error::Result;
 use crate::estimate::uncertain::{Effort, Uncertain};
 use crate::estimate::{Assessed, Estimate, largest, relative};
+use crate::fit::polynomials::Polynomials;
 use crate::number::{Float, Precise, Wide};
 use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::power_form::evaluate::Quantity;
@@ -32,13 +33,24 @@ pub(crate) struct Nodal<'a> {
 }
 
 impl Form for Nodal<'_> {
-    fn at(&self, quantity: Quantity, t: AbscissaeView) -> Table {
-        self.assess(|Nodal { part, frame }| match quantity {
-            Quantity::Value => part.nodal.evaluate(t),
-            Quantity::Integral(start) => Ok(integrate(&part.nodal, start, t.at(0), frame.unit)?
-                .map(|integrals| integrals.insert_axis(Axis(0)))),
-            Quantity::StandardError { order, scaled } => {
-                standard_errors(Nodal { part, frame }, t, order, scaled)
+    fn at(&self, asked: Asked, t: AbscissaeView) -> Table {
+        self.assess(|some @ Nodal { part: Part { nodal, .. }, frame }| match asked {
+            Asked::Plain(Quantity::Value) => nodal.evaluate(t),
+            Asked::Plain(Quantity::Integral(start)) => {
+                Ok(integrate(nodal, start, t.at(0), frame.unit)?
+                    .map(|integrals| integrals.insert_axis(Axis(0))))
+            }
+            Asked::Plain(Quantity::StandardError { order, scaled }) => {
+                standard_errors(some, t, order, scaled, &|_, own| own.to_finite("a standard error"))
+            }
+            Asked::Ratio { order, scaled } => {
+                let mut derivative = derivative::of_order(nodal, order, frame.unit)?;
+                let (scales, values) = (derivative.bring_into_range()?, derivative.evaluate(t)?);
+                let Estimate { value, relative_error } =
+                    standard_errors(some, t, order, scaled, &|[i, j], error| {
+                        Ok((Wide::from(values.value[[i, j]]) / (error * scales[j])).to_f64())
+                    })?;
+                Ok(Estimate { value, relative_error: relative_error.max(values.relative_error) })
             }
         })
     }
@@ -50,7 +62,12 @@ impl Form for Nodal<'_> {
     }
 
     fn squares(&self) -> Table<[Wide; 2]> {
-        let squares = r2::squares(&self.part.nodal, self.part.statistics()?)?;
+        let squares = squares::about_mean(&self.part.nodal, self.part.statistics()?)?;
+        Ok(Assessed::sure(memory::shaped(1, squares.len(), squares)?))
+    }
+
+    fn squares_beyond(&self, lower: &Polynomials) -> Table<Wide> {
+        let squares = squares::beyond(self.part, lower)?;
         Ok(Assessed::sure(memory::shaped(1, squares.len(), squares)?))
     }
 
@@ -102,19 +119,19 @@ fn variances(part: &Part, dof_of: impl Fn(usize) -> Option<i64>) -> Result<Vec<O
     memory::collected(part.series.iter().zip(&part.statistics()?.rss).map(variance))
 }
 
-/// The estimate is zero without fixed points, since nothing can cancel then.
+/// `finish` makes an entry from its row, its column and its standard error. The estimate is zero
+/// without fixed points, since nothing can cancel then.
 fn standard_errors(
     Nodal { part, frame }: Nodal,
     t: AbscissaeView,
     order: usize,
     scaled: bool,
+    finish: &(dyn Fn([usize; 2], Wide) -> Result<f64> + Sync),
 ) -> Result<Estimate<Array2<f64>>> {
     let Statistics { gram_inverse, dof, fixed, .. } = part.statistics()?;
     let mut levels = variances(part, |_| scaled.then_some(*dof as i64))?;
     levels.iter_mut().flatten().for_each(|level| *level = level.sqrt());
-    let entry = |_, j: usize, norm: Wide| {
-        levels[j].map_or(Ok(f64::NAN), |level| (norm * level).to_finite("a standard error"))
-    };
+    let entry = |i, j: usize, norm| levels[j].map_or(Ok(f64::NAN), |s| finish([i, j], s * norm));
     if fixed.is_none() && order == 0 {
         let value = gram_inverse.map_deviations(&part.nodal.basis, t, levels.len(), entry)?;
         return Ok(Estimate { value, relative_error: 0.0 });
@@ -131,7 +148,7 @@ fn standard_errors(
             let t: Vec<Point> = t.part(task * TASK_ROWS..(task + 1) * TASK_ROWS).iter().collect();
             let norms = norms(&orthonormal, &t)?;
             for ((i, j), error) in errors.indexed_iter_mut() {
-                *error = entry(i, j, norms.value[i])?;
+                *error = entry(task * TASK_ROWS + i, j, norms.value[i])?;
             }
             Ok(norms.relative_error)
         },
@@ -154,9 +171,8 @@ fn fixed_powers(p: &NodalForm, frame: Frame) -> impl Iterator<Item = usize> {
 
 /// The columns of S, as polynomials that are orthonormal on the data.
 fn orthonormal(part: &Part) -> Result<NodalForm> {
-    let Statistics { gram_inverse: GramInverse { root, scales, .. }, fixed, .. } =
-        part.statistics()?;
-    let basis = &part.nodal.basis;
+    let Statistics { gram_inverse, fixed, .. } = part.statistics()?;
+    let (GramInverse { root, scales, .. }, basis) = (gram_inverse, &part.nodal.basis);
     let low = fixed.as_ref().map(|fixed| &fixed.root_low);
     // Only the values that fixed derivatives decide have low parts, and were rounded.
     let error = |j: usize| match low {
@@ -164,8 +180,7 @@ fn orthonormal(part: &Part) -> Result<NodalForm> {
         _ => Wide::ZERO,
     };
     let errors: Vec<Wide> = (0..basis.len()).map(|j| error(j) / scales[j].abs()).collect();
-    let rank = root.columns().into_iter().rposition(|own| own.iter().any(|&s| s != 0.0));
-    NodalForm::from_fn(basis.clone(), rank.map_or(0, |last| last + 1), |k, j| {
+    NodalForm::from_fn(basis.clone(), gram_inverse.rank(), |k, j| {
         let parts = [root[[j, k]], low.map_or(0.0, |low| low[[j, k]])];
         let [hi, lo] = parts.map(|part| Wide::from(part) / scales[j]);
         (Precise { hi, lo }, errors[j])
@@ -207,14 +222,19 @@ fn covariance(
     let (order, variances) =
         (part.nodal.basis.len(), variances(part, |series| dof.map(|dof| dof[series]))?);
     let mut value = memory::zeros(order * order, variances.len())?;
-    let Estimate { value: powers, relative_error } = root_of_covariance(part, frame)?;
+    let Estimate { value: powers, mut relative_error } = root_of_covariance(part, frame)?;
     for index in 0..order * order {
         interrupt::check_round(index)?;
         let (first, second) = (powers.column(index / order), powers.column(index % order));
         let unscaled: Wide = first.iter().zip(second).map(|(a, b)| a.value.hi * b.value.hi).sum();
         for (entry, &variance) in value.row_mut(index).iter_mut().zip(&variances) {
-            *entry = variance
-                .map_or(Ok(f64::NAN), |variance| (unscaled * variance).to_finite("a covariance"))?;
+            let exact = variance.map(|variance| unscaled * variance);
+            *entry = exact.map_or(Ok(f64::NAN), |exact| exact.to_finite("a covariance"))?;
+            // If no variance underflows, whatever else does is negligible beside them.
+            if let Some(exact) = exact.filter(|_| index % (order + 1) == 0 && !entry.is_normal()) {
+                relative_error =
+                    relative_error.max(relative((exact - (*entry).into()).abs(), exact));
+            }
         }
     }
     Ok(Estimate { value, relative_error })

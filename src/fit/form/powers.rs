@@ -4,12 +4,13 @@
 use ndarray::{Array2, ArrayView1, Axis, aview1};
 
 use super::nodal::Nodal;
-use super::{Form, Table, residuals};
+use super::{Asked, Form, Table, residuals};
 use crate::data::abscissae::{Abscissae, AbscissaeView, Point};
 use crate::data::check;
 use crate::data::stack::Stack;
 use crate::error::Result;
 use crate::estimate::Assessed;
+use crate::fit::polynomials::Polynomials;
 use crate::number::{Dd, Precise, Wide, two_to};
 use crate::polynomial::at::{At, Entry};
 use crate::polynomial::barycentric::Basis;
@@ -57,7 +58,8 @@ impl Powers<'_> {
         }
         let nodes = basis.nodes.clone();
         let value = |i: usize, j: usize| form.value(series[i], nodes[j], better.is_none());
-        let nodal = NodalForm::from_fn(basis, series.len(), value)?;
+        let mut nodal = NodalForm::from_fn(basis, series.len(), value)?;
+        nodal.domain = form.domain(first);
         let numbers = memory::collected(series.iter().copied())?;
         if self.order > 0 {
             let nodal = derivative::of_order(&nodal, self.order, self.frame.unit)?;
@@ -101,8 +103,23 @@ impl Powers<'_> {
     }
 
     /// What the lanes give, and the entries whose bounds fail.
-    pub(crate) fn quickly(&self, quantity: Quantity, at: At) -> Result<(Array2<f64>, Vec<Entry>)> {
-        evaluate::tabulate(self.form, quantity, self.derivative(), at)
+    pub(crate) fn quickly(&self, asked: Asked, at: At) -> Result<(Array2<f64>, Vec<Entry>)> {
+        let (order, scaled) = match asked {
+            Asked::Plain(own) => return evaluate::tabulate(self.form, own, self.derivative(), at),
+            Asked::Ratio { order, scaled } => (order, scaled),
+        };
+        // The lanes leave whatever is near the ends of the range.
+        let (values, mut left) =
+            Self { order, ..*self }.quickly(Asked::Plain(Quantity::Value), at)?;
+        let error = Quantity::StandardError { order, scaled };
+        let (errors, more) = self.quickly(Asked::Plain(error), at)?;
+        memory::append(&mut left, more).map(|()| (values / errors, left))
+    }
+
+    /// ‖W·(p − q)‖², where q is the fit with so many unknowns, unless doubles will not do.
+    fn squares_from(&self, series: usize, unknowns: usize) -> Option<Wide> {
+        let coefficient = |k| self.form.answers[[self.form.layout.high(k), series]];
+        self.form.recurrence(series).squares_from(unknowns, coefficient).map(Wide::from)
     }
 
     pub(crate) fn derivative(&self) -> Derivative {
@@ -156,10 +173,10 @@ impl Powers<'_> {
 }
 
 impl Form for Powers<'_> {
-    fn at(&self, quantity: Quantity, t: AbscissaeView) -> Table {
+    fn at(&self, asked: Asked, t: AbscissaeView) -> Table {
         let at = At::from(t);
-        let (mut table, failed) = self.quickly(quantity, at)?;
-        let ask = |series, t: AbscissaeView| self.ask_nodal(series, |nodal| nodal.at(quantity, t));
+        let (mut table, failed) = self.quickly(asked, at)?;
+        let ask = |series, t: AbscissaeView| self.ask_nodal(series, |nodal| nodal.at(asked, t));
         Ok(at.complete(&mut table, failed, &ask)?.map(|()| table))
     }
 
@@ -171,13 +188,18 @@ impl Form for Powers<'_> {
     }
 
     fn squares(&self) -> Table<[Wide; 2]> {
-        let form = self.form;
         let quick = |series, squares: &mut [[Wide; 2]]| {
-            let coefficient = |k| form.answers[[form.layout.high(k), series]];
-            let explained = form.recurrence(series).explained(coefficient).map(Wide::from);
-            explained.map(|sum| squares[0] = [sum, sum + form.rss(series).into()]).is_some()
+            let (explained, rss) = (self.squares_from(series, 1), self.form.rss(series));
+            explained.map(|sum| squares[0] = [sum, sum + rss.into()]).is_some()
         };
         self.each((1, [Wide::ZERO; 2]), quick, |nodal| nodal.squares())
+    }
+
+    fn squares_beyond(&self, lower: &Polynomials) -> Table<Wide> {
+        let quick = |series, squares: &mut [Wide]| {
+            self.squares_from(series, lower.degree + 1).map(|sum| squares[0] = sum).is_some()
+        };
+        self.each((1, Wide::ZERO), quick, |nodal| nodal.squares_beyond(lower))
     }
 
     /// Each is a derivative at the origin, over a factorial.

@@ -9,7 +9,6 @@ use ndarray::Array2;
 use super::blocks::{Block, InLanes, in_blocks};
 use super::evaluate::{Derivative, Expansion};
 use super::{MOST_UNKNOWNS, PowerForm, Which};
-use crate::data::abscissae::Point;
 use crate::error::Result;
 use crate::estimate::last_digit::RESULT_RANGE;
 use crate::number::{Dd, Doubles, ROUNDOFF, Span, VECTORS, in_doubles, step, two_to, widened};
@@ -31,7 +30,8 @@ const NOT_TAKEN: f64 = f64::INFINITY;
 pub(crate) struct Inverses<'a> {
     pub(crate) form: &'a PowerForm,
     pub(crate) derivative: Derivative,
-    pub(crate) within: Option<[Point; 2]>,
+    /// The two parts of a lower end and of an upper one, in a column for each series or one for all.
+    pub(crate) within: Option<&'a Array2<f64>>,
     /// To the variable of the results.
     pub(crate) change: Change,
 }
@@ -157,9 +157,12 @@ impl<L: Doubles> InLanes<L> for Monotone<'_, L> {
                 (term.coefficient, term.bound) = (expansion.coefficients[k], expansion.bounds[k]);
             }
             let mut span = Span::empty(isa);
-            if let Some([low, high]) = within {
-                span.least = expansion.variable(Dd::splat(isa, low)).hi;
-                span.greatest = expansion.variable(Dd::splat(isa, high)).hi;
+            if let Some(within) = within {
+                let which = if within.ncols() == 1 { Which::Only(0) } else { which };
+                let low = Dd { hi: which.load(isa, within, 0), lo: which.load(isa, within, 1) };
+                let high = Dd { hi: which.load(isa, within, 2), lo: which.load(isa, within, 3) };
+                (span.least, span.greatest) =
+                    (expansion.variable(low).hi, expansion.variable(high).hi);
             } else {
                 for k in 0..form.layout.0 {
                     let hi = form.design_lanes(isa, form.layout.node(k), which);

@@ -85,9 +85,13 @@ impl Recurrence {
         (0..self.count - 1).rev().map(zero).collect()
     }
 
-    /// ‖W·(p − mean)‖² for the polynomial with these coefficients of the powers of u, by Horner's
-    /// rule in the orthogonal polynomials, unless doubles will not do.
-    pub(crate) fn explained(&self, coefficient: impl Fn(usize) -> f64) -> Option<f64> {
+    /// ‖W·(p − q)‖², where p has these coefficients of the powers of u, and q is the nearest polynomial
+    /// with `first` > 0 terms. By Horner's rule in the orthogonal polynomials, unless doubles will not do.
+    pub(crate) fn squares_from(
+        &self,
+        first: usize,
+        coefficient: impl Fn(usize) -> f64,
+    ) -> Option<f64> {
         let (Self { norms, shifts, .. }, degree) = (self, self.count - 1);
         // Each coefficient, and what it would be if nothing cancelled.
         let mut terms = [[0.0; 2]; MOST_UNKNOWNS];
@@ -103,8 +107,8 @@ impl Recurrence {
             }
         }
         let [sum, ceiling] =
-            [0, 1].map(|i| (1..=degree).map(|k| terms[k][i].powi(2) * norms[k]).sum::<f64>());
-        if terms[1..].iter().all(|term| term[1] == 0.0) {
+            [0, 1].map(|i| (first..=degree).map(|k| terms[k][i].powi(2) * norms[k]).sum::<f64>());
+        if terms[first..].iter().all(|term| term[1] == 0.0) {
             return Some(0.0);
         }
         (ceiling.is_finite() && sum >= LEAST_SQUARES.max(LEAST_SHARE_OF_SQUARES * ceiling))

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use ndarray::{Array1, Array2, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 
 use super::passes::{DirectGram, Surveyed};
 use super::sorted_points::SortedPoints;
@@ -132,6 +132,12 @@ impl GramInverse {
             *correction = scales[i] * rows[[i, j]].into() / self.scales[j];
         }
         Ok((corrections, memory::collected(whitened.row_norms())?))
+    }
+
+    /// The columns of S before those that are zero. Each fixed point leaves one fewer.
+    pub(crate) fn rank(&self) -> usize {
+        let is_used = |column: ArrayView1<f64>| column.iter().any(|&entry| entry != 0.0);
+        self.root.columns().into_iter().rposition(is_used).map_or(0, |last| last + 1)
     }
 
     /// Fills an m × `width` array from ‖Sᵀl(tᵢ)‖, the standard error of the fit at tᵢ when the

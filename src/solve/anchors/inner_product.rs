@@ -1,7 +1,7 @@
 //! The data's inner product Σ w²·p·q, for polynomials that are given by their values at the anchors.
 //! It comes from G⁻¹, so it needs no pass over the rows.
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayView2, s};
 
 use super::gram_inverse::GramInverse;
 use crate::dense::{self, ScaledRows};
@@ -15,9 +15,16 @@ pub(crate) struct InnerProduct<'a> {
 }
 
 impl<'a> InnerProduct<'a> {
-    /// Costs O(N³).
+    /// Costs O(N³). If the fit has fixed points, it serves only polynomials that vanish there.
     pub(crate) fn new(gram_inverse: &'a GramInverse) -> Result<Self> {
-        Ok(Self { gram_inverse, factor: orthonormalising(&gram_inverse.root)? })
+        let root = gram_inverse.root.slice(s![.., ..gram_inverse.rank()]);
+        if root.is_square() {
+            return Ok(Self { gram_inverse, factor: orthonormalising(root)? });
+        }
+        // The pseudoinverse of the root.
+        let triangle = orthonormalising(root.t())?;
+        let orthonormal = dense::product(triangle.view(), root.t())?;
+        Ok(Self { gram_inverse, factor: dense::product(triangle.t(), orthonormal.view())? })
     }
 
     /// Turns a row of values for each polynomial into its coordinates in an orthonormal basis.
@@ -30,7 +37,7 @@ impl<'a> InnerProduct<'a> {
     /// G⁻¹ for the polynomials with these coordinates, which are far from dependent. Its root is
     /// upper triangular, so the first k of its orthonormal polynomials span the first k of these.
     pub(crate) fn restricted(&self, coordinates: &ScaledRows) -> Result<GramInverse> {
-        let root = orthonormalising(&coordinates.rows)?.reversed_axes();
+        let root = orthonormalising(coordinates.rows.view())?.reversed_axes();
         let squares = |matrix: &Array2<f64>| matrix.iter().map(|entry| entry * entry).sum::<f64>();
         let condition = (squares(&root) * squares(&coordinates.rows)).sqrt();
         let contraction = self.gram_inverse.contraction + ROUNDOFF * condition;
@@ -40,12 +47,12 @@ impl<'a> InnerProduct<'a> {
 
 /// The lower triangular T for which T·A has orthonormal rows. One Cholesky step would square the
 /// condition number, and a second undoes that.
-fn orthonormalising(a: &Array2<f64>) -> Result<Array2<f64>> {
-    let step = |a: &Array2<f64>| {
-        let mut gram = dense::product(a.view(), a.t())?;
+fn orthonormalising(a: ArrayView2<f64>) -> Result<Array2<f64>> {
+    let step = |a: ArrayView2<f64>| {
+        let mut gram = dense::product(a, a.t())?;
         let is_definite = dense::invert_cholesky(gram.view_mut())?;
         if is_definite { Ok(gram) } else { Err(Error::NoConvergence("an orthonormal basis")) }
     };
     let first = step(a)?;
-    dense::product(step(&dense::product(first.view(), a.view())?)?.view(), first.view())
+    dense::product(step(dense::product(first.view(), a)?.view())?.view(), first.view())
 }

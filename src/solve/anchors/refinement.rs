@@ -212,7 +212,7 @@ fn iterate(
         }
     }
     Ok(Refined {
-        polynomials: fit,
+        polynomials: NodalForm { domain: surveyed.ends, ..fit },
         gram_inverse,
         rss: memory::collected(progress.iter().map(|column| column.rss))?,
         rows: surveyed.rows,

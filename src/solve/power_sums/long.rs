@@ -123,7 +123,7 @@ fn solve_surveyed(
             let mut factors = Factors::new((), unknowns, plan.variable);
             factors.factor((), &moments);
             solve_plan(&plan, &factors, &projections, &grids, &mut candidate.solution);
-            let nodes = if problem.goal.fit { own.nodes(unknowns) } else { Vec::new() };
+            let nodes = if problem.goal.fit { own.nodes(unknowns.max(2)) } else { Vec::new() };
             let is_sound = factors.is_sound > 0.0 && are_spread(&nodes, &factors);
             let place = Places { first: series - output.first, count: 1, only: None };
             if is_sound && candidate.judge((), problem, (&factors, &nodes), &plan.baseline) > 0.0 {
@@ -142,7 +142,8 @@ fn solve_surveyed(
 
 /// The nodes come from a sample, which can miss a sparse stretch of the points.
 fn are_spread(nodes: &[Dd<f64>], factors: &Factors<f64>) -> bool {
-    let recurrence = Recurrence::new(nodes.len(), |k| factors.norms[k], |k| factors.shift(k));
+    let recurrence =
+        Recurrence::new(factors.unknowns(), |k| factors.norms[k], |k| factors.shift(k));
     let nodes: Vec<f64> = nodes.iter().map(|&node| factors.variable.at(node).hi).collect();
     nodes.len() <= 2 || recurrence.amplification(&nodes) <= Recurrence::MOST_AMPLIFICATION
 }

@@ -165,11 +165,15 @@ pub(super) fn write_design<L: Doubles>(
     places: Places,
 ) {
     step!(isa, {
-        let (layout, variable) = (Layout(nodes.len()), &factors.variable);
+        let (layout, variable) = (Layout(factors.unknowns()), &factors.variable);
         places.put(rows[Layout::SCALE], variable.scale);
         places.put(rows[Layout::CENTRE], variable.centre);
         places.put(rows[Layout::COUNT], variable.count);
-        for (k, &node) in nodes.iter().enumerate() {
+        if layout.0 == 1 {
+            places.put(rows[layout.greatest()[0]], nodes[1].hi);
+            places.put(rows[layout.greatest()[1]], nodes[1].lo);
+        }
+        for (k, &node) in nodes[..layout.0].iter().enumerate() {
             places.put(rows[layout.node(k)], node.hi);
             // A page of zeros costs nothing until it is written to.
             if places.count == 1 || node.lo.abs().total() != 0.0 {
@@ -245,7 +249,7 @@ impl<L: Doubles> Candidate<L> {
         let Self { solution, shifted, powers } = self;
         let (variable, mut stands) = (&factors.variable, L::splat(isa, 1.0));
         if problem.goal.fit {
-            stands = solution.stands_as_fit(isa, variable, baseline.size, nodes);
+            stands = solution.stands_as_fit(isa, variable, baseline.size, &nodes[..powers.len()]);
         }
         if problem.goal.coefficients {
             stands =

@@ -71,6 +71,7 @@ struct Design<L> {
     tile: Tile<L>,
     census: Census<L>,
     factors: Factors<L>,
+    /// The first two are the ends, which a constant needs too.
     nodes: Vec<Dd<L>>,
 }
 
@@ -79,7 +80,8 @@ impl<L: Doubles> Design<L> {
     fn new(isa: L::Isa, unknowns: usize) -> Self {
         let census = Census::empty(isa);
         let factors = Factors::new(isa, unknowns, Variable::of(isa, &census));
-        Self { tile: Tile::new(), census, factors, nodes: vec![Dd::splat(isa, Dd::ZERO); unknowns] }
+        let nodes = vec![Dd::splat(isa, Dd::ZERO); unknowns.max(2)];
+        Self { tile: Tile::new(), census, factors, nodes }
     }
 }
 

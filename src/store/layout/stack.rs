@@ -1,4 +1,4 @@
-//! A stack of polynomials in format 2, in little-endian doubles.
+//! A stack of polynomials from format 2 on, in little-endian doubles.
 //!
 //! | section | contents |
 //! | --- | --- |
@@ -6,6 +6,9 @@
 //! | power form | the unknowns, or 0 and no more; the answers, field by field; the number of fields of the shared design and those; the same for the series' own designs |
 //! | series with no fit | their number; for each its series and its points |
 //! | parts | their number; for each the number of its series, those, the number of its doubles, and a polynomial or a fit |
+//! | correlated noise | if it was asked for, K, and each series' variance over rss/dof. From format 4 on |
+//!
+//! Before format 4, the design of a constant lacks its last two fields.
 
 use std::sync::Arc;
 
@@ -15,6 +18,7 @@ use super::{DAMAGED, Reader, dump_polynomial, load_polynomial};
 use crate::data::check::MAX_NODES;
 use crate::data::stack::TooFew;
 use crate::error::{Result, require};
+use crate::fit::correlated::Correlated;
 use crate::fit::polynomials::Polynomials;
 use crate::fit::statistics::Fits;
 use crate::polynomial::Frame;
@@ -65,6 +69,10 @@ pub(crate) fn dump(stack: &Polynomials, fits: Option<&Fits>) -> Result<Vec<f64>>
         counts(&mut numbers, &[own.len()])?;
         memory::append(&mut numbers, own)?;
     }
+    if let Some(Correlated { terms, ratios }) = fits.and_then(|fits| fits.correlated.as_ref()) {
+        counts(&mut numbers, &[*terms])?;
+        memory::append(&mut numbers, ratios.iter().copied())?;
+    }
     Ok(numbers)
 }
 
@@ -86,6 +94,15 @@ impl<'a> Reader<'a> {
     /// A table of designs, which has all the fields or none.
     fn designs(&mut self, layout: Layout, columns: usize) -> Result<(usize, Vec<f64>)> {
         let fields = self.count()?;
+        if layout.0 == 1 && fields == layout.greatest()[0] {
+            // The only node is all that is known of the domain.
+            let mut table = self.table(fields, columns)?;
+            for field in [layout.node(0), layout.node_low(0)] {
+                let row = memory::collected(table[field * columns..][..columns].iter().copied())?;
+                memory::append(&mut table, row)?;
+            }
+            return Ok((fields + 2, table));
+        }
         require!(fields == 0 || fields == layout.design_fields(), "{DAMAGED}");
         Ok((fields, self.table(fields, columns)?))
     }
@@ -131,12 +148,20 @@ pub(crate) fn load(bytes: &[u8], frame: Frame) -> Result<Kind> {
             [Part { series, ..load_polynomial(reader.bytes(length, 1)?)? }],
         )?;
     }
+    let mut correlated = None;
+    if is_fit && !reader.0.is_empty() {
+        correlated = Some(Correlated { terms: reader.count()?, ratios: reader.table(count, 1)? });
+    }
     require!(reader.0.is_empty() && !(is_fit && order > 0), "{DAMAGED}");
     let mut polynomials = Polynomials::new(count, degree, frame, parts);
     (polynomials.power_form, polynomials.order, polynomials.unfitted) =
         (power_form, order, unfitted);
     let too_few = if is_lenient { TooFew::Nan } else { TooFew::Raise };
-    validated(polynomials, is_fit.then_some((has_one_dof, too_few)))
+    validate(&polynomials)?;
+    Ok(match is_fit {
+        true => Kind::Fitted(Fits { polynomials, has_one_dof, too_few, correlated }),
+        false => Kind::Plain(polynomials),
+    })
 }
 
 /// Format 1: groups of columns, each a polynomial or a fit. A lone group does not list its columns.
@@ -152,23 +177,22 @@ pub(crate) fn load_groups(groups: &[(Option<&[usize]>, &[u8])], frame: Frame) ->
     }
     require!(!parts.is_empty(), "{DAMAGED}");
     let (count, first) = (parts.iter().map(|part| part.series.len()).sum(), &parts[0]);
-    let (degree, fit) = (
-        first.nodal.basis.len() - 1,
-        first.statistics.is_some().then_some((groups.len() == 1, TooFew::Raise)),
-    );
-    validated(Polynomials::new(count, degree, frame, parts), fit)
+    let (degree, is_fit) = (first.nodal.basis.len() - 1, first.statistics.is_some());
+    let polynomials = Polynomials::new(count, degree, frame, parts);
+    validate(&polynomials)?;
+    Ok(match is_fit {
+        true => Kind::Fitted(Fits::new(polynomials, groups.len() == 1, TooFew::Raise)),
+        false => Kind::Plain(polynomials),
+    })
 }
 
-fn validated(polynomials: Polynomials, fit: Option<(bool, TooFew)>) -> Result<Kind> {
-    let Polynomials { count, degree, parts, unfitted, .. } = &polynomials;
+fn validate(polynomials: &Polynomials) -> Result<()> {
+    let Polynomials { count, degree, parts, unfitted, .. } = polynomials;
     let is_sound = |Part { series, nodal, .. }: &Part| {
         (nodal.basis.len() - 1, nodal.count()) == (*degree, series.len())
             && series.iter().all(|series| series < count)
     };
     let are_sound = unfitted.iter().all(|own| own.series < *count && own.points < MAX_NODES);
     require!(*degree < MAX_NODES && parts.iter().all(is_sound) && are_sound, "{DAMAGED}");
-    Ok(match fit {
-        Some((has_one_dof, too_few)) => Kind::Fitted(Fits { polynomials, has_one_dof, too_few }),
-        None => Kind::Plain(polynomials),
-    })
+    Ok(())
 }

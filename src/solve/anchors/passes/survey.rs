@@ -1,6 +1,7 @@
 //! The first pass: checks the values, finds their range and chooses the anchors.
 
 use super::walk::weight_scale;
+use crate::data::abscissae::Point;
 use crate::data::blocks::Blocks;
 use crate::data::observations::Observations;
 use crate::data::pass::{ColumnPass, Merge, Rows, Sums, SumsOf};
@@ -46,6 +47,7 @@ pub(crate) struct Field {
     nodes: usize,
     rows: usize,
     least_weight: f64,
+    ends: [Point; 2],
     candidates: Candidates,
 }
 
@@ -53,6 +55,7 @@ impl Merge for Field {
     fn merge(&mut self, other: Self) -> Result<()> {
         self.rows += other.rows;
         self.least_weight = self.least_weight.min(other.least_weight);
+        self.ends = Point::ends(self.ends.into_iter().chain(other.ends));
         self.candidates.join(other.candidates, self.nodes)
     }
 }
@@ -74,6 +77,7 @@ impl ColumnPass for Survey {
             nodes: self.nodes,
             rows: 0,
             least_weight: f64::INFINITY,
+            ends: Point::ends([]),
             candidates: Candidates::default(),
         };
         let mut extents = memory::filled(part.b.ncols(), 1, Span::empty(()))?;
@@ -84,9 +88,12 @@ impl ColumnPass for Survey {
                 Some(_) => finite_span(block.weights()).map(|weights| weights.least),
                 None => Some(1.0),
             };
-            match least_weight {
-                Some(least) if least > 0.0 && finite_span(block.t().high).is_some() => {
+            match (least_weight, finite_span(block.t().high)) {
+                (Some(least), Some(span)) if least > 0.0 => {
                     field.least_weight = field.least_weight.min(least);
+                    let exact = block.t().low.map(|_| Point::ends(block.t().view().iter()));
+                    let ends = exact.unwrap_or([span.least.into(), span.greatest.into()]);
+                    field.ends = Point::ends(field.ends.into_iter().chain(ends));
                 }
                 _ => part.check_values()?,
             }
@@ -115,6 +122,8 @@ pub(crate) struct Surveyed {
     pub(crate) rows: usize,
     /// The least of those weights.
     pub(crate) least_weight: f64,
+    /// The least and the greatest t of those rows.
+    pub(crate) ends: [Point; 2],
     pub(crate) scaling: Scaling,
 }
 
@@ -160,8 +169,10 @@ impl Surveyed {
 impl Survey {
     /// Surveys the rows for a polynomial with this many unknowns, in O(mN).
     pub(crate) fn run(rows: &impl Rows, nodes: usize) -> Result<Surveyed> {
-        let Sums { shared: Field { rows, least_weight, mut candidates, .. }, entries: extents } =
-            rows.sum(&Self { nodes, seeks_anchors: true })?;
+        let Sums {
+            shared: Field { rows, least_weight, ends, mut candidates, .. },
+            entries: extents,
+        } = rows.sum(&Self { nodes, seeks_anchors: true })?;
 
         candidates.narrow_to(nodes)?;
         let Candidates { t: anchors, weights, .. } = candidates;
@@ -180,6 +191,6 @@ impl Survey {
             extents,
         };
         let weights = basis.positions.iter().map(|&rank| weights[ranked[rank]].into()).collect();
-        Ok(Surveyed { basis, weights, rows, least_weight, scaling })
+        Ok(Surveyed { basis, weights, rows, least_weight, ends, scaling })
     }
 }

@@ -1,0 +1,56 @@
+//! Sums of squares over the data, from the stored polynomials and G.
+
+use crate::error::Result;
+use crate::fit::polynomials::Polynomials;
+use crate::number::{Float, Wide};
+use crate::polynomial::nodal_form::NodalForm;
+use crate::polynomial::unrounded;
+use crate::runtime::{interrupt, memory};
+use crate::solve::anchors::inner_product::InnerProduct;
+use crate::solve::answers::{Part, Statistics};
+
+/// The explained and the total sum of squares of each column, whose ratio is R². The squares about
+/// the mean are rss plus ‖W·(p − mean)‖².
+pub(super) fn about_mean(p: &NodalForm, fit: &Statistics) -> Result<Vec<[Wide; 2]>> {
+    if let Some(fixed) = &fit.fixed {
+        return memory::collected(fixed.squares.iter().copied());
+    }
+    let product = InnerProduct::new(&fit.gram_inverse)?;
+    // The best known value is near the mean, so that little cancels once it is taken off.
+    let spreads = fit.gram_inverse.sensitivities();
+    let best = (0..spreads.len()).fold(0, |a, b| if spreads[b] < spreads[a] { b } else { a });
+    let mut rises = memory::matrix(p.count(), p.basis.len(), Wide::ZERO)?;
+    for ((column, j), entry) in rises.indexed_iter_mut() {
+        let (own, base) = (p.at_node(column, j), p.at_node(column, best));
+        let rise = (own.value - base.value).hi;
+        *entry = if rise.abs() > own.error + base.error { rise } else { Wide::ZERO };
+    }
+    let constant = product.coordinates(memory::matrix(1, p.basis.len(), Wide::ONE)?)?.rows;
+    let (constant, mut rises) = (constant.row(0), product.coordinates(rises)?);
+    for mut rise in rises.rows.outer_iter_mut() {
+        let mean = rise.dot(&constant) / constant.dot(&constant);
+        rise.scaled_add(-mean, &constant);
+    }
+    let explained = rises.row_norms().map(|norm| norm * norm);
+    memory::collected(explained.zip(&fit.rss).map(|(sum, &rss)| [sum, sum + rss]))
+}
+
+/// ‖W·(p − q)‖² for each column, where q is that series' polynomial in another stack.
+pub(super) fn beyond(part: &Part, lower: &Polynomials) -> Result<Vec<Wide>> {
+    let p = &part.nodal;
+    let mut gaps = memory::matrix(p.count(), p.basis.len(), Wide::ZERO)?;
+    for (column, mut gaps) in gaps.outer_iter_mut().enumerate() {
+        interrupt::check_round(column)?;
+        let (q, mut is_zero) = (lower.fitted(part.series[column])?.nodal, true);
+        for (j, (value, error)) in unrounded::values(&q, 0, &p.basis.nodes)?.into_iter().enumerate()
+        {
+            gaps[j] = (p.values[[column, j]] - value).hi;
+            is_zero &= gaps[j].abs() <= p.errors[[column, j]] + error;
+        }
+        if is_zero {
+            gaps.fill(Wide::ZERO);
+        }
+    }
+    let coordinates = InnerProduct::new(&part.statistics()?.gram_inverse)?.coordinates(gaps)?;
+    memory::collected(coordinates.row_norms().map(|norm| norm * norm))
+}
