@@ -1,19 +1,24 @@
 //! The bidiagonal decomposition (BD) of a totally nonnegative matrix: [`TnMatrix`].
 //!
 //! [`families`], [`lagrange_vandermonde`] and [`exact`] build one. [`product`] and [`derived`] make
-//! new ones from it, through the updates in [`elementary`], and [`solve`] inverts it. Names such as
+//! new ones from it, through the updates in [`diagonals`] and [`elementary`]. [`solve`] applies it,
+//! or its inverse, to dense columns, with the kernel in [`panel`]. Names such as
 //! TNSolve are those of the routines in Koev's TNTool.
 
 pub(crate) mod arithmetic;
 mod derived;
+pub(crate) mod diagonals;
 pub(crate) mod elementary;
 mod exact;
 mod families;
 pub(crate) mod lagrange_vandermonde;
 mod limit;
+mod panel;
 mod product;
 mod rational;
 mod solve;
+#[cfg(test)]
+mod tests;
 
 use ndarray::{Array2, ArrayView1, ArrayView2};
 
@@ -144,39 +149,9 @@ impl TnMatrix {
         Self::converted(self.entries.t(), |&entry| entry)
     }
 
-    /// The matrix itself, each entry within a few (m + N)·u, in O(mN·min(m, N)).
-    ///
-    /// # Errors
-    /// [`Error::Overflow`] if an entry is too large for a double.
-    pub fn to_dense(&self) -> Result<Array2<f64>> {
-        let _mode = float_mode::standard();
-        let (rows, columns) = self.shape();
-        if rows < columns {
-            return Ok(self.transposed()?.to_dense()?.reversed_axes());
-        }
-        let bd = &self.entries;
-        let mut dense = memory::zeros(rows, columns)?;
-        let mut column = memory::filled(rows, 1, Wide::ZERO)?;
-        for j in 0..columns {
-            column.fill(Wide::ZERO);
-            column[j] = Wide::ONE;
-            for k in 0..=j {
-                interrupt::check_round(k)?;
-                for i in (k + 1..=j).rev() {
-                    column[i - 1] = column[i - 1] + bd[[k, i]] * column[i];
-                }
-                column[k] = column[k] * bd[[k, k]];
-            }
-            for k in (0..=j).rev() {
-                interrupt::check()?;
-                for i in k + 1..rows {
-                    column[i] = column[i] + bd[[i, k]] * column[i - 1];
-                }
-            }
-            for (value, entry) in dense.column_mut(j).iter_mut().zip(&column) {
-                *value = entry.to_finite("an entry of the matrix")?;
-            }
-        }
-        Ok(dense)
+    /// The decomposition of A or of Aᵀ, whichever has no fewer rows than columns.
+    pub(crate) fn tall(&self) -> ArrayView2<'_, Wide> {
+        let bd = self.entries.view();
+        if bd.nrows() < bd.ncols() { bd.reversed_axes() } else { bd }
     }
 }

@@ -122,10 +122,19 @@ impl TnMatrix {
         self.entries.diag().iter().copied().product::<Wide>().to_representable("the determinant")
     }
 
-    /// The decomposition of A or of Aᵀ, whichever has no fewer rows than columns.
-    fn tall(&self) -> ArrayView2<'_, Wide> {
-        let bd = self.entries.view();
-        if bd.nrows() < bd.ncols() { bd.reversed_axes() } else { bd }
+    /// The sign of the determinant, which is 1, and its natural logarithm, in O(n). Unlike
+    /// [`Self::det`] it cannot overflow. The logarithm's absolute error is n·u, besides its rounding.
+    ///
+    /// # Errors
+    /// [`Invalid`](crate::Error::Invalid) unless the matrix is square.
+    pub fn slogdet(&self) -> Result<(f64, f64)> {
+        let _mode = float_mode::standard();
+        self.order("slogdet")?;
+        let det: Wide = self.entries.diag().iter().copied().product();
+        // Near 1, the two terms of the logarithm would cancel.
+        let exponent = if det.to_f64().is_normal() { 0 } else { det.exponent() };
+        let rest = (det / Wide::two_to(exponent)).to_f64();
+        Ok((1.0, (exponent as f64).mul_add(std::f64::consts::LN_2, rest.ln())))
     }
 }
 

@@ -1,12 +1,15 @@
 //! Support for the unit tests: seeds, instruction sets and exact rational arithmetic.
 
 use std::cell::Cell;
+use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2};
 use num_rational::BigRational;
 use num_traits::{Signed, ToPrimitive, Zero};
+use proptest::prelude::{Strategy, prop};
 use proptest::test_runner::{Config, RngSeed};
 
+use crate::bd::TnMatrix;
 use crate::number::{ROUNDOFF, Wide};
 use crate::runtime::isa;
 
@@ -87,4 +90,25 @@ pub(crate) fn neville(a: ArrayView2<Exact>) -> Array2<Exact> {
         bd = bd.reversed_axes();
     }
     bd
+}
+
+/// Decompositions with short entries within 2^±spread, and some columns and rows cut off by zeros.
+pub(crate) fn decompositions(
+    columns: Range<usize>,
+    spread: i64,
+) -> impl Strategy<Value = TnMatrix> {
+    (columns, 0..4usize).prop_flat_map(move |(columns, extra)| {
+        let rows = columns + extra;
+        let entries = prop::collection::vec((1..8u8, -spread..=spread), rows * columns);
+        (entries, prop::collection::vec(1..3 * rows, 2 * columns)).prop_map(
+            move |(entries, reach)| {
+                let entries = Array2::from_shape_fn((rows, columns), |(i, j)| {
+                    let (mantissa, exponent) = entries[i * columns + j];
+                    let kept = if i > j { i - j < reach[j] } else { j - i < reach[columns + i] };
+                    Wide::from(f64::from(mantissa * u8::from(kept))) * Wide::two_to(exponent)
+                });
+                TnMatrix { entries }.validated().unwrap()
+            },
+        )
+    })
 }

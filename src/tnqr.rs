@@ -11,20 +11,20 @@ mod sweeps;
 mod tests;
 mod wavefront;
 
-use ndarray::{Array, Array2, ArrayView, Axis, s};
+use ndarray::{Array, Array2, ArrayView, ArrayView2, Axis, s};
 
 pub(crate) use rotations::Rotations;
 pub(crate) use wavefront::Lower;
 
 use crate::bd::TnMatrix;
-use crate::bd::elementary::prepend_block;
+use crate::bd::diagonals::Decomposition;
 use crate::data::check;
 use crate::data::rhs_shape::Columns;
 use crate::dense::{self, ScaledRows};
 use crate::error::{Result, require};
 use crate::estimate::Estimate;
-use crate::number::{Float, ROUNDOFF, Wide, in_range};
-use crate::runtime::{float_mode, interrupt, memory};
+use crate::number::{Float, Lanes, ROUNDOFF, Wide, in_range};
+use crate::runtime::{float_mode, memory};
 use wavefront::run_sweeps;
 
 /// Q alone, which depends only on the lower multipliers. O(mN²) time and O(mN) memory.
@@ -32,19 +32,26 @@ pub(crate) fn orthogonal_factor(lower: Lower) -> Result<Rotations> {
     Ok(in_range!(1, run_sweeps(lower, false))?.rotations)
 }
 
-/// Q and R, given the pivots and upper multipliers as an N × N decomposition. O(N³) more.
-pub(crate) fn factorise(lower: Lower, mut upper: TnMatrix) -> Result<(Rotations, TnMatrix)> {
+/// Q and R, given a decomposition whose first N rows have the pivots and the upper multipliers.
+/// O(N³) more.
+pub(crate) fn factorise(lower: Lower, upper: ArrayView2<Wide>) -> Result<(Rotations, TnMatrix)> {
     let swept = in_range!(1, run_sweeps(lower, true))?;
-    let mut blocks = swept.blocks.iter().flatten().copied();
-    let order = upper.entries.ncols();
-    for sweep in 0..order {
-        let of_sweep: Vec<_> = blocks.by_ref().take(order - sweep).collect();
-        for (offset, (y, s)) in of_sweep.into_iter().enumerate().rev() {
-            interrupt::check_round(offset)?;
-            prepend_block(upper.entries.view_mut(), sweep + 1 + offset, y, s);
-        }
+    let entries = in_range!(1, triangle(upper, &swept.blocks))?;
+    Ok((swept.rotations, TnMatrix { entries }))
+}
+
+/// Makes R, by multiplying the blocks of each sweep into the pivots and the upper factors.
+fn triangle<L: Lanes>(
+    isa: L::Isa,
+    upper: ArrayView2<Wide>,
+    blocks: &[Vec<(Wide, Wide)>],
+) -> Result<Option<Array2<Wide>>> {
+    let order = upper.ncols();
+    let mut r = Decomposition::<L>::upper(isa, upper.slice(s![..order, ..]))?;
+    for (sweep, blocks) in blocks.iter().enumerate() {
+        r.absorb(sweep + 1, |j| blocks[j - sweep - 1])?;
     }
-    Ok((swept.rotations, upper))
+    r.to_array(order, order).map(Some)
 }
 
 impl TnMatrix {
@@ -82,7 +89,8 @@ impl TnMatrix {
             memory::collected(b.columns().into_iter().map(|b| {
                 growth * b.iter().map(|&b| Wide::from(b) * b.into()).sum::<Wide>().sqrt()
             }))?;
-        Ok(r.solve_perturbed(projected, |column, _| errors[column])?.shaped())
+        let (inverse, error) = (r.inverse(), |column: usize| errors[column]);
+        Ok(inverse.estimated(projected.view(), error, |_| Wide::ONE, "the solution")?.shaped())
     }
 
     /// The Moore–Penrose inverse R⁻¹Qᵀ (the paper's Algorithm 3), in O(mN·min(m, N)).
@@ -107,11 +115,6 @@ impl TnMatrix {
             "{operation} needs at least as many rows as columns, but this is {rows} × {columns}; \
              use the transpose, or pinv"
         );
-        let mut upper = TnMatrix::zeroed(columns, columns)?;
-        for i in 0..columns {
-            interrupt::check_round(i)?;
-            upper.entries.slice_mut(s![i, i..]).assign(&self.entries.slice(s![i, i..]));
-        }
-        factorise(Lower::Stored(self.entries.view()), upper)
+        factorise(Lower::Stored(self.entries.view()), self.entries.view())
     }
 }

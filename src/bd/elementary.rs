@@ -11,7 +11,7 @@ use super::arithmetic::Positive;
 ///
 /// L_j(p) L_{j+1}(q) L_j(a) = L_{j+1}(qa/(p+a)) L_j(p+a) L_{j+1}(pq/(p+a)), so the new factor
 /// leaves each F on its left, one row further down, until it drops off the last row.
-pub(crate) fn append_lower<T: Positive>(mut bd: ArrayViewMut2<T>, j: usize, mut a: T) {
+fn append_lower<T: Positive>(mut bd: ArrayViewMut2<T>, j: usize, mut a: T) {
     if a.vanishes() {
         return;
     }
@@ -51,24 +51,10 @@ pub(super) fn prepend_lower<T: Positive>(
     }
 }
 
-/// Multiplies D · G₁ ⋯ G_{N−1} on the left by the block [[y, s], [0, 1/y]] at rows j − 1 and j.
-///
-/// This is what a rotation leaves behind once it has passed the lower part. If row j lies below
-/// the last pivot, it is zero, and the block only scales.
-pub(crate) fn prepend_block<T: Positive>(mut bd: ArrayViewMut2<T>, j: usize, y: T, s: T) {
-    let above = bd[[j - 1, j - 1]].times(&y);
-    bd[[j - 1, j - 1]] = above.clone();
-    if let Some(pivot) = bd.get_mut([j, j]) {
-        let multiplier = s.times(pivot).over(&above);
-        *pivot = pivot.over(&y);
-        append_lower(bd.reversed_axes(), j, multiplier);
-    }
-}
-
 /// Multiplies the whole matrix on the left by the block [[y, s], [0, 1/y]] at rows j − 1 and j.
 ///
 /// Rows j − 1 to j + 1 of the multipliers must be zero left of column `first`.
-/// TNQR's wavefront does this for many blocks at once.
+/// [`diagonals`](super::diagonals) does this for many blocks at once, but only in 53 bits.
 pub(crate) fn premultiply<T: Positive>(
     mut bd: ArrayViewMut2<T>,
     j: usize,
@@ -101,7 +87,13 @@ pub(crate) fn premultiply<T: Positive>(
     if let Some(below) = bd.get_mut([j + 1, j]) {
         *below = below.times(&y);
     }
-    if j <= columns {
-        prepend_block(bd, j, y, s);
+    // The block scales the pivots, and leaves an elementary factor for the upper part.
+    let Some(above) = bd.get_mut([j - 1, j - 1]) else { return };
+    *above = above.times(&y);
+    let above = above.clone();
+    if let Some(pivot) = bd.get_mut([j, j]) {
+        let multiplier = s.times(pivot).over(&above);
+        *pivot = pivot.over(&y);
+        append_lower(bd.reversed_axes(), j, multiplier);
     }
 }

@@ -16,11 +16,12 @@ impl TnMatrix {
     ///
     /// # Errors
     /// [`NotFinite`](crate::Error::NotFinite); [`Invalid`](crate::Error::Invalid) unless t is
-    /// positive and increasing.
+    /// nonnegative and increasing.
     pub fn vandermonde(t: ArrayView1<f64>, columns: usize) -> Result<Self> {
         let _mode = float_mode::standard();
         let mut matrix = Self::zeroed(t.len(), columns)?;
-        require_increasing("t", t, "positive and strictly increasing", |t| t > 0.0)?;
+        let order = "positive and strictly increasing, though it may begin with zero";
+        require_increasing("t", t, order, |t| t >= 0.0)?;
         fill_lower(matrix.entries.view_mut(), t, |_| Ok(Precise::ONE), |_, _| Precise::ONE)?;
         matrix.fill_upper(|i| product(i, |k| gap(t[i], t[k])), |i, _| t[i].into())?;
         Ok(matrix)
@@ -165,7 +166,7 @@ fn require_increasing(
     for (i, &point) in points.iter().enumerate() {
         require!(
             allowed(point) && (i == 0 || point > points[i - 1]),
-            "{argument}[{i}] is {point}; the matrix is totally positive only if {argument} is {order}"
+            "{argument}[{i}] is {point}; the matrix is totally nonnegative only if {argument} is {order}"
         );
     }
     Ok(())

@@ -142,7 +142,7 @@ impl Collocation<'_> {
             Some(nodes) => (nodes[0], last - nodes[nodes.len() - 1]),
             None => (last, f64::INFINITY),
         };
-        let scale = normaliser(Wide::from(first) - left.into());
+        let scale = normaliser(gap(first, left));
         let gap = self.t.windows(2).fold(clearance, |gap, pair| gap.min(pair[0] - pair[1]));
         let moderate =
             |pair: &[Wide]| pair[0].min(pair[1]) > pair[0].max(pair[1]) * LEAST_RATIO.into();
@@ -154,7 +154,6 @@ impl Collocation<'_> {
     /// lower part is left zero.
     pub(crate) fn upper_part(&self, x: &[f64]) -> Result<TnMatrix> {
         let (t, order) = (self.t, x.len());
-        let gap = |right: f64, left: f64| Wide::from(right) - left.into();
         let mut upper = TnMatrix::zeroed(order, order)?;
         for j in 0..order {
             interrupt::check_round(j)?;
@@ -176,6 +175,12 @@ impl Collocation<'_> {
         }
         Ok(upper)
     }
+}
+
+/// The difference, which seldom needs the wide type to be formed.
+#[inline]
+pub(crate) fn gap(right: f64, left: f64) -> Wide {
+    if (right - left).is_finite() { (right - left).into() } else { Wide::from(right) - left.into() }
 }
 
 pub(super) fn decompose(x: ArrayView1<f64>, t: ArrayView1<f64>) -> Result<TnMatrix> {

@@ -1,12 +1,12 @@
 //! The product of two decompositions.
 
-use ndarray::s;
+use ndarray::{Array2, ArrayView2, s};
 
 use super::TnMatrix;
-use super::elementary::{append_lower, premultiply};
+use super::diagonals::{Decomposition, Diagonals, Sweep};
 use crate::error::{Result, require};
-use crate::number::Wide;
-use crate::runtime::{float_mode, interrupt};
+use crate::number::{Lanes, Scalar, Wide, in_range};
+use crate::runtime::{float_mode, interrupt, memory};
 
 impl TnMatrix {
     /// The product A·B, in decomposed form and without a subtraction, so that every entry of its
@@ -28,41 +28,40 @@ impl TnMatrix {
             inner >= rows.min(columns),
             "the product of {shapes} lacks full rank; multiply the dense matrices instead"
         );
-        let (a, pivots) = (&self.entries, rows.min(inner));
-
-        // A's upper factors, from the right, and then its pivots go into B.
-        let mut right = Self::converted(other.entries.view(), |&entry| entry)?.entries;
-        for f in (1..inner).rev() {
-            interrupt::check_round(f)?;
-            for i in (0..pivots.min(inner - f)).filter(|&i| !a[[i, f + i]].is_zero()) {
-                interrupt::check_round(f + i)?;
-                premultiply(right.view_mut(), f + i, 0, Wide::ONE, a[[i, f + i]]);
-            }
-        }
-        let mut product = Self::zeroed(rows, columns)?;
-        for i in 0..pivots {
-            product
-                .entries
-                .slice_mut(s![i, i.min(columns)..])
-                .assign(&right.slice(s![i, i.min(columns)..]));
-            if let Some(pivot) = product.entries.get_mut([i, i]) {
-                *pivot = *pivot * a[[i, i]];
-            }
-        }
-
-        // The lower factors of that result, from the left, go into A's.
-        let mut lower = Self::converted(a.slice(s![.., ..pivots]), |&entry| entry)?.entries;
-        for f in (1..pivots).rev() {
-            for k in 0..columns.min(pivots - f) {
-                interrupt::check_round(f + k)?;
-                let j = f + k;
-                append_lower(lower.view_mut(), j, right[[j, k]] * a[[j, j]] / a[[j - 1, j - 1]]);
-            }
-        }
-        for k in 0..rows.min(columns) {
-            interrupt::check_round(k)?;
-            product.entries.slice_mut(s![k + 1.., k]).assign(&lower.slice(s![k + 1.., k]));
-        }
-        product.within_range("the product")
+        let entries = in_range!(1, product(self.entries.view(), other.entries.view()))?;
+        Self { entries }.within_range("the product")
     }
+}
+
+fn product<L: Lanes>(
+    isa: L::Isa,
+    a: ArrayView2<Wide>,
+    b: ArrayView2<Wide>,
+) -> Result<Option<Array2<Wide>>> {
+    let (pivots, inner) = (a.diag(), a.ncols());
+
+    // A's upper factors go into B, a row of multipliers at a time.
+    let mut right = Decomposition::<L>::new(isa, b)?;
+    for k in 0..pivots.len() {
+        interrupt::check_round(k)?;
+        let mut sweep = Sweep::new::<L>(k + 1, inner)?;
+        for j in k + 1..inner {
+            sweep.set(j, L::Element::ONE, L::Element::checked(a[[k, j]])?);
+        }
+        right.premultiply(&sweep, 0)?;
+    }
+    let right = right.to_array(pivots.len(), b.ncols())?;
+
+    // The lower factors of that result pass A's pivots, and go into its lower factors.
+    let mut lower = Diagonals::<L>::new(isa, a)?;
+    let mut product = memory::matrix(a.nrows(), b.ncols(), Wide::ZERO)?;
+    for k in 0..right.diag().len() {
+        interrupt::check_round(k)?;
+        let passed = |j: usize| Some(*right.get([j, k])? * pivots[j] / pivots[j - 1]);
+        lower.append(k + 1, |j| passed(j).unwrap_or(Wide::ZERO))?;
+        product.slice_mut(s![k, k..]).assign(&right.slice(s![k, k..]));
+        product[[k, k]] = right[[k, k]] * pivots[k];
+    }
+    lower.write(product.view_mut())?;
+    Ok(Some(product))
 }

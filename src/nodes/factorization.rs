@@ -7,6 +7,7 @@ use ndarray::{Array1, Array2, ArrayView1};
 
 use super::pseudoinverse;
 use crate::bd::TnMatrix;
+use crate::bd::lagrange_vandermonde::gap;
 use crate::data::abscissae::{Abscissae, AbscissaeView};
 use crate::data::check;
 use crate::data::observations::Observations;
@@ -127,12 +128,13 @@ impl Factorization {
                     positions.iter().map(|&position| sign * x.high[position]).collect();
                 let points = SortedPoints::new(data, sign)?;
                 let matrix = points.collocation(Some(&nodes), nodes.len());
-                let (q, r) = tnqr::factorise(Lower::Generated(matrix), matrix.upper_part(&nodes)?)?;
+                let upper = matrix.upper_part(&nodes)?.entries;
+                let (q, r) = tnqr::factorise(Lower::Generated(matrix), upper.view())?;
                 let denominator = |&node: &f64| {
                     nodes
                         .iter()
                         .filter(|&&other| other != node)
-                        .map(|&other| Wide::from(node) - other.into())
+                        .map(|&other| gap(node, other))
                         .product()
                 };
                 let denominators = nodes.iter().map(denominator).collect();

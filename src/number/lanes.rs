@@ -14,7 +14,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 use pulp::Simd;
 
 use super::{Float, Pairs, Wide};
-
+use crate::error::{Error, Result};
 use crate::runtime::isa;
 
 /// The lanes of the largest pack in use: four vectors of eight.
@@ -23,7 +23,7 @@ const MOST_LANES: usize = 32;
 /// `COUNT` numbers that are operated on together.
 pub(crate) trait Lanes: Float + Send {
     /// Proof that the processor has the instructions.
-    type Isa: Copy + Send;
+    type Isa: Copy + Send + Sync;
     type Element: Scalar;
     /// One of the `VECTORS` machine vectors that make up these lanes.
     type Vector: Lanes<Isa = Self::Isa, Element = Self::Element>;
@@ -38,6 +38,7 @@ pub(crate) trait Lanes: Float + Send {
     /// Reads the first `COUNT` doubles.
     fn load_f64(isa: Self::Isa, entries: &[f64]) -> Self;
     fn as_slice(&self) -> &[Self::Element];
+    fn as_mut_slice(&mut self) -> &mut [Self::Element];
     fn vector(self, index: usize) -> Self::Vector;
     /// Lane by lane, `then` where `self == other`, and `otherwise` elsewhere.
     fn if_equal(self, other: Self, then: Self, otherwise: Self) -> Self;
@@ -117,6 +118,20 @@ pub(crate) trait Scalar:
     fn narrow(value: Wide) -> Self;
     fn to_f64(self) -> f64;
     fn is_finite(self) -> bool;
+
+    /// The number with all its digits, or else [`Error::OUT_OF_RANGE`].
+    #[inline(always)]
+    fn checked(value: Wide) -> Result<Self> {
+        let narrowed = Self::narrow(value);
+        let is_normal = (f64::MIN_POSITIVE..=f64::MAX).contains(&narrowed.to_f64().abs());
+        let fits = !Self::BOUNDED || is_normal || value.is_zero();
+        if fits { Ok(narrowed) } else { Err(Error::OUT_OF_RANGE) }
+    }
+}
+
+impl Error {
+    /// How a run on doubles says that they lack the range. It is then repeated on [`Wide`].
+    pub(crate) const OUT_OF_RANGE: Self = Self::Overflow("an intermediate result");
 }
 
 /// `VECTORS` machine vectors. More than one hides the latency of a chain of dependent operations.
@@ -296,6 +311,11 @@ impl<S: Simd, A: Copy + Send, const VECTORS: usize> Lanes for Pack<S, A, VECTORS
     }
 
     #[inline(always)]
+    fn as_mut_slice(&mut self) -> &mut [f64] {
+        bytemuck::cast_slice_mut(&mut self.vectors)
+    }
+
+    #[inline(always)]
     fn vector(self, index: usize) -> Self::Vector {
         Pack { simd: self.simd, vectors: [self.vectors[index]], _alignment: [] }
     }
@@ -384,6 +404,8 @@ macro_rules! single_lane {
             fn load_f64((): (), entries: &[f64]) -> Self { entries[0].into() }
             #[inline(always)]
             fn as_slice(&self) -> &[Self] { std::slice::from_ref(self) }
+            #[inline(always)]
+            fn as_mut_slice(&mut self) -> &mut [Self] { std::slice::from_mut(self) }
             #[inline(always)]
             fn vector(self, _: usize) -> Self { self }
             #[inline(always)]

@@ -132,6 +132,11 @@ impl TnMatrix {
         estimate(py, || self.0.solve(b))
     }
 
+    fn apply(&self, py: Python<'_>, v: Matrix) -> PyResult<(NumPyArray, f64)> {
+        let v = v.as_array();
+        estimate(py, || self.0.apply(v))
+    }
+
     fn lstsq(&self, py: Python<'_>, b: Matrix) -> PyResult<(NumPyArray, f64)> {
         let b = b.as_array();
         estimate(py, || self.0.lstsq(b))
@@ -178,6 +183,10 @@ impl TnMatrix {
 
     fn det(&self, py: Python<'_>) -> PyResult<f64> {
         detached(py, || self.0.det())
+    }
+
+    fn slogdet(&self, py: Python<'_>) -> PyResult<(f64, f64)> {
+        detached(py, || self.0.slogdet())
     }
 
     fn svdvals(&self, py: Python<'_>) -> PyResult<NumPyArray> {

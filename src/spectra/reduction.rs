@@ -1,16 +1,16 @@
 //! Subtraction-free reductions that keep the singular values or the eigenvalues.
 
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 
 use crate::bd::arithmetic::Real;
+use crate::bd::diagonals::{Decomposition, Sweep};
 use crate::bd::elementary::premultiply;
-use crate::error::{Error, Result};
-use crate::number::{Scalar, Wide, two_to};
+use crate::error::Result;
+use crate::number::{Lanes, Scalar, Wide, in_range};
 use crate::runtime::{interrupt, memory};
 
-/// Doubles serve while all entries stay within this factor of 1. In between two checks, an
-/// intermediate that leaves their range makes some entry zero, infinite or NaN.
-const SAFE_RANGE: f64 = two_to(300);
+/// Above this, √(1 + x²) rounds to x. Taking x for it keeps the square from overflowing.
+const STEEP: f64 = 1e20;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Form {
@@ -34,9 +34,58 @@ impl Form {
     fn top(self, i: usize) -> usize {
         if self == Self::Bidiagonal { i + 1 } else { i + 2 }
     }
+
+    /// The (y, s) of the block [[y, s], [0, 1/y]] that takes the place of a leftmost factor L_j(x).
+    ///
+    /// For the bidiagonal form, it is what the rotation that undoes the factor leaves. For the
+    /// tridiagonal form it multiplies the transpose, since L_j(x) on the right of a matrix is
+    /// U_j(x) on the left of its transpose.
+    fn block<T: Real>(self, x: &T) -> (T, T) {
+        if self == Self::Tridiagonal {
+            return (T::one(), x.clone());
+        }
+        let secant = T::one().plus(&x.times(x)).root();
+        (secant.clone(), x.over(&secant))
+    }
 }
 
-/// Reduces in place, in a type of unbounded range, and returns the steps.
+/// The leading N × N block of the reduced decomposition, a whole column of multipliers at a time.
+pub(super) fn reduce(bd: ArrayView2<Wide>, form: Form) -> Result<Array2<Wide>> {
+    in_range!(1, reduce_in(bd, form))
+}
+
+fn reduce_in<L: Lanes>(
+    isa: L::Isa,
+    given: ArrayView2<Wide>,
+    form: Form,
+) -> Result<Option<Array2<Wide>>> {
+    let (mut bd, columns) = (Decomposition::<L>::new(isa, given)?, given.ncols());
+    for i in 0..columns {
+        for top in [form.top(i), i + 2] {
+            interrupt::check_round(i)?;
+            let mut sweep = Sweep::new::<L>(top, bd.lower.rows)?;
+            let mut y = L::Element::ONE;
+            for j in (top..bd.lower.rows).rev() {
+                // Each block scales the multiplier that the next one is made of.
+                let x = std::mem::replace(bd.lower.entry(j, i), L::Element::ZERO) * y;
+                let s;
+                let is_steep = form == Form::Bidiagonal && x > STEEP.into();
+                (y, s) = if is_steep { (x, L::Element::ONE) } else { form.block(&x) };
+                sweep.set(j, y, s);
+            }
+            if form == Form::Tridiagonal {
+                bd.transpose();
+            }
+            bd.premultiply(&sweep, i)?;
+            if form == Form::Bidiagonal {
+                bd.transpose();
+            }
+        }
+    }
+    bd.to_array(columns, columns).map(Some)
+}
+
+/// The same reduction in place, in any precision and one multiplier at a time. Returns the steps.
 pub(super) fn reduce_recording<T: Real>(
     mut bd: ArrayViewMut2<T>,
     form: Form,
@@ -44,75 +93,19 @@ pub(super) fn reduce_recording<T: Real>(
     let mut steps = memory::reserved(bd.nrows(), bd.ncols())?;
     for i in 0..bd.ncols() {
         for (is_lower, top) in [(true, form.top(i)), (false, i + 2)] {
-            let side = if is_lower { bd.view_mut() } else { bd.view_mut().reversed_axes() };
-            clear_column(side, i, top, form, |row, multiplier| {
-                steps.push(Step { is_lower, row, multiplier });
-                interrupt::check()
-            })?;
+            for row in (top..bd.nrows()).rev() {
+                interrupt::check_round(row)?;
+                let multiplier = std::mem::replace(&mut bd[[row, i]], T::zero());
+                if !multiplier.vanishes() {
+                    interrupt::check()?;
+                    let ((y, s), side) = (form.block(&multiplier), bd.view_mut());
+                    let side = if form == Form::Bidiagonal { side } else { side.reversed_axes() };
+                    premultiply(side, row, i, y, s);
+                    steps.push(Step { is_lower, row, multiplier });
+                }
+            }
+            bd = bd.reversed_axes();
         }
     }
     Ok(steps)
-}
-
-pub(super) fn reduce(bd: ArrayView2<Wide>, form: Form) -> Result<Array2<Wide>> {
-    match reduce_in::<f64>(bd, form)? {
-        Some(reduced) => Ok(reduced),
-        None => reduce_in::<Wide>(bd, form)?.ok_or(Error::Overflow("an intermediate result")),
-    }
-}
-
-/// Gives `None` if `T` lacks the range. Doubles also decline zeros, which could hide an underflow.
-fn reduce_in<T: Scalar>(given: ArrayView2<Wide>, form: Form) -> Result<Option<Array2<Wide>>> {
-    let columns = given.ncols();
-    let mut bd = memory::mapped(given, |&entry| Ok(T::narrow(entry)))?;
-    let safe = |part: ArrayView2<T>| {
-        let (least, most) = (T::from(SAFE_RANGE.recip()), T::from(SAFE_RANGE));
-        !T::BOUNDED || part.fold(true, |safe, &entry| safe & (entry >= least) & (entry <= most))
-    };
-    for i in 0..columns {
-        if !safe(bd.slice(s![i.., i..])) {
-            return Ok(None);
-        }
-        clear_column(bd.view_mut(), i, form.top(i), form, |_, _| Ok(()))?;
-        if !safe(bd.slice(s![i..=i, i..])) {
-            return Ok(None);
-        }
-        clear_column(bd.view_mut().reversed_axes(), i, i + 2, form, |_, _| Ok(()))?;
-    }
-    let below = if form == Form::Bidiagonal { 0 } else { 1 };
-    let kept = |i: usize| bd.slice(s![i..=i, i.saturating_sub(below)..columns.min(i + 2)]);
-    if !(0..columns).map(kept).all(safe) {
-        return Ok(None);
-    }
-    memory::mapped(bd.slice(s![..columns, ..]), |found| Ok(found.widen())).map(Some)
-}
-
-/// Takes the multipliers out of a column, from the bottom up to row `top`. Each in turn is the
-/// leftmost factor L_j(x) of the matrix.
-fn clear_column<T: Real>(
-    mut bd: ArrayViewMut2<T>,
-    column: usize,
-    top: usize,
-    form: Form,
-    mut report: impl FnMut(usize, T) -> Result<()>,
-) -> Result<()> {
-    for j in (top..bd.nrows()).rev() {
-        interrupt::check_round(j)?;
-        let x = std::mem::replace(&mut bd[[j, column]], T::zero());
-        match form {
-            _ if x.vanishes() => continue,
-            // The rotation that undoes it leaves the block [[c, x/c], [0, 1/c]].
-            Form::Bidiagonal => {
-                let secant = T::one().plus(&x.times(&x)).root();
-                let sine = x.over(&secant);
-                premultiply(bd.view_mut(), j, column, secant, sine);
-            }
-            // L_j(x) on the right of a matrix is U_j(x) on the left of its transpose.
-            Form::Tridiagonal => {
-                premultiply(bd.view_mut().reversed_axes(), j, column, T::one(), x.clone());
-            }
-        }
-        report(j, x)?;
-    }
-    Ok(())
 }

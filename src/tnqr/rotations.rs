@@ -2,14 +2,16 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, s};
+use ndarray::{Array2, Axis, s};
 
 use crate::error::Result;
 use crate::number::{Doubles, Lanes, Wide, in_doubles};
-use crate::runtime::{interrupt, memory};
+use crate::runtime::{interrupt, memory, threads};
 
 /// The most doubles in a machine vector.
 const VECTOR: usize = 8;
+/// So many columns of Q₁ are formed together, which keeps the rows in play within the cache.
+const PANEL: usize = 48;
 /// Steps of a single column that make a round between checks for an interrupt.
 const RUN: usize = 128;
 
@@ -46,9 +48,9 @@ impl Rotations {
         self.rows + self.columns - 1
     }
 
-    /// The sweeps that have a rotation at this step.
-    fn active(&self, step: usize) -> Range<usize> {
-        (step + 1).saturating_sub(self.rows)..(step / 2 + 1).min(self.columns)
+    /// Those of the first `count` sweeps that have a rotation at this step.
+    fn active(&self, step: usize, count: usize) -> Range<usize> {
+        (step + 1).saturating_sub(self.rows).min(count)..(step / 2 + 1).min(count)
     }
 
     /// Q₁ᵀ·B, in O(mN) for each column. `tall` is B, with column j divided by `scales[j]` to
@@ -60,7 +62,8 @@ impl Rotations {
         memory::shaped(self.columns, tall.ncols(), memory::collected(entries)?)
     }
 
-    /// Q₁·B for an N-row matrix B of moderate entries, in O(mN) for each column.
+    /// Q₁·B for an N-row matrix B of moderate entries, in O(mN) for each column. With `VECTOR`
+    /// columns or more, last rows that are zero may be left off.
     pub(crate) fn expand(&self, mut short: Array2<f64>) -> Result<Array2<f64>> {
         let mut tall = memory::zeros(self.rows, short.ncols())?;
         self.apply(false, &mut tall, &mut short)?;
@@ -69,10 +72,22 @@ impl Rotations {
 
     /// Q₁, the first N columns of Q, in O(mN²).
     pub(crate) fn thin(&self) -> Result<Array2<f64>> {
-        let width = self.columns.next_multiple_of(if self.columns > 2 { VECTOR } else { 1 });
-        let mut identity = memory::zeros(self.columns, width)?;
-        identity.diag_mut().fill(1.0);
-        Ok(self.expand(identity)?.slice_move(s![.., ..self.columns]))
+        // A column of the identity is zero in the rows that the later sweeps carry.
+        let panel = |columns: Range<usize>| {
+            let width = columns.len().next_multiple_of(if self.columns > 2 { VECTOR } else { 1 });
+            let mut identity = memory::zeros(columns.end, width)?;
+            identity.slice_mut(s![columns.start.., ..]).diag_mut().fill(1.0);
+            Ok(self.expand(identity)?.slice_move(s![.., ..columns.len()]))
+        };
+        if self.columns <= 2 * PANEL {
+            return panel(0..self.columns);
+        }
+        let mut thin = memory::zeros(self.rows, self.columns)?;
+        let parts = thin.axis_chunks_iter_mut(Axis(1), PANEL).enumerate();
+        threads::for_each(parts, |(i, mut part)| {
+            panel(i * PANEL..i * PANEL + part.ncols()).map(|found| part.assign(&found))
+        })?;
+        Ok(thin)
     }
 
     fn apply(
@@ -134,10 +149,7 @@ fn across_sweeps<L: Doubles>(isa: L::Isa, operands: Operands) -> Result<()> {
             } else {
                 if let Some(sweep) = ending {
                     let carried = &mut packs[sweep / L::COUNT].carried;
-                    let mut lanes = [0.0; VECTOR];
-                    carried.store(&mut lanes);
-                    lanes[sweep % L::COUNT] = short[sweep * width + column];
-                    *carried = L::load(isa, &lanes);
+                    carried.as_mut_slice()[sweep % L::COUNT] = short[sweep * width + column];
                 }
                 let mut entry = 0.0;
                 for (rows, angles) in packs.iter_mut().zip(angles).rev() {
@@ -178,7 +190,10 @@ fn across_columns<L: Doubles>(isa: L::Isa, operands: Operands) -> Result<()> {
     for count in 0..q.steps() {
         interrupt::check_round(if width > 1 << 10 { 31 } else { count })?;
         let step = if transposed { count } else { q.steps() - 1 - count };
-        let sweeps = q.active(step);
+        let sweeps = q.active(step, short.len() / width);
+        if sweeps.is_empty() {
+            continue;
+        }
         for i in sweeps.clone().step_by(L::COUNT) {
             let (cosine, sine) = decode(isa, L::load_f64(isa, &q.angles[step * q.columns + i..]));
             cosine.store_f64(&mut cosines[i..]);

@@ -12,6 +12,7 @@
 //! ```
 
 use super::rotations::encode;
+use crate::bd::diagonals::shifted;
 use crate::error::Result;
 use crate::number::{Lanes, Scalar, Wide, two_to};
 use crate::runtime::memory;
@@ -82,7 +83,7 @@ impl<L: Lanes> Sweeps<L> {
         let (sine, sines) = self.sines[self.latest - 1..][..length].split_at_mut(1);
         let Cell { tau: cosine, pending } = &mut head[0];
 
-        let multiplier = receive(*pending, &mut entry[0]);
+        let multiplier = shifted(*pending, &mut entry[0]);
         let tangent = multiplier * self.secant;
         let square = tangent.times_plus(tangent, one);
         let secant = square.sqrt();
@@ -93,7 +94,7 @@ impl<L: Lanes> Sweeps<L> {
         let (pairs, last) = cells.as_chunks_mut::<2>();
         let inputs = factor.as_chunks_mut::<2>().0.iter_mut().zip(sines.as_chunks::<2>().0);
         for ([near, far], (entries, sines)) in pairs.iter_mut().zip(inputs) {
-            let b = [receive(near.pending, &mut entries[0]), receive(far.pending, &mut entries[1])];
+            let b = [shifted(near.pending, &mut entries[0]), shifted(far.pending, &mut entries[1])];
             let p = [sines[0].times_plus(b[0], near.tau), sines[1].times_plus(b[1], far.tau)];
             // Division limits the speed, so one serves two cells.
             let divisor = p[0] * p[1];
@@ -104,7 +105,7 @@ impl<L: Lanes> Sweeps<L> {
             (left, output) = (p[1], &mut far.pending);
         }
         if let ([cell], [.., entry], [.., sine]) = (last, factor, sines) {
-            let b = receive(cell.pending, entry);
+            let b = shifted(cell.pending, entry);
             let p = sine.times_plus(b, cell.tau);
             range.include_divisor(p);
             *output = cell.update(b, left / p, range);
@@ -118,21 +119,13 @@ impl<L: Lanes> Sweeps<L> {
     }
 
     /// The (y, s) that one sweep has brought to each of its columns.
-    pub(super) fn blocks(&self, lane: usize) -> impl Iterator<Item = (Wide, Wide)> {
-        let cells = &self.cells[..self.cells.len() - lane];
-        cells.iter().zip(&self.sines[self.latest..]).scan(Wide::ONE, move |y, (cell, sine)| {
-            *y = *y / cell.tau.lane(lane).widen();
-            Some((*y, sine.lane(lane).widen()))
-        })
+    pub(super) fn blocks(&self, lane: usize) -> Result<Vec<(Wide, Wide)>> {
+        let (cells, mut y) = (&self.cells[..self.cells.len() - lane], Wide::ONE);
+        memory::collected(cells.iter().zip(&self.sines[self.latest..]).map(|(cell, sine)| {
+            y = y / cell.tau.lane(lane).widen();
+            (y, sine.lane(lane).widen())
+        }))
     }
-}
-
-/// This step's multipliers. `entry` is the first lane's, and gives way to the last lane's output.
-#[inline(always)]
-fn receive<L: Lanes>(pending: L, entry: &mut L::Element) -> L {
-    let multipliers;
-    (multipliers, *entry) = pending.shift_in(*entry);
-    multipliers
 }
 
 impl<L: Lanes> Cell<L> {

@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use super::*;
 use crate::bd::lagrange_vandermonde::Collocation;
 use crate::testing::{
-    Exact, exact, exact_product, expand, neville, on_every_isa, roundoffs, seeded,
+    Exact, decompositions, exact, exact_product, expand, neville, on_every_isa, roundoffs, seeded,
 };
 
 fn assert_factorises(a: &Array2<Exact>, factorise: impl Fn() -> (Rotations, TnMatrix)) {
@@ -40,26 +40,6 @@ fn assert_factorises(a: &Array2<Exact>, factorise: impl Fn() -> (Rotations, TnMa
         }
     });
 }
-
-/// Decompositions with short entries within 2^±spread, and some columns and rows cut off by zeros.
-fn decompositions(columns: Range, spread: i64) -> impl Strategy<Value = TnMatrix> {
-    (columns, 0..4usize).prop_flat_map(move |(columns, extra)| {
-        let rows = columns + extra;
-        let entries = prop::collection::vec((1..8u8, -spread..=spread), rows * columns);
-        (entries, prop::collection::vec(1..3 * rows, 2 * columns)).prop_map(
-            move |(entries, reach)| {
-                let entries = Array2::from_shape_fn((rows, columns), |(i, j)| {
-                    let (mantissa, exponent) = entries[i * columns + j];
-                    let kept = if i > j { i - j < reach[j] } else { j - i < reach[columns + i] };
-                    Wide::from(f64::from(mantissa * u8::from(kept))) * Wide::two_to(exponent)
-                });
-                TnMatrix { entries }.validated().unwrap()
-            },
-        )
-    })
-}
-
-type Range = std::ops::Range<usize>;
 
 proptest! {
     #![proptest_config(seeded(16))]
@@ -93,7 +73,8 @@ fn generated_multipliers_with_weights_at_every_scale() {
         let matrix = Collocation { t: &t, weights: Some(&weights), nodes: Some(&x), columns };
         assert_factorises(&a, || {
             let (q, mut r) =
-                factorise(Lower::Generated(matrix), matrix.upper_part(&x).unwrap()).unwrap();
+                factorise(Lower::Generated(matrix), matrix.upper_part(&x).unwrap().entries.view())
+                    .unwrap();
             let growth: Wide = (1..columns).map(|_| Wide::from(scale)).product();
             r.entries.diag_mut().mapv_inplace(|pivot| pivot / growth);
             (q, r)

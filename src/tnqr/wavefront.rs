@@ -15,12 +15,11 @@ use crate::error::{Error, Result};
 use crate::number::{Lanes, Scalar, Wide};
 use crate::runtime::{interrupt, memory, threads};
 
-const OUT_OF_RANGE: Error = Error::Overflow("a multiplier");
 /// Cells that the shortest batch of steps updates: some tens of microseconds.
 const BATCH_CELLS: usize = 1 << 13;
-/// Packs that take turns, so that one works while another waits for its square root. All of them
-/// together could outgrow the cache.
-const INTERLEAVED_PACKS: usize = 4;
+/// Packs take turns, so that one works while another waits for its square root, as long as all of
+/// them have no more cells than this. More would outgrow the first-level cache.
+const INTERLEAVED_CELLS: usize = 128;
 
 /// The multipliers below the diagonal of an m × N decomposition with m ≥ N.
 #[derive(Clone, Copy)]
@@ -31,8 +30,8 @@ pub(crate) enum Lower<'a> {
 
 pub(super) struct Swept {
     pub(super) rotations: Rotations,
-    /// The (y, s) that reach the pivots: for each sweep i, those of rows i + 1 to N, by stage.
-    pub(super) blocks: [Vec<(Wide, Wide)>; 2],
+    /// The (y, s) that reach the pivots: for each sweep i, those of rows i + 1 to N.
+    pub(super) blocks: Vec<Vec<(Wide, Wide)>>,
 }
 
 /// Consecutive steps on their way through the stages.
@@ -48,7 +47,7 @@ struct Stage<L> {
     shape: (usize, usize),
     /// Each with the number of its first sweep.
     packs: Vec<(usize, Sweeps<L>)>,
-    blocks: Option<Vec<(Wide, Wide)>>,
+    blocks: Option<Vec<Vec<(Wide, Wide)>>>,
 }
 
 /// Runs all the sweeps of TNQR. `keep_blocks` asks for the 2 × 2 blocks that they leave, which R needs.
@@ -94,7 +93,7 @@ pub(super) fn run_sweeps<L: Lanes>(
                     generator.write(factors, &mut batch.rows);
                 } else if let Lower::Stored(bd) = lower {
                     for (f, factor) in factors.rev().zip(batch.rows.chunks_exact_mut(width)) {
-                        copy_factor(bd, f, factor);
+                        copy_factor(bd, f, factor)?;
                     }
                 }
                 front.process(isa, &mut batch)
@@ -103,7 +102,7 @@ pub(super) fn run_sweeps<L: Lanes>(
         Ok(batch)
     });
     let (last_stage, kept) = (&mut back, &mut rotations);
-    let outcome = threads::pipeline(batches, move |mut batch| {
+    threads::pipeline(batches, move |mut batch| {
         L::enabled(
             isa,
             #[inline(always)]
@@ -115,15 +114,9 @@ pub(super) fn run_sweeps<L: Lanes>(
                 Ok(())
             },
         )
-    });
-    if outcome == Err(OUT_OF_RANGE) {
-        return Ok(None);
-    }
-    outcome?;
-    Ok(Some(Swept {
-        rotations,
-        blocks: [front.blocks, back.blocks].map(Option::unwrap_or_default),
-    }))
+    })?;
+    let blocks = [front.blocks, back.blocks].into_iter().flatten().flatten().collect();
+    Ok(Some(Swept { rotations, blocks }))
 }
 
 impl<L: Lanes> Stage<L> {
@@ -135,12 +128,10 @@ impl<L: Lanes> Stage<L> {
         keep_blocks: bool,
     ) -> Result<Self> {
         let mut packs = Vec::new();
-        for first in sweeps.clone().step_by(L::COUNT) {
+        for first in sweeps.step_by(L::COUNT) {
             packs.push((first, Sweeps::new(isa, shape.1 - first)?));
         }
-        let count = sweeps.map(|sweep| shape.1 - sweep).sum();
-        let blocks = keep_blocks.then(|| memory::reserved(count, 1)).transpose()?;
-        Ok(Self { shape, packs, blocks })
+        Ok(Self { shape, packs, blocks: keep_blocks.then(Vec::new) })
     }
 
     #[inline(always)]
@@ -148,7 +139,11 @@ impl<L: Lanes> Stage<L> {
         let (rows, columns) = self.shape;
         let width = columns.next_multiple_of(L::COUNT);
         let mut range = Extremes::new(isa);
-        for packs in self.packs.chunks_mut(INTERLEAVED_PACKS) {
+        let mut waiting = &mut self.packs[..];
+        while let Some(&(first, _)) = waiting.first() {
+            let count = (INTERLEAVED_CELLS / (columns - first)).clamp(1, waiting.len());
+            let packs;
+            (packs, waiting) = waiting.split_at_mut(count);
             for (step, row) in batch.steps.clone().zip(batch.rows.chunks_exact_mut(width)) {
                 for &mut (first, ref mut sweeps) in &mut *packs {
                     // Before and after these steps, the pack has only zeros to pass on.
@@ -163,24 +158,18 @@ impl<L: Lanes> Stage<L> {
                     if lane < L::COUNT
                         && let Some(blocks) = &mut self.blocks
                     {
-                        blocks.extend(sweeps.blocks(lane));
+                        blocks.push(sweeps.blocks(lane)?);
                     }
                 }
             }
         }
-        if range.are_safe() { Ok(()) } else { Err(OUT_OF_RANGE) }
+        if range.are_safe() { Ok(()) } else { Err(Error::OUT_OF_RANGE) }
     }
 }
 
-fn copy_factor<T: Scalar>(bd: ArrayView2<Wide>, f: usize, factor: &mut [T]) {
-    for (k, entry) in factor.iter_mut().enumerate() {
-        *entry = match bd.get([f + k, k]) {
-            // A multiplier that underflows must not pass for a true zero.
-            Some(&multiplier) if !multiplier.is_zero() && T::BOUNDED => {
-                T::narrow(multiplier).max(f64::MIN_POSITIVE.into())
-            }
-            Some(&multiplier) => T::narrow(multiplier),
-            None => T::ZERO,
-        };
+fn copy_factor<T: Scalar>(bd: ArrayView2<Wide>, f: usize, factor: &mut [T]) -> Result<()> {
+    for k in 0..bd.ncols().min(bd.nrows() - f) {
+        factor[k] = T::checked(bd[[f + k, k]])?;
     }
+    Ok(())
 }

@@ -101,8 +101,8 @@ impl Factorization {
                 orthonormal.fit(data, &self.surveyed.basis)?.evaluate(self.x.view())?.value,
             ));
         };
-        let mut solution = orthonormal.coordinates(data)?;
-        triangle.r.solve_in_place(solution.view_mut())?;
+        let solution =
+            triangle.r.inverse().times(orthonormal.coordinates(data)?.view(), Wide::ZERO)?;
         dense::to_doubles(triangle.to_lagrange(&solution)?.view(), "a coefficient").map(Some)
     }
 }
