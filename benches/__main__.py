@@ -38,6 +38,7 @@ def main():
         cliffs,
         growth,
         hard,
+        kernels,
         labelled,
         loops,
         peers,
@@ -62,6 +63,7 @@ def main():
         "peers": peers,
         "loops": loops,
         "growth": growth,
+        "kernels": kernels,
         "tn": spectra,
         "accuracy": accuracy,
     }
