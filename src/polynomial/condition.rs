@@ -5,7 +5,7 @@
 use super::Frame;
 use crate::data::abscissae::Point;
 use crate::error::Result;
-use crate::number::Big;
+use crate::number::{Big, Precise};
 use crate::runtime::memory;
 
 /// The derivative of some order, with respect to the caller's variable, at one point.
@@ -28,9 +28,9 @@ impl Condition {
         Ok(Self { values, ..*self })
     }
 
-    /// What it asks of each power of t.
-    pub(crate) fn on_powers(&self, unknowns: usize) -> Vec<Big> {
-        let (t, mut power) = (Big::from(self.t), Big::ONE);
+    /// What it asks of each power of `origin` + t.
+    pub(crate) fn on_powers(&self, unknowns: usize, origin: Precise) -> Vec<Big> {
+        let (t, mut power) = (Big::from(origin) + &self.t.into(), Big::ONE);
         let mut row = vec![Big::ZERO; unknowns];
         for (k, entry) in row.iter_mut().enumerate().skip(self.order) {
             *entry = &power * &(k - self.order + 1..=k).map(Big::from).product();

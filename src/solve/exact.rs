@@ -16,7 +16,7 @@ use crate::data::pass::{Rows, Sums};
 use crate::dense::exact::{eliminate, first_of};
 use crate::error::Result;
 use crate::estimate::uncertain::Uncertain;
-use crate::number::Big;
+use crate::number::{Big, Precise};
 use crate::polynomial::Rational;
 use crate::runtime::{interrupt, memory};
 
@@ -69,17 +69,12 @@ fn solve_bordered(
     mut found: impl FnMut(usize, &Rational, Uncertain) -> Result<()>,
 ) -> Result<()> {
     let (conditions, order) = (&through.conditions, unknowns + through.len());
-    let border: Vec<Vec<Big>> = conditions.iter().map(|own| own.on_powers(unknowns)).collect();
+
     let right_side = |column: usize| -> Vec<Big> {
         let targets = conditions.iter().map(|condition| through.target(condition, column));
         entries[column][..unknowns].iter().cloned().chain(targets).collect()
     };
-    let mut rows: Vec<Vec<Big>> = (0..unknowns)
-        .map(|i| moments[i..i + unknowns].iter().chain(border.iter().map(move |row| &row[i])))
-        .map(|row| row.cloned().collect())
-        .chain(border.iter().cloned())
-        .collect();
-    rows.iter_mut().for_each(|row| row.resize(order, Big::ZERO));
+    let mut rows = through.bordered(moments, Precise::ZERO, Big::clone);
     for &column in wanted {
         for (row, entry) in rows.iter_mut().zip(right_side(column)) {
             memory::append(row, [entry])?;

@@ -81,6 +81,25 @@ impl Through {
         Ok(some)
     }
 
+    /// The normal equations in the powers of `origin` + t, whose matrix has these moments, with a row
+    /// and a column for each condition's Lagrange multiplier. `convert` makes their entries.
+    pub(crate) fn bordered<T: Clone>(
+        &self,
+        moments: &[T],
+        origin: Precise,
+        convert: impl Fn(&Big) -> T,
+    ) -> Vec<Vec<T>> {
+        let unknowns = moments.len().div_ceil(2);
+        let mut rows: Vec<Vec<T>> = moments.windows(unknowns).map(<[T]>::to_vec).collect();
+        for own in &self.conditions {
+            let mut border: Vec<T> = own.on_powers(unknowns, origin).iter().map(&convert).collect();
+            rows.iter_mut().zip(&border).for_each(|(row, entry)| row.push(entry.clone()));
+            border.resize(unknowns + self.len(), convert(&Big::ZERO));
+            rows.push(border);
+        }
+        rows
+    }
+
     /// A condition's value in a column, with respect to t itself.
     pub(crate) fn target(&self, condition: &Condition, column: usize) -> Big {
         let per_unit = std::iter::repeat_n(self.unit, condition.order).map(Big::from).product();
@@ -103,7 +122,7 @@ impl Through {
         let unknowns = degree + 1;
         let row = |(k, condition): (usize, &Condition)| {
             let origin = (0..all.len()).map(|other| Big::from(usize::from(other == k)));
-            condition.on_powers(unknowns).into_iter().chain(origin).collect()
+            condition.on_powers(unknowns, Precise::ZERO).into_iter().chain(origin).collect()
         };
         let mut rows: Vec<Vec<Big>> = all.iter().enumerate().map(row).collect();
         let k = eliminate(&mut rows, first_of(unknowns))?.len();

@@ -88,17 +88,7 @@ impl<'a, 'p> Zeros<'a, 'p> {
                 (*moment, *term) = (*moment + *term, *term * x);
             }
         }
-        self.matrix = moments.windows(unknowns).map(<[_]>::to_vec).collect();
-        for own in &model.through.conditions {
-            let (x, mut power) = (origin + own.t.into(), Modular::ONE);
-            let mut border = vec![Modular::ZERO; unknowns + model.through.len()];
-            for (k, entry) in border[..unknowns].iter_mut().enumerate().skip(own.order) {
-                *entry = (k - own.order + 1..=k).fold(power, |all, j| all * (j as f64).into());
-                power = power * x;
-            }
-            self.matrix[..unknowns].iter_mut().zip(&border).for_each(|(row, &own)| row.push(own));
-            self.matrix.push(border);
-        }
+        self.matrix = model.through.bordered(&moments, model.frame.origin, |entry| entry.into());
         Ok(())
     }
 }
