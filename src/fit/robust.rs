@@ -10,6 +10,7 @@ use ndarray::{Array2, ArrayD, ArrayView2, Axis, aview1};
 
 use crate::data::abscissae::Point;
 use crate::data::collection::Collection;
+use crate::data::mask::{hide, omit_nan};
 use crate::data::source::Source;
 use crate::data::stack::{NanPolicy, Stack};
 use crate::error::{Error, Result};
@@ -159,13 +160,11 @@ impl Block {
         let (b, mut given) =
             (copy(Some(&stack.b), count, 0.0)?, copy(stack.weights.as_ref(), count, 1.0)?);
         if stack.mask.is_some() {
-            let mask = copy(stack.mask.as_ref(), count, 0.0)?;
-            given.iter_mut().zip(mask).filter(|(_, mask)| *mask != 0.0).for_each(|(w, _)| *w = 0.0);
+            hide(&mut given, &copy(stack.mask.as_ref(), count, 0.0)?, 0.0);
         }
         if model.options.nan_policy == NanPolicy::Omit {
-            for ((weight, b), t) in given.iter_mut().zip(&b).zip(t.iter().cycle()) {
-                *weight = if weight.is_nan() || b.is_nan() || t.is_nan() { 0.0 } else { *weight };
-            }
+            let each = given.chunks_mut(t.len()).zip(b.chunks(t.len()));
+            each.for_each(|(given, b)| omit_nan(given, &[&t, b]));
         }
         let weights = memory::collected(given.iter().copied())?;
         Ok(Self { series: memory::collected(series)?, length, t, t_low, b, given, weights })
