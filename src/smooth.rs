@@ -39,7 +39,7 @@ use crate::runtime::float_mode;
 use crate::solve::model;
 use filter::EvenFilters;
 use months::Months;
-use points::Points;
+use points::Timeline;
 use savgol::Ends;
 
 /// The rows that are fitted for one result of [`smooth`].
@@ -236,7 +236,7 @@ struct Call<'a> {
     /// The rows whose results are wanted, unless there are groups.
     rows: Range<usize>,
     /// The points, if all series have the same.
-    points: Option<Arc<Points<'a>>>,
+    points: Option<Arc<Timeline<'a>>>,
     /// Whether the series have been filtered side by side.
     is_filtered: bool,
 }

@@ -19,6 +19,15 @@ pub(super) struct Query {
     pub(super) target: usize,
 }
 
+/// What is read of the rows around the open results.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Reading {
+    Everything,
+    /// Only t and the weights, for the taps that several series share. A window with a fault is passed
+    /// over in silence, since the fault is reported when each series is read.
+    Design,
+}
+
 pub(super) struct Batch<'a> {
     pub(super) smoother: &'a Smoother,
     /// The rows of positive weight in the windows, one run after another.
@@ -63,26 +72,23 @@ impl<'a> Batch<'a> {
             {
                 next += last + 1;
             }
-            self.list(series, row..row + next - start, start, true)?;
+            self.list(series, row..row + next - start, start, Reading::Everything)?;
         }
         self.added = end;
         Ok(())
     }
 
     /// Lists the open results among some rows, the first of which has the given place.
-    ///
-    /// Without `values`, only the points and the weights are looked at, and a window with a fault
-    /// in them is passed over in silence.
     pub(super) fn list(
         &mut self,
         series: &Series,
         rows: Range<usize>,
         place: usize,
-        values: bool,
+        reading: Reading,
     ) -> Result<()> {
         let (points, Smoother { unknowns, options, .. }) = (&*series.points, self.smoother);
         let reach = points.reach(&rows);
-        self.keep(series, &reach, values)?;
+        self.keep(series, &reach, reading)?;
         memory::reserve(&mut self.queries, rows.len())?;
         let mut earlier = reach.start..reach.start;
         for (target, row) in (place..).zip(rows).filter(|&(place, _)| self.results[place].is_nan())
@@ -100,7 +106,7 @@ impl<'a> Batch<'a> {
                 let mut at = points.at(row);
                 at.hi += if points.is_halfway(row) { 0.5 } else { 0.0 };
                 self.queries.push(Query { window: start..end, at, target });
-            } else if values && options.too_few == TooFew::Raise {
+            } else if reading == Reading::Everything && options.too_few == TooFew::Raise {
                 let (series, row) = (series.number, series.callers_row(row));
                 return Err(Error::ShortWindow {
                     series,
@@ -114,9 +120,10 @@ impl<'a> Batch<'a> {
     }
 
     /// Checks some rows, and keeps those that count.
-    fn keep(&mut self, series: &Series, rows: &Range<usize>, values: bool) -> Result<()> {
+    fn keep(&mut self, series: &Series, rows: &Range<usize>, reading: Reading) -> Result<()> {
         interrupt::check()?;
         self.smoother.visit(rows.len());
+        let values = reading == Reading::Everything;
         let (stack, points, kept) = (series.call.stack, &*series.points, &mut self.kept);
         let weights = series.part_of(&stack.weights, rows)?;
         let mask = series.part_of(&stack.mask, rows)?.filter(|_| values);

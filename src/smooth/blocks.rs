@@ -15,7 +15,7 @@ use crate::number::{Dd, Doubles, VECTORS, WHOLE_TILES, in_doubles};
 use crate::runtime::{interrupt, memory};
 use crate::solve::low_degree::ranges::Tile;
 use solver::WindowSolver;
-use sums::{Blocks, PartialSums};
+use sums::{BlockPack, PartialSums};
 
 /// The sums before the pivot are used in the reverse of the order in which they grow. Those of so
 /// many queries are held at once, and made again from a checkpoint.
@@ -34,7 +34,7 @@ pub(super) enum Base {
     Polynomial,
 }
 
-enum Goal<'a, 'b> {
+enum Wanted<'a, 'b> {
     Results(&'a mut [f64], Base),
     Taps(&'a mut TakeTaps<'b>),
 }
@@ -42,17 +42,17 @@ enum Goal<'a, 'b> {
 /// Answers the queries whose bounds are small enough, and leaves the others in the batch.
 pub(super) fn solve(batch: &mut Batch, base: Base) -> Result<()> {
     let Batch { smoother, kept, queries, results, .. } = batch;
-    in_blocks(smoother, kept, queries, Goal::Results(results, base))?;
+    in_blocks(smoother, kept, queries, Wanted::Results(results, base))?;
     batch.drop_answered();
     Ok(())
 }
 
 /// Finds the taps of the queries whose errors can be bounded.
 pub(super) fn taps(batch: &Batch, take: &mut TakeTaps) -> Result<()> {
-    in_blocks(batch.smoother, &batch.kept, &batch.queries, Goal::Taps(take))
+    in_blocks(batch.smoother, &batch.kept, &batch.queries, Wanted::Taps(take))
 }
 
-fn in_blocks(smoother: &Smoother, kept: &Tile<f64>, queries: &[Query], goal: Goal) -> Result<()> {
+fn in_blocks(smoother: &Smoother, kept: &Tile<f64>, queries: &[Query], goal: Wanted) -> Result<()> {
     if queries.is_empty() {
         return Ok(());
     }
@@ -98,15 +98,15 @@ fn sweep<L: Doubles>(
     kept: &Tile<f64>,
     queries: &[Query],
     blocks: &[Block],
-    mut goal: Goal,
+    mut goal: Wanted,
 ) -> Result<()> {
     let empty = PartialSums::<L>::empty(isa, smoother.unknowns);
     let (mut before, mut checkpoints) = (Vec::new(), Vec::new());
     let (mut passed, mut after, mut solver) = (empty.clone(), empty.clone(), None);
     for blocks in blocks.chunks(L::COUNT) {
-        let mut lanes = Blocks::<L>::new(isa, smoother, kept, blocks);
+        let mut lanes = BlockPack::<L>::new(isa, smoother, kept, blocks);
         let solver = solver.get_or_insert_with(|| WindowSolver::new(isa, &lanes, queries));
-        if matches!(goal, Goal::Results(_, Base::Polynomial)) {
+        if matches!(goal, Wanted::Results(_, Base::Polynomial)) {
             after.assign(&empty);
             lanes.add(isa, &mut after, &|block| block.query(0).window.clone())?;
             solver.factor(isa, &lanes, 0, &empty, &after);
@@ -151,13 +151,13 @@ fn sweep<L: Doubles>(
                 lanes.add(isa, &mut after, &|block| end(block, step)..end(block, step + 1))?;
                 solver.factor(isa, &lanes, step, before, &after);
                 match &mut goal {
-                    Goal::Results(results, _) => {
+                    Wanted::Results(results, _) => {
                         let found = solver.result(isa, &lanes);
                         for (block, &result) in blocks.iter().zip(found.as_slice()) {
                             results[block.query(step).target] = result;
                         }
                     }
-                    Goal::Taps(take) => solver.taps(isa, &lanes, step, take)?,
+                    Wanted::Taps(take) => solver.taps(isa, &lanes, step, take)?,
                 }
             }
         }

@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::Smoother;
 use super::convolution::{self, Filter};
-use super::points::Points;
+use super::points::Timeline;
 use super::series::Series;
 use crate::error::Result;
 use crate::estimate::largest;
@@ -77,7 +77,7 @@ impl Smoother {
     /// The filter for a row and its window, on even points of equal weight.
     pub(super) fn even_filter(
         &self,
-        points: &Points,
+        points: &Timeline,
         row: usize,
         window: &Range<usize>,
     ) -> Result<Filter> {
@@ -99,7 +99,10 @@ impl Smoother {
 
 /// A row of even points and its window, if that is whole: no end of the series cuts it short or
 /// moves it. The same window, moved along, then serves every row for which it fits in the series.
-pub(super) fn whole_window(smoother: &Smoother, points: &Points) -> Option<(usize, Range<usize>)> {
+pub(super) fn whole_window(
+    smoother: &Smoother,
+    points: &Timeline,
+) -> Option<(usize, Range<usize>)> {
     let last = points.len.checked_sub(1).filter(|_| points.step.is_some())?;
     let row = if smoother.trailing { last } else { last / 2 };
     let window = points.window(row, &(0..0))?;

@@ -13,14 +13,15 @@ use crate::number::Dd;
 use crate::runtime::memory;
 
 /// `CowArray`, whose own alias would make the lifetime invariant.
-pub(super) type Column<'a> = ArrayBase<CowRepr<'a, f64>, Ix1, f64>;
+pub(super) type Entries<'a> = ArrayBase<CowRepr<'a, f64>, Ix1, f64>;
 
-pub(super) struct Points<'a> {
+/// The t of one series, which increases or decreases.
+pub(super) struct Timeline<'a> {
     smoother: &'a Smoother,
     pub(super) len: usize,
     /// None for 0, 1, 2, …
-    t: Option<Column<'a>>,
-    pub(super) low: Option<Column<'a>>,
+    t: Option<Entries<'a>>,
+    pub(super) low: Option<Entries<'a>>,
     /// If some rows have no point: the last row up to each that has one, or else the first that has.
     stand_ins: Option<Vec<usize>>,
     /// What a span is measured on, if it follows the calendar.
@@ -30,7 +31,7 @@ pub(super) struct Points<'a> {
     pub(super) step: Option<f64>,
 }
 
-impl<'a> Points<'a> {
+impl<'a> Timeline<'a> {
     pub(super) fn read(smoother: &'a Smoother, stack: &'a Stack, series: usize) -> Result<Self> {
         let (rows, column) = stack.locate(series);
         let len = rows.len().saturating_add(2 * smoother.margin());

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::Call;
-use super::points::{Column, Points};
+use super::points::{Entries, Timeline};
 use crate::data::mask::hide;
 use crate::data::source::{RowSet, Source};
 use crate::data::stack::NanPolicy;
@@ -18,7 +18,7 @@ pub(super) struct Series<'a> {
     /// Where it is in the stack.
     rows: RowSet<'a>,
     column: usize,
-    pub(super) points: Arc<Points<'a>>,
+    pub(super) points: Arc<Timeline<'a>>,
 }
 
 impl<'a> Series<'a> {
@@ -26,7 +26,7 @@ impl<'a> Series<'a> {
         let (rows, column) = call.stack.locate(number);
         let points = match &call.points {
             Some(shared) => Arc::clone(shared),
-            None => Arc::new(Points::read(call.smoother, call.stack, number)?),
+            None => Arc::new(Timeline::read(call.smoother, call.stack, number)?),
         };
         call.smoother.check_length(number, rows.len())?;
         Ok(Self { call, number, rows, column, points })
@@ -42,7 +42,7 @@ impl<'a> Series<'a> {
         &self,
         source: &'a Option<Source>,
         rows: &Range<usize>,
-    ) -> Result<Option<Column<'a>>> {
+    ) -> Result<Option<Entries<'a>>> {
         let read = |source| rows::column(source, &self.rows.part(rows.clone()), self.column);
         source.as_ref().map(read).transpose()
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayViewMut2, Axis};
 
-use super::batch::Batch;
+use super::batch::{Batch, Reading};
 use super::convolution::{self, Filter};
 use super::series::Series;
 use super::{Call, blocks, filter};
@@ -90,7 +90,7 @@ fn filters_of(series: &Series, rows: &Range<usize>, reach: &Range<usize>) -> Res
         return Ok(filters);
     }
     let mut batch = Batch::new(smoother, &mut open);
-    batch.list(series, rows.clone(), 0, false)?;
+    batch.list(series, rows.clone(), 0, Reading::Design)?;
     blocks::taps(&batch, &mut |query, of_kept, error, factor| {
         let Some(window) = points.window(rows.start + query.target, &(0..0)) else { return Ok(()) };
         let counts = batch.counts[window.start - reach.start..=window.end - reach.start].windows(2);

@@ -6,7 +6,7 @@ use ndarray::{Array2, ArrayD};
 
 use super::batch::Batch;
 use super::blocks::{self, Base};
-use super::points::Points;
+use super::points::Timeline;
 use super::series::Series;
 use super::{Call, shared, singly};
 use crate::error::Result;
@@ -27,7 +27,7 @@ impl Call<'_> {
         } else {
             smoother.check_length(0, stack.rows())?;
             if stack.t.is_shared && stack.t_low.as_ref().is_none_or(|low| low.is_shared) {
-                self.points = Some(Points::read(smoother, stack, 0)?.into());
+                self.points = Some(Timeline::read(smoother, stack, 0)?.into());
             }
             self.is_filtered = shared::filter(&self, &mut table)?;
             self.solve(table.as_slice_mut().unwrap_or_default())?

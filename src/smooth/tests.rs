@@ -15,7 +15,7 @@ fn noise(i: f64) -> f64 {
 }
 
 fn call<'a>(smoother: &'a Smoother, stack: &'a Stack) -> Call<'a> {
-    let points = Points::read(smoother, stack, 0).ok().map(Arc::new);
+    let points = Timeline::read(smoother, stack, 0).ok().map(Arc::new);
     Call { smoother, stack, rows: 0..stack.rows(), points, is_filtered: false }
 }
 

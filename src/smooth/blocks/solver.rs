@@ -20,7 +20,7 @@
 //!   than adding up the bounds on the aⱼ, but costs a second solve, so it is tried second.
 
 use super::TakeTaps;
-use super::sums::{Blocks, PartialSums};
+use super::sums::{BlockPack, PartialSums};
 use crate::error::Result;
 use crate::estimate::last_digit::{rounded_if_sure, unscaled};
 use crate::number::{Dd, Doubles, SQUARED_ROUNDOFF, WHOLE_TILES, chosen, grain, step, widened};
@@ -72,7 +72,7 @@ fn solve<L: Doubles>(
 }
 
 impl<'a, L: Doubles> WindowSolver<'a, L> {
-    pub(super) fn new(isa: L::Isa, lanes: &Blocks<L>, queries: &'a [Query]) -> Self {
+    pub(super) fn new(isa: L::Isa, lanes: &BlockPack<L>, queries: &'a [Query]) -> Self {
         step!(isa, {
             Self {
                 moments: [Dd::splat(isa, Dd::ZERO); _],
@@ -93,7 +93,7 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
     pub(super) fn factor(
         &mut self,
         isa: L::Isa,
-        lanes: &Blocks<L>,
+        lanes: &BlockPack<L>,
         step: usize,
         before: &PartialSums<L>,
         after: &PartialSums<L>,
@@ -129,7 +129,7 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
     }
 
     /// The coefficients of each window's fit to b.
-    pub(super) fn fit(&mut self, isa: L::Isa, lanes: &Blocks<L>) -> &[Dd<L>] {
+    pub(super) fn fit(&mut self, isa: L::Isa, lanes: &BlockPack<L>) -> &[Dd<L>] {
         let unknowns = lanes.smoother.unknowns;
         step!(isa, {
             solve(isa, &self.factors, &self.projections, &mut self.fit);
@@ -146,7 +146,7 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
     }
 
     /// The result of each query, or NaN where no bound leaves its last digit.
-    pub(super) fn result(&mut self, isa: L::Isa, lanes: &Blocks<L>) -> L {
+    pub(super) fn result(&mut self, isa: L::Isa, lanes: &BlockPack<L>) -> L {
         step!(isa, {
             let Smoother { unknowns, order, .. } = *lanes.smoother;
             let (zero, is_sound) = (widened(isa, L::splat(isa, 0.0)), self.factors.is_sound);
@@ -182,7 +182,7 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
 
     /// K·ε·(Y + A): how far the errors of the sums can move the result.
     #[inline(always)]
-    fn error_of_sums(&mut self, isa: L::Isa, lanes: &Blocks<L>) -> L {
+    fn error_of_sums(&mut self, isa: L::Isa, lanes: &BlockPack<L>) -> L {
         let Variable { reach, count, heaviest, .. } = self.factors.variable;
         let unknowns = lanes.smoother.unknowns;
         self.find_influence(isa, lanes);
@@ -195,7 +195,7 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
     }
 
     /// Solves H·k = v. Rounding v does far less to k than the errors of H do, so it needs no bound.
-    fn find_influence(&mut self, isa: L::Isa, lanes: &Blocks<L>) {
+    fn find_influence(&mut self, isa: L::Isa, lanes: &BlockPack<L>) {
         step!(isa, {
             let Smoother { unknowns, order, .. } = *lanes.smoother;
             let (mut v, mut power) = (Projections::zero(isa, false), Dd::<L>::splat(isa, Dd::ONE));
@@ -214,7 +214,7 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
     pub(super) fn taps(
         &mut self,
         isa: L::Isa,
-        lanes: &Blocks<L>,
+        lanes: &BlockPack<L>,
         step: usize,
         take: &mut TakeTaps,
     ) -> Result<()> {
@@ -247,7 +247,7 @@ impl<'a, L: Doubles> WindowSolver<'a, L> {
 
     /// Whether a result is too small to be anything but zero. If the data lie on grids, it is a whole
     /// multiple of a quantum that [`Solution::prove_zeros`] finds.
-    fn prove_zero(&mut self, isa: L::Isa, lanes: &Blocks<L>, value: L, bound: L) -> L {
+    fn prove_zero(&mut self, isa: L::Isa, lanes: &BlockPack<L>, value: L, bound: L) -> L {
         let Grids { t, weights, b } = *self.grids.get_or_insert_with(|| {
             let mut grids = Grids::empty(());
             grids.include_points((), lanes.kept);

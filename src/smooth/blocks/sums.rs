@@ -77,7 +77,7 @@ fn exact_scale(values: &[f64], at_pivot: f64) -> f64 {
 }
 
 /// A block in each lane. Lanes to spare have zeros, and their results are not used.
-pub(super) struct Blocks<'a, L> {
+pub(super) struct BlockPack<'a, L> {
     pub(super) smoother: &'a Smoother,
     pub(super) kept: &'a Tile<f64>,
     pub(super) blocks: &'a [Block<'a>],
@@ -92,7 +92,7 @@ pub(super) struct Blocks<'a, L> {
     pub(super) factor: Dd<L>,
 }
 
-impl<'a, L: Doubles> Blocks<'a, L> {
+impl<'a, L: Doubles> BlockPack<'a, L> {
     #[inline(always)]
     pub(super) fn new(
         isa: L::Isa,

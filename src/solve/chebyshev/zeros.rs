@@ -65,10 +65,9 @@ impl<'a, 'p> Zeros<'a, 'p> {
                 *value = *value * x + coefficient * square;
             }
         }
-        let unit = Modular::from(model.frame.unit);
-        let targets = model.through.conditions.iter().zip(multipliers).map(|(own, &multiplier)| {
-            (0..own.order).fold(multiplier * own.values[0].into(), |target, _| target * unit)
-        });
+        let target = |own| Modular::from(&model.through.target(own, 0));
+        let targets =
+            model.through.conditions.iter().zip(multipliers).map(|(own, &by)| by * target(own));
         Ok(Some((factors, targets.sum())))
     }
 

@@ -112,7 +112,7 @@ fn a_bad_inverse_is_seen_to_stall() {
     let surveyed = Survey::run(&data, NODES).unwrap();
     let mut gram_inverse = solve(&data, NODES).unwrap().gram_inverse;
     gram_inverse.root *= 0.8;
-    let (fit, progress) = iterate(&data, &surveyed, &gram_inverse, &[Wide::ZERO; NODES]).unwrap();
-    assert!(progress[0].state == State::Stalled);
-    assert!(fit.relative_error() > 1e-3);
+    let refined = solve_with(&data, &surveyed, gram_inverse, &[Wide::ZERO; NODES]).unwrap();
+    assert!(refined.has_stalled);
+    assert!(refined.polynomials.relative_error() > 1e-3);
 }
