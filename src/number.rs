@@ -13,7 +13,7 @@ mod big;
 mod dd;
 pub(crate) mod dispatch;
 mod doubles;
-mod kernel;
+
 pub(crate) mod lanes;
 mod modular;
 mod precise;
@@ -31,8 +31,7 @@ pub(crate) use dispatch::{in_doubles, in_range};
 pub(crate) use doubles::{
     Doubles, SQUARED_ROUNDOFF, VECTORS, WHOLE_TILES, chosen, grain, step, widened,
 };
-#[allow(unused_imports)]
-pub(crate) use kernel::{InDoubles, Kernel, in_doubles, in_range};
+
 pub(crate) use lanes::{Lanes, Scalar};
 pub(crate) use modular::Modular;
 pub(crate) use span::Span;
