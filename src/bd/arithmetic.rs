@@ -1,5 +1,7 @@
 //! The arithmetic that updating a decomposition needs, so that one code serves several number types.
 
+use std::ops::{Add, Div, Mul};
+
 use crate::number::{Float, Precise, Scalar, Wide};
 
 /// Arithmetic without subtraction. Operands are borrowed, since some numbers live on the heap.
@@ -18,20 +20,24 @@ pub(crate) trait Positive: Clone {
     }
 }
 
-impl<T: Scalar> Positive for T {
+/// Doubles, [`Wide`] and [`Precise`].
+impl<T> Positive for T
+where
+    T: Copy + PartialEq + From<f64> + Add<Output = T> + Mul<Output = T> + Div<Output = T>,
+{
     #[inline(always)]
     fn zero() -> Self {
-        T::ZERO
+        0.0.into()
     }
 
     #[inline(always)]
     fn one() -> Self {
-        T::ONE
+        1.0.into()
     }
 
     #[inline(always)]
     fn vanishes(&self) -> bool {
-        *self == T::ZERO
+        *self == Self::zero()
     }
 
     #[inline(always)]
@@ -47,11 +53,6 @@ impl<T: Scalar> Positive for T {
     #[inline(always)]
     fn over(&self, other: &Self) -> Self {
         *self / *other
-    }
-
-    #[inline(always)]
-    fn dwarfs(&self, term: &Self) -> bool {
-        *term <= *self * (1.0 / 16.0).into()
     }
 }
 
@@ -79,32 +80,6 @@ impl<T: Scalar> Real for T {
 
     fn root(&self) -> Self {
         self.sqrt()
-    }
-}
-
-impl Positive for Precise {
-    fn zero() -> Self {
-        Self::ZERO
-    }
-
-    fn one() -> Self {
-        Self::ONE
-    }
-
-    fn vanishes(&self) -> bool {
-        self.hi.is_zero()
-    }
-
-    fn plus(&self, other: &Self) -> Self {
-        *self + *other
-    }
-
-    fn times(&self, other: &Self) -> Self {
-        *self * *other
-    }
-
-    fn over(&self, other: &Self) -> Self {
-        *self / *other
     }
 }
 

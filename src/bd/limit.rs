@@ -65,8 +65,8 @@ impl Positive for Term {
 
     #[inline]
     fn dwarfs(&self, term: &Self) -> bool {
-        term.order > self.order
-            || term.order == self.order && self.coefficient.dwarfs(&term.coefficient)
+        let is_small = term.coefficient <= self.coefficient * (1.0 / 16.0).into();
+        term.order > self.order || term.order == self.order && is_small
     }
 }
 
