@@ -32,7 +32,7 @@ pub(crate) use doubles::{
     Doubles, SQUARED_ROUNDOFF, VECTORS, WHOLE_TILES, chosen, grain, step, widened,
 };
 
-pub(crate) use lanes::{Lanes, Scalar};
+pub(crate) use lanes::{Lanes, Scalar, require_range};
 pub(crate) use modular::Modular;
 pub(crate) use span::Span;
 pub(crate) use strays::Strays;

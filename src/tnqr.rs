@@ -45,13 +45,13 @@ fn triangle<L: Lanes>(
     isa: L::Isa,
     upper: ArrayView2<Wide>,
     blocks: &[Vec<(Wide, Wide)>],
-) -> Result<Option<Array2<Wide>>> {
+) -> Result<Array2<Wide>> {
     let order = upper.ncols();
     let mut r = Decomposition::<L>::upper(isa, upper.slice(s![..order, ..]))?;
     for (sweep, blocks) in blocks.iter().enumerate() {
         r.absorb(sweep + 1, |j| blocks[j - sweep - 1])?;
     }
-    r.to_array(order, order).map(Some)
+    r.to_array(order, order)
 }
 
 impl TnMatrix {

@@ -5,13 +5,13 @@
 //! Here all the blocks move through one factor, which is one diagonal of the decomposition B. They
 //! do not wait for each other there, so the diagonal's entries are the lanes.
 //!
-//! Every function fails with [`Error::OUT_OF_RANGE`] once doubles have underflowed. What overflows
+//! Every function fails with `Error::OUT_OF_RANGE` once doubles have underflowed. What overflows
 //! stays in the decomposition as infinity or NaN, and is found when it is read.
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
 
-use crate::error::{Error, Result};
-use crate::number::{Lanes, Scalar, Wide, step};
+use crate::error::Result;
+use crate::number::{Lanes, Scalar, Wide, require_range, step};
 use crate::runtime::{interrupt, memory};
 
 /// A decomposition while it is being updated.
@@ -266,6 +266,5 @@ pub(crate) fn shifted<L: Lanes>(lanes: L, carried: &mut L::Element) -> L {
 
 #[inline(always)]
 fn require_normal<L: Lanes>(least: L) -> Result<()> {
-    let has_underflowed = least.smallest() < f64::MIN_POSITIVE.into();
-    if has_underflowed { Err(Error::OUT_OF_RANGE) } else { Ok(()) }
+    require_range(least.smallest() >= f64::MIN_POSITIVE.into())
 }

@@ -42,12 +42,12 @@ pub(crate) struct Multipliers<L: Lanes> {
 }
 
 impl<L: Lanes> Multipliers<L> {
-    /// Gives `None` if the lanes lack the range.
+    /// Fails if the lanes lack the range.
     #[inline(always)]
-    pub(crate) fn new(isa: L::Isa, matrix: Collocation) -> Result<Option<Self>> {
+    pub(crate) fn new(isa: L::Isa, matrix: Collocation) -> Result<Self> {
         let Collocation { t, nodes, columns, .. } = matrix;
         let scale = if L::Element::BOUNDED { matrix.safe_scale() } else { Some(1.0) };
-        let Some(scale) = scale else { return Ok(None) };
+        let scale = scale.ok_or(Error::OUT_OF_RANGE)?;
         let packs = columns.div_ceil(L::COUNT);
         let padded = |values: &[f64], before: usize, length: usize| {
             let scaled = |&value: &f64| L::Element::from(value * scale);
@@ -65,7 +65,7 @@ impl<L: Lanes> Multipliers<L> {
             factor: vec![L::constant(isa, 0.0); packs],
         };
         multipliers.find_first_column(matrix)?;
-        Ok(Some(multipliers))
+        Ok(multipliers)
     }
 
     /// Writes a row of `out` for each of the factors F_f, from the last: BD[f + k, k] for k up to a
@@ -214,8 +214,7 @@ pub(super) fn decompose(x: ArrayView1<f64>, t: ArrayView1<f64>) -> Result<TnMatr
         .entries
         .slice_mut(ndarray::s![..columns, ..])
         .assign(&collocation.upper_part(&x)?.entries);
-    let mut multipliers =
-        Multipliers::<Wide>::new((), collocation)?.ok_or(Error::Overflow("a multiplier"))?;
+    let mut multipliers = Multipliers::<Wide>::new((), collocation)?;
     let mut factor = vec![Wide::ZERO; columns];
     for f in (1..rows).rev() {
         interrupt::check_round(f)?;

@@ -37,7 +37,7 @@ fn product<L: Lanes>(
     isa: L::Isa,
     a: ArrayView2<Wide>,
     b: ArrayView2<Wide>,
-) -> Result<Option<Array2<Wide>>> {
+) -> Result<Array2<Wide>> {
     let (pivots, inner) = (a.diag(), a.ncols());
 
     // A's upper factors go into B, a row of multipliers at a time.
@@ -63,5 +63,5 @@ fn product<L: Lanes>(
         product[[k, k]] = right[[k, k]] * pivots[k];
     }
     lower.write(product.view_mut())?;
-    Ok(Some(product))
+    Ok(product)
 }

@@ -25,16 +25,16 @@ macro_rules! in_doubles {
 }
 pub(crate) use in_doubles;
 
-/// As [`in_doubles`], for a kernel that gives `Result<Option<T>>`, where `None` means that overflow or
-/// underflow may have harmed its result. The call is then made again on [`Wide`](super::Wide), with
-/// its arguments evaluated anew. The error `OUT_OF_RANGE` means the same as `None`. Gives `Result<T>`.
+/// As [`in_doubles`], for a kernel that fails with `Error::OUT_OF_RANGE` if overflow or underflow may
+/// have harmed its result. The call is then made again on [`Wide`](super::Wide), with its arguments
+/// evaluated anew.
 macro_rules! in_range {
     ($vectors:expr, $($call:tt)+) => {
         match $crate::number::in_doubles!($vectors, $($call)+) {
-            Ok(Some(output)) => Ok(output),
-            Err(error) if error != $crate::error::Error::OUT_OF_RANGE => Err(error),
-            _ => $crate::number::dispatch::on_lanes!($crate::number::Wide, (), $($call)+)
-                .and_then(|output| output.ok_or($crate::error::Error::OUT_OF_RANGE)),
+            Err(error) if error == $crate::error::Error::OUT_OF_RANGE => {
+                $crate::number::dispatch::on_lanes!($crate::number::Wide, (), $($call)+)
+            }
+            outcome => outcome,
         }
     };
 }

@@ -125,13 +125,19 @@ pub(crate) trait Scalar:
         let narrowed = Self::narrow(value);
         let is_normal = (f64::MIN_POSITIVE..=f64::MAX).contains(&narrowed.to_f64().abs());
         let fits = !Self::BOUNDED || is_normal || value.is_zero();
-        if fits { Ok(narrowed) } else { Err(Error::OUT_OF_RANGE) }
+        require_range(fits).map(|()| narrowed)
     }
 }
 
 impl Error {
     /// How a run on doubles says that they lack the range. It is then repeated on [`Wide`].
     pub(crate) const OUT_OF_RANGE: Self = Self::Overflow("an intermediate result");
+}
+
+/// Fails with [`Error::OUT_OF_RANGE`] unless no overflow or underflow can have done harm.
+#[inline(always)]
+pub(crate) fn require_range(holds: bool) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::OUT_OF_RANGE) }
 }
 
 /// `VECTORS` machine vectors. More than one hides the latency of a chain of dependent operations.

@@ -1,11 +1,11 @@
 //! Lets a [kernel](super::dispatch) leave single rows to [`Wide`](super::Wide), instead of all.
 
-use super::{Lanes, Scalar};
+use super::{Lanes, Scalar, require_range};
 use crate::error::Result;
 use crate::runtime::memory;
 
 /// The rows for which doubles lacked the range. The run on doubles notes them, keeps what it found
-/// for the others, and gives `None`. The run on the wide type then skips those others.
+/// for the others, and fails as out of range. The run on the wide type then skips those others.
 #[derive(Default)]
 pub(crate) struct Strays {
     is_stray: Vec<bool>,
@@ -23,10 +23,10 @@ impl Strays {
         Ok(())
     }
 
-    /// Ends a run that has done all the rows it did not note, and tells whether none is left.
-    pub(crate) fn finish<L: Lanes>(&mut self) -> bool {
+    /// Ends a run that has done all the rows it did not note, and fails if any is left.
+    pub(crate) fn finish<L: Lanes>(&mut self) -> Result<()> {
         self.others_are_done = true;
-        self.is_stray.is_empty() || !L::Element::BOUNDED
+        require_range(self.is_stray.is_empty() || !L::Element::BOUNDED)
     }
 
     /// Whether the pack that starts at this row is already done.

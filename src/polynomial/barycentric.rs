@@ -16,7 +16,7 @@ pub(crate) use tile::{Place, Precision, Tile};
 use super::leja;
 use crate::data::abscissae::{Abscissae, Point};
 use crate::error::Result;
-use crate::number::{Dd, Lanes, Precise, ROUNDOFF, Scalar, Wide, in_range, two_to};
+use crate::number::{Dd, Lanes, Precise, ROUNDOFF, Scalar, Wide, in_range, require_range, two_to};
 use crate::runtime::interrupt;
 
 /// In doubles, the partial products that make λ must stay within this factor of 1.
@@ -93,10 +93,8 @@ fn find_weights<L: Lanes>(
     nodes: &[Point],
     scales: &[Wide],
     fits_doubles: bool,
-) -> Result<Option<Vec<Precise>>> {
-    if L::Element::BOUNDED && !fits_doubles {
-        return Ok(None);
-    }
+) -> Result<Vec<Precise>> {
+    require_range(!L::Element::BOUNDED || fits_doubles)?;
     let factors = tile::factors::<L::Element>(nodes, scales);
     let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
     let mut weights = Vec::with_capacity(nodes.len());
@@ -113,14 +111,12 @@ fn find_weights<L: Lanes>(
         }
         let in_range =
             least.smallest() >= SAFE_RANGE.recip().into() && most.largest() <= SAFE_RANGE.into();
-        if L::Element::BOUNDED && !(in_range && product.hi.total().is_finite()) {
-            return Ok(None);
-        }
+        require_range(!L::Element::BOUNDED || (in_range && product.hi.total().is_finite()))?;
         let unbias = Dd { hi: L::constant(isa, tile::BIAS.recip()), lo: zero };
         let reciprocals = unbias / product.normalised();
         for lane in 0..nodes.len() {
             weights.push(reciprocals.lane(lane).widen());
         }
     }
-    Ok(Some(weights))
+    Ok(weights)
 }

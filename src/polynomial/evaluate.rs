@@ -216,11 +216,9 @@ fn sum<L: Lanes>(
     task: &mut Evaluation,
     strays: &mut Strays,
     so_far: &mut Vec<Errors>,
-) -> Result<Option<Vec<Summed>>> {
+) -> Result<Vec<Summed>> {
     let NodalForm { basis, values, errors, sizes, is_given, .. } = task.polynomials;
-    let Some(mut tile) = Tile::<L, Dd<L>>::new(isa, basis, task.t.low.is_some())? else {
-        return Ok(None);
-    };
+    let mut tile = Tile::<L, Dd<L>>::new(isa, basis, task.t.low.is_some())?;
     let (zero, per_digit) = (L::constant(isa, 0.0), L::constant(isa, LAST_DIGIT.recip()));
     let mut columns = Vec::with_capacity(task.result.ncols());
     for (j, &size) in sizes.iter().enumerate().skip(task.first).take(task.result.ncols()) {
@@ -229,9 +227,7 @@ fn sum<L: Lanes>(
         let pretended = (*is_given && values.iter().any(|value| *value != values[0]))
             .then(|| values.map(|value| value.hi.abs() * basis.noise()));
         let errors = pretended.as_ref().map_or(errors.row(j), |errors| errors.view());
-        let Some(expansion) = NodalSum::new(basis, values, Some(errors), scale.into())? else {
-            return Ok(None);
-        };
+        let expansion = NodalSum::new(basis, values, Some(errors), scale.into())?;
         let (unscale, cancelled) = (scale.recip(), Vec::new());
         columns.push(Column { expansion, unscale, absolute: zero, relative: zero, cancelled });
     }
@@ -293,7 +289,7 @@ fn sum<L: Lanes>(
         errors.include(Errors { absolute, relative, doubt: relative });
         summed.push(Summed { errors: *errors, cancelled });
     }
-    Ok(strays.finish::<L>().then_some(summed))
+    strays.finish::<L>().map(|()| summed)
 }
 
 impl<L: Lanes> Column<L> {

@@ -4,8 +4,8 @@
 //! is small at all the others.
 
 use crate::data::abscissae::{Abscissae, Point};
-use crate::error::Result;
-use crate::number::{Dd, Float, Lanes, Scalar, Wide, in_range, normaliser, two_to};
+use crate::error::{Error, Result};
+use crate::number::{Dd, Float, Lanes, Scalar, Wide, in_range, normaliser, require_range, two_to};
 use crate::runtime::{interrupt, memory};
 
 /// In doubles, the best score must stay within this factor of 1.
@@ -74,7 +74,7 @@ struct Entrants<L> {
 
 impl Leja<'_> {
     #[inline(always)]
-    fn run<L: Lanes>(&self, isa: L::Isa) -> Result<Option<Vec<Pick>>> {
+    fn run<L: Lanes>(&self, isa: L::Isa) -> Result<Vec<Pick>> {
         let zero = L::constant(isa, 0.0);
         let mut field = memory::reserved(self.t.len().div_ceil(L::COUNT), 1)?;
         let first = L::constant(isa, self.t.high.first().copied().unwrap_or(0.0));
@@ -110,17 +110,14 @@ impl Leja<'_> {
             if top == L::Element::ZERO {
                 break;
             }
-            if L::Element::BOUNDED
-                && !(top >= SAFE_RANGE.recip().into() && top <= SAFE_RANGE.into())
-            {
-                return Ok(None);
-            }
+            let is_safe = top >= SAFE_RANGE.recip().into() && top <= SAFE_RANGE.into();
+            require_range(!L::Element::BOUNDED || is_safe)?;
             let found = if picks.is_empty() {
                 leftmost_with(isa, &field, top)
             } else {
                 first_with(isa, &field, &bests, top)
             };
-            let Some(index) = found else { return Ok(None) };
+            let index = found.ok_or(Error::OUT_OF_RANGE)?;
             picks.push(Pick { index, score: top.widen() * unscale });
             if picks.len() == self.count {
                 break;
@@ -131,9 +128,7 @@ impl Leja<'_> {
             unscale = unscale * unmagnify / scale;
             let (scale, pick) = (L::Element::narrow(scale), points.at(index));
             let offset = scale * (pick.hi * magnifier).into();
-            if !offset.is_finite() {
-                return Ok(None);
-            }
+            require_range(offset.is_finite())?;
             let (scale, offset) = (L::splat(isa, scale), L::splat(isa, offset));
             best = zero;
             for (group, (field, kept)) in field.chunks_mut(GROUP).zip(&mut bests).enumerate() {
@@ -162,7 +157,7 @@ impl Leja<'_> {
             picks.len() == self.count && picks.last().is_none_or(|pick| pick.score > lost);
         let is_sound =
             !L::Element::BOUNDED || none_could_win || self.zeros_are_picks(isa, &field, &picks);
-        Ok(is_sound.then_some(picks))
+        require_range(is_sound).map(|()| picks)
     }
 
     /// Whether every zero score belongs to a chosen point, so that none came from underflow.

@@ -54,11 +54,7 @@ pub(super) fn reduce(bd: ArrayView2<Wide>, form: Form) -> Result<Array2<Wide>> {
     in_range!(1, reduce_in(bd, form))
 }
 
-fn reduce_in<L: Lanes>(
-    isa: L::Isa,
-    given: ArrayView2<Wide>,
-    form: Form,
-) -> Result<Option<Array2<Wide>>> {
+fn reduce_in<L: Lanes>(isa: L::Isa, given: ArrayView2<Wide>, form: Form) -> Result<Array2<Wide>> {
     let (mut bd, columns) = (Decomposition::<L>::new(isa, given)?, given.ncols());
     for i in 0..columns {
         for top in [form.top(i), i + 2] {
@@ -82,7 +78,7 @@ fn reduce_in<L: Lanes>(
             }
         }
     }
-    bd.to_array(columns, columns).map(Some)
+    bd.to_array(columns, columns)
 }
 
 /// The same reduction in place, in any precision and one multiplier at a time. Returns the steps.

@@ -11,8 +11,8 @@ use ndarray::ArrayView2;
 use super::rotations::Rotations;
 use super::sweeps::{Extremes, Sweeps};
 use crate::bd::lagrange_vandermonde::{Collocation, Multipliers};
-use crate::error::{Error, Result};
-use crate::number::{Lanes, Scalar, Wide};
+use crate::error::Result;
+use crate::number::{Lanes, Scalar, Wide, require_range};
 use crate::runtime::{interrupt, memory, threads};
 
 /// Cells that the shortest batch of steps updates: some tens of microseconds.
@@ -52,19 +52,12 @@ struct Stage<L> {
 
 /// Runs all the sweeps of TNQR. `keep_blocks` asks for the 2 × 2 blocks that they leave, which R needs.
 #[inline(always)]
-pub(super) fn run_sweeps<L: Lanes>(
-    isa: L::Isa,
-    lower: Lower,
-    keep_blocks: bool,
-) -> Result<Option<Swept>> {
+pub(super) fn run_sweeps<L: Lanes>(isa: L::Isa, lower: Lower, keep_blocks: bool) -> Result<Swept> {
     let mut generator = None;
     let (rows, columns) = match lower {
         Lower::Stored(bd) => bd.dim(),
         Lower::Generated(matrix) => {
-            generator = Multipliers::<L>::new(isa, matrix)?;
-            if generator.is_none() {
-                return Ok(None);
-            }
+            generator = Some(Multipliers::<L>::new(isa, matrix)?);
             (matrix.t.len(), matrix.columns)
         }
     };
@@ -116,7 +109,7 @@ pub(super) fn run_sweeps<L: Lanes>(
         )
     })?;
     let blocks = [front.blocks, back.blocks].into_iter().flatten().flatten().collect();
-    Ok(Some(Swept { rotations, blocks }))
+    Ok(Swept { rotations, blocks })
 }
 
 impl<L: Lanes> Stage<L> {
@@ -163,7 +156,7 @@ impl<L: Lanes> Stage<L> {
                 }
             }
         }
-        if range.are_safe() { Ok(()) } else { Err(Error::OUT_OF_RANGE) }
+        require_range(range.are_safe())
     }
 }
 

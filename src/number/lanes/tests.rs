@@ -98,17 +98,17 @@ fn check_fusion<L: Lanes>(isa: L::Isa) {
 }
 
 /// Gives up on doubles after checking them, so that `Wide` has its turn.
-fn all_checks<L: Lanes>(isa: L::Isa) -> Result<Option<()>> {
+fn all_checks<L: Lanes>(isa: L::Isa) -> Result<()> {
     check_pairs::<L>(isa);
     check_reductions::<L>(isa);
     check_order::<L>(isa);
     check_fusion::<L>(isa);
-    Ok((!L::Element::BOUNDED).then_some(()))
+    super::require_range(!L::Element::BOUNDED)
 }
 
 #[test]
 fn operations_mean_the_same_everywhere() {
-    all_checks::<f64>(()).unwrap();
+    all_checks::<f64>(()).unwrap_err();
     on_every_isa(|name| {
         println!("{name}");
         crate::number::in_range!(1, all_checks()).unwrap();

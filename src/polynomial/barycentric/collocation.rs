@@ -76,10 +76,8 @@ fn fill_entries<L: Lanes>(
     t: Abscissae<&[f64]>,
     matrix: &mut Array2<Wide>,
     strays: &mut Strays,
-) -> Result<Option<()>> {
-    let Some(mut tile) = Tile::<L, Dd<L>>::new(isa, basis, t.low.is_some())? else {
-        return Ok(None);
-    };
+) -> Result<()> {
+    let mut tile = Tile::<L, Dd<L>>::new(isa, basis, t.low.is_some())?;
     let blocks = matrix.axis_chunks_iter_mut(Axis(0), L::COUNT);
     let (one, zero) = (L::constant(isa, 1.0), L::constant(isa, 0.0));
     for (round, mut block) in blocks.enumerate() {
@@ -107,7 +105,7 @@ fn fill_entries<L: Lanes>(
             }
         }
     }
-    Ok(strays.finish::<L>().then_some(()))
+    strays.finish::<L>()
 }
 
 /// Column j is that of ω/(t − z_j), times `wide_factors[j]`.
@@ -120,10 +118,8 @@ fn fill_scaled<L: Lanes>(
     entries: &mut [f64],
     scales: &mut [Wide],
     strays: &mut Strays,
-) -> Result<Option<()>> {
-    let Some(mut tile) = Tile::<L, L>::new(isa, basis, t.low.is_some())? else {
-        return Ok(None);
-    };
+) -> Result<()> {
+    let mut tile = Tile::<L, L>::new(isa, basis, t.low.is_some())?;
     // The λ_j of the last node is always moderate.
     let (common, stride) =
         (wide_factors[wide_factors.len() - 1].abs(), entries.len() / wide_factors.len());
@@ -169,5 +165,5 @@ fn fill_scaled<L: Lanes>(
             }
         }
     }
-    Ok(strays.finish::<L>().then_some(()))
+    strays.finish::<L>()
 }

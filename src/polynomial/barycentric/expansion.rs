@@ -4,7 +4,7 @@ use ndarray::ArrayView1;
 
 use super::{Basis, Tile};
 use crate::error::Result;
-use crate::number::{Dd, Float, Lanes, Precise, Scalar, Wide, two_to};
+use crate::number::{Dd, Float, Lanes, Precise, Scalar, Wide, require_range, two_to};
 use crate::runtime::memory;
 
 /// In doubles, a nonzero value must lie within 2 to this power of 1, and a coefficient below it.
@@ -40,13 +40,13 @@ struct NodeTerm<T> {
 }
 
 impl<T: Scalar> NodalSum<T> {
-    /// Gives `None` if `T` lacks the range. Without `errors`, the values count as exact.
+    /// Fails if `T` lacks the range. Without `errors`, the values count as exact.
     pub(crate) fn new(
         basis: &Basis,
         values: ArrayView1<Precise>,
         errors: Option<ArrayView1<Wide>>,
         scale: Wide,
-    ) -> Result<Option<Self>> {
+    ) -> Result<Self> {
         let shift = least(values).shifted(scale);
         let mut expansion = Self {
             shift: Dd::narrow(shift),
@@ -63,9 +63,7 @@ impl<T: Scalar> NodalSum<T> {
                 (value.shifted(scale), errors.map_or(Wide::ZERO, |errors| errors[j] * scale));
             let (mut coefficient, mut doubt) = ((value - shift) * *weight, error * weight.hi.abs());
             let exponent = value.hi.exponent().abs().max(coefficient.hi.exponent());
-            if T::BOUNDED && exponent > SAFE_EXPONENT {
-                return Ok(None);
-            }
+            require_range(!T::BOUNDED || exponent <= SAFE_EXPONENT)?;
             let size = coefficient.hi.abs() + doubt;
             expansion.is_constant &= size.is_zero();
             if is_faint(size) {
@@ -79,7 +77,7 @@ impl<T: Scalar> NodalSum<T> {
             let error = if is_faint(error) { f64::INFINITY.into() } else { T::narrow(error) };
             expansion.at_nodes.push((Dd::narrow(value), error));
         }
-        Ok(Some(expansion))
+        Ok(expansion)
     }
 
     /// The values at the tile's points, not normalised, and bounds on their errors. At a node, these

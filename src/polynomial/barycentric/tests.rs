@@ -14,9 +14,9 @@ fn sum<L: Lanes>(
     basis: &Basis,
     values: &Array1<Precise>,
     high: &[f64],
-) -> Result<Option<Vec<Found>>> {
-    let mut tile = Tile::<L, Dd<L>>::new(isa, basis, false)?.unwrap();
-    let expansion = NodalSum::new(basis, values.view(), None, Wide::ONE)?.unwrap();
+) -> Result<Vec<Found>> {
+    let mut tile = Tile::<L, Dd<L>>::new(isa, basis, false)?;
+    let expansion = NodalSum::new(basis, values.view(), None, Wide::ONE)?;
     let mut found = Vec::new();
     for first in (0..high.len()).step_by(L::COUNT) {
         tile.move_to(Abscissae { high, low: None }.load(isa, first));
@@ -27,7 +27,7 @@ fn sum<L: Lanes>(
                 .then(|| (value.lane(i).widen(), error.lane(i).widen()))
         }));
     }
-    Ok(Some(found))
+    Ok(found)
 }
 
 /// Requires true bounds, and that just the last `strays` points are left to the wide type.

@@ -6,7 +6,7 @@
 use super::Basis;
 use crate::data::abscissae::Point;
 use crate::error::Result;
-use crate::number::{Dd, Float, Lanes, Scalar, Wide, two_to};
+use crate::number::{Dd, Float, Lanes, Scalar, Wide, require_range, two_to};
 use crate::runtime::memory;
 
 /// ω starts from this instead of 1, to make room for points that are very near a node.
@@ -167,18 +167,16 @@ pub(crate) struct Tile<L: Lanes, P> {
 }
 
 impl<L: Lanes, P: Precision<L>> Tile<L, P> {
-    /// Gives `None` if the lanes lack the range for this basis.
+    /// Fails if the lanes lack the range for this basis.
     #[inline(always)]
-    pub(crate) fn new(isa: L::Isa, basis: &Basis, t_has_low_parts: bool) -> Result<Option<Self>> {
-        if L::Element::BOUNDED && !basis.fits_doubles {
-            return Ok(None);
-        }
+    pub(crate) fn new(isa: L::Isa, basis: &Basis, t_has_low_parts: bool) -> Result<Self> {
+        require_range(!L::Element::BOUNDED || basis.fits_doubles)?;
         let (zero, factors) = (P::exactly(isa, 0.0), factors(&basis.nodes, &basis.scales));
         let mut shrink = L::Element::ONE;
         for Factor { scale, .. } in &factors {
             shrink = shrink.min(*scale);
         }
-        Ok(Some(Self {
+        Ok(Self {
             isa,
             factors,
             has_low_parts: t_has_low_parts || basis.has_low_parts(),
@@ -188,7 +186,7 @@ impl<L: Lanes, P: Precision<L>> Tile<L, P> {
             gaps: memory::filled(if P::KEEP_GAPS { basis.len() } else { 0 }, 1, zero)?,
             reciprocals: memory::filled(basis.len(), 1, zero.leading())?,
             whole: zero,
-        }))
+        })
     }
 
     #[inline(always)]

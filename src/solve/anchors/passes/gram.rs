@@ -14,7 +14,7 @@ use crate::data::observations::Observations;
 use crate::data::pass::{ColumnPass, Sums, SumsOf};
 use crate::dense;
 use crate::error::Result;
-use crate::number::{Float, Lanes, Scalar, Strays, Wide, two_to};
+use crate::number::{Float, Lanes, Scalar, Strays, Wide, require_range, two_to};
 use crate::polynomial::barycentric::Basis;
 use crate::runtime::memory;
 use crate::runtime::task_shape::TaskShape;
@@ -62,11 +62,9 @@ impl Walked for Moments<'_> {
         isa: L::Isa,
         part: Observations,
         strays: &mut Strays,
-    ) -> Result<Option<SumsOf<Self>>> {
+    ) -> Result<SumsOf<Self>> {
         let Self { basis, scaling } = self;
-        let Some(mut walk) = Walk::<L, L>::new(isa, (basis, scaling.weights), part, strays)? else {
-            return Ok(None);
-        };
+        let mut walk = Walk::<L, L>::new(isa, (basis, scaling.weights), part, strays)?;
         let (nodes, zero) = (basis.len(), L::Vector::constant(isa, 0.0));
         let columns: Vec<(f64, f64)> = (part.first_column..part.first_column + part.b.ncols())
             .map(|column| (scaling.column(column), scaling.centre(column)))
@@ -128,8 +126,8 @@ impl Walked for Moments<'_> {
                 entries.push((between + at_anchors[(column + 1) * nodes + j].widen()) * unscale);
             }
         }
-        let finite = shared.iter().chain(&entries).all(|sum| sum.is_finite());
-        Ok(finite.then_some(Sums { shared, entries }))
+        require_range(shared.iter().chain(&entries).all(|sum| sum.is_finite()))?;
+        Ok(Sums { shared, entries })
     }
 }
 
@@ -162,11 +160,9 @@ impl Walked for DirectGram<'_> {
         isa: L::Isa,
         part: Observations,
         strays: &mut Strays,
-    ) -> Result<Option<SumsOf<Self>>> {
+    ) -> Result<SumsOf<Self>> {
         let Self { basis, scales, weight_scale } = self;
-        let Some(mut walk) = Walk::<L, L>::new(isa, (basis, *weight_scale), part, strays)? else {
-            return Ok(None);
-        };
+        let mut walk = Walk::<L, L>::new(isa, (basis, *weight_scale), part, strays)?;
         let nodes = basis.len();
         let scales: Vec<Wide> =
             scales.iter().map(|&scale| scale * (*weight_scale).into()).collect();
@@ -200,7 +196,7 @@ impl Walked for DirectGram<'_> {
             *entry += (square.widen() / (scale * scale)).to_f64();
         }
         let shared = gram.into_raw_vec_and_offset().0;
-        let finite = shared.iter().all(|entry| entry.is_finite());
-        Ok(finite.then_some(Sums { shared, entries: Vec::new() }))
+        require_range(shared.iter().all(|entry| entry.is_finite()))?;
+        Ok(Sums { shared, entries: Vec::new() })
     }
 }

@@ -9,7 +9,7 @@ use super::{Scaling, Surveyed};
 use crate::data::observations::Observations;
 use crate::data::pass::{ColumnPass, Rows, Sums, SumsOf};
 use crate::error::Result;
-use crate::number::{Dd, Lanes, Precise, Scalar, Strays, Wide, two_to};
+use crate::number::{Dd, Lanes, Precise, Scalar, Strays, Wide, require_range, two_to};
 use crate::polynomial::barycentric::{Basis, NodalSum, Place};
 use crate::runtime::memory;
 use crate::runtime::task_shape::TaskShape;
@@ -89,23 +89,15 @@ impl Walked for Residual<'_> {
         isa: L::Isa,
         part: Observations,
         strays: &mut Strays,
-    ) -> Result<Option<SumsOf<Self>>> {
+    ) -> Result<SumsOf<Self>> {
         let Self { basis, scaling, values, needs_wide } = self;
-        if L::Element::BOUNDED && *needs_wide {
-            return Ok(None);
-        }
-        let Some(mut walk) = Walk::<L, Dd<L>>::new(isa, (basis, scaling.weights), part, strays)?
-        else {
-            return Ok(None);
-        };
+        require_range(!(L::Element::BOUNDED && *needs_wide))?;
+        let mut walk = Walk::<L, Dd<L>>::new(isa, (basis, scaling.weights), part, strays)?;
         let (nodes, zero) = (basis.len(), Dd::<L::Vector>::splat(isa, Dd::ZERO));
         let mut columns = memory::reserved(part.b.ncols(), 1)?;
         for column in part.first_column..part.first_column + part.b.ncols() {
             let scale = scaling.column(column);
-            let Some(expansion) = NodalSum::new(basis, values.row(column), None, scale.into())?
-            else {
-                return Ok(None);
-            };
+            let expansion = NodalSum::new(basis, values.row(column), None, scale.into())?;
             let (unscale, unrest) = (scale.recip(), L::constant(isa, 0.0));
             columns.push(ColumnSums {
                 expansion,
@@ -135,9 +127,8 @@ impl Walked for Residual<'_> {
                     if column.expansion.has_faint_terms() {
                         let size = fitted.hi.abs() + b.abs();
                         let lack = column.expansion.lack_of_range(tile, size, error);
-                        if weight.if_equal(zeros, zeros, lack).total() != L::Element::ZERO {
-                            return Ok(None);
-                        }
+                        let lack = weight.if_equal(zeros, zeros, lack);
+                        require_range(lack.total() == L::Element::ZERO)?;
                     }
                     let Dd { hi, lo } = Dd::difference(b, fitted.hi);
                     let residual = Dd::difference(hi, fitted.lo - lo);
@@ -196,7 +187,7 @@ impl Walked for Residual<'_> {
                 entries.push(sum.shifted(unscale * column.unscale.into()));
             }
         }
-        let finite = entries.iter().all(|entry| entry.hi.is_finite());
-        Ok(finite.then_some(Sums { shared: (), entries }))
+        require_range(entries.iter().all(|entry| entry.hi.is_finite()))?;
+        Ok(Sums { shared: (), entries })
     }
 }

@@ -4,7 +4,7 @@
 use crate::data::blocks::{BLOCK_ROWS, Blocks};
 use crate::data::observations::Observations;
 use crate::data::pass::{ColumnPass, Merge, SumsOf};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::number::{Lanes, Scalar, Strays, Wide, in_range, two_to};
 use crate::polynomial::barycentric::{Basis, Place, Precision, Tile};
 use crate::runtime::{interrupt, memory};
@@ -21,13 +21,13 @@ pub(super) fn weight_scale(lightest_anchor: f64) -> f64 {
 
 /// A pass that is summed by a [`Walk`].
 pub(super) trait Walked: ColumnPass + Sized {
-    /// The sums over the rows that the walk visits, or `None` if the lanes lack the range for those.
+    /// The sums over the rows that the walk visits, unless the lanes lack the range for those.
     fn sum<L: Lanes>(
         &self,
         isa: L::Isa,
         part: Observations,
         strays: &mut Strays,
-    ) -> Result<Option<SumsOf<Self>>>;
+    ) -> Result<SumsOf<Self>>;
 
     /// The sums over all rows of a task, on packs of `VECTORS` vectors.
     fn walk<const VECTORS: usize>(&self, part: Observations) -> Result<SumsOf<Self>> {
@@ -45,7 +45,7 @@ pub(super) trait Walked: ColumnPass + Sized {
     }
 
     /// Adds this run's sums to those `so_far`, and gives them once no stray is left. The result is
-    /// `Some(None)` if the columns are to be walked one by one.
+    /// `None` if the columns are to be walked one by one.
     #[inline(always)]
     fn add_sums<L: Lanes>(
         &self,
@@ -53,15 +53,16 @@ pub(super) trait Walked: ColumnPass + Sized {
         part: Observations,
         strays: &mut Strays,
         so_far: &mut Option<SumsOf<Self>>,
-    ) -> Result<Option<Option<SumsOf<Self>>>> {
-        let Some(mut sums) = self.sum::<L>(isa, part, strays)? else {
-            return Ok((part.b.ncols() > 1).then_some(None));
+    ) -> Result<Option<SumsOf<Self>>> {
+        let mut sums = match self.sum::<L>(isa, part, strays) {
+            Err(error) if error == Error::OUT_OF_RANGE && part.b.ncols() > 1 => return Ok(None),
+            sums => sums?,
         };
         if let Some(so_far) = so_far.take() {
             sums.merge(so_far)?;
         }
         *so_far = Some(sums);
-        Ok(strays.finish::<L>().then(|| so_far.take()))
+        strays.finish::<L>().map(|()| so_far.take())
     }
 }
 
@@ -81,18 +82,18 @@ pub(super) struct Walk<'a, 's, L: Lanes, P> {
 }
 
 impl<'a, 's, L: Lanes, P: Precision<L>> Walk<'a, 's, L, P> {
-    /// Gives `None` if the lanes lack the range for this basis.
+    /// Fails if the lanes lack the range for this basis.
     #[inline(always)]
     pub(super) fn new(
         isa: L::Isa,
         (basis, weight_scale): (&Basis, f64),
         part: Observations<'a>,
         strays: &'s mut Strays,
-    ) -> Result<Option<Self>> {
-        let Some(tile) = Tile::new(isa, basis, part.t.low.is_some())? else { return Ok(None) };
+    ) -> Result<Self> {
+        let tile = Tile::new(isa, basis, part.t.low.is_some())?;
         let (block, weights) = (Blocks::new(part, BLOCK_ROWS)?, L::constant(isa, 0.0));
         let (first, next, has_weights) = (0, 0, part.weights.is_some());
-        Ok(Some(Self { block, tile, weights, isa, strays, first, next, weight_scale, has_weights }))
+        Ok(Self { block, tile, weights, isa, strays, first, next, weight_scale, has_weights })
     }
 
     /// Loads the next block, or gives false.
