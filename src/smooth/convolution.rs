@@ -13,7 +13,8 @@ use crate::number::{
 };
 use crate::runtime::memory;
 
-/// Windows whose greatest |b| is outside 2 to the plus or minus this power are scaled.
+/// Windows whose greatest |b| is outside 2 to the plus or minus this power are scaled. So all that may
+/// underflow is far below the bounds: the magnitudes of the taps add up to 2^−20 at least.
 const UNSCALED_RANGE: i64 = 500;
 
 #[derive(Clone)]
@@ -128,8 +129,6 @@ struct Windows<'a, L> {
     scale: Option<L>,
     /// M, a bound on Σ|tap·b|.
     size: L,
-    /// Whether all that may underflow is far below the bounds.
-    in_range: L,
 }
 
 impl<'a, L: Doubles> Windows<'a, L> {
@@ -143,8 +142,7 @@ impl<'a, L: Doubles> Windows<'a, L> {
             scale = Some(L::splat(isa, 2.0) / normal.binade(isa));
         }
         let size = scaled(largest, scale).times(isa, filter.size);
-        let in_range = size.is_moderate(isa, 850) + largest.equals(isa, L::splat(isa, 0.0));
-        Self { filter, b, stride, span, scale, size, in_range }
+        Self { filter, b, stride, span, scale, size }
     }
 
     #[inline(always)]
@@ -178,7 +176,6 @@ impl<'a, L: Doubles> Windows<'a, L> {
 
     #[inline(always)]
     fn rounded(&self, isa: L::Isa, sum: Dd<L>, bound: L) -> L {
-        let bound = bound.nan_unless(isa, self.in_range);
         let result =
             rounded_if_sure(isa, sum.normalised(), bound, Dd::splat(isa, self.filter.factor));
         if let Some(scale) = self.scale { unscaled(isa, result, scale) } else { result }

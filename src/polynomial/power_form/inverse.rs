@@ -11,7 +11,7 @@ use super::evaluate::{Derivative, Expansion};
 use super::{MOST_UNKNOWNS, PowerForm, Which};
 use crate::error::Result;
 use crate::estimate::last_digit::RESULT_RANGE;
-use crate::number::{Dd, Doubles, ROUNDOFF, Span, VECTORS, in_doubles, step, two_to, widened};
+use crate::number::{Dd, Doubles, VECTORS, in_doubles, step, two_to, widened};
 use crate::polynomial::Change;
 use crate::polynomial::at::{At, Entry};
 use crate::polynomial::newton::{Curve, Term};
@@ -21,8 +21,8 @@ const SHORTEST_PIECE: f64 = two_to(-15);
 /// It is then looked for within this distance.
 const PAST_THE_TURN: f64 = two_to(-11);
 const MOST_PIECES: usize = 64;
-/// Covers all rounding in a slope, relative to the sum of the magnitudes of its terms.
-const SLOPE_ROUNDING: f64 = two_to(-44);
+/// Covers all rounding in doubles, relative to the sum of the magnitudes of the terms.
+const ROUNDING: f64 = two_to(-44);
 /// The result for a value that is surely not taken, since NaN means that it is not known.
 const NOT_TAKEN: f64 = f64::INFINITY;
 
@@ -81,7 +81,7 @@ impl<L: Doubles> Monotone<'_, L> {
             let (mut taylor, mut error, mut change) = ([zero; MOST_UNKNOWNS], zero, zero);
             for k in (0..degree).rev() {
                 let Term { coefficient, bound, .. } = self.terms[k + 1];
-                let own = bound + coefficient.hi.abs().times(isa, SLOPE_ROUNDING);
+                let own = bound + coefficient.hi.abs().times(isa, ROUNDING);
                 error = error.times_plus(middle.abs() + radius, own.times(isa, (k + 1) as f64));
                 // One step of Horner's rule, on a polynomial in u − middle.
                 for j in (1..degree - k).rev() {
@@ -123,7 +123,7 @@ impl<L: Doubles> Monotone<'_, L> {
             let (sign, outward) = (slope / slope.abs(), zero.if_greater(miss / slope, one, -one));
             let mut end = outward.if_greater(zero, high, low);
             // The stretch on which p is inverted surely stops within `gap` of `end`.
-            let (mut gap, mut stops) = (end.abs().times(isa, 4.0 * ROUNDOFF), one);
+            let (mut gap, mut stops) = (end.abs().times(isa, ROUNDING), one);
             let mut found = L::splat(isa, f64::NAN);
             if self.inverses.within.is_none() {
                 // Two Newton steps would take a parabola to the value or past its turn.
@@ -138,8 +138,7 @@ impl<L: Doubles> Monotone<'_, L> {
             }
             let (slope, doubt) = self.slope_around(isa, end, gap);
             let (last, bound) = self.expansion.at(isa, widened(isa, end));
-            let margin =
-                (slope.abs() + doubt) * gap + bound + value.abs().times(isa, 4.0 * ROUNDOFF);
+            let margin = (slope.abs() + doubt) * gap + bound + value.abs().times(isa, ROUNDING);
             let excess = (value - last.normalised().hi) * sign * outward;
             let is_missed = stops * excess.exceeds(isa, margin.times(isa, 2.0));
             is_missed.choose(isa, L::splat(isa, NOT_TAKEN), found)
@@ -156,26 +155,22 @@ impl<L: Doubles> InLanes<L> for Monotone<'_, L> {
             for (k, term) in self.terms[..expansion.terms].iter_mut().enumerate() {
                 (term.coefficient, term.bound) = (expansion.coefficients[k], expansion.bounds[k]);
             }
-            let mut span = Span::empty(isa);
-            if let Some(within) = within {
-                let which = if within.ncols() == 1 { Which::Only(0) } else { which };
-                let low = Dd { hi: which.load(isa, within, 0), lo: which.load(isa, within, 1) };
-                let high = Dd { hi: which.load(isa, within, 2), lo: which.load(isa, within, 3) };
-                (span.least, span.greatest) =
-                    (expansion.variable(low).hi, expansion.variable(high).hi);
-            } else {
-                for k in 0..form.layout.0 {
-                    let hi = form.design_lanes(isa, form.layout.node(k), which);
-                    let lo = form.design_lanes(isa, form.layout.node_low(k), which);
-                    span.include(expansion.variable(Dd { hi, lo }).hi);
-                }
-                // A root must be clear of the ends, and the first and last points are often asked for.
-                let room = L::splat(isa, SHORTEST_PIECE);
-                span = Span { least: span.least - room, greatest: span.greatest + room };
+            let (mut parts, [top, top_low]) = ([L::splat(isa, 0.0); 4], form.layout.greatest());
+            let of_domain = [form.layout.node(0), form.layout.node_low(0), top, top_low];
+            for (row, part) in parts.iter_mut().enumerate() {
+                *part = match within {
+                    Some(ends) if ends.ncols() == 1 => L::splat(isa, ends[[row, 0]]),
+                    Some(ends) => which.load(isa, ends, row),
+                    None => form.design_lanes(isa, of_domain[row], which),
+                };
             }
-            let is_proved = self.advance(isa, span.least, span.greatest).equals(isa, span.greatest)
+            // A root must be clear of the ends, and the first and last points are often asked for.
+            let room = L::splat(isa, if within.is_none() { SHORTEST_PIECE } else { 0.0 });
+            let low = expansion.variable(Dd { hi: parts[0], lo: parts[1] }).hi - room;
+            let high = expansion.variable(Dd { hi: parts[2], lo: parts[3] }).hi + room;
+            let is_proved = self.advance(isa, low, high).equals(isa, high)
                 * expansion.size.is_moderate(isa, RESULT_RANGE);
-            self.ends = [span.least, span.greatest.nan_unless(isa, is_proved)];
+            self.ends = [low, high.nan_unless(isa, is_proved)];
         })
     }
 
