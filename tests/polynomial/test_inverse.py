@@ -41,15 +41,16 @@ CURVES = {
 
 @pytest.mark.filterwarnings("ignore:.* have no one inverse")
 @pytest.mark.parametrize("within", [None, (0.05, 1.1)])
-@pytest.mark.parametrize("degree", [2, 3, 4, 5, 9])
+@pytest.mark.parametrize(("degree", "is_fixed"), [(2, 0), (3, 0), (5, 0), (9, 0), (2, 1), (4, 1)])
 @pytest.mark.parametrize("curve", CURVES)
-def test_curves_that_are_far_from_straight(curve, degree, within):
+def test_curves_that_are_far_from_straight(curve, degree, is_fixed, within):
     rng, t = np.random.default_rng(degree), np.linspace(0, 1, 14)
     b = CURVES[curve](np.outer(t, 1 + rng.normal(size=9) * np.logspace(-7, -1, 9)))
     b += rng.normal(0, 1e-9, b.shape)
-    stack, (low, high) = fit(t, b, degree), within or (0, 1)
+    through = [(0.0, CURVES[curve](0.0), 0)] * is_fixed
+    stack, (low, high) = fit(t, b, degree, through=through), within or (0, 1)
     for series in range(9):
-        exact = ExactFit(t, b[:, series], degree + 1).polynomial
+        exact = ExactFit(t, b[:, series], degree + 1, through=through).polynomial
         turns = roots(exact.derivative())
         turns = turns[turns.imag == 0].real
         if ((low < turns) & (turns < high)).any():
@@ -67,6 +68,19 @@ def test_curves_that_are_far_from_straight(curve, degree, within):
         assert np.isnan(found[~is_taken]).all()
         assert ((ends[0] <= found[is_taken]) & (found[is_taken] <= ends[1])).all()
         assert_roots(exact, found[is_taken], values[is_taken])
+
+
+def test_derivatives_of_a_stack_through_fixed_points():
+    t, through = 1.7e9 + K, [(1.7e9, 0.0, 0), (1.7e9, 1.0, 1)]
+    b = np.outer(K**3, [0.02, 0.03, 0.04]) + (K + np.cos(9 * K) / 50)[:, None]
+    b[2, 1] = np.nan
+    stack = fit(t, b, 3, through=through, nan_policy="omit")
+    for series, kept in enumerate(np.isfinite(b).T):
+        exact = ExactFit(t[kept], b[kept, series], 4, through=through).polynomial
+        assert_roots(exact, stack.inverse([1e-9, 2, 9])[:, series], [1e-9, 2, 9])
+        slopes = [double(exact.derivative()(fraction(point))) for point in t[4:] - 0.3]
+        found = stack.deriv().inverse(slopes, (t[3], t[6]))[:, series]
+        assert_roots(exact.derivative(), found, slopes)
 
 
 def test_a_far_point_beside_a_cluster():
