@@ -94,6 +94,9 @@ pub enum Error {
     /// A matrix, or a leading block of it, is not of full rank. The text says where.
     #[error("{0}")]
     Singular(String),
+    /// One frame of a stack of surfaces gave this error.
+    #[error("in frame {0}, {1}")]
+    InFrame(usize, Box<Error>),
     /// An iteration for roots, eigenvalues or singular values did not settle.
     #[error("the iteration for {0} did not converge")]
     NoConvergence(&'static str),

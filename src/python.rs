@@ -112,6 +112,11 @@ impl From<Error> for PyErr {
                 LinAlgError::new_err(text)
             }
             Error::Singular(_) => LinAlgError::new_err(text),
+            // Only the Python layer knows the frame's index in the caller's stack.
+            Error::InFrame(frame, cause) => Python::attach(|py| {
+                let error = Self::from(*cause);
+                error.value(py).setattr("frame", frame).err().unwrap_or(error)
+            }),
             Error::Overflow(_) => PyOverflowError::new_err(text),
             Error::OutOfMemory { .. } => PyMemoryError::new_err(text),
             // Whoever stopped the call left its exception with the interpreter.
@@ -182,7 +187,7 @@ mod _core {
         Groups, check_rule, cross_validate, residuals, robust_weights, solve,
     };
     #[pymodule_export]
-    use crate::python::surface::Surface;
+    use crate::python::surface::Surfaces;
     #[pymodule_export]
     use crate::python::tn::TnMatrix;
 

@@ -2,3 +2,4 @@
 
 pub(crate) mod layout;
 mod stored;
+mod surface;

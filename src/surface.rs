@@ -15,6 +15,8 @@
 //! # Ok::<(), lagrange_tp::Error>(())
 //! ```
 //!
+//! For a surface in each frame of a movie, see [`Points::stacked`] and [`fit_frames`].
+//!
 //! Every result has a bound. The sums of the normal equations are taken in triple-double, and again
 //! exactly if a bound fails. An [`Estimate`] here is zero if all entries are within an ulp. It always
 //! is for up to 16,384 points and 28 unknowns, short of data that need more than 100,000 bits.
@@ -25,12 +27,16 @@
 // | `solution` | the normal equations at one precision |
 // | `precisions` | more precision, until a result has its last digit |
 // | `evaluate` | values, residuals and standard errors in lanes |
-mod basis;
-mod evaluate;
+// | `frames` | the loop over the frames of a stack |
+pub(crate) mod basis;
+pub(crate) mod evaluate;
+pub(crate) mod frames;
 pub(crate) mod points;
-mod precisions;
+pub(crate) mod precisions;
 mod solution;
 pub(crate) mod sums;
+
+use std::sync::{Arc, Mutex, PoisonError};
 
 use ndarray::{Array2, ArrayD, ArrayView, Dimension};
 
@@ -39,32 +45,35 @@ pub use points::Points;
 
 use crate::data::abscissae::Point;
 use crate::data::source::Element;
+use crate::data::stack::TooFew;
 use crate::error::{Error, Result, require};
 use crate::estimate::{Assessed, Estimate, TRUSTED_ERROR};
 use crate::fit::robust::Reweighted;
 use crate::fit::robust::round::{Round, Series, State};
 use crate::fit::robust::rule::Robust;
 use crate::number::{Float, Wide};
-use crate::polynomial::Frame;
+use crate::polynomial;
 use crate::runtime::{float_mode, memory};
 use basis::Basis;
-use evaluate::Wanted;
-use precisions::Precisions;
+use evaluate::{Query, Wanted};
+use points::Frame;
+use precisions::{LatestDesign, Precisions};
 use sums::{Pass, Request};
 
 /// A fit to at most this many points keeps them, so that their exact sums can be taken later.
-const KEPT_POINTS: usize = 1 << 14;
+pub(crate) const KEPT_POINTS: usize = 1 << 14;
+/// The frames of a stack keep at most this many between them, which take 12 MiB.
+const KEPT_IN_STACK: usize = 1 << 18;
 
 /// A least-squares polynomial in x and y. With the `serde` feature it can be stored.
-// Its fields, and those of its parts, are format 3 of the pickles.
-#[derive(Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Debug)]
 pub struct Surface {
-    #[cfg_attr(feature = "serde", serde(deserialize_with = "basis::checked_degree"))]
-    degree: Degree,
-    count: usize,
-    /// Nothing if a NaN was propagated.
-    equations: Option<Precisions>,
+    pub(crate) degree: Degree,
+    /// The points of positive weight.
+    pub(crate) count: usize,
+    pub(crate) too_few: TooFew,
+    /// Nothing if a NaN was propagated, or if the points were too few.
+    pub(crate) equations: Option<Arc<Precisions>>,
 }
 
 /// The polynomial s that minimises Σ (w·(s(x, y) − z))².
@@ -75,29 +84,68 @@ pub struct Surface {
 ///
 /// # Errors
 /// [`Error::Invalid`] for a degree above 12; [`Error::NotFinite`]; [`Error::NegativeWeight`];
-/// [`Error::Singular`] if the points do not determine s.
+/// [`Error::Singular`] if the points do not determine s; [`Error::Invalid`] for a stack of frames.
 pub fn fit(points: &Points, degree: Degree) -> Result<Surface> {
-    Surface::from_passes(&|request| points.sum(request), degree)
+    Fitter::new(degree, points.options.too_few, KEPT_POINTS)?
+        .lasting(&|request| points.sum(request))
 }
 
-/// z less its [`fit`], in z's shape. An entry is NaN if it is masked, or if x, y or z is not finite.
+/// The [`fit`] to each frame of [`Points::stacked`], in order.
+///
+/// Frames with the same points, weights and gaps share their matrix and its factors, and then cost
+/// O(N²) besides their sums. The frames keep their points only if those are at most 2¹⁸ in all.
+/// Otherwise each has the accuracy of a fit to more than 16,384 points.
 ///
 /// # Errors
-/// As for [`fit`]; [`Error::Overflow`].
-pub fn detrend(points: &Points, degree: Degree) -> Result<Estimate<ArrayD<f64>>> {
-    let mut surface = fit(points, degree)?;
-    let found = surface.residuals(points)?;
-    match &mut surface.equations {
-        Some(equations) if found.relative_error > 0.0 && !equations.is_exact() => {
-            equations.make_exact(&|request| points.sum(request))?;
-            surface.residuals(points)
-        }
-        _ => Ok(found),
-    }
+/// As for [`fit`]. One that does not name an entry comes inside [`Error::InFrame`].
+///
+/// ```
+/// use lagrange_tp::ndarray::{Array1, Array3, array};
+/// use lagrange_tp::surface::{self, Degree, Points};
+///
+/// // Five frames of 3 × 4, each a plane with its own slope.
+/// let z = Array3::from_shape_fn((5, 3, 4), |(frame, i, j)| (frame * j + i) as f64);
+/// let (x, y) = (Array1::range(0.0, 4.0, 1.0), array![[0.0], [1.0], [2.0]]);
+/// let (x, y) = (x.broadcast(z.dim()).unwrap(), y.broadcast(z.dim()).unwrap());
+///
+/// let planes = surface::fit_frames(&Points::stacked(x, y, z.view(), 1)?, Degree::Total(1))?;
+/// let at = array![0.0];
+/// assert_eq!(planes[3].derivative(at.view(), at.view(), [1, 0])?.value[0], 3.0);
+/// # Ok::<(), lagrange_tp::Error>(())
+/// ```
+pub fn fit_frames(points: &Points, degree: Degree) -> Result<Vec<Surface>> {
+    let most_kept = KEPT_POINTS.min(KEPT_IN_STACK / points.frames().max(1));
+    let fitter = Fitter::new(degree, points.options.too_few, most_kept)?;
+    let mut surfaces = Vec::new();
+    frames::map(
+        (0..points.frames()).map(|number| points.frame(number)),
+        points.frame_axes > 0,
+        |_, frame| fitter.lasting(&|request| frame.sum(request)),
+        |surface| memory::append(&mut surfaces, [surface]),
+    )?;
+    Ok(surfaces)
 }
 
-/// Weights that take outliers out of a [`fit`], as [`Model::robust_weights`](crate::Model::robust_weights)
-/// gives them. Each round costs a fit, and it needs six doubles for each point.
+/// z less its [`fit`], or each frame less its own, in z's shape. An entry is NaN if it is masked, or
+/// if x, y or z is not finite.
+///
+/// # Errors
+/// As for [`fit_frames`]; [`Error::Overflow`].
+pub fn detrend(points: &Points, degree: Degree) -> Result<Estimate<ArrayD<f64>>> {
+    residuals(points, degree).map(Assessed::into_estimate)
+}
+
+pub(crate) fn residuals(points: &Points, degree: Degree) -> Result<Assessed<ArrayD<f64>>> {
+    let fitter = Fitter::new(degree, points.options.too_few, 0)?;
+    points.filled(|frame, results| {
+        let pass = |request: &_| frame.sum(request);
+        fitter.solved(&pass)?.tabulate(frame, Query::residuals(false), Some(&pass), results)
+    })
+}
+
+/// Weights that take outliers out of a [`fit`], or out of each frame's, as
+/// [`Model::robust_weights`](crate::Model::robust_weights) gives them. Each round costs a fit, and it
+/// needs six doubles for each point of a frame.
 ///
 /// # Errors
 /// As for [`detrend`]; [`Error::Invalid`] for a rule that [`Robust`] does not allow.
@@ -106,63 +154,56 @@ pub fn robust_weights(
     degree: Degree,
     rule: &Robust,
 ) -> Result<Assessed<Reweighted>> {
-    let _mode = float_mode::standard();
     rule.check()?;
-    let refit = |weights: Option<&[f64]>| {
-        Surface::solved(&|request| points.sum_with(request, weights), degree)
-    };
-    let (mut surface, [z, given]) = (refit(None)?, points.data_and_weights()?);
-    let (mut weights, mut assessed) =
-        (memory::collected(given.iter().copied())?, Assessed::sure(()));
-    let (mut round, mut state) = (Round::new(rule, z.len())?, State::first(rule));
-    for number in 1.. {
-        let residuals = surface.tabulate(points, Wanted::Residuals { beside_data: true })?;
-        assessed.note(residuals.relative_error, 0);
-        let (residuals, mut next) = (residuals.value.as_slice().unwrap_or_default(), None);
-        let series = Series { b: &z, given: &given, residuals, weights: &mut weights };
-        state = round.make((number, state), series, |weights| {
-            if points.has_more_than(degree.terms().len(), weights)? {
-                next = match refit(Some(weights)) {
-                    Err(Error::Singular(_)) => None,
-                    found => Some(found?),
-                };
-            }
-            Ok(next.is_some())
-        })?;
-        if !state.goes_on() {
-            break;
-        }
-        surface = next.map_or_else(|| refit(Some(&weights)), Ok)?;
-    }
-    let weights =
-        points.stack.in_shape(memory::shaped(points.lines(), points.stack.rows(), weights)?)?;
-    Ok(assessed.map(|()| Reweighted::new(weights, &[state])))
+    let fitter = Fitter::new(degree, points.options.too_few, KEPT_POINTS)?;
+    let states = Mutex::new(memory::reserved(points.frames(), 1)?);
+    let found = points.filled(|frame, weights| {
+        let (state, relative_error) = fitter.reweigh(frame, rule, weights)?;
+        states.lock().unwrap_or_else(PoisonError::into_inner).push(state);
+        Ok(relative_error)
+    })?;
+    let states = states.into_inner().unwrap_or_else(PoisonError::into_inner);
+    Ok(found.map(|weights| Reweighted::new(weights, &states)))
 }
 
-impl Surface {
-    /// Solves the equations, precisely enough for values beside the size of the data.
-    fn solved(pass: Pass, degree: Degree) -> Result<Self> {
-        degree.check()?;
-        let survey = pass(&Request::Survey)?;
-        let (count, unknowns) = (survey.count, degree.terms().len());
-        let equations = match survey.has_nan {
-            true => None,
-            false if count < unknowns => return Err(degree.undetermined(count)),
-            false => {
-                let kept = (count <= KEPT_POINTS).then(|| pass(&Request::Rows)).transpose()?;
-                let basis = Basis::new(degree, &survey.ranges);
-                Some(Precisions::new(basis, count, kept.map(|kept| kept.rows), pass)?)
-            }
-        };
-        Ok(Self { degree, count, equations })
+/// Fits one frame after another, given a pass over the points of each, which may lie elsewhere.
+pub(crate) struct Fitter {
+    degree: Degree,
+    too_few: TooFew,
+    /// A fit to at most so many points keeps them.
+    most_kept: usize,
+    latest: LatestDesign,
+}
+
+impl Fitter {
+    pub(crate) fn new(degree: Degree, too_few: TooFew, most_kept: usize) -> Result<Self> {
+        degree.check().map(|()| Self { degree, too_few, most_kept, latest: Default::default() })
     }
 
-    /// Fits points that may lie elsewhere. Results that are likely to be asked for are tried now,
-    /// while the exact sums can still be had.
-    pub(crate) fn from_passes(pass: Pass, degree: Degree) -> Result<Self> {
-        let _mode = float_mode::standard();
-        let mut surface = Self::solved(pass, degree)?;
-        if let Some(equations) = surface.equations.as_mut().filter(|own| !own.is_exact()) {
+    /// Solves the equations, precisely enough for values beside the size of the data.
+    fn solved(&self, pass: Pass) -> Result<Surface> {
+        let (&Self { degree, too_few, .. }, survey) = (self, pass(&Request::Survey)?);
+        let count = survey.count;
+        let found = match survey.has_nan {
+            true => Ok(None),
+            false if count < degree.terms().len() => Err(degree.undetermined(count)),
+            false => {
+                let (basis, keeps) = (Basis::new(degree, &survey.ranges), count <= self.most_kept);
+                Precisions::new(basis, survey, keeps, pass, &self.latest).map(Some)
+            }
+        };
+        let equations = match found {
+            Err(Error::Singular(_)) if too_few == TooFew::Nan => None,
+            found => found?.map(Arc::new),
+        };
+        Ok(Surface { degree, count, too_few, equations })
+    }
+
+    /// The same for a surface that outlasts its points. Results that are likely to be asked for are
+    /// tried now, while the exact sums can still be had.
+    pub(crate) fn lasting(&self, pass: Pass) -> Result<Surface> {
+        let (_mode, surface) = (float_mode::standard(), self.solved(pass)?);
+        if let Some(equations) = surface.equations.as_ref().filter(|own| !own.is_exact()) {
             let middle = equations.basis.middle.map(Point::from);
             let mut is_clear = equations.rss()?.relative_error <= TRUSTED_ERROR;
             for origin in [middle, [Point::ZERO; 2]] {
@@ -175,23 +216,49 @@ impl Surface {
         Ok(surface)
     }
 
+    /// Writes a frame's robust weights. Gives the last state, and the error of the residuals.
+    fn reweigh(&self, frame: &Frame, rule: &Robust, weights: &mut [f64]) -> Result<(State, f64)> {
+        let mut surface = self.solved(&|request| frame.sum(request))?;
+        let [z, given] = frame.data_and_weights()?;
+        weights.copy_from_slice(&given);
+        let lenient = Self::new(self.degree, TooFew::Nan, self.most_kept)?;
+        let refit =
+            |weights: &[f64]| lenient.solved(&|request| frame.sum_with(request, Some(weights)));
+        let (mut round, mut state) = (Round::new(rule, z.len())?, State::first(rule));
+        let (mut residuals, mut worst) = (memory::zeroed(z.len(), 1)?, 0.0f64);
+        for number in 1.. {
+            worst =
+                worst.max(surface.tabulate(frame, Query::residuals(true), None, &mut residuals)?);
+            let (series, mut next) =
+                (Series { b: &z, given: &given, residuals: &residuals, weights }, None);
+            state = round.make((number, state), series, |weights| {
+                if frame.has_more_than(self.degree.terms().len(), weights)? {
+                    next = Some(refit(weights)?).filter(|found| found.equations.is_some());
+                }
+                Ok(next.is_some())
+            })?;
+            if !state.goes_on() {
+                break;
+            }
+            surface = next.map_or_else(|| refit(weights), Ok)?;
+        }
+        Ok((state, worst))
+    }
+}
+
+impl Surface {
     /// The degree that was asked for.
     pub fn degree(&self) -> Degree {
         self.degree
     }
 
-    /// The points of positive weight, less the unknowns. It is negative if a NaN was propagated.
+    /// The points of positive weight, less the unknowns. It is negative if there is no fit.
     pub fn dof(&self) -> i64 {
         let count = if self.equations.is_some() { self.count } else { 0 };
         count as i64 - self.degree.terms().len() as i64
     }
 
-    /// Does the work that storing needs, so that it can fail with its own error.
-    pub(crate) fn prepare_to_store(&self) -> Result<()> {
-        self.equations.as_ref().map_or(Ok(()), |own| own.exact_sums().map(drop))
-    }
-
-    fn wide_rss(&self) -> Result<Wide> {
+    pub(crate) fn wide_rss(&self) -> Result<Wide> {
         self.equations.as_ref().map_or(Ok(f64::NAN.into()), |own| Ok(own.rss()?.value))
     }
 
@@ -212,17 +279,17 @@ impl Surface {
     /// [`Error::Invalid`] unless all are finite and no unit is zero; [`Error::Overflow`] for a
     /// coefficient that is too large or too small for a double.
     pub fn coefficients(&self, origin: [f64; 2], unit: [f64; 2]) -> Result<Estimate<Array2<f64>>> {
-        self.coefficients_in(origin.map(Point::from), unit.map(Point::from))
+        let (_mode, variables) =
+            (float_mode::standard(), [origin, unit].map(|own| own.map(Point::from)));
+        Self::check_variables(variables).and_then(|()| self.coefficients_in(variables))
     }
 
-    pub(crate) fn coefficients_in(
-        &self,
-        origin: [Point; 2],
-        unit: [Point; 2],
-    ) -> Result<Estimate<Array2<f64>>> {
-        let (_mode, [rows, columns]) =
-            (float_mode::standard(), self.degree.each().map(|own| own + 1));
-        (0..2).try_for_each(|axis| Frame::centred(origin[axis], unit[axis]).map(drop))?;
+    fn check_variables([origin, unit]: [[Point; 2]; 2]) -> Result<()> {
+        (0..2).try_for_each(|axis| polynomial::Frame::centred(origin[axis], unit[axis]).map(drop))
+    }
+
+    fn coefficients_in(&self, [origin, unit]: [[Point; 2]; 2]) -> Result<Estimate<Array2<f64>>> {
+        let [rows, columns] = self.degree.matrix_shape();
         let Some(equations) = &self.equations else {
             return Ok(Estimate {
                 value: memory::matrix(rows, columns, f64::NAN)?,
@@ -247,61 +314,79 @@ impl Surface {
         x: ArrayView<impl Element, D>,
         y: ArrayView<impl Element, D>,
     ) -> Result<Estimate<ArrayD<f64>>> {
-        self.values(&Points::without_data(x.view(), y.view())?)
+        self.derivative(x, y, [0; 2])
     }
 
-    /// The standard errors of those values, to 1e-12, at N times their cost. `scaled` is as for
+    /// The partial derivative of these orders by x and by y, as [`Self::evaluate`] gives values.
+    ///
+    /// # Errors
+    /// As for [`Self::evaluate`].
+    pub fn derivative<D: Dimension>(
+        &self,
+        x: ArrayView<impl Element, D>,
+        y: ArrayView<impl Element, D>,
+        orders: [usize; 2],
+    ) -> Result<Estimate<ArrayD<f64>>> {
+        self.ask(&Points::without_data(x.view(), y.view())?, Query::new(Wanted::Values, orders))
+    }
+
+    /// The standard errors of the values, to 1e-12, at N times their cost. `scaled` is as for
     /// [`Fits::stderr`](crate::Fits::stderr).
     ///
     /// # Errors
-    /// As for [`Self::evaluate`]; [`Error::Invalid`] if `scaled` and the dof are zero.
+    /// As for [`Self::evaluate`]; [`Error::Invalid`] if `scaled` and the dof are zero, unless the fit
+    /// was made with [`TooFew::Nan`].
     pub fn stderr<D: Dimension>(
         &self,
         x: ArrayView<impl Element, D>,
         y: ArrayView<impl Element, D>,
         scaled: bool,
     ) -> Result<ArrayD<f64>> {
-        Ok(self.standard_errors(&Points::without_data(x.view(), y.view())?, scaled)?.value)
+        self.derivative_stderr(x, y, [0; 2], scaled)
     }
 
-    pub(crate) fn values(&self, at: &Points) -> Result<Estimate<ArrayD<f64>>> {
-        self.shaped(at, Wanted::Values)
-    }
-
-    pub(crate) fn residuals(&self, points: &Points) -> Result<Estimate<ArrayD<f64>>> {
-        self.shaped(points, Wanted::Residuals { beside_data: false })
-    }
-
-    pub(crate) fn standard_errors(
+    /// The same for a [`Self::derivative`].
+    ///
+    /// # Errors
+    /// As for [`Self::stderr`].
+    pub fn derivative_stderr<D: Dimension>(
         &self,
-        at: &Points,
+        x: ArrayView<impl Element, D>,
+        y: ArrayView<impl Element, D>,
+        orders: [usize; 2],
         scaled: bool,
-    ) -> Result<Estimate<ArrayD<f64>>> {
-        let _mode = float_mode::standard();
+    ) -> Result<ArrayD<f64>> {
+        let query = Query::new(Wanted::Errors { scaled }, orders);
+        Ok(self.ask(&Points::without_data(x.view(), y.view())?, query)?.value)
+    }
+
+    fn ask(&self, at: &Points, query: Query) -> Result<Estimate<ArrayD<f64>>> {
+        frames::ask(std::slice::from_ref(self), at, query).map(Assessed::into_estimate)
+    }
+
+    /// As [`evaluate::tabulate`], but with NaN where there is no fit or no measure of the noise.
+    fn tabulate(
+        &self,
+        frame: &Frame,
+        query: Query,
+        pass: Option<Pass>,
+        results: &mut [f64],
+    ) -> Result<f64> {
+        let is_scaled = matches!(query.wanted, Wanted::Errors { scaled: true });
+        let lacks_noise = is_scaled && self.dof() == 0;
         require!(
-            !scaled || self.dof() != 0,
+            !lacks_noise || self.too_few == TooFew::Nan,
             "there are no more points than unknowns, so the residuals say nothing of the noise; \
              add data, or ask for the unscaled result"
         );
-        let noise = match scaled && self.equations.is_some() {
+        let Some(equations) = self.equations.as_ref().filter(|_| !lacks_noise) else {
+            results.fill(f64::NAN);
+            return Ok(0.0);
+        };
+        let noise = match is_scaled {
             true => (self.wide_rss()? / (self.dof() as f64).into()).sqrt(),
             false => Wide::ONE,
         };
-        self.shaped(at, Wanted::Errors { noise })
-    }
-
-    fn shaped(&self, points: &Points, wanted: Wanted) -> Result<Estimate<ArrayD<f64>>> {
-        let Estimate { value, relative_error } = self.tabulate(points, wanted)?;
-        Ok(Estimate { value: points.stack.in_shape(value)?, relative_error })
-    }
-
-    /// A row for each line of the points.
-    fn tabulate(&self, points: &Points, wanted: Wanted) -> Result<Estimate<Array2<f64>>> {
-        let _mode = float_mode::standard();
-        match &self.equations {
-            Some(equations) => evaluate::tabulate(equations, points, wanted),
-            None => memory::matrix(points.lines(), points.stack.rows(), f64::NAN)
-                .map(|value| Estimate { value, relative_error: 0.0 }),
-        }
+        evaluate::tabulate(equations, frame, (query, noise), pass, results)
     }
 }

@@ -3,6 +3,7 @@
 use lagrange_tp::ndarray::{Array1, Axis, Ix2, array, s};
 use lagrange_tp::remote::{self, Request, Sums};
 use lagrange_tp::stack::{self, Fits, NanPolicy, Options, Polynomials, Stack};
+use lagrange_tp::surface::{self, Degree, Points, Surface};
 use lagrange_tp::{Fit, LagrangePolynomial, Result, TnMatrix};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -53,6 +54,37 @@ fn every_flipped_bit_is_found_and_format_2_opens() -> Result<()> {
     }
     let old: LagrangePolynomial = sent(&(2_u32, &bytes[..bytes.len() - 4])).unwrap();
     assert_eq!(old.evaluate(array![2.0].view())?.value, array![5.0]);
+    Ok(())
+}
+
+#[test]
+fn surfaces_are_stored_with_a_checksum() -> Result<()> {
+    let (x, z) = (array![[0.0, 0.1, 0.2], [0.0, 0.1, 0.2]], array![[1, 4, 4], [0, 1, 2]]);
+    let frames = Points::stacked(x.view(), x.view(), z.view(), 1)?;
+    assert!(surface::fit(&frames, Degree::Each(1, 0)).is_err());
+    let lines: Vec<Surface> = sent(&surface::fit_frames(&frames, Degree::Each(1, 0))?).unwrap();
+    assert_eq!((lines[0].rss()?, lines[1].rss()?), (1.5, 0.0));
+    assert_eq!(lines[1].derivative(x.row(0), x.row(0), [1, 0])?.value[0], 1.0 / 0.1);
+    let bytes = postcard::to_stdvec(&lines[0]).unwrap();
+    for bit in 0..8 * bytes.len() {
+        let mut damaged = bytes.clone();
+        damaged[bit / 8] ^= 1 << (bit % 8);
+        assert!(postcard::from_bytes::<Surface>(&damaged).is_err(), "bit {bit}");
+    }
+    Ok(())
+}
+
+/// The mean of 1 and 4, as postcard encoded it in format 3. Never remake it.
+#[test]
+fn a_surface_of_format_3_opens() -> Result<()> {
+    let bytes = [
+        0, 0, 2, 1, 0, 0, 0, 0, 0, 0, 0, 0, 224, 63, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 224,
+        63, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 64, 0, 0, 0, 0, 0, 0, 240, 63, 0, 0, 0, 0,
+        0, 0, 208, 63, 0, 0, 0, 0, 0, 0, 240, 63, 1, 3, 1, 1, 2, 1, 5, 3, 1, 17, 7, 164, 1, 1, 3,
+        1, 2, 0, 1, 5, 3, 1, 17, 7,
+    ];
+    let (mean, at): (Surface, _) = (postcard::from_bytes(&bytes).unwrap(), array![7.0]);
+    assert_eq!((mean.evaluate(at.view(), at.view())?.value[0], mean.rss()?), (2.5, 4.5));
     Ok(())
 }
 

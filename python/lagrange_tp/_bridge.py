@@ -68,7 +68,10 @@ class Cloud(NamedTuple):
     arrays: Arrays
     y: NDArray[Any]
     y_low: NDArray[np.float64] | None
-    nan_policy: NanPolicy
+    problem: Problem
+    """Only its policies count."""
+    frame_axes: int
+    """How many of the first axes number the frames of a stack."""
 
 
 class Months(NamedTuple):

@@ -14,7 +14,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from . import _run
+from . import _run, surface
 from ._api.detrend import detrend
 from ._api.polyfit import polyfit, scales_covariance
 from ._api.robust import robust_weights
@@ -74,7 +74,7 @@ class Accessor:
         function = functools.partial(_polyfit, bool(cov), is_scaled)
         policy: NanPolicy = "omit" if skipna or skipna is None else "propagate"
         present: set[Hashable] = set()
-        for prefix, variable in self._variables(along, set()):
+        for prefix, variable in self._variables([along], set()):
             data, others = self._data(t, variable, along, order - 1, w, policy)
             if full:
                 if not data.shares_points:
@@ -115,7 +115,7 @@ class Accessor:
         unit = _unit(coordinate) or str(coordinate.name)
         length, period = read_period(per, Axis.of(read("t", t)), unit)
         function = functools.partial(_trend, length)
-        for prefix, variable in self._variables(along, self._no_data(weights)):
+        for prefix, variable in self._variables([along], self._no_data(weights)):
             data, others = self._data(t, variable, along, 1, weights, "omit")
             if data.reader.is_complex:
                 raise TypeError("complex values have no p-value; take the trend of each part")
@@ -129,8 +129,11 @@ class Accessor:
             results[f"{prefix}count"] = others, points.astype(int)
         return xr.Dataset(results, self._coordinates(along).coords)
 
-    def detrend(self, dim: Hashable, deg: int = 1, **options: Any) -> Any:
+    def detrend(self, dim: Any, deg: surface.Degree = 1, **options: Any) -> Any:
         """Return `lagrange_tp.detrend` along `dim`, labelled as the input is.
+
+        For a pair ``[x, y]`` it is `lagrange_tp.surface.detrend`, with a surface for each entry of
+        the other dimensions. Those two coordinates may have several dimensions.
 
         Above 2²² entries, Dask data that are chunked along `dim` may be fitted at once, so that
         their chunks need not be joined. After ``chunk({dim: -1})`` all is lazy.
@@ -141,17 +144,25 @@ class Accessor:
         """Return `lagrange_tp.smooth` along `dim`. A derivative by dates is per second."""
         return self._like_source(smooth, dim, (deg, window), options)
 
-    def robust_weights(self, dim: Hashable, deg: int, method: str = "clip", **options: Any) -> Any:
-        """Return `lagrange_tp.robust_weights` along `dim`, for the `weights` of the other calls."""
+    def robust_weights(
+        self, dim: Any, deg: surface.Degree, method: str = "clip", **options: Any
+    ) -> Any:
+        """Return `lagrange_tp.robust_weights` along `dim`, for the `weights` of the other calls.
+
+        For a pair ``[x, y]`` it is `lagrange_tp.surface.robust_weights`, as in `detrend`.
+        """
         return self._like_source(robust_weights, dim, (deg, method), options)
 
-    def _coordinate(self, dim: Hashable) -> tuple[xr.DataArray, Any, Hashable]:
-        """Return it, its values, and the dimension that it runs along."""
+    def _named(self, dim: Hashable) -> xr.DataArray:
         try:
-            coordinate = self._source.coords[dim]
+            return self._source.coords[dim]
         except (KeyError, AttributeError):
             known = list(dict.fromkeys([*self._source.coords, *self._source.dims]))
             raise ValueError(f"the dimension {dim!r} is unknown; give one of {known}") from None
+
+    def _coordinate(self, dim: Hashable) -> tuple[xr.DataArray, Any, Hashable]:
+        """Return it, its values, and the dimension that it runs along."""
+        coordinate = self._named(dim)
         try:
             given = read("t", t := coordinate.variable.compute().data)
         except TypeError:
@@ -176,14 +187,15 @@ class Accessor:
         return {name for name, own in variables.items() if id(own) in used or name in bounds}
 
     def _variables(
-        self, along: Hashable, left: set[Hashable]
+        self, dims: list[Hashable], left: set[Hashable]
     ) -> Iterator[tuple[str, xr.DataArray]]:
         """Yield what the names of each one's results begin with, and the variable."""
         if isinstance(self._source, xr.DataArray):
             yield "", self._source
             return
         for name, variable in self._source.data_vars.items():
-            if along in variable.dims and variable.dtype.kind in "biufc" and name not in left:
+            is_data = variable.dtype.kind in "biufc" and name not in left
+            if is_data and set(dims) <= set(variable.dims):
                 yield f"{name}_", variable
 
     def _beside(self, name: str, value: Any, variable: xr.DataArray, along: Hashable) -> Any:
@@ -223,14 +235,27 @@ class Accessor:
         arguments: tuple[Any, ...],
         options: dict[str, Any],
     ) -> Any:
-        (_, t, along), source, results = self._coordinate(dim), self._source, {}
-        beside = {name: options.get(name) for name in ("weights", "groups")}
-        for _, variable in self._variables(along, self._no_data(*beside.values())):
+        source, results, on_frames = self._source, {}, _ON_FRAMES.get(function)
+        if on_frames and isinstance(dim, list | tuple) and not any(dim == d for d in source.dims):
+            if len(dim) != 2:
+                raise ValueError(f"dim is {dim!r}; give one coordinate, or a pair for a surface")
+            pair, along = [self._named(each) for each in dim], None
+            dims, names = list(dict.fromkeys(pair[0].dims + pair[1].dims)), ["weights"]
+        else:
+            _, t, along = self._coordinate(dim)
+            pair, dims, names = [], [along], ["weights", "groups"]
+        beside = {name: options.get(name) for name in names}
+        for _, variable in self._variables(dims, self._no_data(*beside.values())):
             own = {name: self._beside(name, a, variable, along) for name, a in beside.items()}
-            axis, own = variable.dims.index(along), _GAPS | options | own
-            is_lenient = own["nan_policy"] != "raise" and own["groups"] is None
-            b = _without_infinities(variable, axis, own["weights"]) if is_lenient else variable.data
-            values = function(t, b, *arguments, axis=axis, **own)
+            axes, own = variable.get_axis_num(dims), _GAPS | options | own
+            b = variable.data
+            if own["nan_policy"] != "raise" and own.get("groups") is None:
+                b = _without_infinities(variable, axes if pair else axes[0], own["weights"])
+            if on_frames and pair:
+                x, y = (self._beside("a coordinate", each, variable, None) for each in pair)
+                values = on_frames(x, y, b, *arguments, axes=axes, **own)
+            else:
+                values = function(t, b, *arguments, axis=axes[0], **own)
             # The encoding is left behind, since it may pack the data into a few integers.
             keeps_meaning = function is not robust_weights and not options.get("deriv")
             attributes = variable.attrs if keeps_meaning else None
@@ -244,6 +269,10 @@ class Accessor:
 
 
 _GAPS: dict[str, Any] = {"nan_policy": "omit", "too_few": "nan"}
+_ON_FRAMES: dict[Any, Callable[..., Any]] = {
+    detrend: surface.detrend,
+    robust_weights: surface.robust_weights,
+}
 
 
 def _in_xarrays_units(t: Given) -> Any:
@@ -266,8 +295,8 @@ def _unit(variable: xr.DataArray) -> str:
     return str(unit).partition(" since ")[0]
 
 
-def _without_infinities(variable: xr.DataArray, axis: int, weights: Any) -> Any:
-    """Return its values, with NaN throughout each series in which an infinity has any weight."""
+def _without_infinities(variable: xr.DataArray, axis: Any, weights: Any) -> Any:
+    """Return its values, with NaN throughout each series or frame that has a weighted infinity."""
     values = variable.data
     if values.dtype.kind not in "fc":
         return values
@@ -278,7 +307,8 @@ def _without_infinities(variable: xr.DataArray, axis: int, weights: Any) -> Any:
         scales = (
             weights if dask.is_array(weights) else floats("weights", *read("weights", weights)[:2])
         )
-        later_axes = [None] * (values.ndim - axis - 1) if scales.ndim == 1 else []
+        is_along = scales.ndim == 1 and isinstance(axis, int)
+        later_axes = [None] * (values.ndim - axis - 1) if is_along else []
         infinite = infinite & (scales > 0)[(..., *later_axes)]
     return np.where(infinite.any(axis, keepdims=True), np.nan, values)
 

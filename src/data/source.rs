@@ -257,6 +257,8 @@ pub(crate) struct Source<'a> {
     matrix: Box<dyn Matrix + 'a>,
     /// Whether one column serves every series.
     pub(crate) is_shared: bool,
+    /// Along how many of the first axes it is a broadcast, not counting the axis of the rows.
+    pub(crate) broadcast_axes: usize,
     /// Whether it was given with one axis, so that an error names only the row.
     pub(crate) is_vector: bool,
     /// Whether the entries of a series are next to each other.
@@ -270,13 +272,16 @@ impl<'a> Source<'a> {
         if !is_vector {
             (0..axis.index()).rev().for_each(|before| array.swap_axes(before, before + 1));
         }
-        let mut others = array.shape().iter().zip(array.strides()).skip(1);
-        let is_shared = others.all(|(&length, &stride)| length == 1 || (stride == 0 && length > 0));
+        let others = array.shape().iter().zip(array.strides()).skip(1);
+        let repeats = others.map(|(&length, &stride)| length == 1 || (stride == 0 && length > 0));
+        let broadcast_axes = repeats.take_while(|&repeats| repeats).count();
+        let is_shared = broadcast_axes == array.ndim() - 1;
         if is_shared {
             (1..array.ndim()).rev().for_each(|other| array.index_axis_inplace(Axis(other), 0));
         }
         let is_by_series = array.strides()[0] == 1;
-        Ok(Self { matrix: Box::new(Blocks::new(array)?), is_shared, is_vector, is_by_series })
+        let matrix = Box::new(Blocks::new(array)?);
+        Ok(Self { matrix, is_shared, broadcast_axes, is_vector, is_by_series })
     }
 
     /// Writes some rows of some columns, `stride` apart.

@@ -6,7 +6,7 @@ use std::ops::{Add, AddAssign, Mul, Neg, Sub};
 use dashu_int::ops::{BitTest, DivRem, Gcd, SquareRoot, UnsignedAbs};
 use dashu_int::{IBig, UBig};
 
-use super::{Dd, Scalar, Wide};
+use super::{Dd, Scalar, Td, Wide};
 use crate::runtime::headroom;
 
 /// The number `mantissa · 2^exponent`. Sums and products are exact.
@@ -171,6 +171,20 @@ impl From<Wide> for Big {
 impl<T: Scalar + Into<Big>> From<Dd<T>> for Big {
     fn from(number: Dd<T>) -> Self {
         number.hi.into() + &number.lo.into()
+    }
+}
+
+impl From<Td<f64>> for Big {
+    fn from(number: Td<f64>) -> Self {
+        Self::from(number.pair()) + &number.lo.into()
+    }
+}
+
+/// To 159 bits, unless it overflows or underflows.
+impl From<Big> for Td<f64> {
+    fn from(mut number: Big) -> Self {
+        let [hi, mid, lo] = [(); 3].map(|()| number.take_leading().to_f64());
+        Self { hi, mid, lo }
     }
 }
 

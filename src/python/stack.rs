@@ -132,7 +132,7 @@ impl Groups {
 /// A fixed point's t in two parts, the order of its derivative, and the parts of its value.
 type FixedPoint = ([f64; 2], usize, Vec<f64>);
 
-pub(super) fn nan_policy(name: &str) -> NanPolicy {
+fn nan_policy(name: &str) -> NanPolicy {
     match name {
         "omit" => NanPolicy::Omit,
         "propagate" => NanPolicy::Propagate,

@@ -1,20 +1,26 @@
 //! Bindings for surfaces.
 
+use ndarray::Array1;
+use numpy::PyReadonlyArray1;
 use numpy::prelude::*;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use super::chunks::ask_python;
-use super::stack::{Arrays, Typed, Weights, nan_policy, reweighted};
-use super::{NumPyArray, detached, estimate};
+use super::polynomial::{Estimate, assessed};
+use super::stack::{Arrays, Typed, Weights, reweighted};
+use super::{NumPyArray, array, detached, stored};
 use crate::data::abscissae::Point;
 use crate::data::collection::{decode, encode};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::fit::robust::rule::Robust;
-
+use crate::runtime::memory;
+use crate::solve::model::Model;
+use crate::store::layout;
+use crate::surface::evaluate::{Query, Wanted};
 use crate::surface::points::line_axis;
 use crate::surface::sums::Summary;
-use crate::surface::{self, Degree, Points};
+use crate::surface::{self, Degree, Fitter, KEPT_POINTS, Points, Surface, frames};
 
 /// `_bridge.Cloud`.
 #[derive(FromPyObject)]
@@ -22,25 +28,29 @@ pub(super) struct Cloud<'py> {
     arrays: Arrays<'py>,
     y: Typed<'py>,
     y_low: Option<Typed<'py>>,
-    nan_policy: String,
+    problem: Model,
+    frame_axes: usize,
 }
 
 impl Cloud<'_> {
     fn points(&self, has_data: bool) -> Result<Points<'_>> {
-        let z = self.arrays.b.untyped();
-        let axis = line_axis(z.shape(), has_data.then(|| z.strides()));
+        let (z, frame_axes) = (self.arrays.b.untyped(), self.frame_axes);
+        let axis = line_axis(z.shape(), has_data.then(|| z.strides()), frame_axes);
         let source = |array| {
             let (source, shape) = Typed::source(array, axis)?;
             Points::check_shape("y", shape, z.shape()).map(|()| source)
         };
         let (y, y_low) = (source(&self.y)?, self.y_low.as_ref().map(source).transpose()?);
-        Ok(Points {
-            stack: self.arrays.along(axis)?,
-            y,
-            y_low,
-            nan_policy: nan_policy(&self.nan_policy),
-        })
+        let (stack, options) = (self.arrays.along(axis)?, self.problem.options);
+        Ok(Points { stack, y, y_low, options, frame_axes })
     }
+}
+
+/// A number for x and one for y, each in two parts.
+type Pair = [[f64; 2]; 2];
+
+fn pair(parts: Pair) -> [Point; 2] {
+    parts.map(|[hi, lo]| Point { hi, lo })
 }
 
 /// From a number or a pair.
@@ -53,18 +63,44 @@ impl FromPyObject<'_, '_> for Degree {
     }
 }
 
+/// A stack of them, which may be of one.
 #[pyclass(frozen, module = "lagrange_tp._core")]
-pub(super) struct Surface(surface::Surface);
+pub(super) struct Surfaces(Vec<Surface>);
 
 #[pymethods]
-impl Surface {
+impl Surfaces {
+    /// Joins the stacks that were dumped.
     #[new]
-    fn new(py: Python<'_>, bytes: &[u8]) -> PyResult<Self> {
-        detached(py, || decode(bytes).map(Self))
+    fn new(py: Python<'_>, dumps: Vec<Bound<'_, PyBytes>>) -> PyResult<Self> {
+        let (dumps, mut all): (Vec<_>, _) =
+            (dumps.iter().map(|own| own.as_bytes()).collect(), Vec::new());
+        detached(py, || {
+            dumps
+                .iter()
+                .try_for_each(|bytes| memory::append(&mut all, layout::surface::load(bytes)?))
+        })?;
+        Ok(Self(all))
     }
 
-    fn dump(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
-        detached(py, || self.0.prepare_to_store().and_then(|()| encode(&self.0)))
+    #[staticmethod]
+    fn from_format_3(py: Python<'_>, bytes: &[u8]) -> PyResult<Self> {
+        detached(py, || Ok(Self(vec![decode(bytes)?])))
+    }
+
+    fn dump<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
+        stored(py, || layout::surface::dump(&self.0))
+    }
+
+    fn pick(&self, picks: PyReadonlyArray1<usize>) -> PyResult<Self> {
+        let (picks, mut picked) = (picks.as_array(), Vec::new());
+        for &pick in picks {
+            let own = self
+                .0
+                .get(pick)
+                .ok_or_else(|| Error::Invalid(format!("there is no surface {pick}")))?;
+            memory::append(&mut picked, [own.clone()])?;
+        }
+        Ok(Self(picked))
     }
 
     #[staticmethod]
@@ -75,17 +111,18 @@ impl Surface {
     #[staticmethod]
     fn fit(py: Python<'_>, cloud: Cloud, degree: Degree) -> PyResult<Self> {
         let points = cloud.points(true)?;
-        detached(py, || surface::fit(&points, degree).map(Self))
+        detached(py, || surface::fit_frames(&points, degree).map(Self))
     }
 
     /// `run(request)` calls [`Self::sum_chunk`] on every chunk, and [`Self::add_sums`] on the results.
     #[staticmethod]
-    fn fit_chunks(py: Python<'_>, run: Py<PyAny>, degree: Degree) -> PyResult<Self> {
+    fn fit_chunks(py: Python<'_>, run: Py<PyAny>, degree: Degree, model: Model) -> PyResult<Self> {
         let pass = |request: &_| {
             let request = encode(request)?;
             decode(&ask_python(|py| run.bind(py).call1((PyBytes::new(py, &request),)))?)
         };
-        detached(py, || surface::Surface::from_passes(&pass, degree).map(Self))
+        let fitter = Fitter::new(degree, model.options.too_few, KEPT_POINTS)?;
+        detached(py, || Ok(Self(vec![fitter.lasting(&pass)?])))
     }
 
     #[staticmethod]
@@ -103,9 +140,9 @@ impl Surface {
     }
 
     #[staticmethod]
-    fn detrend(py: Python<'_>, cloud: Cloud, degree: Degree) -> PyResult<(NumPyArray, f64)> {
+    fn detrend(py: Python<'_>, cloud: Cloud, degree: Degree) -> PyResult<(NumPyArray, Estimate)> {
         let points = cloud.points(true)?;
-        estimate(py, || surface::detrend(&points, degree))
+        assessed(py, || surface::residuals(&points, degree))
     }
 
     #[staticmethod]
@@ -119,37 +156,43 @@ impl Surface {
         reweighted(py, || surface::robust_weights(&points, degree, &rule))
     }
 
-    #[getter]
-    fn dof(&self) -> i64 {
-        self.0.dof()
+    fn dof(&self, py: Python<'_>) -> PyResult<NumPyArray> {
+        array(py, || memory::collected(self.0.iter().map(Surface::dof)).map(Array1::from))
     }
 
-    fn rss(&self, py: Python<'_>) -> PyResult<f64> {
-        detached(py, || self.0.rss())
+    /// It is infinite if it overflows.
+    fn rss(&self, py: Python<'_>) -> PyResult<NumPyArray> {
+        array(py, || {
+            self.0.iter().map(|own| Ok(own.wide_rss()?.to_f64())).collect::<Result<Array1<_>>>()
+        })
     }
 
     fn coefficients(
         &self,
         py: Python<'_>,
-        origin: [[f64; 2]; 2],
-        unit: [[f64; 2]; 2],
-    ) -> PyResult<(NumPyArray, f64)> {
-        let [origin, unit] = [origin, unit].map(|pair| pair.map(|[hi, lo]| Point { hi, lo }));
-        estimate(py, || self.0.coefficients_in(origin, unit))
+        degree: Degree,
+        origin: Pair,
+        unit: Pair,
+    ) -> PyResult<(NumPyArray, Estimate)> {
+        assessed(py, || frames::coefficients(&self.0, degree, [origin, unit].map(pair)))
     }
 
-    fn values(&self, py: Python<'_>, at: Cloud) -> PyResult<(NumPyArray, f64)> {
-        let at = at.points(false)?;
-        estimate(py, || self.0.values(&at))
+    /// The values of a derivative, or if `scaled` is given their standard errors.
+    fn at(
+        &self,
+        py: Python<'_>,
+        at: Cloud,
+        derivative: ([usize; 2], Pair),
+        scaled: Option<bool>,
+    ) -> PyResult<(NumPyArray, Estimate)> {
+        let (at, wanted) =
+            (at.points(false)?, scaled.map_or(Wanted::Values, |scaled| Wanted::Errors { scaled }));
+        let query = Query { wanted, orders: derivative.0, units: pair(derivative.1) };
+        assessed(py, || frames::ask(&self.0, &at, query))
     }
 
-    fn stderr(&self, py: Python<'_>, at: Cloud, scaled: bool) -> PyResult<(NumPyArray, f64)> {
-        let at = at.points(false)?;
-        estimate(py, || self.0.standard_errors(&at, scaled))
-    }
-
-    fn residuals(&self, py: Python<'_>, cloud: Cloud) -> PyResult<(NumPyArray, f64)> {
+    fn residuals(&self, py: Python<'_>, cloud: Cloud) -> PyResult<(NumPyArray, Estimate)> {
         let points = cloud.points(true)?;
-        estimate(py, || self.0.residuals(&points))
+        assessed(py, || frames::ask(&self.0, &points, Query::residuals(false)))
     }
 }

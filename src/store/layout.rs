@@ -13,9 +13,10 @@
 //! | the same, with fixed points | a fit; for each column, Σ (w·b)² less rss and that sum itself, both wide; for each node the low parts of its row. From version 2 on |
 //! | TN matrix | rows, columns; the wide entries of the decomposition, row by row |
 //!
-//! A surface is stored apart, from version 3 on: as postcard encodes the fields of its type, in order.
+//! A [`stack`] of polynomials and a [`surface`] have tables of their own.
 
 pub(crate) mod stack;
+pub(crate) mod surface;
 
 use crate::bd::TnMatrix;
 use crate::data::abscissae::{Abscissae, Point};

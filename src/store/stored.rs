@@ -6,6 +6,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
 use super::layout::stack::Kind;
 use super::layout::{self, DAMAGED, VERSION};
+use super::surface::Surfaces;
 use crate::bd::TnMatrix;
 use crate::data::rhs_shape::Columns;
 use crate::error::{Error, Result, require};
@@ -80,6 +81,7 @@ macro_rules! stored {
 
 stored! {
     TnMatrix: |matrix| layout::dump_matrix(matrix), |bytes| layout::load_matrix(bytes);
+    Surfaces: |all| layout::surface::dump(&all.0), |bytes| layout::surface::load(bytes).map(Surfaces);
     LagrangePolynomial<D>: |polynomial| layout::dump_polynomial(&polynomial.nodal, None),
         |bytes| Ok(LagrangePolynomial::from_parts(load_columns::<D>(bytes)?.nodal, Frame::PLAIN));
     Fit<D>: |fit| layout::dump_polynomial(&fit.nodal, fit.part().statistics.as_ref()),

@@ -2,7 +2,7 @@
 
 use crate::data::abscissae::Point;
 use crate::error::{Error, Result, require};
-use crate::number::{Big, Dd, Doubles, Span, Td, normaliser};
+use crate::number::{Big, Dd, Doubles, Span, Td, Wide, grain, normaliser};
 
 pub(super) const MOST_DEGREE: usize = 12;
 
@@ -27,11 +27,15 @@ impl Degree {
         Ok(())
     }
 
-    pub(super) fn each(self) -> [usize; 2] {
+    pub(crate) fn each(self) -> [usize; 2] {
         match self {
             Self::Total(degree) => [degree; 2],
             Self::Each(x, y) => [x, y],
         }
+    }
+
+    pub(super) fn matrix_shape(self) -> [usize; 2] {
+        self.each().map(|own| own + 1)
     }
 
     /// In a product of so many terms, how many powers of one variable go with this power of the other.
@@ -63,15 +67,23 @@ impl Degree {
 /// is a power of two that brings the data below 2.
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+// Format 3 stored these fields in this order.
 pub(crate) struct Basis {
-    #[cfg_attr(feature = "serde", serde(deserialize_with = "checked_degree"))]
-    pub(super) degree: Degree,
+    pub(crate) degree: Degree,
     /// Of the ranges of x and y, about which data may be symmetric.
-    pub(super) middle: [f64; 2],
-    pub(super) centre: [f64; 2],
-    pub(super) scale: [f64; 2],
-    pub(super) per_datum: f64,
-    pub(super) per_weight: f64,
+    pub(crate) middle: [f64; 2],
+    pub(crate) centre: [f64; 2],
+    pub(crate) scale: [f64; 2],
+    pub(crate) per_datum: f64,
+    pub(crate) per_weight: f64,
+}
+
+/// A partial derivative of the terms. That of each is `size` times a factor times a lower term.
+pub(super) struct Derivative {
+    /// The powers of the lower term, and the factor, which is zero if the term vanishes.
+    pub(super) terms: Vec<([usize; 2], Big)>,
+    /// A power of two, which keeps the factors in the range of a double.
+    pub(super) size: Wide,
 }
 
 impl Basis {
@@ -107,8 +119,24 @@ impl Basis {
         (k * (2 * rows + 1) + i) * (2 * columns + 1) + j
     }
 
+    /// The sums that have no z in them.
+    pub(super) fn moments<'a>(&self, sums: &'a [Big]) -> &'a [Big] {
+        &sums[..self.place(1, [0, 0])]
+    }
+
     pub(super) fn sum_count(&self) -> usize {
         self.place(2, [0, 0]) + 1
+    }
+
+    /// For each term and then for z, a number of which its product with w is always a whole
+    /// multiple, given such powers of two for x, y, z and w.
+    pub(super) fn grains(&self, [x, y, z, w]: [f64; 4]) -> impl Iterator<Item = f64> {
+        // Each variable is below 2, so a greater grain only says that it is zero throughout.
+        let [u, v] = [(x, 0), (y, 1)]
+            .map(|(own, axis)| (own.min(grain((), self.centre[axis])) * self.scale[axis]).min(1.0));
+        let terms = self.degree.terms().into_iter();
+        let grains = terms.map(move |[i, j]| u.powi(i as i32) * v.powi(j as i32));
+        grains.chain([z * self.per_datum]).map(move |own| own * (w * self.per_weight))
     }
 
     /// u or v, exactly unless it underflows.
@@ -130,14 +158,30 @@ impl Basis {
         &(Big::from(t) - &self.centre[axis].into()) * &self.scale[axis].into()
     }
 
-    /// The value of each term at a point.
-    pub(super) fn at(&self, point: [Point; 2]) -> Vec<Big> {
+    /// The derivative of these orders by x and by y, for units that have these lengths.
+    pub(super) fn derivative(&self, orders: [usize; 2], units: [Point; 2]) -> Derivative {
+        let orders = orders.map(|order| order.min(MOST_DEGREE + 1));
+        let each_order = || (0..2).flat_map(|axis| (0..orders[axis]).map(move |k| (axis, k)));
+        let rate = |(axis, _): (usize, _)| &Big::from(units[axis]) * &self.scale[axis].into();
+        let common: Big = each_order().map(rate).product();
+        let size = Wide::two_to(common.ceiling() - 1);
+        let common = &common * &(Wide::ONE / size).into();
+        let lowered = |powers: [usize; 2]| {
+            let factors = each_order().map(|(axis, k)| powers[axis].saturating_sub(k).into());
+            let lower = [0, 1].map(|axis| powers[axis].saturating_sub(orders[axis]));
+            (lower, &factors.product::<Big>() * &common)
+        };
+        Derivative { terms: self.degree.terms().into_iter().map(lowered).collect(), size }
+    }
+
+    /// The derivative of each term at a point, over its `size`.
+    pub(super) fn at(&self, point: [Point; 2], derivative: &Derivative) -> Vec<Big> {
         let [u, v] = [0, 1].map(|axis| {
             let variable = self.exact_variable(axis, point[axis]);
             let powers = std::iter::successors(Some(Big::ONE), |power| Some(power * &variable));
             powers.take(self.degree.each()[axis] + 1).collect::<Vec<_>>()
         });
-        self.degree.terms().into_iter().map(|[i, j]| &u[i] * &v[j]).collect()
+        derivative.terms.iter().map(|([i, j], factor)| &(&u[*i] * factor) * &v[*j]).collect()
     }
 
     /// Each power of u or v, in the powers of s, where x or y is `origin` + `unit`·s.
@@ -154,12 +198,4 @@ impl Basis {
         }
         powers
     }
-}
-
-#[cfg(feature = "serde")]
-pub(super) fn checked_degree<'de, D: serde::Deserializer<'de>>(
-    source: D,
-) -> std::result::Result<Degree, D::Error> {
-    let degree: Degree = serde::Deserialize::deserialize(source)?;
-    degree.check().map(|()| degree).map_err(serde::de::Error::custom)
 }

@@ -3,12 +3,12 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use ndarray::Array2;
-
-use super::basis::{Basis, MOST_DEGREE};
-use super::points::{Piece, Points, Row, VECTORS, WEIGHT, Z, coordinates};
-use super::precisions::Precisions;
+use super::basis::{Basis, Derivative, MOST_DEGREE};
+use super::points::{Frame, Piece, Row, VECTORS, WEIGHT, Z, coordinates};
+use super::precisions::{IN_BIG_NUMBERS, IN_TRIPLES, OF_EXACT_SUMS, Precisions};
 use super::solution::Solution;
+use super::sums::Pass;
+use crate::data::abscissae::Point;
 use crate::error::Result;
 use crate::estimate::Estimate;
 use crate::estimate::uncertain::LAST_DIGIT;
@@ -28,25 +28,44 @@ const BESIDE_DATA: f64 = two_to(-62);
 const OF_ERRORS: f64 = two_to(-44);
 
 #[derive(Clone, Copy)]
-pub(super) enum Wanted {
+pub(crate) enum Wanted {
     Values,
     Residuals { beside_data: bool },
-    Errors { noise: Wide },
+    Errors { scaled: bool },
+}
+
+/// What is wanted, and of which partial derivative.
+#[derive(Clone, Copy)]
+pub(crate) struct Query {
+    pub(crate) wanted: Wanted,
+    pub(crate) orders: [usize; 2],
+    /// The lengths in x and in y that the derivative is per.
+    pub(crate) units: [Point; 2],
+}
+
+impl Query {
+    pub(crate) fn new(wanted: Wanted, orders: [usize; 2]) -> Self {
+        Self { wanted, orders, units: [Point::ONE; 2] }
+    }
+
+    pub(crate) fn residuals(beside_data: bool) -> Self {
+        Self::new(Wanted::Residuals { beside_data }, [0; 2])
+    }
 }
 
 /// The coefficient of each power of u and of v, and a bound on its error and on that of using it.
 type Dense = [[(Td<f64>, f64); MOST_DEGREE + 1]; MOST_DEGREE + 1];
 
-fn dense<'a>(basis: &Basis, coefficients: impl Iterator<Item = (&'a Big, Wide)>) -> Dense {
+/// The derivative of the polynomial with these coefficients and errors.
+fn dense<'a>(
+    derivative: &Derivative,
+    coefficients: impl Iterator<Item = (&'a Big, Wide)>,
+) -> Dense {
     let mut matrix = [[(Td::ZERO, 0.0); _]; _];
-    for ([i, j], (value, error)) in basis.degree.terms().into_iter().zip(coefficients) {
-        let mut rest = value.clone();
-        let [hi, mid, lo] = [(); 3].map(|()| {
-            let part = rest.to_wide();
-            rest += &(-part).into();
-            part.to_f64()
-        });
-        matrix[i][j] = (Td { hi, mid, lo }, error.to_f64() + hi.abs() * ROUNDING);
+    let terms = derivative.terms.iter().zip(coefficients);
+    for (([i, j], factor), (value, error)) in terms.filter(|((_, factor), _)| !factor.is_zero()) {
+        let (value, error) = (Td::from(value * factor), error * factor.to_wide());
+        matrix[*i][*j] = (value, error.to_f64() + value.hi.abs() * ROUNDING);
     }
     let underflow =
         UNDERFLOW * matrix.as_flattened().iter().map(|(own, _)| own.hi.abs()).fold(1.0, f64::max);
@@ -54,76 +73,94 @@ fn dense<'a>(basis: &Basis, coefficients: impl Iterator<Item = (&'a Big, Wide)>)
     matrix
 }
 
-/// A row for each line of the points.
+/// Writes the results for a frame, line after line, and gives their worst relative error. Standard
+/// errors are multiplied by `noise`. A `pass` over the fit's own points lets it take the exact sums.
 pub(super) fn tabulate(
     equations: &Precisions,
-    points: &Points,
-    wanted: Wanted,
-) -> Result<Estimate<Array2<f64>>> {
+    frame: &Frame,
+    (query, noise): (Query, Wide),
+    pass: Option<Pass>,
+    results: &mut [f64],
+) -> Result<f64> {
+    let mut attempt =
+        |step, gives_up| Job::new(equations, step, query, noise, gives_up)?.run(frame, results);
     // If the first solution leaves anything, a better one saves most of the work in big numbers.
-    let may_improve = equations.is_exact() && !matches!(wanted, Wanted::Errors { .. });
-    let mut table = memory::zeros(points.lines(), points.stack.rows())?;
-    for of_exact_sums in [false, true] {
-        let (basis, solution) = (&equations.basis, equations.first(of_exact_sums)?);
-        let polynomials: Vec<Dense> = match wanted {
-            Wanted::Errors { .. } => (solution.orthonormal.iter())
-                .map(|row| dense(basis, row.iter().map(|value| (value, Wide::ZERO))))
-                .collect(),
-            _ => vec![dense(
-                basis,
-                solution.coefficients.iter().map(|(value, error)| (value, *error)),
-            )],
-        };
-        let gives_up = (may_improve && !of_exact_sums).then(|| AtomicBool::new(false));
-        let is_zero =
-            solution.coefficients.iter().all(|(value, error)| value.is_zero() && error.is_zero());
-        let job = Job {
-            equations,
-            solution,
-            points,
-            polynomials,
-            wanted,
-            gives_up,
-            is_zero,
-            interpolates: equations.interpolates()?,
-        };
-        let (mut rest, mut relative_error) = (table.as_slice_mut().unwrap_or_default(), 0.0f64);
-        let tasks = points.tasks().map(|task| {
-            let results = rest.split_off_mut(..task.lines.len() * task.rows.len());
-            (task, results.unwrap_or_default())
-        });
-        let has_data = matches!(wanted, Wanted::Residuals { .. });
-        threads::map_in_order(
-            tasks,
-            |(task, results)| {
-                let piece = Piece::new(points, task, None, has_data)?;
-                in_doubles!(VECTORS, fill(&job, piece, results))
-            },
-            |error| {
-                relative_error = relative_error.max(error);
-                Ok(())
-            },
-        )?;
-        if !job.gives_up.is_some_and(AtomicBool::into_inner) {
-            return Ok(Estimate { value: table, relative_error });
-        }
+    let first = match query.wanted {
+        Wanted::Errors { .. } => attempt(IN_BIG_NUMBERS, false)?,
+        _ => attempt(IN_TRIPLES, equations.is_exact() || pass.is_some())?,
+    };
+    if let Some(relative_error) = first {
+        return Ok(relative_error);
     }
-    Ok(Estimate { value: table, relative_error: f64::INFINITY })
+    pass.map_or(Ok(()), |pass| equations.make_exact(pass))?;
+    Ok(attempt(OF_EXACT_SUMS, false)?.unwrap_or(f64::INFINITY))
 }
 
 struct Job<'a> {
     equations: &'a Precisions,
     solution: &'a Solution,
-    points: &'a Points<'a>,
+    derivative: Derivative,
     polynomials: Vec<Dense>,
     wanted: Wanted,
+    /// What a result in the units of the basis is multiplied by.
+    unit: Wide,
     /// If there is one, it is set in place of any work in big numbers.
     gives_up: Option<AtomicBool>,
+    /// Whether every result is zero; for residuals, every one at a point of the fit.
     is_zero: bool,
-    interpolates: bool,
 }
 
-impl Job<'_> {
+impl<'a> Job<'a> {
+    fn new(
+        equations: &'a Precisions,
+        step: usize,
+        query: Query,
+        noise: Wide,
+        gives_up: bool,
+    ) -> Result<Self> {
+        let (basis, solution, wanted) = (&equations.basis, equations.first(step)?, query.wanted);
+        let derivative = basis.derivative(query.orders, query.units);
+        let (polynomials, unit) = if let Wanted::Errors { .. } = wanted {
+            let exact =
+                |row: &Vec<Big>| dense(&derivative, row.iter().map(|own| (own, Wide::ZERO)));
+            (
+                memory::collected(solution.orthonormal.iter().map(exact))?,
+                noise * basis.per_weight.into(),
+            )
+        } else {
+            let coefficients = solution.coefficients.iter().map(|(value, error)| (value, *error));
+            (vec![dense(&derivative, coefficients)], Wide::ONE / basis.per_datum.into())
+        };
+        let is_zero = match wanted {
+            Wanted::Values => equations.lacks(&derivative)?,
+            // In the rounds of reweighting, the points' weights are not those of the fit.
+            Wanted::Residuals { beside_data } => !beside_data && equations.interpolates()?,
+            Wanted::Errors { .. } => {
+                noise.is_zero() || derivative.terms.iter().all(|own| own.1.is_zero())
+            }
+        };
+        let (unit, gives_up) = (unit * derivative.size, gives_up.then(AtomicBool::default));
+        Ok(Self { equations, solution, derivative, polynomials, wanted, unit, gives_up, is_zero })
+    }
+
+    /// Gives the worst relative error, unless it gave up.
+    fn run(self, frame: &Frame, mut rest: &mut [f64]) -> Result<Option<f64>> {
+        let tasks = frame.tasks().map(|task| {
+            let results = rest.split_off_mut(..task.lines.len() * task.rows.len());
+            (task, results.unwrap_or_default())
+        });
+        let (has_data, mut worst) = (matches!(self.wanted, Wanted::Residuals { .. }), 0.0f64);
+        let work = |(task, results)| {
+            let piece = Piece::new(frame, task, None, has_data)?;
+            in_doubles!(VECTORS, fill(&self, piece, results))
+        };
+        threads::map_in_order(tasks, work, |error| {
+            worst = worst.max(error);
+            Ok(())
+        })?;
+        Ok((!self.gives_up.is_some_and(AtomicBool::into_inner)).then_some(worst))
+    }
+
     /// An entry that the lanes have left.
     fn slowly(&self, piece: &Piece, index: usize) -> Result<Estimate<f64>> {
         let (row, basis): (Row, _) = (piece.row(index), &self.equations.basis);
@@ -135,11 +172,8 @@ impl Job<'_> {
             _ if !row[..Z].iter().all(|x| x.is_finite()) => {
                 return piece.check(index, true).and(sure(f64::NAN));
             }
-            // In the rounds of reweighting, these are not the weights that the fit was made with.
-            Wanted::Residuals { beside_data: false } if self.interpolates && row[WEIGHT] != 0.0 => {
-                return sure(0.0);
-            }
-            Wanted::Values if self.is_zero => return sure(0.0),
+            Wanted::Residuals { .. } if row[WEIGHT] == 0.0 => {}
+            _ if self.is_zero => return sure(0.0),
             _ => {}
         }
         if let Some(flag) = &self.gives_up {
@@ -147,22 +181,21 @@ impl Job<'_> {
             return sure(f64::NAN);
         }
         interrupt::check_round(index)?;
-        let terms = basis.at(coordinates(&row));
+        let terms = basis.at(coordinates(&row), &self.derivative);
         let found = match self.wanted {
-            Wanted::Values => self.equations.combination(0.0, &terms)?,
+            Wanted::Values => {
+                self.equations.combination(0.0, &terms)?.map(|sum| sum * self.derivative.size)
+            }
             Wanted::Residuals { .. } => {
                 self.equations.combination(-row[Z], &terms)?.map(|miss| Wide::ZERO - miss)
             }
-            Wanted::Errors { noise } => {
+            Wanted::Errors { .. } => {
                 let value = |row: &Vec<Big>| {
                     row.iter().zip(&terms).map(|(a, b)| a * b).sum::<Big>().to_wide()
                 };
                 let variance: Wide =
                     self.solution.orthonormal.iter().map(value).map(|own| own * own).sum();
-                Estimate {
-                    value: variance.sqrt() * noise * basis.per_weight.into(),
-                    relative_error: 0.0,
-                }
+                Estimate { value: variance.sqrt() * self.unit, relative_error: 0.0 }
             }
         };
         let value = found.value.to_finite("a value of the surface")?;
@@ -230,13 +263,17 @@ struct Lines<'a, L> {
     job: &'a Job<'a>,
     basis: &'a Basis,
     inner: usize,
+    has_low: bool,
+    /// The job's, as a double.
+    unit: f64,
     outer: Dd<L>,
     each: Vec<Line<L>>,
 }
 
 impl<'a, L: Doubles> Lines<'a, L> {
     #[inline(always)]
-    fn new(isa: L::Isa, job: &'a Job, inner: usize) -> Self {
+    fn new(isa: L::Isa, job: &'a Job, piece: &Piece) -> Self {
+        let (inner, has_low) = (piece.inner_axis(), piece.points.has_low_parts());
         let (basis, zero) = (&job.equations.basis, L::splat(isa, 0.0));
         let count = basis.degree.powers(1, inner, 0);
         let blank = Line {
@@ -246,18 +283,19 @@ impl<'a, L: Doubles> Lines<'a, L> {
             rounded_bounds: vec![zero; count],
         };
         let outer = widened(isa, L::splat(isa, f64::NAN));
-        Self { job, basis, inner, outer, each: vec![blank; job.polynomials.len()] }
+        let each = vec![blank; job.polynomials.len()];
+        Self { job, basis, inner, has_low, unit: job.unit.to_f64(), outer, each }
     }
 
     #[inline(always)]
     fn variable(&self, isa: L::Isa, axis: usize, t: Dd<L>) -> Td<L> {
-        self.basis.variable(isa, axis, t, self.job.points.has_low_parts())
+        self.basis.variable(isa, axis, t, self.has_low)
     }
 
     /// The results at some points of a piece, which are NaN where a bound fails.
     #[inline(always)]
     fn at(&mut self, isa: L::Isa, piece: &Piece, first: usize) -> L {
-        let Self { job, basis, inner, .. } = *self;
+        let Self { job, basis, inner, unit, .. } = *self;
         let (t, outer) =
             (piece.coordinate(isa, inner, first), piece.coordinate::<L>(isa, 1 - inner, first));
         if outer.mismatch(self.outer).total() != 0.0 {
@@ -269,8 +307,7 @@ impl<'a, L: Doubles> Lines<'a, L> {
         }
         let u = from_centre(t, L::splat(isa, basis.centre[inner]));
         let u = u.shifted(L::splat(isa, basis.scale[inner]));
-        let (datum, unit) =
-            (piece.load::<L>(isa, Z, first).times(isa, basis.per_datum), basis.per_datum.recip());
+        let datum = piece.load::<L>(isa, Z, first).times(isa, basis.per_datum);
         match job.wanted {
             Wanted::Values => in_range(isa, self.excess(isa, (t, u), datum, 0.0), unit),
             Wanted::Residuals { beside_data: false } => {
@@ -281,10 +318,7 @@ impl<'a, L: Doubles> Lines<'a, L> {
                 // An infinity becomes NaN.
                 residual.times_plus(L::splat(isa, 0.0), residual)
             }
-            Wanted::Errors { noise } if noise.is_zero() => self.norm(isa, u).times(isa, 0.0),
-            Wanted::Errors { noise } => {
-                in_range(isa, self.norm(isa, u), (noise * basis.per_weight.into()).to_f64())
-            }
+            Wanted::Errors { .. } => in_range(isa, self.norm(isa, u), unit),
         }
     }
 
@@ -346,7 +380,7 @@ fn fill<L: Doubles>(
 ) -> Result<f64> {
     let zero = L::splat(isa, 0.0);
     let (mut has_more, mut worst) = (piece.advance()?, 0.0f64);
-    let mut lines = Lines::<L>::new(isa, job, piece.inner_axis());
+    let mut lines = Lines::<L>::new(isa, job, &piece);
     while has_more && !job.gives_up.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
         let (target, mut poison) =
             (results.split_off_mut(..piece.length).unwrap_or_default(), zero);

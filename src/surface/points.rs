@@ -1,4 +1,7 @@
 //! The caller's arrays, as lines along one axis that are read a piece at a time.
+//!
+//! A *frame* is the points of one surface. The axes that number the frames come first, so each
+//! frame is a run of lines.
 
 use std::ops::Range;
 
@@ -8,7 +11,7 @@ use crate::data::abscissae::Point;
 use crate::data::check;
 use crate::data::mask::{hide, omit_nan};
 use crate::data::source::{Element, RowSet, Source};
-use crate::data::stack::{NanPolicy, Stack};
+use crate::data::stack::{NanPolicy, Options, Stack, TooFew};
 use crate::error::{Result, require};
 use crate::number::{Dd, Doubles};
 use crate::runtime::{interrupt, memory};
@@ -40,20 +43,28 @@ pub struct Points<'a> {
     pub(crate) stack: Stack<'a>,
     pub(crate) y: Source<'a>,
     pub(crate) y_low: Option<Source<'a>>,
-    pub(crate) nan_policy: NanPolicy,
+    pub(crate) options: Options,
+    /// How many of the first axes number the frames.
+    pub(crate) frame_axes: usize,
 }
 
-/// Some rows of some lines.
+/// The points of one surface.
+pub(super) struct Frame<'a> {
+    pub(super) points: &'a Points<'a>,
+    pub(super) number: usize,
+}
+
+/// Some rows of some lines of a frame.
 pub(super) struct Task {
     pub(super) lines: Range<usize>,
     pub(super) rows: Range<usize>,
 }
 
 /// The axis that lines run along: a long one if there is any, along memory, and else the last.
-pub(crate) fn line_axis(shape: &[usize], strides: Option<&[isize]>) -> Axis {
+pub(crate) fn line_axis(shape: &[usize], strides: Option<&[isize]>, frame_axes: usize) -> Axis {
     let stride = |axis: usize| strides.map_or(0, |strides| strides[axis].unsigned_abs());
     let cost = |&axis: &usize| (LONG_LINE.saturating_sub(shape[axis]), stride(axis));
-    Axis((0..shape.len()).rev().min_by_key(cost).unwrap_or(0))
+    Axis((frame_axes..shape.len()).rev().min_by_key(cost).unwrap_or(frame_axes))
 }
 
 impl<'a> Points<'a> {
@@ -66,15 +77,31 @@ impl<'a> Points<'a> {
         y: ArrayView<'a, impl Element, D>,
         z: ArrayView<'a, impl Element, D>,
     ) -> Result<Self> {
-        let axis = line_axis(z.shape(), Some(z.strides()));
-        Self::along(axis, x, y, z)
+        Self::stacked(x, y, z, 0)
+    }
+
+    /// A stack of frames, each of which gets its own surface. The first `frame_axes` axes number
+    /// them, in row-major order; `permuted_axes` brings any others to the front.
+    ///
+    /// Frames share the work on their points if x, y and the weights are broadcast along those axes.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] unless the arrays have one shape, with more than `frame_axes` axes.
+    pub fn stacked<D: Dimension>(
+        x: ArrayView<'a, impl Element, D>,
+        y: ArrayView<'a, impl Element, D>,
+        z: ArrayView<'a, impl Element, D>,
+        frame_axes: usize,
+    ) -> Result<Self> {
+        let axis = line_axis(z.shape(), Some(z.strides()), frame_axes);
+        Ok(Self { frame_axes, ..Self::along(axis, x, y, z)? })
     }
 
     pub(super) fn without_data<D: Dimension>(
         x: ArrayView<'a, impl Element, D>,
         y: ArrayView<'a, impl Element, D>,
     ) -> Result<Self> {
-        Self::along(line_axis(x.shape(), None), x.clone(), y, x)
+        Self::along(line_axis(x.shape(), None, 0), x.clone(), y, x)
     }
 
     fn along<D: Dimension>(
@@ -85,8 +112,8 @@ impl<'a> Points<'a> {
     ) -> Result<Self> {
         Self::check_shape("x", x.shape(), z.shape())?;
         Self::check_shape("y", y.shape(), z.shape())?;
-        let (y, nan_policy) = (Source::new(y.into_dyn(), axis)?, NanPolicy::Raise);
-        Ok(Self { stack: Stack::new(x, z, axis)?, y, y_low: None, nan_policy })
+        let (stack, y) = (Stack::new(x, z, axis)?, Source::new(y.into_dyn(), axis)?);
+        Ok(Self { stack, y, y_low: None, options: Options::default(), frame_axes: 0 })
     }
 
     pub(crate) fn check_shape(name: &str, own: &[usize], all: &[usize]) -> Result<()> {
@@ -118,20 +145,39 @@ impl<'a> Points<'a> {
     /// What a NaN does. By default it is an error.
     #[must_use]
     pub fn nan_policy(self, nan_policy: NanPolicy) -> Self {
-        Self { nan_policy, ..self }
+        Self { options: Options { nan_policy, ..self.options }, ..self }
     }
 
-    pub(super) fn lines(&self) -> usize {
-        self.stack.columns
+    /// What becomes of a frame whose points do not determine its surface. By default it is an error.
+    #[must_use]
+    pub fn too_few(self, too_few: TooFew) -> Self {
+        Self { options: Options { too_few, ..self.options }, ..self }
+    }
+
+    pub(super) fn frames(&self) -> usize {
+        self.stack.shape[..self.frame_axes].iter().product()
+    }
+
+    pub(super) fn lines_per_frame(&self) -> usize {
+        self.stack.columns / self.frames().max(1)
     }
 
     pub(super) fn has_low_parts(&self) -> bool {
         self.stack.t_low.is_some() || self.y_low.is_some()
     }
 
+    /// Whether there are several frames, which have the same x, y and weights but for their gaps.
+    pub(super) fn are_shared(&self) -> bool {
+        let others = [&self.stack.t_low, &self.y_low, &self.stack.weights].into_iter().flatten();
+        let mut sources = others.chain([&self.stack.t, &self.y]);
+        self.frames() > 1 && sources.all(|source| source.broadcast_axes >= self.frame_axes)
+    }
+}
+
+impl Frame<'_> {
     /// Tasks in order, each of which has its entries together in a table of lines.
     pub(super) fn tasks(&self) -> impl ExactSizeIterator<Item = Task> + Send + use<> {
-        let (lines, rows) = (self.lines(), self.stack.rows());
+        let (lines, rows) = (self.points.lines_per_frame(), self.points.stack.rows());
         let (parts, height) = (
             rows.div_ceil(TASK_ROWS),
             if rows > TASK_ROWS { 1 } else { TASK_ENTRIES / rows.max(LONG_LINE) },
@@ -157,7 +203,7 @@ impl<'a> Points<'a> {
 
     /// Copies of z and of the weights, line after line.
     pub(super) fn data_and_weights(&self) -> Result<[Vec<f64>; 2]> {
-        let room = || memory::reserved(self.lines(), self.stack.rows());
+        let room = || memory::reserved(self.points.lines_per_frame(), self.points.stack.rows());
         let (mut z, mut weights) = (room()?, room()?);
         self.each(|row| {
             z.push(row[Z]);
@@ -182,7 +228,9 @@ impl<'a> Points<'a> {
 
 /// A stretch of one line as doubles, padded to whole vectors with points of weight zero.
 pub(super) struct Piece<'a> {
-    points: &'a Points<'a>,
+    pub(super) points: &'a Points<'a>,
+    /// The lines before its frame.
+    lines_before: usize,
     task: Task,
     /// Those to use instead of the points' own, line after line.
     weights: Option<&'a [f64]>,
@@ -195,14 +243,15 @@ pub(super) struct Piece<'a> {
 
 impl<'a> Piece<'a> {
     pub(super) fn new(
-        points: &'a Points,
+        &Frame { points, number }: &Frame<'a>,
         task: Task,
         weights: Option<&'a [f64]>,
         has_data: bool,
     ) -> Result<Self> {
         let (fields, line, first) =
             (memory::filled(MASK + 1, 1, [0.0; PIECE])?, task.lines.start, task.rows.start);
-        Ok(Self { points, task, weights, has_data, fields, line, first, length: 0 })
+        let lines_before = number * points.lines_per_frame();
+        Ok(Self { points, lines_before, task, weights, has_data, fields, line, first, length: 0 })
     }
 
     /// Reads the next piece of the task, if there is one. A masked z becomes NaN.
@@ -215,7 +264,7 @@ impl<'a> Piece<'a> {
             return Ok(false);
         }
         interrupt::check()?;
-        let (Points { stack, y, y_low, nan_policy }, length) =
+        let (Points { stack, y, y_low, options, .. }, length) =
             (self.points, PIECE.min(self.task.rows.end - self.first));
         let (rows, whole) =
             (RowSet::Run(self.first..self.first + length), length.next_multiple_of(MOST_LANES));
@@ -232,7 +281,7 @@ impl<'a> Piece<'a> {
             sources.into_iter().zip(&mut self.fields).take(if self.has_data { MASK + 1 } else { Z })
         {
             if let Some(source) = source {
-                source.read(&rows, self.line, field);
+                source.read(&rows, self.lines_before + self.line, field);
                 let last = field[length - 1];
                 field[length..whole].fill(last);
             }
@@ -252,7 +301,7 @@ impl<'a> Piece<'a> {
             hide(&mut z[..whole], mask, f64::NAN);
             hide(&mut weights[..whole], mask, 0.0);
         }
-        if *nan_policy == NanPolicy::Omit {
+        if options.nan_policy == NanPolicy::Omit {
             omit_nan(&mut weights[..whole], &[x, y, z]);
         }
         Ok(true)
@@ -261,6 +310,14 @@ impl<'a> Piece<'a> {
     /// The variable that changes along the line: y if x is the same at both ends, and else x.
     pub(super) fn inner_axis(&self) -> usize {
         usize::from(self.fields[0][0] == self.fields[0][self.length - 1])
+    }
+
+    /// A bit for each point, which tells whether its weight is other than zero.
+    #[inline(always)]
+    pub(super) fn used(&self) -> impl ExactSizeIterator<Item = u64> {
+        self.fields[WEIGHT][..self.length].chunks(64).map(|weights| {
+            weights.iter().zip(0..).fold(0, |bits, (&own, i)| bits | u64::from(own != 0.0) << i)
+        })
     }
 
     pub(super) fn row(&self, index: usize) -> Row {
@@ -279,7 +336,8 @@ impl<'a> Piece<'a> {
 
     /// Fails if a point has an infinity, a negative weight, or a NaN that is not allowed.
     pub(super) fn check(&self, index: usize, allows_nan: bool) -> Result<()> {
-        let position = || self.points.stack.position("b", self.first + index, self.line);
+        let line = self.lines_before + self.line;
+        let position = || self.points.stack.position("b", self.first + index, line);
         for (argument, field) in [("x", 0), ("y", 2), ("z", Z), ("weights", WEIGHT)] {
             let value = self.fields[field][index];
             if !(allows_nan && value.is_nan()) {

@@ -1,12 +1,13 @@
-//! The normal equations of a surface, solved with a given number of bits.
+//! The normal equations of a surface, solved in triple-double or with a given number of bits.
 //!
-//! z is taken as one more term, so that G = L·D·Lᵀ has rss as its last pivot, and the last row of
-//! L⁻¹ holds the coefficients. The bounds are those of [`Symmetric`](crate::dense::triple::Symmetric),
+//! In big numbers z is taken as one more term, so that G = L·D·Lᵀ has rss as its last pivot, and the last row of
+//! L⁻¹ holds the coefficients. The bounds are those of [`Symmetric`],
 //! with dᵢ = √Gᵢᵢ: by Cauchy and Schwarz, that covers the errors of the sums.
 
 use super::basis::Basis;
+use crate::dense::triple::{Symmetric, Triples};
 use crate::error::Result;
-use crate::number::{Big, Float, Wide};
+use crate::number::{Big, Float, Td, Wide};
 use crate::runtime::interrupt;
 
 /// G⁻¹ must have this many bits right, for the standard errors and for the bounds.
@@ -17,7 +18,8 @@ pub(super) struct Solution {
     /// In the units of the basis, with bounds on their errors.
     pub(super) coefficients: Vec<(Big, Wide)>,
     pub(super) rss: (Big, Wide),
-    /// The coefficients of polynomials that are orthonormal on the points.
+    /// The coefficients of polynomials that are orthonormal on the points. Only a solution in big
+    /// numbers has them.
     pub(super) orthonormal: Vec<Vec<Big>>,
 }
 
@@ -33,7 +35,33 @@ pub(super) fn entry<'a, T>(
     &sums[basis.place(powers_of_z, [a[0] + b[0], a[1] + b[1]])]
 }
 
+/// The factors of G in triple-double, unless it is too ill-conditioned. They do not depend on z.
+pub(super) fn factors(basis: &Basis, sums: &[Big]) -> Result<Option<Symmetric>> {
+    let moments: Vec<Td<f64>> = basis.moments(sums).iter().cloned().map(Td::from).collect();
+    let terms = basis.degree.terms();
+    let (order, gram) = (terms.len(), |i, j| *entry(basis, &terms, &moments, [i, j]));
+    let rows = (0..order).map(|i| Triples::from_fn(order, |j| gram(i, j))).collect();
+    Symmetric::new(rows, order, (0..order).map(|i| gram(i, i).hi.sqrt()).collect())
+}
+
 impl Solution {
+    /// Solves with the [`factors`], in O(N²). `error` is as for [`Self::new`].
+    pub(super) fn quickly(basis: &Basis, sums: &[Big], error: f64, factors: &Symmetric) -> Self {
+        let terms = basis.degree.terms();
+        let (order, of_z) = (terms.len(), |k| entry(basis, &terms, sums, [k, terms.len()]));
+        let found = factors.solve(Triples::from_fn(order, |k| of_z(k).clone().into()));
+        // The tenth allows for rounding the sums to triple-double, and for second-order terms.
+        let error = Wide::from(1.1 * (error + Symmetric::error(order)));
+        let size = of_z(order).to_wide().sqrt() + factors.magnitude(&found).into();
+        let bound =
+            |k: usize| error * size * (factors.sensitivities[k] * factors.amplification).into();
+        let coefficients: Vec<(Big, _)> =
+            (0..order).map(|k| (found.get(k).into(), bound(k))).collect();
+        let explained = (0..order).map(|k| &coefficients[k].0 * of_z(k)).sum();
+        let rss = (of_z(order).clone() - &explained, error * size * size);
+        Self { coefficients, rss, orthonormal: Vec::new() }
+    }
+
     /// `error` is that of the sums, as a part of what they would be if nothing cancelled. Gives
     /// nothing if the equations are too ill-conditioned for this precision. Costs O(N³).
     pub(super) fn new(

@@ -1,11 +1,11 @@
 //! The passes over a surface's points. Their results add up, wherever the points are.
 
 use super::basis::Basis;
-use super::points::{Piece, Points, Row, VECTORS, WEIGHT, Z, coordinates};
+use super::points::{Frame, Piece, Points, Row, VECTORS, WEIGHT, Z, coordinates};
 use crate::data::abscissae::Point;
 use crate::data::stack::NanPolicy;
 use crate::error::Result;
-use crate::number::{Big, Dd, Doubles, Span, Td, in_doubles, step};
+use crate::number::{Big, Dd, Doubles, Span, Td, grain, in_doubles, step};
 use crate::runtime::{float_mode, interrupt, memory, threads};
 
 /// A sum in triple-double is carried once in so many additions.
@@ -17,8 +17,12 @@ pub(crate) enum Request {
     Survey,
     /// Copies them.
     Rows,
-    /// Takes the sums in triple-double.
-    Sums(Basis),
+    /// Takes the sums in triple-double. Those that have no z in them, the *moments*, may be known
+    /// from another frame, and are then left as zero.
+    Sums {
+        basis: Basis,
+        with_moments: bool,
+    },
     ExactSums(Basis),
 }
 
@@ -32,6 +36,10 @@ pub(crate) struct Summary {
     pub(super) has_nan: bool,
     /// Of x, y, z and w.
     pub(super) ranges: [Span<f64>; 4],
+    /// The greatest power of two that divides every x, and the same for y, z and w.
+    pub(super) grains: [f64; 4],
+    /// Which points are used, if the frames of a stack can differ in nothing else but z.
+    pub(super) pattern: Vec<u64>,
     pub(super) rows: Vec<Row>,
     /// In the order of [`Basis::place`].
     pub(super) sums: Vec<Big>,
@@ -44,6 +52,8 @@ impl Summary {
         count: 0,
         has_nan: false,
         ranges: [Span { least: f64::INFINITY, greatest: f64::NEG_INFINITY }; 4],
+        grains: [f64::INFINITY; 4],
+        pattern: Vec::new(),
         rows: Vec::new(),
         sums: Vec::new(),
         roundings: 0,
@@ -52,27 +62,31 @@ impl Summary {
     pub(crate) fn add(&mut self, other: Self) -> Result<()> {
         (self.count, self.has_nan) = (self.count + other.count, self.has_nan | other.has_nan);
         self.ranges.iter_mut().zip(other.ranges).for_each(|(own, other)| own.join(other));
-        self.sums.resize(self.sums.len().max(other.sums.len()), Big::ZERO);
+        self.grains = std::array::from_fn(|k| self.grains[k].min(other.grains[k]));
         self.sums.iter_mut().zip(&other.sums).for_each(|(own, other)| *own += other);
+        self.sums.extend(other.sums.into_iter().skip(self.sums.len()));
         self.roundings = self.roundings.max(other.roundings);
+        memory::append(&mut self.pattern, other.pattern)?;
         memory::append(&mut self.rows, other.rows)
     }
 }
 
-impl Points<'_> {
-    pub(crate) fn sum(&self, request: &Request) -> Result<Summary> {
+impl Frame<'_> {
+    pub(super) fn sum(&self, request: &Request) -> Result<Summary> {
         self.sum_with(request, None)
     }
 
     /// The same with other weights, line after line.
     pub(super) fn sum_with(&self, request: &Request, weights: Option<&[f64]>) -> Result<Summary> {
         let (_mode, mut total) = (float_mode::standard(), Summary::EMPTY);
+        let (points, has_low) = (self.points, self.points.has_low_parts());
+        let wants_pattern = weights.is_none() && points.are_shared();
         let work = |task| {
             let mut piece = Piece::new(self, task, weights, true)?;
             match request {
-                Request::Survey => in_doubles!(VECTORS, survey(piece, self.nan_policy)),
-                Request::Sums(basis) => {
-                    in_doubles!(VECTORS, sum(piece, basis, self.has_low_parts()))
+                Request::Survey => in_doubles!(VECTORS, survey(piece, points, wants_pattern)),
+                Request::Sums { basis, with_moments } => {
+                    in_doubles!(VECTORS, sum(piece, basis, *with_moments, has_low))
                 }
                 Request::Rows | Request::ExactSums(_) => {
                     let mut rows = Vec::new();
@@ -99,31 +113,43 @@ impl Points<'_> {
 }
 
 #[inline(always)]
-fn survey<L: Doubles>(isa: L::Isa, mut piece: Piece, policy: NanPolicy) -> Result<Summary> {
+fn survey<L: Doubles>(
+    isa: L::Isa,
+    mut piece: Piece,
+    points: &Points,
+    wants_pattern: bool,
+) -> Result<Summary> {
     let mut summary = Summary::EMPTY;
     let (zero, one, nan) = (L::splat(isa, 0.0), L::splat(isa, 1.0), L::splat(isa, f64::NAN));
-    let mut ranges = [Span::<L>::empty(isa); 4];
+    let (mut ranges, mut grains) = ([Span::<L>::empty(isa); 4], [L::splat(isa, f64::INFINITY); 4]);
     while piece.advance()? {
         let (mut count, mut poison) = (zero, zero);
         for first in (0..piece.length).step_by(L::COUNT) {
             let weight: L = piece.load(isa, WEIGHT, first);
             count = count + weight.choose(isa, one, zero);
-            for (range, field) in ranges.iter_mut().zip([0, 2, Z, WEIGHT]) {
+            for (k, field) in [0, 2, Z, WEIGHT].into_iter().enumerate() {
                 let value: L = piece.load(isa, field, first);
-                poison = weight.choose(isa, value, zero).times_plus(zero, poison);
-                range.include(weight.choose(isa, value, nan));
+                let used = weight.choose(isa, value, zero);
+                (poison, grains[k]) =
+                    (used.times_plus(zero, poison), grain(isa, used).min(grains[k]));
+                ranges[k].include(weight.choose(isa, value, nan));
             }
         }
         summary.count += count.total() as usize;
+        if wants_pattern {
+            memory::append(&mut summary.pattern, piece.used())?;
+        }
         if poison.total().is_nan() || ranges[3].least.smallest() < 0.0 {
             for i in (0..piece.length).filter(|&i| piece.row(i)[WEIGHT] != 0.0) {
-                piece.check(i, policy == NanPolicy::Propagate)?;
+                piece.check(i, points.options.nan_policy == NanPolicy::Propagate)?;
             }
             summary.has_nan = true;
         }
     }
-    for (total, range) in summary.ranges.iter_mut().zip(ranges) {
-        *total = range.total();
+    for k in 0..4 {
+        // The low parts of x and y were not looked at.
+        let grain = if points.has_low_parts() { 0.0 } else { grains[k].smallest() };
+        (summary.ranges[k], summary.grains[k]) = (ranges[k].total(), grain);
     }
     Ok(summary)
 }
@@ -192,9 +218,12 @@ struct Sums<'a, T> {
 
 impl<'a, T: Number> Sums<'a, T> {
     #[inline(always)]
-    fn new(basis: &'a Basis, inner: usize, zero: T) -> Self {
-        let run =
+    fn new(basis: &'a Basis, inner: usize, with_moments: bool, zero: T) -> Self {
+        let mut run =
             [2, 1, 0].map(|factors| vec![zero.clone(); basis.degree.powers(factors, inner, 0)]);
+        if !with_moments {
+            run[0].clear();
+        }
         Self { basis, inner, run, totals: vec![zero; basis.sum_count()], length: 0, runs: 0 }
     }
 
@@ -238,10 +267,16 @@ impl<'a, T: Number> Sums<'a, T> {
 }
 
 #[inline(always)]
-fn sum<L: Doubles>(isa: L::Isa, mut piece: Piece, basis: &Basis, has_low: bool) -> Result<Summary> {
+fn sum<L: Doubles>(
+    isa: L::Isa,
+    mut piece: Piece,
+    basis: &Basis,
+    with_moments: bool,
+    has_low: bool,
+) -> Result<Summary> {
     let zero = L::splat(isa, 0.0);
     let (mut has_more, inner, mut longest) = (piece.advance()?, piece.inner_axis(), 0);
-    let mut sums = Sums::new(basis, inner, Td::<L>::splat(isa, Td::ZERO));
+    let mut sums = Sums::new(basis, inner, with_moments, Td::<L>::splat(isa, Td::ZERO));
     let mut outer = piece.coordinate::<L>(isa, 1 - inner, 0);
     while has_more {
         for first in (0..piece.length).step_by(L::COUNT) {
@@ -268,8 +303,7 @@ fn sum<L: Doubles>(isa: L::Isa, mut piece: Piece, basis: &Basis, has_low: bool) 
     let mut summary = Summary { roundings, ..Summary::EMPTY };
     for sum in sums.totals {
         let is_unused = sum.magnitude().total() == 0.0;
-        let Td { hi, mid, lo } = if is_unused { Td::ZERO } else { sum.carried().total() };
-        summary.sums.push(Big::from(hi) + &mid.into() + &lo.into());
+        summary.sums.push(if is_unused { Big::ZERO } else { sum.carried().total().into() });
     }
     Ok(summary)
 }
@@ -291,7 +325,7 @@ pub(super) fn exactly(basis: &Basis, rows: &[Row]) -> Result<Vec<Big>> {
     let inner = usize::from(changes(1) > changes(0));
     let outer = |row: &Row| -> Point { coordinates(row)[1 - inner] };
     let (mut sums, per_datum, per_weight) =
-        (Sums::new(basis, inner, Big::ZERO), basis.per_datum.into(), basis.per_weight.into());
+        (Sums::new(basis, inner, true, Big::ZERO), basis.per_datum.into(), basis.per_weight.into());
     for run in rows.chunk_by(|a, b| outer(a) == outer(b)) {
         for (round, row) in run.iter().enumerate() {
             interrupt::check_round(round)?;
@@ -300,6 +334,7 @@ pub(super) fn exactly(basis: &Basis, rows: &[Row]) -> Result<Vec<Big>> {
             sums.add(&basis.exact_variable(inner, coordinates(row)[inner]), &weight * &weight, &z);
         }
         sums.end_run(&basis.exact_variable(1 - inner, outer(&run[0])));
+        interrupt::check()?;
     }
     Ok(sums.totals)
 }

@@ -108,6 +108,7 @@ def test_no_call_imports_a_module():
         "lt.factor(np.linspace(-1, 1, 900), t)",
         "lt.leverage(t, 3000)",
         "lt.LagrangePolynomial(t[:1500], b[:1500]).roots()",
+        "lt.surface.fit(t[:16000], (b * 10 ** (150 * t - 150))[:16000], 0, (12, 12))",
         "lt.tn.hilbert(8192)",
         "lt.tn.TNMatrix.from_dense(np.eye(5000))",
         "lt.tn.pascal(1500).svdvals()",

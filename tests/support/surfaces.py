@@ -1,5 +1,7 @@
 """Surfaces in FLINT's rational arithmetic, and hard points for them."""
 
+from math import perm
+
 import flint
 import numpy as np
 
@@ -25,13 +27,15 @@ class ExactSurface:
         self.solution = self.gram.solve(sums := rows.transpose() * data)
         self.rss = double((data.transpose() * data - sums.transpose() * self.solution)[0, 0])
 
-    def _rows(self, x, y):
+    def _rows(self, x, y, deriv=(0, 0)):
         pairs = zip(map(fraction, np.ravel(x)), map(fraction, np.ravel(y)), strict=True)
-        return [[u**i * v**j for i, j in self.terms] for u, v in pairs]
+        p, q = deriv
+        terms = [(perm(i, p) * perm(j, q), max(i - p, 0), max(j - q, 0)) for i, j in self.terms]
+        return [[factor * u**i * v**j for factor, i, j in terms] for u, v in pairs]
 
-    def less(self, x, y, z):
+    def less(self, x, y, z, deriv=(0, 0)):
         """The values less z."""
-        values = (flint.fmpq_mat(self._rows(x, y)) * self.solution).entries()
+        values = (flint.fmpq_mat(self._rows(x, y, deriv)) * self.solution).entries()
         return doubles(value - fraction(own) for value, own in zip(values, z, strict=True))
 
     def coefficients(self, origin=(0, 0), unit=(1, 1)):
@@ -44,14 +48,15 @@ class ExactSurface:
         entries = (sum(c * p[i] * q[j] for c, p, q in parts) for i, j in np.ndindex(*self.sizes))
         return doubles(entries).reshape(self.sizes)
 
-    def deviations(self, x, y):
-        rows = flint.fmpq_mat(self._rows(x, y))
+    def deviations(self, x, y, deriv=(0, 0)):
+        rows = flint.fmpq_mat(self._rows(x, y, deriv))
         products = rows * self.gram.solve(rows.transpose())
         return np.array([float(flint.arb(products[i, i]).sqrt()) for i in range(len(x))])
 
 
 FAMILIES = ["grid", "map", "holes", "strip", "clusters", "graded", "far", "tiny"]
 DATA = ["noise", "rounded", "whole", "even", "steep"]
+DERIVS = [(1, 0), (1, 2)]
 
 
 def draw(family, data, count, seed):
@@ -97,8 +102,13 @@ def check(surface, x, y, z, deg, weights):
         (found(3 * v, -u), exact.less(3 * v, -u, 0 * u)) if np.ptp(v) < 1e9 * np.ptp(u) else (0, 0),
         (surface.detrend(x, y, z, deg, weights=weights).ravel()[some], -exact.less(u, v, data)),
         (found.rss, exact.rss),
+        *(
+            (found(u[:20], v[:20], deriv=d), exact.less(u[:20], v[:20], 0 * u[:20], d))
+            for d in DERIVS
+        ),
     ]:
         assert ulps(np.asarray(ours, float), np.asarray(truth, float)) <= 2
         assert np.array_equal(np.equal(ours, 0), np.equal(truth, 0))
-    errors = found.stderr(u[:9], v[:9], scaled=False)
-    np.testing.assert_allclose(errors, exact.deviations(u[:9], v[:9]), rtol=1e-12)
+    for deriv in (0, 0), *DERIVS:
+        errors = found.stderr(u[:9], v[:9], deriv=deriv, scaled=False)
+        np.testing.assert_allclose(errors, exact.deviations(u[:9], v[:9], deriv), rtol=1e-12)

@@ -50,7 +50,10 @@ def test_more_points_than_are_kept(z):
 
 def test_a_zero_that_a_large_fit_cannot_prove_warns():
     # It is zero at 4, which is neither the centre nor the origin.
-    found = surface.fit(X, Y, np.where(Y % 2, 1, -1) * IMAGE[0].round() + X - 4, (1, 0))
+    z = np.where(Y % 2, 1, -1) * IMAGE[0].round() + X - 4
+    assert surface.fit(X, Y, z, (1, 0))(4, 0) == 0
+    # With these weights the sums have too many digits to be exact.
+    found = surface.fit(X, Y, z, (1, 0), weights=0.9**X)
     with pytest.warns(AccuracyWarning, match="cancels"):
         assert abs(found(4, 0)) < 1e-30
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._bridge import Arrays, Cloud, NanPolicy
+from .._bridge import Arrays, Cloud, Estimate, Problem
 from .._errors import EntryError, Names, bad_entry, own_index
 from . import containers, dask, dimensions
 from .arrays import Array, Layout, is_readable, read, read_weights
@@ -16,9 +16,32 @@ from .axis import Axis
 from .block import read_offsets
 from .data import open_argument
 from .files import loaded
+from .frames import Frames, read_stack_axes, warn_of_pooling
 from .wording import MOST_STACK_AXES
 
 _NAMES = Names(t="x", b="z", call="surface.fit")
+_STRICT = Problem(0)
+
+
+class Patch(NamedTuple):
+    """Points that are at hand: all of them, or a block. The core has the stack's axes first."""
+
+    cloud: Cloud
+    mask: Array | None
+    shape: tuple[int, ...]
+    order: list[int]
+    """Which of those axes each of the core's is."""
+    frames: Frames
+
+    def restored(self, values: Array) -> Array:
+        """Give the caller's axes to a result for each point."""
+        values = values.reshape([self.shape[axis] for axis in self.order])
+        return values.transpose(np.argsort(self.order)) if self.frames.shape else values
+
+    def result(self, found: tuple[Array, Estimate], what: str) -> Array:
+        """Do the same, keep the mask, and warn of any doubt."""
+        values = self.restored(self.frames.vouched(found, what))
+        return values if self.mask is None else np.ma.MaskedArray(values, self.mask.copy())
 
 
 class CloudReader(NamedTuple):
@@ -27,7 +50,13 @@ class CloudReader(NamedTuple):
     axes: tuple[Axis, Axis]
     shapes: dict[str, tuple[int, ...]]
     """Those of the caller's arguments, by name."""
-    nan_policy: NanPolicy
+    problem: Problem
+    stack_axes: tuple[int, ...] = ()
+    """Those of the broadcast shape that number the frames."""
+
+    @property
+    def stack(self) -> tuple[int, ...]:
+        return tuple(self.shape[axis] for axis in self.stack_axes)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -42,11 +71,14 @@ class CloudReader(NamedTuple):
 
     @contextlib.contextmanager
     def read(
-        self, arguments: Sequence[Any], corner: Sequence[int] = ()
-    ) -> Iterator[tuple[Cloud, Array | None]]:
-        """Lend the points and their mask, and word the core's errors about them."""
+        self, arguments: Sequence[Any], corner: Sequence[int] = (), stack: tuple[int, ...] = ()
+    ) -> Iterator[Patch]:
+        """Lend the points, and word the core's errors about them.
+
+        `corner` is where a block begins. A `stack` repeats the points for each of its surfaces.
+        """
         given = {name: read(name, a) for name, a in zip(self.shapes, arguments, strict=True)}
-        shape = np.broadcast_shapes(*(own.array.shape for own in given.values()))
+        shape = stack + np.broadcast_shapes(*(own.array.shape for own in given.values()))
         x, x_low = read_offsets("x", given["x"], self.axes[0])
         y, y_low = read_offsets("y", given["y"], self.axes[1])
         z, weights = given["z"].array if "z" in given else x, None
@@ -59,28 +91,44 @@ class CloudReader(NamedTuple):
             weights = own if is_readable(own) else read_weights("weights", own)
         masks = [own.mask for own in given.values() if own.mask is not None]
         mask = np.broadcast_to(functools.reduce(np.logical_or, masks), shape) if masks else None
-        is_flattened = not 0 < len(shape) <= MOST_STACK_AXES
+        first = self.stack_axes or range(len(stack))
+        order = [*first, *(axis for axis in range(len(shape)) if axis not in first)]
+        frames = Frames(tuple(shape[a] for a in first), [corner[a] for a in first] if corner else 0)
+        turned = lent = tuple(shape[axis] for axis in order)
+        if is_flattened := not len(first) < len(shape) <= MOST_STACK_AXES:
+            lent = (math.prod(frames.shape), math.prod(turned[len(first) :]))
 
         def spread(array: Array | None) -> Any:
-            whole = None if array is None else np.broadcast_to(array, shape)
-            return whole.reshape(-1) if is_flattened and whole is not None else whole
+            if array is not None and array.shape != shape:
+                array = np.broadcast_to(array, shape)
+            return None if array is None else array.transpose(order).reshape(lent)
 
         hidden = None if mask is None else mask.view(np.uint8)
         arrays = Arrays(*map(spread, (x, x_low, z, weights, hidden)))
+        frame_axes = 1 if is_flattened else len(first)
+        cloud = Cloud(arrays, spread(y), spread(y_low), self.problem, frame_axes * bool(first))
         try:
-            yield Cloud(arrays, spread(y), spread(y_low), self.nan_policy), mask
+            with frames:
+                yield Patch(cloud, mask, shape, order, frames)
         except EntryError as error:
             name, index, value = error.args
-            index = np.unravel_index(index[0], shape) if is_flattened else index
-            place = own_index(np.add(index, corner or 0), self.shapes[name])
+            index = np.unravel_index(np.ravel_multi_index(index, lent), turned)
+            index = np.add([index[order.index(axis)] for axis in range(len(shape))], corner or 0)
+            place = own_index(index, self.shapes[name])
             raise bad_entry(name, place, value, _NAMES.omit_hint) from None
 
 
 def read_cloud(
-    given: dict[str, Any], nan_policy: NanPolicy = "raise", axes: tuple[Axis, Axis] | None = None
+    given: dict[str, Any],
+    problem: Problem = _STRICT,
+    axes: tuple[Axis, Axis] | None = None,
+    covered: Any = None,
 ) -> tuple[CloudReader, list[Any]]:
-    """Return the arguments as arrays, which stay Dask's if there is a z and all sizes are known."""
-    given, _ = dimensions.broadcast(given)
+    """Return the arguments as arrays, which stay Dask's if there is a z and all sizes are known.
+
+    `axes` are those of x and y, if a fit has fixed them. `covered` is what the caller calls `axes`.
+    """
+    given, dims = dimensions.broadcast(given)
     lazy = [name for name, value in given.items() if containers.is_lazy(name, value)]
     bare = [containers.unwrap(name, given[name])[0] for name in lazy]
     if "z" not in lazy or not all(dask.is_array(a) and 0 < a.size < math.inf for a in bare):
@@ -98,7 +146,14 @@ def read_cloud(
         name: (array if name in lazy else sample.array).shape
         for name, array, sample in zip(given, arrays, samples, strict=True)
     }
-    reader = CloudReader(axes or (Axis.of(samples[0]), Axis.of(samples[1])), shapes, nan_policy)
+    reader = CloudReader(axes or (Axis.of(samples[0]), Axis.of(samples[1])), shapes, problem)
+    if "z" in given:
+        ndim = len(reader.shape)
+        stack_axes = () if covered is None else read_stack_axes(covered, dims, ndim)
+        if covered is None or stack_axes:
+            x, y = (arrays[i] if name in lazy else samples[i].array for i, name in enumerate("xy"))
+            warn_of_pooling(x, y, shapes["z"], stack_axes, ndim, dims)
+        reader = reader._replace(stack_axes=stack_axes)
     if lazy:
         dask.check_shuffles(
             {name: a for name, a in zip(given, arrays, strict=True) if name in lazy}

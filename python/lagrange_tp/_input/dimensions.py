@@ -18,6 +18,8 @@ from .adapters import contents_of, dimensions, library_of
 from .containers import load
 
 Dims: TypeAlias = tuple[Hashable, ...]
+Labels: TypeAlias = tuple[tuple[Hashable, Any], ...]
+"""The name and the coordinates of each axis of a stack, or nothing."""
 
 _DEFAULT_NAME = re.compile(r"dim_\d+")
 
@@ -147,12 +149,23 @@ def broadcast(given: dict[str, Any]) -> tuple[dict[str, Any], Dims]:
     return arrays, whole
 
 
-def labelled(values: Any, x: Any, y: Any) -> Any:
-    """Give values the labels of x and y, if those are xarray's and were broadcast by name."""
+def labels_of(z: Any, axes: tuple[int, ...], shape: tuple[int, ...]) -> Labels:
+    """Return those of some axes of the broadcast shape, if z is a `DataArray` that has them all."""
+    if not axes or not hasattr(type(z), "coords") or z.shape != shape:
+        return ()
+    return tuple((z.dims[axis], np.asarray(z[z.dims[axis]])) for axis in axes)
+
+
+def labelled(values: Any, x: Any, y: Any, stack: Labels) -> Any:
+    """Give values the labels of x and y, if those are xarray's, and then any of their stack."""
     found = read_names({"x": x, "y": y})
     if not all(found.values()) or {library_of(a.__class__) for a in (x, y)} != {"xarray"}:
         return values
     xr, whole = sys.modules["xarray"], tuple(dict.fromkeys(found["x"] + found["y"]))
+    # The points may have a dimension of the same name as the stack's.
+    own = {} if any(dim in whole for dim, _ in stack) else dict(stack)
+    whole += tuple(own) or tuple(f"dim_{axis}" for axis in range(len(whole), values.ndim))
     if isinstance(x, xr.Variable) and isinstance(y, xr.Variable):
         return xr.Variable(whole, values)
-    return xr.DataArray(values, {**getattr(x, "coords", {}), **getattr(y, "coords", {})}, whole)
+    coords = {**getattr(x, "coords", {}), **getattr(y, "coords", {}), **own}
+    return xr.DataArray(values, coords, whole)

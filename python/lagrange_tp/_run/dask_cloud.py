@@ -8,65 +8,73 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._bridge import Cloud
-from .._input import dask
 from .._input.arrays import Array
-from .._input.cloud import CloudReader
+from .._input.cloud import CloudReader, Patch
+from .dask_series import cut_like, joined_chunks
 
 # So many sums are added in one task.
 _FAN_IN = 16
 
 
 def map_blocks(
-    function: Callable[[Cloud, Array | None], Any],
-    reader: CloudReader,
-    arrays: list[Any],
-    *,
-    is_whole: bool = False,
-    **output: Any,
+    function: Callable[[Patch], Any], reader: CloudReader, arrays: list[Any], joins: bool, meta: Any
 ) -> Any:
-    """Return the Dask array of the function's results on blocks like z's, or on one block."""
+    """Return the function's results, cut as z is. If `joins`, it is given whole frames.
+
+    If `meta` holds objects, there is one for each block instead.
+    """
     import dask.array as da
 
-    shape = reader.shape
-    chunks = da.broadcast_to(arrays[2], shape).chunks
-    blocks = tuple((size,) for size in shape) if is_whole else chunks
-
-    def cut(array: Any) -> Any:
-        array = array[(None,) * (len(shape) - array.ndim) + (...,)]
-        own = tuple(c if size > 1 else 1 for c, size in zip(blocks, array.shape, strict=True))
-        if dask.is_array(array):
-            return array.rechunk(own)
-        return da.from_array(array, own, name=False, asarray=False)
-
-    on_block = functools.partial(_on_block, function, reader, blocks)
-    name, output = f"lagrange_tp-{uuid.uuid4().hex}", {"chunks": blocks} | output
-    result = da.map_blocks(on_block, *map(cut, arrays), name=name, **output)
-    return result.rechunk(chunks) if is_whole else result
+    z = da.broadcast_to(arrays[2], reader.shape)
+    covered = [axis for axis in range(z.ndim) if joins and axis not in reader.stack_axes]
+    blocks, is_boxed = joined_chunks(z, covered), meta.dtype == object
+    result = da.map_blocks(
+        functools.partial(_on_block, function, reader, blocks, is_boxed),
+        *(cut_like(array[(None,) * (z.ndim - array.ndim) + (...,)], blocks) for array in arrays),
+        name=f"lagrange_tp-{uuid.uuid4().hex}",
+        meta=meta,
+        chunks=tuple((1,) * len(sizes) for sizes in blocks) if is_boxed else blocks,
+    )
+    return result if is_boxed else result.rechunk(z.chunks)
 
 
 def _on_block(
-    function: Callable[[Cloud, Array | None], Any],
+    function: Callable[[Patch], Any],
     reader: CloudReader,
     chunks: tuple[tuple[int, ...], ...],
+    is_boxed: bool,
     *arrays: Any,
     block_id: Any = None,
 ) -> Any:
     corner = [sum(sizes[:index]) for sizes, index in zip(chunks, block_id, strict=True)]
-    with reader.read(arrays, corner) as (cloud, mask):
-        return function(cloud, mask)
+    with reader.read(arrays, corner) as patch:
+        found = function(patch)
+    return np.fromiter([found], object).reshape((1,) * len(chunks)) if is_boxed else found
 
 
-def run_pass(reader: CloudReader, arrays: list[Any], request: bytes) -> bytes:
+def fit(reader: CloudReader, arrays: list[Any], degree: Any) -> _core.Surfaces:
+    """Fit each frame of a stack where it lies, or one surface from the sums over all blocks."""
+    meta = np.empty((0,) * len(reader.shape), object)
+    if not reader.stack_axes:
+        run = functools.partial(_run_pass, reader, arrays, meta)
+        return _core.Surfaces.fit_chunks(run, degree, reader.problem)
+    found = map_blocks(functools.partial(_fit, degree), reader, arrays, True, meta).compute()
+    dumps, indices = zip(*found.flat, strict=True)
+    numbers = np.ravel_multi_index(tuple(np.concatenate(indices).T), reader.stack)
+    return _core.Surfaces(dumps).pick(numbers.argsort().astype(np.uintp))
+
+
+def _fit(degree: Any, patch: Patch) -> tuple[bytes, Array]:
+    """Return the surfaces of a block, and their indices in the stack."""
+    indices = np.argwhere(np.ones(patch.frames.shape)) + patch.frames.corner
+    return _core.Surfaces.fit(patch.cloud, degree).dump(), indices
+
+
+def _run_pass(reader: CloudReader, arrays: list[Any], meta: Array, request: bytes) -> bytes:
     """Add up the core's sums over all blocks, in one graph."""
     import dask.array as da
 
-    ndim = len(reader.shape)
-    meta = np.empty((0,) * ndim, object)
-    chunks = tuple((1,) * count for count in da.broadcast_to(arrays[2], reader.shape).numblocks)
-    sums = map_blocks(
-        functools.partial(_sum, request, ndim), reader, arrays, meta=meta, chunks=chunks
-    )
+    sums = map_blocks(functools.partial(_sum, request), reader, arrays, False, meta)
     total = da.reduction(
         sums, _add, _add, dtype=object, keepdims=True, split_every=_FAN_IN, meta=meta
     )
@@ -74,11 +82,11 @@ def run_pass(reader: CloudReader, arrays: list[Any], request: bytes) -> bytes:
     return found
 
 
-def _sum(request: bytes, ndim: int, cloud: Cloud, _: Array | None) -> Array:
-    return np.array(_core.Surface.sum_chunk(request, cloud), object, ndmin=ndim)
+def _sum(request: bytes, patch: Patch) -> bytes:
+    return _core.Surfaces.sum_chunk(request, patch.cloud)
 
 
 def _add(sums: Array, axis: object, keepdims: bool, computing_meta: bool = False) -> Array:
     if computing_meta:
         return sums
-    return np.array(functools.reduce(_core.Surface.add_sums, sums.flat), object, ndmin=sums.ndim)
+    return np.array(functools.reduce(_core.Surfaces.add_sums, sums.flat), object, ndmin=sums.ndim)

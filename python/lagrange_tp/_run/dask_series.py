@@ -3,7 +3,7 @@
 import functools
 import math
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -87,13 +87,31 @@ def from_array(array: Any) -> Any:
     return da.from_array(array, name=False, asarray=False)
 
 
-def _joins_cheaply(b: Any) -> bool:
-    return bool(b.numblocks[0] == 1 or len(b) * math.prod(b.chunksize[1:]) <= JOINED_ENTRIES)
+def cut_like(argument: Any, chunks: tuple[tuple[int, ...], ...]) -> Any:
+    """Return a Dask array with these chunks, except along the axes that it is broadcast along."""
+    import dask.array as da
+
+    own = tuple(
+        sizes if size > 1 else 1 for sizes, size in zip(chunks, argument.shape, strict=True)
+    )
+    if dask.is_array(argument):
+        return argument.rechunk(own)
+    return da.from_array(argument, own, name=False, asarray=False)
+
+
+def joined_chunks(array: Any, axes: Sequence[int]) -> Any:
+    """Return its chunks with these axes whole, and narrower blocks if they would grow too large."""
+    others = [None if _joins_cheaply(array, axes) else "auto"] * array.ndim
+    return array.rechunk([-1 if axis in axes else own for axis, own in enumerate(others)]).chunks
+
+
+def _joins_cheaply(b: Any, axes: Sequence[int] = (0,)) -> bool:
+    sizes = [b.shape[axis] if axis in axes else own for axis, own in enumerate(b.chunksize)]
+    return tuple(sizes) == b.chunksize or math.prod(sizes) <= JOINED_ENTRIES
 
 
 def _whole_series(b: Any) -> Any:
-    """Join the rows of b, in narrower blocks if they would grow too large."""
-    return b.rechunk((-1, *(b.chunks[1:] if _joins_cheaply(b) else ["auto"] * (b.ndim - 1))))
+    return b.rechunk(joined_chunks(b, [0]))
 
 
 def _sized(data: Data) -> Data:
@@ -138,18 +156,13 @@ def _mapped(
     """Return the Dask array of the function's results on the blocks of b, as they are cut."""
     import dask.array as da
 
-    def cut_like_b(argument: Any) -> Any:
-        argument = argument[(..., *[None] * (data.b.ndim - argument.ndim))]
-        sizes = zip(data.b.chunks, argument.shape, strict=True)
-        chunks = tuple(own if size > 1 else 1 for own, size in sizes)
-        if dask.is_array(argument):
-            return argument.rechunk(chunks)
-        return da.from_array(argument, chunks, name=False, asarray=False)
-
     others = (data.t, data.weights)
     are_vectors = [a is not None and a.ndim == 1 for a in others]
     on_block = functools.partial(_on_block, function, data.reader, are_vectors, first_row, rows)
-    t, weights = (a if a is None else cut_like_b(a) for a in others)
+    t, weights = (
+        a if a is None else cut_like(a[(..., *[None] * (data.b.ndim - a.ndim))], data.b.chunks)
+        for a in others
+    )
     name = f"lagrange_tp-{uuid.uuid4().hex}"
     return da.map_blocks(on_block, data.b, t, weights, groups=data.groups, name=name, **output)
 
