@@ -15,7 +15,36 @@ def by_lstsq(x, y, z, degrees):
     return np.linalg.lstsq(polynomial.polyvander2d(x, y, degrees), z, rcond=None)
 
 
+def flatten_by_lstsq(x, y, movie, degrees):
+    """One matrix for all the frames, in variables that suit it."""
+    grid = np.broadcast_arrays(x / x.max() - 0.5, y / y.max() - 0.5)
+    matrix = polynomial.polyvander2d(*map(np.ravel, grid), degrees)
+    rows = movie.reshape(len(movie), -1)
+    return rows - np.linalg.lstsq(matrix, rows.T, rcond=None)[0].T @ matrix.T
+
+
+def stacks():
+    versus_table("Stacks of surfaces: `detrend`", "one `lstsq` and a subtraction")
+    rng = np.random.default_rng(0)
+    for frames, side, degree, kind in [
+        (500, 64, 2, "noisy"),
+        (500, 64, 2, "exact"),
+        (500, 64, 5, "noisy"),
+        (500, 50, 2, "noisy"),
+        (8000, 16, 2, "noisy"),
+        (8, 512, 2, "noisy"),
+    ]:
+        number, y, x = np.ogrid[:frames, :side, :side]
+        arguments = x, y, rng.normal(100 + number * x + y, kind == "noisy"), (degree, degree)
+        versus(
+            f"{frames:,} {kind} frames of {side} × {side}, degrees {arguments[3]}",
+            partial(flatten_by_lstsq, *arguments),
+            partial(surface.detrend, *arguments, axes=(1, 2)),
+        )
+
+
 def run():
+    stacks()
     versus_table("Surfaces", "astropy or NumPy")
     rng, (y, x) = np.random.default_rng(0), np.mgrid[:1000, :1000].astype(float)
     noisy = np.ma.array(rng.normal(100 + 0.01 * x), mask=rng.random(x.shape) < 0.1)

@@ -58,6 +58,13 @@ def test_sky():
     assert abs(background - example["simulate"]()[3]).max() < 1
 
 
+def test_movie():
+    example = load("movie")
+    flattened = example["draw"]().axes[7].images[0].get_array()
+    _, _, movie, background = example["simulate"]()
+    assert abs(flattened - (movie - background)[-1]).max() < 1.5
+
+
 def test_smoothing(tmp_path):
     figure = load("smoothing")["draw"]()
     figure.savefig(tmp_path / "picture.png")
