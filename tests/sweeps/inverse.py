@@ -23,7 +23,7 @@ def outcomes(family, degree, seed):
     b = [u + 1e-3 * noise, np.exp(-2 * u), 1e9 + u * u * u, noise][seed % 4]
     exact = ExactFit(t, b, degree + 1, weights).polynomial
     p = fit(t, np.c_[b, b], degree, weights=weights)
-    low, high = p[1].nodes[[0, -1]]
+    low, high = t.min(), t.max()
     turns = real_roots(slope := exact.derivative())
     if np.isclose(turns[:, None], [low, high], rtol=1e-15, atol=1e-11 * (high - low)).any():
         return
