@@ -92,6 +92,19 @@ def test_a_square_grid_is_paired_by_name(tmp_path):
         surface.fit(lon, lat, grid.z.values, 1)
 
 
+def test_a_query_matches_groups_and_weights_to_its_points():
+    p = fit(TIME.values, [1, 2, 4, 3], 0, groups=list("aabb"))
+    t, weights, labels = B[:, :, 0], OWN[:, :, 0], xr.DataArray(list("abba"), dims="time")
+    assert (
+        p(t, groups=labels).T.tolist()
+        == p(t.T, groups=labels).tolist()
+        == [[1.5, 3.5, 3.5, 1.5]] * 4
+    )
+    for own, bare in [(weights.T, weights.values), (weights[:, 0], weights.values[:, :1])]:
+        found, expected = (p.interval(t, prediction=True, weights=w) for w in (own, bare))
+        np.testing.assert_array_equal(found, expected)
+
+
 def test_calls_without_an_axis_refuse_a_conflict_too():
     with pytest.raises(ValueError, match="t runs along 'day'"):
         factor([0, 1], TIME.rename(time="day")).solve(B)

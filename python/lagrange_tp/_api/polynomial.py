@@ -161,7 +161,7 @@ class LagrangePolynomial(Stored):
         """
 
         def evaluate(at: At) -> list[Array]:
-            return [self._joined(self._judged(*self._core.evaluate(at), "p(t)"))]
+            return [self._layout.joined(self._judged(*self._core.evaluate(at), "p(t)"))]
 
         return self._at(t, tensor, groups).ask(evaluate, self._core.nodes)[0]
 
@@ -352,24 +352,18 @@ class LagrangePolynomial(Stored):
             t, groups = together(t=t, groups=groups)
         given = read("t", t)
         points = self._axis.offsets("t", given, self._core.nodes)
-        return Query.of("t", given, points, self._layout, self._labels, tensor, groups)
+        return Query.of("t", t, given, points, self._layout, self._labels, tensor, groups)
 
     def _at_values(self, value: ArrayLike, tensor: bool, groups: Labels) -> Query:
         self._require_real("inverse")
         value, groups = together(value=value, groups=groups)
         given = _read_values(value)
         values = floats("value", given.array, given.mask).ravel()
-        return Query.of("value", given, values, self._layout, self._labels, tensor, groups)
+        return Query.of("value", value, given, values, self._layout, self._labels, tensor, groups)
 
     def _require_real(self, what: str) -> None:
         if self._layout.is_complex:
             raise TypeError(f"complex values have no {what}; fit each part by itself")
-
-    def _joined(self, real_columns: Array) -> Array:
-        """Make one number of the two parts of a complex one, which stand side by side."""
-        if not self._layout.is_complex:
-            return real_columns
-        return np.ascontiguousarray(real_columns).reshape(-1).view(np.complex128)
 
     def _variable(self, origin: ArrayLike, unit: ArrayLike) -> Variable:
         return read_variable(origin, unit, self._axis, self._core.nodes)

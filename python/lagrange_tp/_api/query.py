@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 from .._bridge import At, new
 from .._errors import EntryError, bad_entry, own_index, warn
 from .._input import pairs
+from .._input.adapters import dimensions
 from .._input.arrays import Array, Floats, Given, Layout, Mask, floats, read
 from .._input.axis import Nodes
+from .._input.dimensions import Dims, arranged, read_names
 from .._input.groups import places, read_groups
 from .._input.pairs import Points
 from .._input.units import Unit
@@ -29,11 +31,14 @@ class Query(NamedTuple):
     trailing: tuple[int, ...]
     mask: Mask
     layout: Layout
+    source: Any
+    """The points as the caller gave them, for the names of their axes."""
 
     @classmethod
     def of(
         cls,
         name: str,
+        source: Any,
         t: Given,
         points: Points,
         layout: Layout,
@@ -45,7 +50,8 @@ class Query(NamedTuple):
         given, trailing = t.array.shape, layout.shape[1:]
         series: Any = None
         if groups is None and (tensor or not layout.shape):
-            return new(cls, ((points, False, None), given, given, layout.shape, t.mask, layout))
+            at: At = points, False, None
+            return new(cls, (at, given, given, layout.shape, t.mask, layout, source))
         if groups is None:
             leading, trailing = _broadcast(name, given, "the stack", layout.shape), ()
             if leading[-len(layout.shape) :] != layout.shape:
@@ -61,6 +67,8 @@ class Query(NamedTuple):
                     "fit's groups, so every result is NaN"
                 )
             series = np.append(found, -1)[grouping.ranks()]
+            if whole := _among(source, groups):
+                series = series.reshape([-1 if (d,) == dimensions(groups) else 1 for d in whole])
             leading = _broadcast(name, given, "groups", series.shape)
             # A row with no series gets a number beyond the last.
             series = np.broadcast_to(np.where(series < 0, layout.shape[0], series), leading)
@@ -75,7 +83,7 @@ class Query(NamedTuple):
         both = (spread(points[0]), spread(points[1])) if isinstance(points, tuple) else None
         at = (both or spread(pairs.rounded(points)), series is None, series)
         mask = None if t.mask is None else np.broadcast_to(t.mask, leading)
-        return cls(at, given, leading, trailing, mask, layout)
+        return cls(at, given, leading, trailing, mask, layout, source)
 
     def ask(self, function: Callable[[At], list[Array]], nodes: Nodes = None) -> list[Any]:
         """Compute, and give each result its shape and mask. A node stands in for each gap."""
@@ -117,6 +125,8 @@ class Query(NamedTuple):
 
     def weights(self, weights: ArrayLike, unit: Unit | None) -> Floats:
         """Read the weights of new data in the fit's unit, to broadcast to the core's result."""
+        if dims := _among(self.source, weights):
+            weights = arranged("weights", weights, dimensions(weights), dims)
         (array, mask, measure), (_, is_own, series) = read("weights", weights), self.at
         scales, whole = floats("weights", array, mask), self.leading + self.trailing
         scales = (
@@ -136,6 +146,12 @@ class Query(NamedTuple):
         each = self.layout.width * (math.prod(self.trailing) if shape == self.leading else 1)
         columns = self.layout.size * self.layout.width if series is None else 1
         return spread.repeat(each).reshape(-1, max(columns, 1))
+
+
+def _among(points: Any, other: Any) -> Dims:
+    """Return the dimensions of the points, if another argument has names and all are among them."""
+    whole, own = read_names({"points": points, "other": other}).values()
+    return whole if own and set(own) <= set(whole) else ()
 
 
 def _broadcast(

@@ -243,7 +243,7 @@ class Fit(LagrangePolynomial):
 
         def ends(at: At) -> list[Array]:
             found = self._core.interval(at, order, level, bool(scaled), scales)
-            return [self._joined(end) for end in self._judged(*found, "the interval")]
+            return [self._layout.joined(end) for end in self._judged(*found, "the interval")]
 
         lower, upper = query.ask(ends, self._core.nodes)
         return lower, upper

@@ -27,7 +27,7 @@ def summary(fit: Fit, origin: Any, unit: Any, level: float, scaled: bool) -> str
     cells = [[title, *entries] for title, entries in columns.items()]
     cells = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
     usual = [part is None for part in variable]
-    if fit._axis.dtype.startswith(("datetime", "timedelta")):
+    if fit._axis.is_time:
         origin = "1970-01-01" if usual[0] and fit._axis.dtype.startswith("date") else origin
         unit, usual = "1 second" if usual[1] else unit, [False]
     points = fit.dof + len(values) - fit._core.fixed_points

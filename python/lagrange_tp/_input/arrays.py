@@ -201,8 +201,11 @@ class Layout(NamedTuple):
         if self is ONE_COLUMN and leading is None and columns.ndim == 2:
             return columns[:, 0]
         leading = columns.shape[:-1] if leading is None else leading
-        result = np.ascontiguousarray(columns).view(np.complex128) if self.is_complex else columns
-        return result.reshape(leading + self.shape)[()]
+        return self.joined(columns).reshape(leading + self.shape)[()]
+
+    def joined(self, columns: Array) -> Array:
+        """Make one number of the two parts of each complex one. The shape is left to the caller."""
+        return columns.ravel().view(np.complex128) if self.is_complex else columns
 
     def locate(self, index: Sequence[int]) -> Sequence[int]:
         """Turn a row and a real column into the caller's index."""

@@ -67,11 +67,6 @@ class Block(NamedTuple):
     def labels(self) -> Array | None:
         return self.wording.labels
 
-    @property
-    def stack_shape(self) -> tuple[int, ...]:
-        """The shape of a row of its b."""
-        return self.layout.shape[self.labels is not None :]
-
     def tally(self, counts_idle: bool) -> Tally:
         (t, _, b, weights, mask, _), policy = self.arrays, self.problem.nan_policy
         is_lone = self.layout.size == 1 and bool(self.layout.shape)
@@ -88,9 +83,8 @@ class Block(NamedTuple):
     def like_b(self, assessed: Assessed, what: str) -> Array:
         """Return a result that has b's real columns, as complex if b is. Warn of a large error."""
         values = judged(*assessed, what, self.layout, self.labels, self.spans)
-        if self.layout.is_complex:
-            values = np.ascontiguousarray(values).view(np.complex128)
-        return values.reshape(len(values), *self.stack_shape)
+        row = self.layout.shape[self.groups is not None :]
+        return self.layout.joined(values).reshape(len(values), *row)
 
 
 class Reader(NamedTuple):
