@@ -17,7 +17,7 @@ use crate::error::Result;
 use crate::estimate::Estimate;
 use crate::number::{Float, Wide};
 use crate::runtime::float_mode;
-use reduction::{Form, reduce};
+use reduction::{Band, reduce};
 use tridiagonal::{Eigenvalue, Tridiagonal};
 use vectors::{Vectors, vectors};
 
@@ -31,7 +31,7 @@ impl TnMatrix {
     /// [`Overflow`](crate::Error::Overflow) if one is too large or too small for a double.
     pub fn svdvals(&self) -> Result<Array1<f64>> {
         let _mode = float_mode::standard();
-        singular_values(&spectrum(self.tall(), Form::Bidiagonal)?)
+        singular_values(&spectrum(self.tall(), Band::Bidiagonal)?)
     }
 
     /// The thin singular value decomposition (U, s, Vᵀ), where s is [`Self::svdvals`].
@@ -48,10 +48,10 @@ impl TnMatrix {
     /// Those of [`Self::svdvals`].
     pub fn svd(&self) -> Result<Estimate<Svd>> {
         let _mode = float_mode::standard();
-        let squares = spectrum(self.tall(), Form::Bidiagonal)?;
+        let squares = spectrum(self.tall(), Band::Bidiagonal)?;
         let values = singular_values(&squares)?;
         let is_wide = self.entries.nrows() < self.entries.ncols();
-        Ok(vectors(self.tall(), Form::Bidiagonal, &squares)?.map(|Vectors { left, right }| {
+        Ok(vectors(self.tall(), Band::Bidiagonal, &squares)?.map(|Vectors { left, right }| {
             let (u, v) = if is_wide { (right, left) } else { (left, right) };
             (u, values, v.reversed_axes())
         }))
@@ -72,7 +72,7 @@ impl TnMatrix {
     pub fn eigvals(&self) -> Result<Array1<f64>> {
         let _mode = float_mode::standard();
         self.order("eigvals")?;
-        eigenvalues(&spectrum(self.entries.view(), Form::Tridiagonal)?)
+        eigenvalues(&spectrum(self.entries.view(), Band::Tridiagonal)?)
     }
 
     /// The values of [`Self::eigvals`], and unit eigenvectors as columns, each with a positive
@@ -94,9 +94,9 @@ impl TnMatrix {
     pub fn eig(&self) -> Result<Estimate<(Array1<f64>, Array2<f64>)>> {
         let _mode = float_mode::standard();
         self.order("eig")?;
-        let found = spectrum(self.entries.view(), Form::Tridiagonal)?;
+        let found = spectrum(self.entries.view(), Band::Tridiagonal)?;
         let values = eigenvalues(&found)?;
-        Ok(vectors(self.entries.view(), Form::Tridiagonal, &found)?.map(|v| (values, v.right)))
+        Ok(vectors(self.entries.view(), Band::Tridiagonal, &found)?.map(|v| (values, v.right)))
     }
 
     /// The 2-norm condition number, with the accuracy and cost of [`Self::svdvals`].
@@ -105,7 +105,7 @@ impl TnMatrix {
     /// [`Overflow`](crate::Error::Overflow).
     pub fn cond(&self) -> Result<f64> {
         let _mode = float_mode::standard();
-        let squares = spectrum(self.tall(), Form::Bidiagonal)?;
+        let squares = spectrum(self.tall(), Band::Bidiagonal)?;
         (squares[0].value / squares[squares.len() - 1].value)
             .sqrt()
             .to_finite("the condition number")
@@ -139,7 +139,7 @@ impl TnMatrix {
 }
 
 /// The eigenvalues of A, or of AᵀA for the bidiagonal form.
-fn spectrum(bd: ArrayView2<Wide>, form: Form) -> Result<Vec<Eigenvalue>> {
+fn spectrum(bd: ArrayView2<Wide>, form: Band) -> Result<Vec<Eigenvalue>> {
     Tridiagonal::new(reduce(bd, form)?.view(), form).eigenvalues()
 }
 

@@ -109,9 +109,9 @@ trait Matrix: Sync + Send {
 }
 
 /// The columns are the last two axes of each block, block after block.
-struct Blocks<'a, T>(Vec<ArrayView3<'a, T>>);
+struct Strided<'a, T>(Vec<ArrayView3<'a, T>>);
 
-impl<'a, T: Element> Blocks<'a, T> {
+impl<'a, T: Element> Strided<'a, T> {
     /// The rows are along the first axis.
     fn new(mut array: ArrayViewD<'a, T>) -> Result<Self> {
         if let Ok(vector) = array.clone().into_dimensionality::<Ix1>() {
@@ -193,7 +193,7 @@ pub(super) fn transpose<T: Element>(source: ArrayView2<T>, target: &mut [f64], s
     }
 }
 
-impl<T: Element> Matrix for Blocks<'_, T> {
+impl<T: Element> Matrix for Strided<'_, T> {
     fn read_panel(
         &self,
         rows: Range<usize>,
@@ -280,7 +280,7 @@ impl<'a> Source<'a> {
             (1..array.ndim()).rev().for_each(|other| array.index_axis_inplace(Axis(other), 0));
         }
         let is_by_series = array.strides()[0] == 1;
-        let matrix = Box::new(Blocks::new(array)?);
+        let matrix = Box::new(Strided::new(array)?);
         Ok(Self { matrix, is_shared, broadcast_axes, is_vector, is_by_series })
     }
 

@@ -75,7 +75,7 @@ impl Model {
             (memory::zeros(stack.columns, stack.rows())?, Assessed::sure(Vec::new()));
         let outcome = threads::map_in_order(
             blocks(stack)?.into_iter(),
-            |series| Ok((series.start, Block::read(self, stack, series)?.settle(self, rule)?)),
+            |series| Ok((series.start, Copies::read(self, stack, series)?.settle(self, rule)?)),
             |(first, found)| {
                 let (weights, states) = assessed.absorb(found);
                 for (series, own) in (first..).zip(weights.outer_iter()) {
@@ -127,7 +127,7 @@ fn blocks(stack: &Stack) -> Result<Vec<Range<usize>>> {
 }
 
 /// Copies of the series that have not settled, one after another. A t that all share stands once.
-struct Block {
+struct Copies {
     series: Vec<usize>,
     length: usize,
     t: Vec<f64>,
@@ -138,7 +138,7 @@ struct Block {
     weights: Vec<f64>,
 }
 
-impl Block {
+impl Copies {
     fn read(model: &Model, stack: &Stack, series: Range<usize>) -> Result<Self> {
         let length = series.clone().map(|own| stack.locate(own).0.len()).fold(1, usize::max);
         let copy = |source: Option<&Source>, count: usize, default: f64| {

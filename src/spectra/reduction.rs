@@ -13,7 +13,7 @@ use crate::runtime::{interrupt, memory};
 const STEEP: f64 = 1e20;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Form {
+pub(super) enum Band {
     /// D·G₁ with the singular values of a tall matrix, by rotations from both sides.
     Bidiagonal,
     /// F₁·D·G₁ with the eigenvalues of a square matrix, by moving each outer factor round to the
@@ -29,7 +29,7 @@ pub(super) struct Step<T> {
     pub(super) multiplier: T,
 }
 
-impl Form {
+impl Band {
     /// The first row that is cleared in column i of the lower part. In the upper part it is i + 2.
     fn top(self, i: usize) -> usize {
         if self == Self::Bidiagonal { i + 1 } else { i + 2 }
@@ -50,11 +50,11 @@ impl Form {
 }
 
 /// The leading N × N block of the reduced decomposition, a whole column of multipliers at a time.
-pub(super) fn reduce(bd: ArrayView2<Wide>, form: Form) -> Result<Array2<Wide>> {
+pub(super) fn reduce(bd: ArrayView2<Wide>, form: Band) -> Result<Array2<Wide>> {
     in_range!(1, reduce_in(bd, form))
 }
 
-fn reduce_in<L: Lanes>(isa: L::Isa, given: ArrayView2<Wide>, form: Form) -> Result<Array2<Wide>> {
+fn reduce_in<L: Lanes>(isa: L::Isa, given: ArrayView2<Wide>, form: Band) -> Result<Array2<Wide>> {
     let (mut bd, columns) = (Decomposition::<L>::new(isa, given)?, given.ncols());
     for i in 0..columns {
         for top in [form.top(i), i + 2] {
@@ -65,15 +65,15 @@ fn reduce_in<L: Lanes>(isa: L::Isa, given: ArrayView2<Wide>, form: Form) -> Resu
                 // Each block scales the multiplier that the next one is made of.
                 let x = std::mem::replace(bd.lower.entry(j, i), L::Element::ZERO) * y;
                 let s;
-                let is_steep = form == Form::Bidiagonal && x > STEEP.into();
+                let is_steep = form == Band::Bidiagonal && x > STEEP.into();
                 (y, s) = if is_steep { (x, L::Element::ONE) } else { form.block(&x) };
                 sweep.set(j, y, s);
             }
-            if form == Form::Tridiagonal {
+            if form == Band::Tridiagonal {
                 bd.transpose();
             }
             bd.premultiply(&sweep, i)?;
-            if form == Form::Bidiagonal {
+            if form == Band::Bidiagonal {
                 bd.transpose();
             }
         }
@@ -84,7 +84,7 @@ fn reduce_in<L: Lanes>(isa: L::Isa, given: ArrayView2<Wide>, form: Form) -> Resu
 /// The same reduction in place, in any precision and one multiplier at a time. Returns the steps.
 pub(super) fn reduce_recording<T: Real>(
     mut bd: ArrayViewMut2<T>,
-    form: Form,
+    form: Band,
 ) -> Result<Vec<Step<T>>> {
     let mut steps = memory::reserved(bd.nrows(), bd.ncols())?;
     for i in 0..bd.ncols() {
@@ -95,7 +95,7 @@ pub(super) fn reduce_recording<T: Real>(
                 if !multiplier.vanishes() {
                     interrupt::check()?;
                     let ((y, s), side) = (form.block(&multiplier), bd.view_mut());
-                    let side = if form == Form::Bidiagonal { side } else { side.reversed_axes() };
+                    let side = if form == Band::Bidiagonal { side } else { side.reversed_axes() };
                     premultiply(side, row, i, y, s);
                     steps.push(Step { is_lower, row, multiplier });
                 }

@@ -7,7 +7,7 @@ use std::ops::Range;
 use ndarray::ArrayView2;
 
 use super::dqds;
-use super::reduction::Form;
+use super::reduction::Band;
 use crate::bd::arithmetic::Real;
 use crate::error::{Error, Result};
 use crate::number::{Float, Wide};
@@ -54,8 +54,8 @@ pub(super) struct Entry<T> {
 
 impl<T: Real> Tridiagonal<T> {
     /// F₁·D·G₁ itself, or BᵀB for the bidiagonal B = D·G₁.
-    pub(super) fn new(bd: ArrayView2<T>, form: Form) -> Self {
-        let squared = form == Form::Bidiagonal;
+    pub(super) fn new(bd: ArrayView2<T>, form: Band) -> Self {
+        let squared = form == Band::Bidiagonal;
         let pivots: Vec<T> =
             bd.diag().iter().map(|d| if squared { d.times(d) } else { d.clone() }).collect();
         let upper = |i: usize| &bd[[i, i + 1]];

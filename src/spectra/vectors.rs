@@ -8,7 +8,7 @@
 use ndarray::{Array2, ArrayView1, ArrayView2, ArrayViewMut2, Zip, s};
 
 use super::long::Long;
-use super::reduction::{Form, Step, reduce_recording};
+use super::reduction::{Band, Step, reduce_recording};
 use super::tridiagonal::{Eigenvalue, Entry, Tridiagonal, roundoff};
 use crate::bd::arithmetic::Real;
 use crate::error::Result;
@@ -42,24 +42,24 @@ pub(super) struct Vectors {
 /// The estimate includes what rounding the decomposition's entries could do to them.
 pub(super) fn vectors(
     bd: ArrayView2<Wide>,
-    form: Form,
+    form: Band,
     values: &[Eigenvalue],
 ) -> Result<Estimate<Vectors>> {
     let gap = values.iter().map(|value| value.gap).fold(1.0, f64::min);
-    let problem = Problem { bd, form, values, perturbed: gap < CLUSTERED };
-    let mut bits = if problem.perturbed { 2 * PRECISE_BITS } else { PRECISE_BITS };
-    let mut found = problem.solve(bits)?;
+    let attempt = Attempt { bd, form, values, perturbed: gap < CLUSTERED };
+    let mut bits = if attempt.perturbed { 2 * PRECISE_BITS } else { PRECISE_BITS };
+    let mut found = attempt.solve(bits)?;
     while bits < MOST_BITS && !(found.error <= ROUNDOFF && found.has_signs) {
         // What is missing shows only if the vectors are more than noise.
         let missing = Wide::from(found.error / ROUNDOFF).exponent().max(0) as usize + 8;
         bits = (bits + missing.max(bits)).min(MOST_BITS);
-        found = problem.solve(bits)?;
+        found = attempt.solve(bits)?;
     }
     let mut error = found.error.max(ROUNDOFF / gap);
     // An entry that cancels to nearly zero can be scaled up to dominate an eigenvector, by a
     // diagonal similarity that leaves the gaps as they are. Only a trial shows that.
-    if form == Form::Tridiagonal && error <= TRUSTED_ERROR {
-        let moved = Problem { perturbed: true, ..problem }.solve(bits)?.vectors.right;
+    if form == Band::Tridiagonal && error <= TRUSTED_ERROR {
+        let moved = Attempt { perturbed: true, ..attempt }.solve(bits)?.vectors.right;
         for (a, b) in found.vectors.right.columns().into_iter().zip(moved.columns()) {
             let sign = a.dot(&b).signum();
             let change = a.iter().zip(b).map(|(a, b)| (a - sign * b).abs()).fold(0.0, f64::max);
@@ -72,9 +72,9 @@ pub(super) fn vectors(
 }
 
 #[derive(Clone, Copy)]
-struct Problem<'a, 'b> {
+struct Attempt<'a, 'b> {
     bd: ArrayView2<'a, Wide>,
-    form: Form,
+    form: Band,
     values: &'b [Eigenvalue],
     /// Whether to move each entry as a rounding might.
     perturbed: bool,
@@ -88,7 +88,7 @@ struct Found {
     has_signs: bool,
 }
 
-impl Problem<'_, '_> {
+impl Attempt<'_, '_> {
     fn solve(self, bits: usize) -> Result<Found> {
         if bits == PRECISE_BITS {
             return self.solve_in::<Precise>(bits);
@@ -110,7 +110,7 @@ impl Problem<'_, '_> {
         }
         let steps = reduce_recording(bd.view_mut(), form)?;
         let matrix = Tridiagonal::new(bd.view(), form);
-        let twin = (form == Form::Bidiagonal).then(|| matrix.reversed_twin());
+        let twin = (form == Band::Bidiagonal).then(|| matrix.reversed_twin());
 
         let zero = Entry { value: T::zero(), size: Wide::ZERO };
         let mut left = memory::matrix(rows, twin.as_ref().map_or(0, |_| columns), zero.clone())?;
@@ -133,7 +133,7 @@ impl Problem<'_, '_> {
         }
         for step in steps.iter().rev() {
             interrupt::check()?;
-            let of_left = form == Form::Bidiagonal && step.is_lower;
+            let of_left = form == Band::Bidiagonal && step.is_lower;
             undo(step, form, if of_left { left.view_mut() } else { right.view_mut() });
         }
         self.judged(left.view(), right.view(), bits)
@@ -177,7 +177,7 @@ impl Problem<'_, '_> {
                 let squares = entries.iter().map(|&entry| Precise::product(entry, entry));
                 let norm = squares.fold(Precise::ZERO, |sum, square| sum + square).hi.sqrt();
                 // Rotations keep the norm of an error, whatever the sizes of the terms.
-                let most = if self.form == Form::Bidiagonal { norm } else { f64::INFINITY.into() };
+                let most = if self.form == Band::Bidiagonal { norm } else { f64::INFINITY.into() };
                 let bounds = memory::collected(computed.iter().map(|e| noise * e.size.min(most)))?;
                 let worst = largest(bounds.iter().copied());
                 error = error.max(relative(worst, largest(entries.iter().copied())));
@@ -196,12 +196,12 @@ impl Problem<'_, '_> {
 }
 
 /// Takes the vectors from after a step of the reduction to before it.
-fn undo<T: Real>(step: &Step<T>, form: Form, mut vectors: ArrayViewMut2<Entry<T>>) {
+fn undo<T: Real>(step: &Step<T>, form: Band, mut vectors: ArrayViewMut2<Entry<T>>) {
     let (above, below) = vectors.multi_slice_mut((s![step.row - 1, ..], s![step.row, ..]));
     let (pairs, x) = (Zip::from(above).and(below), &step.multiplier);
     let size = x.rounded();
     match form {
-        Form::Bidiagonal => {
+        Band::Bidiagonal => {
             let cosine = T::one().over(&T::one().plus(&x.times(x)).root());
             let sine = x.times(&cosine);
             let (c, s) = (cosine.rounded(), sine.rounded());
@@ -213,10 +213,10 @@ fn undo<T: Real>(step: &Step<T>, form: Form, mut vectors: ArrayViewMut2<Entry<T>
                 );
             });
         }
-        Form::Tridiagonal if step.is_lower => pairs.for_each(|a, b| {
+        Band::Tridiagonal if step.is_lower => pairs.for_each(|a, b| {
             *b = Entry { value: b.value.plus(&x.times(&a.value)), size: b.size + size * a.size };
         }),
-        Form::Tridiagonal => pairs.for_each(|a, b| {
+        Band::Tridiagonal => pairs.for_each(|a, b| {
             *a = Entry { value: a.value.minus(&x.times(&b.value)), size: a.size + size * b.size };
         }),
     }

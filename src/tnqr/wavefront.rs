@@ -35,7 +35,7 @@ pub(super) struct Swept {
 }
 
 /// Consecutive steps on their way through the stages.
-struct Batch<T> {
+struct Steps<T> {
     steps: Range<usize>,
     /// A padded row for each step. It starts as a factor, which each pack shortens, leaving its
     /// angles in the room at the end. That halves what must travel between the cores.
@@ -75,7 +75,7 @@ pub(super) fn run_sweeps<L: Lanes>(isa: L::Isa, lower: Lower, keep_blocks: bool)
         interrupt::check()?;
         let steps = first..steps.min(first + length);
         let mut batch =
-            Batch { rows: memory::filled(steps.len(), width, L::Element::ZERO)?, steps };
+            Steps { rows: memory::filled(steps.len(), width, L::Element::ZERO)?, steps };
         L::enabled(
             isa,
             #[inline(always)]
@@ -128,7 +128,7 @@ impl<L: Lanes> Stage<L> {
     }
 
     #[inline(always)]
-    fn process(&mut self, isa: L::Isa, batch: &mut Batch<L::Element>) -> Result<()> {
+    fn process(&mut self, isa: L::Isa, batch: &mut Steps<L::Element>) -> Result<()> {
         let (rows, columns) = self.shape;
         let width = columns.next_multiple_of(L::COUNT);
         let mut range = Extremes::new(isa);

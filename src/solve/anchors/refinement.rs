@@ -37,7 +37,7 @@ const MANY_NODES_TOLERANCE: f64 = 1e-6;
 
 /// Where G⁻¹ comes from.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Source {
+pub(crate) enum GramSource {
     Displacement,
     TnQr,
     DirectSum,
@@ -59,11 +59,12 @@ pub(crate) struct Refined {
     /// Whether some column stalled, so that G⁻¹ may not be the one that the others would get alone.
     pub(crate) has_stalled: bool,
     #[cfg(test)]
-    source: Option<Source>,
+    source: Option<GramSource>,
 }
 
 /// The sources in order of speed.
-const SUMS_FIRST: [Source; 3] = [Source::Displacement, Source::DirectSum, Source::TnQr];
+const SUMS_FIRST: [GramSource; 3] =
+    [GramSource::Displacement, GramSource::DirectSum, GramSource::TnQr];
 
 /// The least-squares polynomials with `nodes` unknowns. Small problems take the paper's chain.
 pub(crate) fn solve(rows: &impl Rows, nodes: usize) -> Result<Refined> {
@@ -82,7 +83,8 @@ pub(crate) fn solve_surveyed(
     orthonormal: Option<LazyOrthonormalBasis<'_, '_>>,
 ) -> Result<Refined> {
     let is_small = surveyed.is_small() && rows.sortable().is_some();
-    let sources = if is_small { &[Source::TnQr, Source::DirectSum][..] } else { &SUMS_FIRST };
+    let sources =
+        if is_small { &[GramSource::TnQr, GramSource::DirectSum][..] } else { &SUMS_FIRST };
     solve_from(rows, surveyed, sources, orthonormal)
 }
 
@@ -90,7 +92,7 @@ pub(crate) fn solve_surveyed(
 fn solve_from(
     rows: &impl Rows,
     surveyed: &Surveyed,
-    sources: &[Source],
+    sources: &[GramSource],
     orthonormal: Option<LazyOrthonormalBasis<'_, '_>>,
 ) -> Result<Refined> {
     let Surveyed { basis, scaling, .. } = surveyed;
@@ -102,10 +104,10 @@ fn solve_from(
     let mut best: Option<Refined> = None;
     for &source in sources {
         let gram_inverse = match (source, rows.sortable()) {
-            (Source::Displacement, _) => {
+            (GramSource::Displacement, _) => {
                 GramInverse::from_displacement(basis, &moments, tolerance)?
             }
-            (Source::TnQr, Some(data)) => {
+            (GramSource::TnQr, Some(data)) => {
                 let orthonormal = match orthonormal.map_or(Ok(None), |lend| lend())? {
                     Some(lent) => Cow::Borrowed(lent),
                     None => Cow::Owned(OrthonormalBasis::new(data, basis.len())?),
@@ -116,8 +118,8 @@ fn solve_from(
                     orthonormal.q.thin()?.view(),
                 )?)
             }
-            (Source::TnQr, None) => None,
-            (Source::DirectSum, _) => GramInverse::from_direct_sum(rows, surveyed)?,
+            (GramSource::TnQr, None) => None,
+            (GramSource::DirectSum, _) => GramInverse::from_direct_sum(rows, surveyed)?,
         };
         let Some(gram_inverse) = gram_inverse else { continue };
         let mut refined = solve_with(rows, surveyed, gram_inverse, &right_sides)?;

@@ -41,7 +41,7 @@ fn exact_fitted(t: &Array1<f64>, b: &Array1<f64>, nodes: usize) -> Vec<Exact> {
 fn assert_solved_by(
     t: &Array1<f64>,
     nodes: usize,
-    source: Source,
+    source: GramSource,
     solve: impl Fn(Observations) -> Refined,
 ) {
     let b: Array1<f64> = (0..t.len()).map(|i| 20.0 + (i * i % 17) as f64).collect();
@@ -64,7 +64,7 @@ fn assert_solved_by(
 
 #[test]
 fn each_source_reaches_the_last_digit() {
-    for source in [Source::Displacement, Source::TnQr, Source::DirectSum] {
+    for source in [GramSource::Displacement, GramSource::TnQr, GramSource::DirectSum] {
         assert_solved_by(&scattered(70), NODES, source, |data| {
             solve_from(&data, &Survey::run(&data, NODES).unwrap(), &[source], None).unwrap()
         });
@@ -73,22 +73,22 @@ fn each_source_reaches_the_last_digit() {
 
 #[test]
 fn size_chooses_the_source() {
-    assert_solved_by(&scattered(31), NODES, Source::TnQr, |data| solve(&data, NODES).unwrap());
-    assert_solved_by(&scattered(300), NODES, Source::Displacement, |data| {
+    assert_solved_by(&scattered(31), NODES, GramSource::TnQr, |data| solve(&data, NODES).unwrap());
+    assert_solved_by(&scattered(300), NODES, GramSource::Displacement, |data| {
         solve(&data, NODES).unwrap()
     });
 }
 
 #[test]
 fn cancellation_in_the_displacement_falls_back_to_the_direct_sum() {
-    assert_solved_by(&clustered(300), 8, Source::DirectSum, |data| solve(&data, 8).unwrap());
+    assert_solved_by(&clustered(300), 8, GramSource::DirectSum, |data| solve(&data, 8).unwrap());
 }
 
 #[test]
 fn far_and_crowded_rows_are_summed_with_the_rest() {
     let mut t = scattered(40);
     (t[7], t[20]) = (two_to(300), two_to(-1022) / 1024.0);
-    for source in [Source::Displacement, Source::DirectSum] {
+    for source in [GramSource::Displacement, GramSource::DirectSum] {
         assert_solved_by(&t, 5, source, |data| {
             solve_from(&data, &Survey::run(&data, 5).unwrap(), &[source], None).unwrap()
         });
@@ -100,7 +100,7 @@ fn high_degrees_on_ordinary_data_stay_linear() {
     let t = Array1::range(0.0, 20_000.0, 1.0);
     let data = Observations::new(t.view().into(), t.view().insert_axis(Axis(1)), None).unwrap();
     let refined = solve(&data, 301).unwrap();
-    assert_eq!(refined.source, Some(Source::Displacement));
+    assert_eq!(refined.source, Some(GramSource::Displacement));
     let some = t.slice(s![..;97]);
     assert_eq!(refined.polynomials.evaluate(some.into()).unwrap().value.column(0), some);
 }
