@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,6 +34,11 @@ __all__ = [
 ]
 
 _Index: TypeAlias = slice | Sequence[int] | Array
+
+
+class _SignedLogarithm(NamedTuple):
+    sign: float
+    logabsdet: float
 
 
 class TNMatrix(Stored):
@@ -137,7 +142,8 @@ class TNMatrix(Stored):
         Only if the signs of b alternate is every component promised to a few n·u. Otherwise
         the error is a few n·u·|A⁻¹||b|, and `AccuracyWarning` tells if that is above 1e-8.
         """
-        return _solved(self._matrix.solve, b, "only a b of alternating signs is always safe")
+        reason = "only a b of alternating signs is always safe"
+        return _applied(self._matrix.solve, "b", b, "the solution", reason)
 
     def inv(self) -> Floats:
         """Return the inverse of a square matrix, each entry within a few n·u, in O(n³)."""
@@ -149,17 +155,36 @@ class TNMatrix(Stored):
         The error is of order u·‖A†‖·‖b‖, and `AccuracyWarning` tells if that is above 1e-8
         of the solution.
         """
-        return _solved(self._matrix.lstsq, b, "the solution is small beside ‖A†‖·‖b‖")
+        reason = "the solution is small beside ‖A†‖·‖b‖"
+        return _applied(self._matrix.lstsq, "b", b, "the solution", reason)
 
     def pinv(self) -> Floats:
         """Return the pseudoinverse, as accurate in norm as the Q of `qr`, in O(mn²)."""
         return self._matrix.pinv()
 
-    def __matmul__(self, other: TNMatrix) -> TNMatrix:
-        """Return the product, accurate in each entry of its decomposition, in O(n³)."""
-        if not isinstance(other, TNMatrix):
-            return NotImplemented
-        return _built(self._matrix.dot, other._matrix)
+    @overload
+    def __matmul__(self, other: TNMatrix) -> TNMatrix: ...
+    @overload
+    def __matmul__(self, other: ArrayLike) -> Array: ...
+    def __matmul__(self, other: TNMatrix | ArrayLike) -> TNMatrix | Array:
+        """Return the product with another `TNMatrix`, or with a vector or a dense matrix.
+
+        The first is a `TNMatrix`, accurate in each entry of its decomposition, and costs O(n³).
+
+        ``A @ v`` is an array, and costs O(mn) for each column. If a column has one sign, every
+        component of its product is within a few (m + n)·u. Otherwise the error is that much of
+        ``A @ abs(v)``, and `AccuracyWarning` tells if it is above 1e-8 of the product.
+
+        Examples
+        --------
+        >>> lagrange_tp.tn.pascal(3) @ [1, 0, 2]
+        array([ 3.,  7., 13.])
+        """
+        if isinstance(other, TNMatrix):
+            return _built(self._matrix.dot, other._matrix)
+        if np.ndim(other) not in (1, 2):
+            raise TypeError("a TNMatrix multiplies a TNMatrix, a vector or a dense matrix")
+        return _applied(self._matrix.apply, "v", other, "the product", "the terms of A @ v cancel")
 
     def __getitem__(self, key: _Index | tuple[_Index, _Index]) -> TNMatrix:
         """Return ``A[rows, cols]``, accurate in each entry of its decomposition.
@@ -199,8 +224,29 @@ class TNMatrix(Stored):
         return _built(self._matrix.abs_inv)
 
     def det(self) -> float:
-        """Return the determinant, within n·u, in O(n). Underflow is an `OverflowError` too."""
-        return self._matrix.det()
+        """Return the determinant, within n·u, in O(n).
+
+        It raises `OverflowError` if that is too large or too small for a double: use `slogdet`.
+        """
+        try:
+            return self._matrix.det()
+        except OverflowError:
+            message = "the determinant is outside the range of a double; slogdet has its logarithm"
+            raise OverflowError(message) from None
+
+    def slogdet(self) -> _SignedLogarithm:
+        """Return ``(sign, logabsdet)`` as `numpy.linalg.slogdet` does, in O(n).
+
+        The sign is always 1. The logarithm has an absolute error of n·u besides its rounding, and
+        never overflows.
+
+        Examples
+        --------
+        >>> sign, logarithm = lagrange_tp.tn.hilbert(30).slogdet()
+        >>> print(sign, f"{logarithm / np.log(10):.6f}")
+        1.0 -518.468323
+        """
+        return _SignedLogarithm(*self._matrix.slogdet())
 
     def svdvals(self) -> Floats:
         """Return the singular values, decreasing and each within a few n·u, in O(mn²)."""
@@ -264,11 +310,13 @@ def _indices(name: str, index: Any, length: int) -> NDArray[np.uintp]:
     return np.array(np.arange(length)[index], np.uintp)
 
 
-def _solved(method: Callable[[Floats], tuple[Floats, float]], b: object, reason: str) -> Array:
-    real_columns, layout = columns("b", b)
-    with Explained(b=layout.locate):
-        solution: Array = layout.restore(checked(method(real_columns), "the solution", reason))
-    return solution
+def _applied(
+    method: Callable[[Floats], tuple[Floats, float]], name: str, b: object, result: str, reason: str
+) -> Array:
+    real_columns, layout = columns(name, b)
+    with Explained(b=layout.locate, v=layout.locate):
+        found: Array = layout.restore(checked(method(real_columns), result, reason))
+    return found
 
 
 def lagrange_vandermonde(x: ArrayLike, t: ArrayLike) -> TNMatrix:
@@ -287,7 +335,7 @@ def lagrange_vandermonde(x: ArrayLike, t: ArrayLike) -> TNMatrix:
 def vandermonde(t: ArrayLike, n: int) -> TNMatrix:
     """Return the matrix ``t[i]**j`` for j < n, its decomposition within an ulp, in O(mn).
 
-    It raises `ValueError` unless t is positive and increasing.
+    It raises `ValueError` unless t is nonnegative and increasing.
     """
     return _built(_core.TnMatrix.vandermonde, reals("t", t), count("n", n))
 
