@@ -32,6 +32,7 @@ use crate::fit::model::Solved;
 use crate::fit::statistics::Fits;
 use crate::runtime::float_mode;
 use crate::solve::anchors::passes::{DirectGram, Moments, Residual, Survey};
+use crate::solve::chebyshev::normal::{ChebyshevSums, Extents};
 use crate::solve::exact::sums::ExactSums;
 use crate::solve::model::{Goal, Model};
 use crate::solve::power_sums::long::{PowerSums, Ranges};
@@ -96,7 +97,7 @@ pub(crate) fn solve(
 /// Calls a function that is generic over the pass with the pass of the given name.
 macro_rules! with_pass {
     ($name:expr, $function:ident $arguments:tt) => {
-        with_pass!($name, $function $arguments, Ranges PowerSums Survey Moments DirectGram Residual ExactSums)
+        with_pass!($name, $function $arguments, Ranges PowerSums Survey Moments DirectGram Residual Extents ChebyshevSums ExactSums)
     };
     ($name:expr, $function:ident $arguments:tt, $($pass:ident)+) => {
         match $name {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::number::{Doubles, TD_ROUNDOFF, Td, in_doubles, two_to};
-use crate::runtime::{interrupt, isa};
+use crate::runtime::interrupt;
 
 /// The lanes of the widest machine vector.
 const BLOCK: usize = 8;
@@ -75,8 +75,9 @@ impl Triples {
         in_doubles!(1, self.add_in_lanes(factor, other, range));
     }
 
+    /// The same inside a kernel.
     #[inline(always)]
-    fn add_in_lanes<L: Doubles>(
+    pub(crate) fn add_in_lanes<L: Doubles>(
         &mut self,
         isa: L::Isa,
         by: Td<f64>,
@@ -100,7 +101,7 @@ pub(crate) struct Symmetric {
     columns: Vec<Triples>,
     rows: Vec<Triples>,
     /// The diagonal of D⁻¹.
-    pub(crate) reciprocals: Vec<Td<f64>>,
+    pub(crate) reciprocals: Triples,
     /// The dᵢ: the norms of the rows of L·|D|^½, or the caller's bounds if those are greater.
     pub(crate) norms: Vec<f64>,
     /// The sᵢ: the norms of the columns of |D|^−½·L⁻¹.
@@ -113,54 +114,11 @@ impl Symmetric {
     /// Factors the matrix with this upper triangle, whose first `definite` rows are the positive
     /// definite part, unless it is too ill-conditioned. Costs O(n³).
     pub(crate) fn new(
-        mut upper: Vec<Triples>,
+        upper: Vec<Triples>,
         definite: usize,
-        mut norms: Vec<f64>,
+        norms: Vec<f64>,
     ) -> Result<Option<Self>> {
-        let order = upper.len();
-        let (mut columns, mut rows) = (Vec::new(), vec![Triples::zeros(order); order]);
-        let (mut reciprocals, mut squares) = (Vec::with_capacity(order), vec![0.0; order]);
-        for k in 0..order {
-            interrupt::check_round(k)?;
-            let (done, rest) = upper.split_at_mut(k + 1);
-            let (row, mut column) = (&mut done[k], Triples::zeros(order));
-            let pivot = row.get(k).normalised();
-            let size = if k < definite { pivot.hi } else { -pivot.hi };
-            if !(two_to(-PIVOT_RANGE)..two_to(PIVOT_RANGE)).contains(&size) {
-                return Ok(None);
-            }
-            reciprocals.push(isa::with_fused_multiply_add(
-                #[inline(always)]
-                || pivot.recip(),
-            ));
-            (k / BLOCK * BLOCK..=k).for_each(|j| row.set(j, Td::ZERO));
-            column.add_multiple(reciprocals[k], row, k + 1..order);
-            squares[k] += size;
-            for (i, later) in (k + 1..).zip(rest) {
-                later.add_multiple(-row.get(i), &column, i..order);
-                rows[i].set(k, column.get(i));
-                squares[i] += column.get(i).hi.powi(2) * size;
-            }
-            columns.push(column);
-        }
-        norms.iter_mut().zip(squares).for_each(|(norm, square)| *norm = norm.max(square.sqrt()));
-
-        let (mut inverse, mut variances) = (vec![0.0; order * order], vec![0.0; order]);
-        for (i, reciprocal) in reciprocals.iter().enumerate() {
-            let (earlier, own) = inverse.split_at_mut(i * order);
-            own[i] = 1.0;
-            for (k, earlier) in earlier.chunks_exact(order).enumerate() {
-                let factor = rows[i].get(k).normalised().hi;
-                own.iter_mut().zip(&earlier[..=k]).for_each(|(own, other)| *own -= factor * other);
-            }
-            for (variance, entry) in variances.iter_mut().zip(&own[..=i]) {
-                *variance += entry * entry * reciprocal.hi.abs();
-            }
-        }
-        let sensitivities: Vec<f64> = variances.iter().map(|own| 1.01 * own.sqrt()).collect();
-        let amplification = sensitivities.iter().zip(&norms).map(|(s, d)| s * d).sum();
-        let factors = Self { columns, rows, reciprocals, norms, sensitivities, amplification };
-        Ok((amplification <= MOST_AMPLIFICATION).then_some(factors))
+        in_doubles!(1, factor(upper, definite, norms))
     }
 
     pub(crate) fn order(&self) -> usize {
@@ -172,38 +130,102 @@ impl Symmetric {
         (4 * order + 16) as f64 * TD_ROUNDOFF
     }
 
-    /// L⁻¹ times a vector.
-    pub(crate) fn forward(&self, mut vector: Triples) -> Triples {
-        for (k, column) in self.columns.iter().enumerate() {
-            vector.add_multiple(-vector.get(k), column, k + 1..self.order());
-        }
-        vector
+    /// Multiplies each vector by L⁻¹.
+    pub(crate) fn forward(&self, vectors: &mut [Triples]) {
+        let steps = (0..self.order()).map(|k| (k, k + 1..self.order()));
+        in_doubles!(1, substitute(&self.columns, steps, vectors));
     }
 
-    /// L⁻ᵀ times a vector.
-    pub(crate) fn backward(&self, mut vector: Triples) -> Triples {
-        for (i, row) in self.rows.iter().enumerate().rev() {
-            vector.add_multiple(-vector.get(i), row, 0..i);
-        }
-        vector
+    /// Multiplies each vector by L⁻ᵀ.
+    pub(crate) fn backward(&self, vectors: &mut [Triples]) {
+        let steps = (0..self.order()).rev().map(|i| (i, 0..i));
+        in_doubles!(1, substitute(&self.rows, steps, vectors));
     }
 
-    /// M⁻¹ times a vector, in O(n²).
-    pub(crate) fn solve(&self, vector: Triples) -> Triples {
-        let mut vector = self.forward(vector);
-        isa::with_fused_multiply_add(
-            #[inline(always)]
-            || {
-                for (k, &reciprocal) in self.reciprocals.iter().enumerate() {
-                    vector.set(k, vector.get(k) * reciprocal);
-                }
-            },
-        );
-        self.backward(vector)
+    /// Multiplies each vector by M⁻¹, in O(n²).
+    pub(crate) fn solve(&self, vectors: &mut [Triples]) {
+        self.forward(vectors);
+        in_doubles!(1, scale(&self.reciprocals, vectors));
+        self.backward(vectors);
     }
 
     /// Σ dⱼ|xⱼ|.
     pub(crate) fn magnitude(&self, vector: &Triples) -> f64 {
         self.norms.iter().enumerate().map(|(j, norm)| norm * vector.get(j).magnitude()).sum()
     }
+}
+
+/// For each step (k, range), takes entry k times `lines[k]` from that range of each vector. A step
+/// must wait for the one before, so the vectors take turns.
+#[inline(always)]
+fn substitute<L: Doubles>(
+    isa: L::Isa,
+    lines: &[Triples],
+    steps: impl Iterator<Item = (usize, Range<usize>)>,
+    vectors: &mut [Triples],
+) {
+    for (k, range) in steps {
+        for vector in &mut *vectors {
+            vector.add_in_lanes::<L>(isa, -vector.get(k), &lines[k], range.clone());
+        }
+    }
+}
+
+#[inline(always)]
+fn scale<L: Doubles>(isa: L::Isa, factors: &Triples, vectors: &mut [Triples]) {
+    for vector in vectors {
+        for first in (0..factors.length).step_by(L::COUNT) {
+            vector.store(first, vector.load::<L>(isa, first) * factors.load(isa, first));
+        }
+    }
+}
+
+#[inline(always)]
+fn factor<L: Doubles>(
+    isa: L::Isa,
+    mut upper: Vec<Triples>,
+    definite: usize,
+    mut norms: Vec<f64>,
+) -> Result<Option<Symmetric>> {
+    let order = upper.len();
+    let (mut columns, mut rows) = (Vec::new(), vec![Triples::zeros(order); order]);
+    let (mut reciprocals, mut squares) = (Triples::zeros(order), vec![0.0; order]);
+    for k in 0..order {
+        interrupt::check_round(k)?;
+        let (done, rest) = upper.split_at_mut(k + 1);
+        let (row, mut column) = (&mut done[k], Triples::zeros(order));
+        let pivot = row.get(k).normalised();
+        let size = if k < definite { pivot.hi } else { -pivot.hi };
+        if !(two_to(-PIVOT_RANGE)..two_to(PIVOT_RANGE)).contains(&size) {
+            return Ok(None);
+        }
+        reciprocals.set(k, pivot.recip());
+        (k / BLOCK * BLOCK..=k).for_each(|j| row.set(j, Td::ZERO));
+        column.add_in_lanes::<L>(isa, reciprocals.get(k), row, k + 1..order);
+        squares[k] += size;
+        for (i, later) in (k + 1..).zip(rest) {
+            later.add_in_lanes::<L>(isa, -row.get(i), &column, i..order);
+            rows[i].set(k, column.get(i));
+            squares[i] += column.get(i).hi.powi(2) * size;
+        }
+        columns.push(column);
+    }
+    norms.iter_mut().zip(squares).for_each(|(norm, square)| *norm = norm.max(square.sqrt()));
+
+    let (mut inverse, mut variances) = (vec![0.0; order * order], vec![0.0; order]);
+    for (i, reciprocal) in reciprocals.iter().enumerate().take(order) {
+        let (earlier, own) = inverse.split_at_mut(i * order);
+        own[i] = 1.0;
+        for (k, earlier) in earlier.chunks_exact(order).enumerate() {
+            let factor = rows[i].get(k).normalised().hi;
+            own.iter_mut().zip(&earlier[..=k]).for_each(|(own, other)| *own -= factor * other);
+        }
+        for (variance, entry) in variances.iter_mut().zip(&own[..=i]) {
+            *variance += entry * entry * reciprocal.hi.abs();
+        }
+    }
+    let sensitivities: Vec<f64> = variances.iter().map(|own| 1.01 * own.sqrt()).collect();
+    let amplification = sensitivities.iter().zip(&norms).map(|(s, d)| s * d).sum();
+    let factors = Symmetric { columns, rows, reciprocals, norms, sensitivities, amplification };
+    Ok((amplification <= MOST_AMPLIFICATION).then_some(factors))
 }

@@ -142,9 +142,10 @@ impl<L: Lanes> Td<L> {
         }
         let mut total = folded.lane(0);
         for index in 1..L::Vector::COUNT {
-            total = total + folded.lane(index);
+            total = total.lazy_add(folded.lane(index));
         }
-        total
+        // Up to eight lanes, a chain that carries only here errs no more than one that always does.
+        total.carried()
     }
 
     #[inline(always)]

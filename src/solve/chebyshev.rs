@@ -11,68 +11,91 @@
 //! | tell exact zeros, modulo a prime | [`zeros`] |
 
 pub(crate) mod basis;
-pub(super) mod normal;
+pub(crate) mod normal;
 #[cfg(test)]
 mod tests;
 pub(crate) mod zeros;
 
-use ndarray::Array2;
-use normal::Normal;
+use basis::Expansion;
+use ndarray::{Array2, ArrayView2, aview1};
+use normal::{Columns, Normal, UNDERFLOW};
 use zeros::Zeros;
 
 use super::low_degree::ranges::VALUE_RANGE;
 use super::model::Problem;
-use crate::data::observations::Observations;
+use crate::data::pass::Rows;
 use crate::dense::triple::Triples;
 use crate::error::Result;
 use crate::estimate::last_digit::is_sure;
-use crate::number::Doubles;
+use crate::number::{Doubles, in_doubles};
 use crate::runtime::{interrupt, memory};
 
-/// A set of coefficients must fit in the bits of a double.
-pub(super) const MOST_UNKNOWNS: usize = 48;
-
 /// The coefficients of the powers, lowest first, for a few series. Each is within an ulp, or its
-/// whole column is NaN. Costs O(mN + N³), and O(mN + N²) for each further series.
-pub(super) fn coefficients(data: Observations, problem: &Problem) -> Result<Array2<f64>> {
-    let unknowns = problem.unknowns;
-    let mut table = memory::matrix(unknowns, data.b.ncols(), f64::NAN)?;
-    let Some((normal, sums)) = Normal::new(data, problem)? else { return Ok(table) };
-    let Some(powers) = normal.basis.in_frame(problem.model.frame, unknowns) else {
-        return Ok(table);
+/// whole column is NaN. Gives nothing if the points allow no bounds. A coefficient that seems to be
+/// zero is accepted only if the rows are on this machine.
+///
+/// Costs two passes and O(N³), and O(mN + N²) for each further series.
+pub(super) fn coefficients(rows: &impl Rows, problem: &Problem) -> Result<Option<Array2<f64>>> {
+    let Some((normal, Columns { spans, mut sides })) = Normal::new(rows, problem)? else {
+        return Ok(None);
     };
-    let (system, mut zeros) = (&normal.system, Zeros::new(data, problem));
-    for (column, sums) in sums.chunks(unknowns).enumerate() {
-        interrupt::check_round(column)?;
-        let b = data.b.column(column);
-        let kept = b.iter().enumerate().filter(|&(row, _)| data.weight(row) != 0.0);
-        let largest = kept.fold(0.0, |largest: f64, (_, b)| largest.max(b.abs()));
-        let mut right_side = normal.targets.clone();
-        sums.iter().enumerate().for_each(|(j, &sum)| right_side.set(j, sum));
-        let solution = system.solve(right_side);
-        let size = largest * normal.root_weight + system.magnitude(&solution);
-        let error = normal.error * system.amplification * size;
+    let (unknowns, system) = (problem.unknowns, &normal.system);
+    let Some(powers) = normal.basis.in_frame(problem.model.frame, unknowns) else {
+        return Ok(None);
+    };
+    system.solve(&mut sides);
+    // How far an error of unit norm in the equations can move each coefficient.
+    let reach = |k| {
+        (k..unknowns).map(|j| powers.terms[j].get(k).magnitude() * system.sensitivities[j]).sum()
+    };
+    let reaches: Vec<f64> = (0..unknowns).map(reach).collect();
 
-        let (mut values, mut bounds) = (Triples::zeros(unknowns), vec![0.0; unknowns]);
-        for (j, sensitivity) in system.sensitivities[..unknowns].iter().enumerate() {
-            let (own, term) = (solution.get(j), &powers.terms[j]);
-            values.add_multiple(own, term, 0..j + 1);
-            for (k, bound) in bounds[..=j].iter_mut().enumerate() {
-                *bound += term.get(k).magnitude() * sensitivity * error
-                    + powers.error(j, k) * own.magnitude();
-            }
+    let mut table = memory::matrix(unknowns, spans.len(), f64::NAN)?;
+    let mut local = rows.local().map(|data| (Zeros::new(data, problem), data.b));
+    for (column, (solution, b)) in sides.iter().zip(spans).enumerate() {
+        interrupt::check_round(column)?;
+        if b.magnitude().is_zero_or_moderate((), VALUE_RANGE) == 0.0 {
+            continue;
         }
-        let mut rounded: Vec<f64> = (0..unknowns).map(|k| values.get(k).rounded().0.hi).collect();
-        let (mut stands, mut suspects) = (largest.is_zero_or_moderate((), VALUE_RANGE) > 0.0, 0);
-        for (k, (value, &bound)) in rounded.iter_mut().zip(&bounds).enumerate() {
+        if b.least == b.greatest && normal.meets_constant((), b.least) == 1.0 {
+            table.column_mut(column).fill(0.0);
+            table[[0, column]] += b.least;
+            continue;
+        }
+        let size = b.magnitude() * normal.root_weight + system.magnitude(solution);
+        let error = normal.error * system.amplification * size;
+        let mut bounds: Vec<f64> = reaches.iter().map(|reach| reach * error + UNDERFLOW).collect();
+        let mut values = in_doubles!(1, in_powers(&powers, solution, &mut bounds));
+        let (mut stands, mut suspects) = (true, 0);
+        for (k, (value, &bound)) in values.iter_mut().zip(&bounds).enumerate() {
             if is_sure((), *value, bound) == 0.0 {
                 stands &= value.abs() <= bound && bound.is_finite();
                 (*value, suspects) = (0.0, suspects | 1 << k);
             }
         }
-        if stands && zeros.holds(suspects, b)? {
-            table.column_mut(column).assign(&ndarray::aview1(&rounded));
+        let confirm =
+            |(zeros, b): &mut (Zeros, ArrayView2<f64>)| zeros.holds(suspects, b.column(column));
+        if stands && local.as_mut().map_or(Ok(suspects == 0), confirm)? {
+            table.column_mut(column).assign(&aview1(&values));
         }
     }
-    Ok(table)
+    Ok(Some(table))
+}
+
+/// The rounded coefficients of a Chebyshev series in powers. Adds its own errors to their bounds.
+#[inline(always)]
+fn in_powers<L: Doubles>(
+    isa: L::Isa,
+    powers: &Expansion,
+    series: &Triples,
+    bounds: &mut [f64],
+) -> Vec<f64> {
+    let mut values = Triples::zeros(bounds.len());
+    for (j, (term, own)) in powers.terms.iter().zip(series.iter()).enumerate() {
+        values.add_in_lanes::<L>(isa, own, term, 0..j + 1);
+        for (bound, error) in bounds.iter_mut().zip(powers.errors(j)) {
+            *bound += error * own.magnitude();
+        }
+    }
+    (0..bounds.len()).map(|k| values.get(k).rounded().0.hi).collect()
 }

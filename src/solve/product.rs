@@ -3,14 +3,15 @@
 //! Every result is a linear function of b, which [`map`] finds once, from the
 //! [`chebyshev`](super::chebyshev) equations. The [`kernel`] applies them
 //! all, with a series in each lane: first to about 88 bits, and then in triple-double for the
-//! series whose results cancel.
+//! series whose results cancel. Each series then gets its [`verdict`].
 
 mod kernel;
 mod map;
+mod verdict;
 
-use kernel::Found;
 use map::{Form, Map};
 use ndarray::{Array2, aview1, s};
+use verdict::{Found, Verdict};
 
 use super::chebyshev::zeros::Zeros;
 use crate::data::source::RowSet;
@@ -94,15 +95,15 @@ impl Solved {
         arithmetic: Arithmetic,
         zeros: &mut Zeros,
     ) -> Result<Self> {
-        let found = kernel::apply(stack, map, series, arithmetic == Arithmetic::TripleDouble)?;
+        let found = Found::new(map, &kernel::apply(stack, map, series, arithmetic)?, arithmetic)?;
         let (mut places, mut suspects) = (Vec::with_capacity(series.len()), Vec::new());
         let (mut doubtful, mut hopeless) = (Vec::new(), Vec::new());
         for (column, (&series, &verdict)) in series.iter().zip(&found.verdicts).enumerate() {
             match verdict {
-                0.0 => places.push((column, series)),
-                Found::DOUBTFUL => doubtful.push(series),
-                Found::HOPELESS => hopeless.push(series),
-                powers => suspects.push((powers as u64, column, series)),
+                Verdict::StandsIfZero(0) => places.push((column, series)),
+                Verdict::Doubtful => doubtful.push(series),
+                Verdict::Hopeless => hopeless.push(series),
+                Verdict::StandsIfZero(powers) => suspects.push((powers, column, series)),
             }
         }
         suspects.sort_unstable();

@@ -79,16 +79,17 @@ fn whole_stack(collection: Collection, problem: &Problem) -> Result<Answers> {
 
 /// Steps 4 to 7, for a few series on the same rows.
 fn one_batch(rows: &impl Rows, series: &[usize], problem: &Problem) -> Result<Estimate<Batch>> {
-    let chebyshev = |pays: bool| {
-        let applies = problem.goal.coefficients && !series.is_empty();
-        let runs = applies && Solver::Chebyshev.is_chosen(pays);
-        Solver::Chebyshev.note(if runs { series.len() } else { 0 });
-        rows.local().filter(|_| runs).map(|rows| chebyshev::coefficients(rows, problem)).transpose()
+    let runs_chebyshev =
+        |pays| problem.goal.coefficients && !series.is_empty() && Solver::Chebyshev.is_chosen(pays);
+    let chebyshev = || {
+        Solver::Chebyshev.note(series.len());
+        chebyshev::coefficients(rows, problem)
     };
 
     // 4.
     let is_short = |rows: Observations| thresholds::chebyshev_leads(rows.t.len(), problem);
-    let mut tried = chebyshev(rows.local().is_some_and(is_short))?;
+    let leads = runs_chebyshev(rows.local().is_some_and(is_short));
+    let mut tried = if leads { chebyshev()? } else { None };
     if let Some(all) = tried.take_if(|found| !problem.goal.fit && found.iter().all(|c| !c.is_nan()))
     {
         let value = Batch { coefficients: Some(all), part: None, has_stalled: false };
@@ -97,12 +98,8 @@ fn one_batch(rows: &impl Rows, series: &[usize], problem: &Problem) -> Result<Es
 
     // 5, which calls for 6 and goes on to 7 where it has doubts.
     Solver::Anchors.note(series.len());
-    nodal::solve(
-        rows,
-        series,
-        problem,
-        || if tried.is_some() { Ok(tried) } else { chebyshev(true) },
-    )
+    let follows = !leads && runs_chebyshev(true);
+    nodal::solve(rows, series, problem, || if follows { chebyshev() } else { Ok(tried) })
 }
 
 fn all_pending(collection: Collection, problem: &Problem) -> Result<Answers> {

@@ -50,6 +50,9 @@ pub(super) fn product_pays(pending: usize, rows: usize, problem: &Problem) -> bo
 
 // The Chebyshev sums.
 
+/// A set of coefficients is held in the bits of a `u64`.
+pub(super) const CHEBYSHEV_UNKNOWNS: usize = 64;
+
 /// Whether triple-doubles are quicker than the anchors, whose set-up is dear and whose passes are
 /// cheap. They give only coefficients.
 pub(super) fn chebyshev_leads(rows: usize, problem: &Problem) -> bool {

@@ -2,6 +2,7 @@
 
 import collections
 
+import dask.array as da
 import numpy as np
 import pytest
 
@@ -9,7 +10,7 @@ from lagrange_tp import fit, polyfit
 from support import promise, shared_points
 from support.bulk import bulk
 from support.oracle import ulps
-from support.rational_oracle import ExactFit, series
+from support.rational_oracle import ExactFit, series, values_at
 from support.solvers import SOLVERS, solvers
 
 
@@ -95,3 +96,91 @@ def test_triple_doubles_that_fail_are_not_tried_again():
         found = polyfit(t, b, 15)[::-1]
     assert given == {"chebyshev": 1, "anchors": 1, "exact": 1}
     assert ulps(found, exact_powers(t, b, 15)) <= 1
+
+
+def test_rows_in_chunks_get_triple_doubles_too():
+    t, b = data("smooth", 300)
+    with solvers() as given:
+        found = polyfit(da.from_array(t, 100), da.from_array(b, 100), 15)[::-1]
+    assert given == {"chebyshev": 1, "anchors": 1}
+    assert ulps(found, exact_powers(t, b, 15)) <= 1
+
+
+def test_zeros_in_chunks_are_left_to_exact_arithmetic():
+    t = np.arange(-50.0, 51)
+    b = np.c_[np.cos(t / 40), np.exp(t / 40), np.full(101, 0.1)]
+    found = polyfit(da.from_array(t, 40), da.from_array(b, 40), 12)[::-1]
+    for j in range(3):
+        assert ulps(found[:, j], exact_powers(t, b[:, j], 12)) <= 1
+
+
+@pytest.mark.parametrize(("count", "solver"), [(1, "chebyshev"), (24, "product")])
+def test_triple_doubles_reach_degree_63(count, solver):
+    t = np.arange(-100.0, 101) / 128
+    b = np.c_[np.cos(t), np.exp(t)[:, None] * np.arange(1, 24)][:, -count:]
+    with solvers() as given:
+        found = polyfit(t, b, 63)[::-1]
+    assert given == {solver: count}
+    assert ulps(found[:, 0], exact_powers(t, b[:, 0], 63)) <= 1
+
+
+@pytest.mark.parametrize(
+    "through",
+    [[(0, 0, 0)], [(0, 1, 0)], [(1.7e9, 1, 0)], [(1.7e9, 0, 1)], [(0, 1, 0), (1.7e9, 0, 1)]],
+)
+@pytest.mark.parametrize("call", [polyfit, fit])
+def test_constant_series_through_fixed_points(call, through):
+    t = 1.7e9 + 60.0 * np.arange(40)
+    b = np.ones((40, 1)) * np.r_[1, 0, -0.3, 1 + 2.0**-52, np.arange(2, 22)]
+    with solvers() as given:
+        found = call(t, b, 12, through=through)
+    assert call is fit or given == {"product": 24}
+    for j in range(4):
+        truth = ExactFit(t, b[:, j], 13, None, through)
+        if call is polyfit:
+            assert ulps(found[::-1, j], series(truth.polynomial, 13)) <= 1
+            assert ulps(polyfit(t, b[:, j], 12, through=through), found[:, j]) <= 1
+            continue
+        assert ulps(found(t[1:])[:, j], values_at(truth.polynomial, t[1:])) <= 1
+        assert found.rss[j] == pytest.approx(truth.rss, rel=1e-14, abs=0)
+        assert j == 1 or found.r2[j] == pytest.approx(truth.r2, rel=1e-11)
+
+
+@pytest.mark.parametrize("degree", [8, 9, 10, 12])
+@pytest.mark.parametrize("points", ["integers", "weighted", "beyond doubles"])
+def test_noise_with_gaps_stays_with_the_power_sums(degree, points):
+    t, b = np.arange(60), data("gaps", 60, 96)[1]
+    t = t * 1001 + 2**60 if points == "beyond doubles" else t
+    weights = 1 + np.arange(60) % 7 / 8 if points == "weighted" else None
+    with solvers() as given:
+        p = fit(t, b, degree, weights=weights, nan_policy="omit")
+    assert points == "beyond doubles" or given.get("anchors", 0) <= 5
+    for j in (0, 50):
+        kept = ~np.isnan(b[:, j])
+        own, x = None if weights is None else weights[kept], t[::7].tolist()
+        truth = ExactFit(t[kept].tolist(), b[kept, j], degree + 1, own)
+        assert ulps(p(t[::7])[:, j], values_at(truth.polynomial, x)) <= 1
+        assert [p.rss[j], p.r2[j]] == pytest.approx([truth.rss, truth.r2], rel=1e-12)
+        assert p.stderr(t[::7])[:, j] == pytest.approx(truth.deviations(x, scaled=True), rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("rows", "count"),
+    [(128, 15), (129, 15), (512, 23), (513, 23), (513, 24), (2048, 24), (2049, 24)],
+)
+def test_both_sides_of_short(rows, count):
+    t, b = np.arange(rows), data("gaps", rows, count)[1]
+    truth = exact_powers(t, b[:, -1], 2)
+    with solvers() as given:
+        assert ulps(polyfit(t, b, 2, nan_policy="omit")[::-1, -1], truth) <= 1
+        assert ulps(fit(t, b, 2, nan_policy="omit")[-1].convert().coef, truth) <= 1
+    assert given == {"power sums": 2 * count}
+
+
+@pytest.mark.parametrize(("degree", "solver"), [(6, "power sums"), (7, "anchors")])
+def test_a_long_fit_on_both_sides_of_the_forecast(degree, solver):
+    t, b = np.arange(-5001, 5002) / 4096, data("noise", 10_003)[1]
+    with solvers() as given:
+        p = fit(t, b, degree)
+    assert list(given)[-1] == solver
+    assert ulps(p.convert().coef, polyfit(t, b, degree)[::-1]) <= 1

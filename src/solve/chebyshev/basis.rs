@@ -69,6 +69,7 @@ impl Chebyshev {
             #[inline(always)]
             || (self.variable((), origin), Td::ZERO.add_scaled(step, self.scale)),
         );
+        // A ceiling is what a coefficient would be if nothing cancelled.
         let (mut terms, mut ceilings) = (Vec::with_capacity(count), vec![0.0; count * powers]);
         terms.push(Triples::from_fn(powers, |k| if k == 0 { Td::ONE } else { Td::ZERO }));
         ceilings[0] = 1.0;
@@ -98,7 +99,8 @@ impl Chebyshev {
         }
         let is_in_range = ceilings.iter().all(|&ceiling| ceiling < two_to(TERM_RANGE))
             && (0..powers.min(count)).all(|k| ceilings[k * powers + k] > two_to(-TERM_RANGE));
-        is_in_range.then_some(Expansion { terms, ceilings, powers })
+        ceilings.iter_mut().for_each(|ceiling| *ceiling *= (10 * count) as f64 * TD_ROUNDOFF);
+        is_in_range.then_some(Expansion { terms, errors: ceilings, powers })
     }
 
     /// The same in all the powers of the caller's variable.
@@ -116,14 +118,14 @@ pub(crate) fn step_of(frame: Frame) -> Td<f64> {
 pub(crate) struct Expansion {
     /// The coefficients of each.
     pub(crate) terms: Vec<Triples>,
-    /// What those would be if nothing cancelled.
-    ceilings: Vec<f64>,
+    errors: Vec<f64>,
     powers: usize,
 }
 
 impl Expansion {
-    /// A bound on the error of power k in Tⱼ, and of adding up multiples of it.
-    pub(crate) fn error(&self, j: usize, k: usize) -> f64 {
-        (10 * self.terms.len()) as f64 * TD_ROUNDOFF * self.ceilings[j * self.powers + k]
+    /// For each power, a bound on its error in Tⱼ, and on that of adding up multiples of it.
+    #[inline(always)]
+    pub(crate) fn errors(&self, j: usize) -> &[f64] {
+        &self.errors[j * self.powers..][..self.powers]
     }
 }

@@ -3,20 +3,25 @@
 //! Since 2·Tⱼ·Tₖ = Tⱼ₊ₖ + T|ⱼ₋ₖ|, the 2N − 1 sums Σ w²Tⱼ give the whole matrix. No entry exceeds
 //! W = Σ w², so √W serves as each dⱼ in the bounds of [`Symmetric`].
 
-use super::MOST_UNKNOWNS;
 use super::basis::{Chebyshev, step_of};
 use crate::data::blocks::{BLOCK_ROWS, Blocks};
 use crate::data::observations::Observations;
-use crate::data::pass::{ColumnPass, Rows, Sums, SumsOf};
+use crate::data::pass::{ColumnPass, Merge, Rows, Sums, SumsOf};
 use crate::dense::triple::{Symmetric, Triples};
 use crate::error::Result;
-use crate::number::{Dd, Doubles, TD_ROUNDOFF, Td, in_doubles, normaliser, step};
+use crate::number::{Dd, Doubles, Span, TD_ROUNDOFF, Td, in_doubles, normaliser, step, two_to};
 use crate::runtime::memory;
 use crate::runtime::task_shape::TaskShape;
 use crate::solve::low_degree::ranges::{Census, VALUE_RANGE, Variable};
 use crate::solve::model::Problem;
+use crate::solve::thresholds::CHEBYSHEV_UNKNOWNS;
 
 const TASK_ROWS: usize = 1 << 12;
+/// A fixed point far from the data enters the equations as a tiny number, down to this.
+const LEAST_TARGET: f64 = two_to(-550);
+/// What it adds to a result may then underflow. This covers that, and is far below any result that
+/// is accepted.
+pub(crate) const UNDERFLOW: f64 = two_to(-1000);
 
 pub(crate) struct Normal {
     pub(crate) basis: Chebyshev,
@@ -25,32 +30,46 @@ pub(crate) struct Normal {
     pub(crate) system: Symmetric,
     /// The right side if b is zero.
     pub(crate) targets: Triples,
+    /// The same if every fixed value were 1, and every fixed derivative 0.
+    pub(crate) unit_targets: Triples,
+    /// The constants that meet all the fixed points: all, one or none.
+    constants: Span<f64>,
     /// √W.
     pub(crate) root_weight: f64,
     /// The ε of the matrix and the sums.
     pub(crate) error: f64,
 }
 
+/// What is known of each column of b.
+pub(crate) struct Columns {
+    /// The greatest is infinite if any b is not finite.
+    pub(crate) spans: Vec<Span<f64>>,
+    /// The right sides of the equations.
+    pub(crate) sides: Vec<Triples>,
+}
+
 impl Normal {
-    /// Gives the sums Σ w²Tⱼ·b too, column after column. Gives nothing if the points are bad, out
-    /// of range or too ill-conditioned, or if the columns have different fixed points.
-    pub(crate) fn new(
-        data: Observations,
-        problem: &Problem,
-    ) -> Result<Option<(Self, Vec<Td<f64>>)>> {
+    /// Gives nothing if the points are bad, out of range or too ill-conditioned, or if the columns
+    /// have different fixed points.
+    pub(crate) fn new(rows: &impl Rows, problem: &Problem) -> Result<Option<(Self, Columns)>> {
         let (unknowns, through) = (problem.unknowns, &problem.model.through);
-        let is_alike = through.conditions.iter().all(|own| own.values.len() == 1);
-        let Some(census) = census(data).filter(|_| is_alike && unknowns <= MOST_UNKNOWNS) else {
+        if unknowns > CHEBYSHEV_UNKNOWNS
+            || through.conditions.iter().any(|own| own.values.len() > 1)
+        {
             return Ok(None);
-        };
+        }
+        let Sums { shared: census, entries: spans } = rows.sum(&Extents)?;
         let variable = Variable::of((), &census);
-        if variable.in_range == 0.0 || census.count < unknowns as f64 {
+        if census.is_lawful(()) * variable.in_range == 0.0 || census.count < unknowns as f64 {
             return Ok(None);
         }
         let basis = Chebyshev::on(census.t.least, census.t.greatest, census.low);
-        let Sums { shared: moments, entries } = data.sum(&ChebyshevSums { basis, unknowns })?;
-        let (order, rows) = (unknowns + through.len(), data.t.len());
-        let additions = rows.min(TASK_ROWS) + rows / TASK_ROWS + 16;
+        let Sums { shared: moments, entries } = rows.sum(&ChebyshevSums { basis, unknowns })?;
+        // A term passes through the additions of its task, those that join tasks or chunks that hold
+        // any rows, and those of the lanes.
+        let (order, count) = (unknowns + through.len(), census.count as usize);
+        let joins = rows.local().map_or(count, |data| data.t.len() / TASK_ROWS);
+        let additions = count.min(TASK_ROWS) + joins + 16;
         let error = Chebyshev::error(2 * unknowns, true)
             + additions as f64 * TD_ROUNDOFF
             + Symmetric::error(order);
@@ -61,12 +80,14 @@ impl Normal {
             (j..unknowns).for_each(|k| row.set(k, (moments[k + j] + moments[k - j]).shifted(0.5)));
         }
         let (mut norms, mut targets) = (vec![root_weight; unknowns], Triples::zeros(order));
+        let mut unit_targets = targets.clone();
+        let mut constants = Span { least: f64::NEG_INFINITY, greatest: f64::INFINITY };
         for (place, own) in (unknowns..).zip(&through.conditions) {
             let around = (own.t, step_of(problem.model.frame));
             let Some(taylor) = basis.expand(around, unknowns, own.order + 1) else {
                 return Ok(None);
             };
-            let worst = (0..unknowns).map(|j| taylor.error(j, own.order)).fold(0.0, f64::max);
+            let worst = (0..unknowns).map(|j| taylor.errors(j)[own.order]).fold(0.0, f64::max);
             let scale = normaliser((worst / TD_ROUNDOFF).into());
             for (row, term) in upper.iter_mut().zip(&taylor.terms) {
                 row.set(place, term.get(own.order).shifted(scale));
@@ -74,34 +95,80 @@ impl Normal {
             let factorial = (2..=own.order).fold(Td::ONE, |all, k| all * Td::from(k as f64));
             targets.set(place, Td::from(own.values[0] * scale) * factorial.recip());
             norms.push(worst * scale / (error * root_weight));
-            if own.values[0] != 0.0
-                && targets.get(place).hi.abs().is_moderate((), VALUE_RANGE) == 0.0
-            {
+            let (value, target) = (own.values[0], targets.get(place).hi.abs());
+            if value != 0.0 && !(LEAST_TARGET..two_to(VALUE_RANGE)).contains(&target) {
                 return Ok(None);
             }
+            if own.order == 0 {
+                unit_targets.set(place, scale.into());
+                constants = Span {
+                    least: constants.least.max(value),
+                    greatest: constants.greatest.min(value),
+                };
+            } else if value != 0.0 {
+                constants = Span::empty(());
+            }
         }
-        let system = Symmetric::new(upper, unknowns, norms)?;
-        let normal = |system| Self { basis, variable, system, targets, root_weight, error };
-        Ok(system.map(|system| (normal(system), entries)))
+        let Some(system) = Symmetric::new(upper, unknowns, norms)? else { return Ok(None) };
+        let side =
+            |sums: &[_]| Triples::from_fn(order, |j| *sums.get(j).unwrap_or(&targets.get(j)));
+        // Small vectors cannot report a failed allocation, so look first.
+        memory::require_room(spans.len(), 3 * (order + 8))?;
+        let sides = memory::collected(entries.chunks(unknowns).map(side))?;
+        let normal =
+            Self { basis, variable, system, targets, unit_targets, constants, root_weight, error };
+        Ok(Some((normal, Columns { spans, sides })))
+    }
+
+    /// Whether this constant meets all the fixed points, and so is the fit to itself.
+    #[inline(always)]
+    pub(crate) fn meets_constant<L: Doubles>(&self, isa: L::Isa, constant: L) -> L {
+        let [least, greatest] = [self.constants.least, self.constants.greatest];
+        let is_outside = L::splat(isa, least)
+            .exceeds(isa, constant)
+            .max(constant.exceeds(isa, L::splat(isa, greatest)));
+        L::splat(isa, 1.0) - is_outside
     }
 }
 
-/// The ranges of t and the weights, if those are lawful.
-fn census(data: Observations) -> Option<Census<f64>> {
-    let (mut census, mut poison) = (Census::empty(()), 0.0);
-    for (row, t) in data.t.iter().enumerate().filter(|&(row, _)| data.weight(row) != 0.0) {
-        census.t.include(t.hi);
-        census.weights.include(data.weight(row));
-        (census.count, census.low) = (census.count + 1.0, census.low.max(t.lo.abs()));
-        poison += (t.hi + data.weight(row)) * 0.0;
+/// The ranges of t and the weights, and of each column of b. NaN counts as infinity.
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Extents;
+
+impl ColumnPass for Extents {
+    const NAME: &'static str = "extents";
+    type Shared = Census<f64>;
+    type Entry = Span<f64>;
+
+    fn task_shape(&self) -> TaskShape {
+        TaskShape { rows: 1 << 17, columns: 1 << 10 }
     }
-    (poison == 0.0 && census.weights.least > 0.0).then_some(census)
+
+    fn over(&self, part: Observations) -> Result<SumsOf<Self>> {
+        let mut census = Census::empty(());
+        let mut spans = memory::filled(part.b.ncols(), 1, Span::empty(()))?;
+        let seen = |number: f64| if number.is_nan() { f64::INFINITY } else { number };
+        for (row, t) in part.t.iter().enumerate().filter(|&(row, _)| part.weight(row) != 0.0) {
+            census.t.include(seen(t.hi));
+            census.weights.include(seen(part.weight(row)));
+            (census.count, census.low) = (census.count + 1.0, census.low.max(t.lo.abs()));
+            spans.iter_mut().enumerate().for_each(|(j, b)| b.include(seen(part.b[[row, j]])));
+        }
+        Ok(Sums { shared: census, entries: spans })
+    }
+}
+
+impl Merge for Census<f64> {
+    fn merge(&mut self, other: Self) -> Result<()> {
+        self.join(&other);
+        Ok(())
+    }
 }
 
 /// `shared` holds Σ w²Tⱼ for j < 2N − 1, and each column has Σ w²Tⱼ·b for j < N.
 #[derive(Clone, Copy)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-struct ChebyshevSums {
+pub(crate) struct ChebyshevSums {
     basis: Chebyshev,
     unknowns: usize,
 }

@@ -25,7 +25,7 @@ fn smooth_data_and_exact_zeros_need_no_big_integers() {
     let problem = Problem::new(&model, Goal::COEFFICIENTS).unwrap();
     on_every_isa(|isa| {
         let rows = Observations::new(t.view().into(), b.view(), None).unwrap();
-        let alone = super::coefficients(rows, &problem).unwrap();
+        let alone = super::coefficients(&rows, &problem).unwrap().unwrap();
         let mut answers = Answers { coefficients: Array2::zeros((16, 6)), ..Answers::default() };
         answers.unsolved.pending = (0..6).collect();
         product::solve(&stack, &problem, &mut answers, product::Arithmetic::TripleDouble).unwrap();

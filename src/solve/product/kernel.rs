@@ -1,58 +1,41 @@
-//! The product itself, with a series in each lane, and the verdict on each series.
+//! The product itself: each function of the [`Map`] applied to each series, with a series in each
+//! lane.
+//!
+//! The rows are taken a leg at a time. For each leg, the matrix of the functions' factors is formed
+//! once, and then multiplied by every tile of series. So the whole matrix is never held.
 
 use std::ops::Range;
 
-use ndarray::Array2;
-
-use super::map::{Form, Function, Map};
+use super::Arithmetic;
+use super::map::Map;
 use crate::data::mask::hide;
 use crate::data::source::Source;
 use crate::data::stack::Stack;
 use crate::dense::triple::Triples;
 use crate::error::Result;
-use crate::estimate::last_digit::is_sure;
-use crate::estimate::uncertain::{LAST_DIGIT, OF_EACH, OF_LARGEST};
-use crate::number::{
-    Dd, Doubles, Span, Td, VECTORS, WHOLE_TILES, chosen, in_doubles, roundoff, step, two_to,
-    widened,
-};
-use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS};
+use crate::number::{Dd, Doubles, Span, Td, VECTORS, WHOLE_TILES, in_doubles, step};
 use crate::runtime::{memory, threads};
-use crate::solve::chebyshev::basis::Chebyshev;
-use crate::solve::low_degree::hankel::Solution;
-use crate::solve::low_degree::ranges::{VALUE_RANGE, Variable};
-use crate::solve::low_degree::sums::{LEG, RunningSum, error_per_row};
+use crate::solve::low_degree::sums::{LEG, RunningSum};
 
-/// About the entries of b in a task.
+/// A task takes about this many entries of b.
 const TASK_ENTRIES: usize = 1 << 17;
 /// Room for a leg in whole tiles.
 const PADDED_LEG: usize = LEG.next_multiple_of(WHOLE_TILES);
-/// R² is a ratio of sums of squares, which need no more than this.
-const OF_SQUARES: f64 = two_to(-40);
 
-/// The results, with a column for each series.
-pub(super) struct Found {
-    /// Lowest power first.
-    pub(super) coefficients: Array2<f64>,
-    /// As in a power form's answers, and then the explained and the total sum of squares.
-    pub(super) fits: Array2<f64>,
-    /// One of the constants below, or the bits of the powers that must be zero for it to stand.
-    pub(super) verdicts: Vec<f64>,
-}
-
-impl Found {
-    pub(super) const DOUBTFUL: f64 = -1.0;
-    pub(super) const HOPELESS: f64 = -2.0;
-}
-
-pub(super) fn apply(stack: &Stack, map: &Map, series: &[usize], is_triple: bool) -> Result<Found> {
+/// The sums of these series over all the rows.
+pub(super) fn apply(
+    stack: &Stack,
+    map: &Map,
+    series: &[usize],
+    arithmetic: Arithmetic,
+) -> Result<Totals> {
     let width = series.len().next_multiple_of(WHOLE_TILES);
     let (rows, size) = (stack.rows(), (TASK_ENTRIES / width).next_multiple_of(LEG));
     let work = |first: usize| {
         let product = Product { stack, map, series, rows: first..rows.min(first + size) };
-        match is_triple {
-            true => in_doubles!(VECTORS, product.sum::<true>()),
-            false => in_doubles!(VECTORS, product.sum::<false>()),
+        match arithmetic {
+            Arithmetic::DoubleDouble => in_doubles!(VECTORS, product.sum::<false>()),
+            Arithmetic::TripleDouble => in_doubles!(VECTORS, product.sum::<true>()),
         }
     };
     let mut total = Totals::default();
@@ -60,27 +43,16 @@ pub(super) fn apply(stack: &Stack, map: &Map, series: &[usize], is_triple: bool)
         total.join(more, width);
         Ok(())
     })?;
-    let (layout, is_fit) = (Layout(map.unknowns), map.form.is_some());
-    let mut found = Found {
-        coefficients: memory::zeros(map.coefficients.len(), width)?,
-        fits: memory::zeros(if is_fit { layout.answer_fields() + 2 } else { 0 }, width)?,
-        verdicts: vec![0.0; width],
-    };
-
-    match is_triple {
-        true => in_doubles!(VECTORS, judge::<true>(map, &total, &mut found)),
-        false => in_doubles!(VECTORS, judge::<false>(map, &total, &mut found)),
-    }
-    Ok(found)
+    Ok(total)
 }
 
-/// What some rows give, for each series.
+/// The sums over some rows. Each vector has an entry for each series, and is padded to whole tiles.
 #[derive(Default)]
-struct Totals {
+pub(super) struct Totals {
     /// One for each function, and for a fit Σ (w·b)².
-    sums: Vec<Triples>,
+    pub(super) sums: Vec<Triples>,
     /// The range of b. The greatest is infinite if any b is not finite.
-    least: Vec<f64>,
+    pub(super) least: Vec<f64>,
     greatest: Vec<f64>,
 }
 
@@ -100,12 +72,13 @@ impl Totals {
     }
 
     #[inline(always)]
-    fn span<L: Doubles>(&self, isa: L::Isa, first: usize) -> Span<L> {
+    pub(super) fn span<L: Doubles>(&self, isa: L::Isa, first: usize) -> Span<L> {
         let (least, greatest) = (&self.least[first..], &self.greatest[first..]);
         Span { least: L::load(isa, least), greatest: L::load(isa, greatest) }
     }
 }
 
+/// One task: some rows of some series.
 struct Product<'a, 'm> {
     stack: &'a Stack<'a>,
     map: &'a Map<'m>,
@@ -114,6 +87,7 @@ struct Product<'a, 'm> {
 }
 
 impl Product<'_, '_> {
+    /// Copies a leg of the series to `panel`, whose rows are `stride` apart.
     fn read(&self, source: &Source, leg: Range<usize>, panel: &mut [f64], stride: usize) {
         let mut done = 0;
         for run in self.series.chunk_by(|a, b| a + 1 == *b) {
@@ -147,6 +121,7 @@ impl Product<'_, '_> {
             form_matrix::<L, IS_TRIPLE>(isa, map, leg.clone(), &mut values, &mut matrix);
             let b = &mut b[..leg.len()];
             for first in (0..series.len()).step_by(L::COUNT) {
+                // Zero times b is NaN if b is not finite, and `poison` adds those up.
                 let (mut span, mut poison) = (totals.span::<L>(isa, first), zero);
                 for (b, row) in b.iter_mut().zip(panel[first..].chunks(stride)) {
                     *b = L::load(isa, row);
@@ -157,6 +132,7 @@ impl Product<'_, '_> {
                 span.greatest = poison.if_equal(zero, span.greatest, infinity);
                 span.least.store(&mut totals.least[first..]);
                 span.greatest.store(&mut totals.greatest[first..]);
+                // A series with a gap is left to another solver, so a tile of them is skipped.
                 if span.greatest.smallest() < f64::INFINITY {
                     let sums = (&mut totals.sums[..], first);
                     multiply::<L, IS_TRIPLE>(isa, map, &matrix, (b, &span.magnitude()), sums);
@@ -167,7 +143,8 @@ impl Product<'_, '_> {
     }
 }
 
-/// Forms each function's factors for a leg, and then w².
+/// Fills a row of `matrix` for each function, with the factor of each b in the leg. The last row is
+/// w², for the sum of squares. `values` is workspace for the Chebyshev polynomials.
 fn form_matrix<L: Doubles, const IS_TRIPLE: bool>(
     isa: L::Isa,
     map: &Map,
@@ -200,7 +177,8 @@ fn form_matrix<L: Doubles, const IS_TRIPLE: bool>(
     })
 }
 
-/// Adds a leg of one tile, whose values have this bound, to the sums from `first` on.
+/// Adds `matrix` times a leg of one tile to the sums of the series from `first` on. No |b| exceeds
+/// `largest`. The last row, which has no function, is multiplied by b twice.
 fn multiply<L: Doubles, const IS_TRIPLE: bool>(
     isa: L::Isa,
     map: &Map,
@@ -243,156 +221,5 @@ fn multiply<L: Doubles, const IS_TRIPLE: bool>(
             (sum.hi, sum.mid) = (pair.hi, pair.lo);
             total.store(first, sum);
         }
-    })
-}
-
-/// What the results of a tile are made from, besides their sums.
-struct Sizes<L> {
-    /// The greatest |b|.
-    largest: L,
-    /// A bound on ‖z‖.
-    norm: L,
-    /// The error of a sum over the bound on its factors.
-    of_sum: L,
-    /// Whether every b is the same and there are no fixed points, and that b.
-    is_constant: L,
-    constant: L,
-}
-
-impl<L: Doubles> Sizes<L> {
-    /// A result before it is rounded, and its bound.
-    #[inline(always)]
-    fn unrounded(&self, isa: L::Isa, function: &Function, mut sum: Td<L>) -> (Td<L>, L) {
-        if function.offset != Td::ZERO {
-            sum = sum + Td::splat(isa, function.offset);
-        }
-        (sum, self.of_sum.times(isa, function.size) + self.norm.times(isa, function.error))
-    }
-
-    #[inline(always)]
-    fn result(&self, isa: L::Isa, function: &Function, sum: Td<L>) -> (Dd<L>, L) {
-        let ((value, bound), zero) = (self.unrounded(isa, function, sum), L::splat(isa, 0.0));
-        let (value, rest) = value.rounded();
-        let of_constant = widened(isa, self.constant.times(isa, function.of_one) + zero);
-        let bound = self.is_constant.choose(isa, zero, bound + rest.abs());
-        (chosen(isa, self.is_constant, of_constant, value), bound)
-    }
-}
-
-#[inline(always)]
-fn put<L: Doubles>(table: &mut Array2<f64>, row: usize, first: usize, lanes: L) {
-    let width = table.ncols();
-    lanes.store(&mut table.as_slice_mut().unwrap_or_default()[row * width + first..]);
-}
-
-#[inline(always)]
-fn judge<L: Doubles, const IS_TRIPLE: bool>(
-    isa: L::Isa,
-    map: &Map,
-    total: &Totals,
-    found: &mut Found,
-) {
-    let normal = &map.normal;
-    let (zero, one, rows) = (L::splat(isa, 0.0), L::splat(isa, 1.0), map.points.t.len());
-    let of_legs = if IS_TRIPLE { 0.0 } else { error_per_row((), rows as f64) };
-    let per_row = Chebyshev::error(map.unknowns + 1, IS_TRIPLE)
-        + (LEG + 2 * rows / LEG) as f64 * roundoff(IS_TRIPLE)
-        + of_legs;
-    let is_free = f64::from(normal.system.order() == map.unknowns);
-    let mut solution = Solution::<L>::new(isa);
-    for first in (0..found.verdicts.len()).step_by(L::COUNT) {
-        let span = total.span::<L>(isa, first);
-        let largest = span.magnitude();
-        let sizes = Sizes {
-            largest,
-            norm: largest.times(isa, 1.5 * normal.root_weight) + L::splat(isa, map.least_norm),
-            of_sum: largest.times(isa, per_row * rows as f64),
-            is_constant: span.least.equals(isa, span.greatest).times(isa, is_free),
-            constant: span.least,
-        };
-        let (mut stands, mut suspects) = (one, zero);
-        step!(isa, {
-            for (k, (function, sum)) in map.coefficients.iter().zip(&total.sums).enumerate() {
-                let (value, bound) = sizes.result(isa, function, sum.load(isa, first));
-                let is_clear = is_sure(isa, value.hi, bound);
-                stands = stands * is_clear.max(value.hi.abs().is_at_most(isa, bound));
-                suspects = suspects + (one - is_clear).times(isa, two_to(k as i64));
-                put(&mut found.coefficients, k, first, is_clear.choose(isa, value.hi, zero));
-            }
-        });
-        if let Some(form) = &map.form {
-            let sums = (&total.sums[map.coefficients.len()..], first);
-            let fit = (form, &mut solution, &mut found.fits);
-            stands = stands * judge_fit::<L, IS_TRIPLE>(isa, map, &sizes, sums, fit);
-        }
-        let [doubtful, hopeless] = [Found::DOUBTFUL, Found::HOPELESS];
-        let verdict = stands.choose(isa, suspects, L::splat(isa, doubtful));
-        let verdict = largest.is_zero_or_moderate(isa, VALUE_RANGE).choose(
-            isa,
-            verdict,
-            L::splat(isa, hopeless),
-        );
-        verdict.store(&mut found.verdicts[first..]);
-    }
-}
-
-/// Writes the fits of a tile, and tells which can stand.
-fn judge_fit<L: Doubles, const IS_TRIPLE: bool>(
-    isa: L::Isa,
-    map: &Map,
-    sizes: &Sizes<L>,
-    (sums, first): (&[Triples], usize),
-    (form, solution, table): (&Form, &mut Solution<L>, &mut Array2<f64>),
-) -> L {
-    step!(isa, {
-        let (layout, normal, zero) = (Layout(map.unknowns), &map.normal, Td::splat(isa, Td::ZERO));
-        let (mut explained, squares) = (zero, sums[sums.len() - 1].load::<L>(isa, first));
-        let of_steps = (4 * map.coordinates.len()) as f64 * roundoff(IS_TRIPLE);
-        let of_matrix = normal.error * normal.system.amplification.powi(2);
-        let mut error = (sizes.norm * sizes.norm).times(isa, of_matrix + of_steps);
-        for (k, function) in map.coordinates.iter().enumerate() {
-            let (own, bound) = sizes.unrounded(isa, function, sums[layout.0 + k].load(isa, first));
-            let reciprocal = normal.system.reciprocals[k];
-            let scaled = zero.add_product_in::<IS_TRIPLE>(own, Td::splat(isa, reciprocal));
-            explained = explained.add_product_in::<IS_TRIPLE>(own, scaled);
-            let reach = own.magnitude().times(isa, 2.0) + bound;
-            error = (reach * bound).times(isa, reciprocal.hi.abs()) + error;
-        }
-        let varies = L::splat(isa, 1.0) - sizes.is_constant;
-        let rss = (squares - explained).rounded().0.hi * varies;
-        let of_squares = (sizes.of_sum * sizes.largest).times(isa, normal.variable.heaviest);
-        let rss_bound = (error + of_squares) * varies;
-        put(table, Layout::RSS, first, rss + zero.hi);
-
-        let mut stands = rss_bound.is_at_most(isa, rss.times(isa, LAST_DIGIT));
-        for (k, function) in map.stored.iter().enumerate() {
-            let (value, bound) = sizes.result(isa, function, sums[k].load(isa, first));
-            put(table, layout.high(k), first, value.hi);
-            put(table, layout.low(k), first, value.lo);
-            put(table, layout.bound(k), first, bound);
-            if let Form::Powers { .. } = form {
-                (solution.coefficients[k], solution.bounds[k]) = (value, bound);
-            } else {
-                let most = value.hi.abs().times(isa, OF_EACH);
-                stands =
-                    stands * bound.is_at_most(isa, most.min(sizes.largest.times(isa, OF_LARGEST)));
-            }
-        }
-        if let Form::Powers { nodes, .. } = form {
-            let mut lanes = [zero.pair(); MOST_UNKNOWNS];
-            for (lanes, &node) in lanes.iter_mut().zip(nodes) {
-                *lanes = Dd::splat(isa, node);
-            }
-            (solution.rss, solution.rss_bound) = (rss, rss_bound);
-            let variable = Variable::splat(isa, &normal.variable);
-            return solution.stands_as_fit(isa, &variable, sizes.largest, &lanes[..nodes.len()]);
-        }
-        if map.coordinates.len() > layout.0 {
-            let explained = explained.rounded().0.hi;
-            put(table, layout.answer_fields(), first, explained);
-            put(table, layout.answer_fields() + 1, first, squares.rounded().0.hi);
-            stands = stands * error.is_at_most(isa, explained.abs().times(isa, OF_SQUARES));
-        }
-        stands
     })
 }

@@ -32,9 +32,11 @@ pub(super) enum Form {
 pub(super) struct Function {
     /// The Kⱼ.
     pub(super) factors: Triples,
-    /// The result if b is zero.
+    /// The result if b is zero: what the fixed points give.
     pub(super) offset: Td<f64>,
-    /// The result if b is 1 and there are no fixed points.
+    /// The same if every fixed value were 1, and every fixed derivative 0.
+    pub(super) unit_offset: Td<f64>,
+    /// The result for the polynomial 1.
     pub(super) of_one: f64,
     /// A bound on the factor of any one b.
     pub(super) size: f64,
@@ -53,8 +55,8 @@ pub(super) struct Map<'a> {
     pub(super) stored: Vec<Function>,
     /// The entries of L⁻¹·g. Their squares over D are what the fit takes from Σ (w·b)².
     pub(super) coordinates: Vec<Function>,
-    /// ‖z‖ for b = 0.
-    pub(super) least_norm: f64,
+    /// Bounds on ‖z‖ for b = 0, that go with each function's offset and with its unit offset.
+    pub(super) offset_norms: [f64; 2],
 }
 
 impl<'a> Map<'a> {
@@ -64,17 +66,29 @@ impl<'a> Map<'a> {
         problem: &Problem,
         held: Option<&PowerForm>,
     ) -> Result<Option<Self>> {
-        let Some((normal, _)) = Normal::new(points, problem)? else { return Ok(None) };
+        let Some((normal, _)) = Normal::new(&points, problem)? else { return Ok(None) };
         let form = problem.goal.fit.then(|| choose_form(points, problem, held)).transpose()?;
         let (system, unknowns) = (&normal.system, problem.unknowns);
-        let coordinates = system.forward(normal.targets.clone());
-        let square =
-            |k: usize| coordinates.get(k).magnitude().powi(2) * system.reciprocals[k].magnitude();
-        let least_norm = (0..system.order()).map(square).sum::<f64>().sqrt();
+        let mut targets = [normal.targets.clone(), normal.unit_targets.clone()];
+        system.forward(&mut targets);
+        // Squares could underflow, so this adds up the magnitudes.
+        let norm = |z: Triples| {
+            let scaled = |(z, over): (Td<f64>, Td<f64>)| z.magnitude() * over.magnitude().sqrt();
+            z.iter().zip(system.reciprocals.iter()).map(scaled).sum()
+        };
+        let offset_norms = targets.map(norm);
         let [coefficients, stored, coordinates] = [const { Vec::new() }; 3];
         let form = form.flatten();
-        let map =
-            Self { points, normal, unknowns, form, coefficients, stored, coordinates, least_norm };
+        let map = Self {
+            points,
+            normal,
+            unknowns,
+            form,
+            coefficients,
+            stored,
+            coordinates,
+            offset_norms,
+        };
         Ok(map.with_functions(problem))
     }
 
@@ -82,8 +96,7 @@ impl<'a> Map<'a> {
         let (model, basis, unknowns) = (problem.model, self.normal.basis, self.unknowns);
         let conditions = || model.through.conditions.iter();
         if problem.goal.coefficients {
-            let powers = basis.in_frame(model.frame, unknowns)?;
-            self.coefficients = (0..unknowns).map(|k| self.of_power(&powers, k)).collect();
+            self.coefficients = self.of_powers(&basis.in_frame(model.frame, unknowns)?);
             for own in conditions().filter(|own| own.is_at_zero(model.frame)) {
                 if own.order < 2 || own.values[0] == 0.0 {
                     self.coefficients[own.order] = self.given_by(own);
@@ -96,20 +109,21 @@ impl<'a> Map<'a> {
         self.stored = match self.form.as_ref()? {
             Form::Powers { design, .. } => {
                 let around = (design[Layout::CENTRE].into(), design[Layout::SCALE].recip().into());
-                let powers = basis.expand(around, unknowns, unknowns)?;
-                (0..unknowns).map(|k| self.of_power(&powers, k)).collect()
+                self.of_powers(&basis.expand(around, unknowns, unknowns)?)
             }
             Form::Nodal(part) => {
                 let value = |&node| match conditions().find(|own| (own.t, own.order) == (node, 0)) {
                     Some(own) => Some(self.given_by(own)),
-                    None => Some(self.of_power(&basis.expand((node, Td::ONE), unknowns, 1)?, 0)),
+                    None => self.of_powers(&basis.expand((node, Td::ONE), unknowns, 1)?).pop(),
                 };
                 part.nodal.basis.nodes.iter().map(value).collect::<Option<_>>()?
             }
         };
         let (system, order) = (&self.normal.system, self.normal.system.order());
         let unit = |k| Triples::from_fn(order, |j| if j == k { Td::ONE } else { Td::ZERO });
-        self.coordinates = (0..order).map(|k| self.function(system.backward(unit(k)))).collect();
+        let mut rows: Vec<_> = (0..order).map(unit).collect();
+        system.backward(&mut rows);
+        self.coordinates = rows.into_iter().map(|row| self.function(row)).collect();
         Some(self)
     }
 
@@ -118,26 +132,43 @@ impl<'a> Map<'a> {
     }
 
     fn function(&self, factors: Triples) -> Function {
-        let Normal { system, targets, variable, error, .. } = &self.normal;
-        let offset = (self.unknowns..system.order())
-            .fold(Td::ZERO, |sum, j| sum.add_product(factors.get(j), targets.get(j)));
+        let Normal { system, targets, unit_targets, variable, error, .. } = &self.normal;
+        let [offset, unit_offset] = [targets, unit_targets].map(|targets| {
+            (self.unknowns..system.order())
+                .fold(Td::ZERO, |sum, j| sum.add_product(factors.get(j), targets.get(j)))
+        });
         let size = (0..self.unknowns).map(|j| factors.get(j).magnitude()).sum::<f64>();
         let error = 2.0 * error * system.magnitude(&factors) * system.amplification;
-        Function { factors, offset, of_one: 0.0, size: size * variable.heaviest, error }
+        Function {
+            factors,
+            offset,
+            unit_offset,
+            of_one: 0.0,
+            size: size * variable.heaviest,
+            error,
+        }
     }
 
-    /// The coefficient of power k in an expansion of the fit.
-    fn of_power(&self, expansion: &Expansion, k: usize) -> Function {
+    /// The coefficient of each power in an expansion of the fit.
+    fn of_powers(&self, expansion: &Expansion) -> Vec<Function> {
         let system = &self.normal.system;
-        let term = |j: usize| expansion.terms.get(j).map_or(Td::ZERO, |term| term.get(k));
-        let function = self.function(system.solve(Triples::from_fn(system.order(), term)));
-        let own = (0..self.unknowns).map(|j| expansion.error(j, k) * system.sensitivities[j]);
-        Function { of_one: term(0).hi, error: function.error + own.sum::<f64>(), ..function }
+        let term = |j: usize, k| expansion.terms.get(j).map_or(Td::ZERO, |term| term.get(k));
+        let column = |k| Triples::from_fn(system.order(), |j| term(j, k));
+        let mut columns: Vec<_> = (0..expansion.errors(0).len()).map(column).collect();
+        system.solve(&mut columns);
+        let function = |(k, factors)| {
+            let own = (0..self.unknowns).map(|j| expansion.errors(j)[k] * system.sensitivities[j]);
+            let function = self.function(factors);
+            Function { of_one: term(0, k).hi, error: function.error + own.sum::<f64>(), ..function }
+        };
+        columns.into_iter().enumerate().map(function).collect()
     }
 
+    /// A result that a fixed point gives outright.
     fn given_by(&self, condition: &Condition) -> Function {
         let zero = self.function(Triples::zeros(self.normal.system.order()));
-        Function { offset: condition.values[0].into(), ..zero }
+        let of_one = f64::from(condition.order == 0);
+        Function { offset: condition.values[0].into(), unit_offset: of_one.into(), of_one, ..zero }
     }
 }
 
@@ -148,12 +179,12 @@ fn choose_form(
     held: Option<&PowerForm>,
 ) -> Result<Option<Form>> {
     let (model, layout) = (problem.model, Layout(problem.unknowns));
-    let is_like_held = |design: &Vec<f64>| {
-        held.is_none_or(|held| held.shared_design.is_empty() || held.shared_design == *design)
+    let design = match held.filter(|held| !held.shared_design.is_empty()) {
+        Some(held) => Some(held.shared_design.clone()),
+        None if problem.suits_powers() => power_sums::design(points, model.degree)?,
+        None => None,
     };
-    if problem.suits_powers()
-        && let Some(design) = power_sums::design(points, model.degree)?.filter(is_like_held)
-    {
+    if let Some(design) = design {
         let node = |k| Point { hi: design[layout.node(k)], lo: design[layout.node_low(k)] };
         let nodes = (0..problem.unknowns).map(node).collect();
         return Ok(Some(Form::Powers { design, nodes }));
