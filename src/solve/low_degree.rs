@@ -8,9 +8,11 @@
 //! | solve the Hankel system, and bound the errors | [`hankel`] |
 //! | prove zeros from the grids that the data lie on | [`zeros`] |
 //! | keep the answer only if its bounds meet the library's promise | [`acceptance`] |
+//! | otherwise try again with the residuals | [`residuals`] |
 
 pub(crate) mod acceptance;
 pub(crate) mod hankel;
 pub(crate) mod ranges;
+pub(crate) mod residuals;
 pub(crate) mod sums;
 pub(crate) mod zeros;

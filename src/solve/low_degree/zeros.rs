@@ -1,8 +1,15 @@
-//! Proofs that a number is zero, from the grids that the data lie on.
+//! Proofs that a number is zero, so that integer data keep their exact zeros without exact arithmetic.
 //!
-//! If t, the weights and b are whole multiples of powers of two, each result is a whole number over
-//! a determinant whose size is known. One that is smaller than that allows is zero. So integer
-//! data keep their exact zeros without exact arithmetic.
+//! A bound can show that a result is tiny, but never that it is zero. For that, it helps to know that
+//! the result cannot be tiny unless it is zero. Three words are used:
+//!
+//! - The *grain* of a double is the greatest power of two that divides it. That of 12 is 4.
+//! - The *grid* of some numbers is their least grain. They are all whole multiples of it.
+//! - The *quantum* of a result is the least magnitude that it can have if it is not zero.
+//!
+//! In units of their grids, t, the weights and b are whole numbers. By Cramer's rule each result is
+//! then a whole number over det H, which gives its quantum. A result that is below its quantum even
+//! with its bound added is zero. Noisy doubles have so fine a grid that this proves nothing.
 
 use super::hankel::{Factors, Solution};
 use super::ranges::{Tile, Variable};
@@ -12,7 +19,7 @@ use crate::number::{Dd, Doubles, chosen, grain, step, two_to};
 /// A quantum below this may have been harmed by underflow.
 const LEAST_QUANTUM: f64 = two_to(-900);
 
-/// The least grains of the rows that count.
+/// The grids of t, the weights and b, over the rows that count.
 #[derive(Clone, Copy)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Grids<L> {
@@ -29,23 +36,24 @@ impl<L: Doubles> Grids<L> {
     }
 
     pub(crate) fn include_points(&mut self, isa: L::Isa, tile: &Tile<L>) {
-        refine(isa, &mut self.t, &tile.weights, &tile.t);
-        refine(isa, &mut self.t, &tile.weights, &tile.low);
-        refine(isa, &mut self.weights, &tile.weights, &tile.weights);
+        include_grains(isa, &mut self.t, &tile.weights, &tile.t);
+        include_grains(isa, &mut self.t, &tile.weights, &tile.low);
+        include_grains(isa, &mut self.weights, &tile.weights, &tile.weights);
     }
 
     pub(crate) fn include_values(&mut self, isa: L::Isa, weights: &[L], b: &[L]) {
-        refine(isa, &mut self.b, weights, b);
+        include_grains(isa, &mut self.b, weights, b);
     }
 
-    /// The grid of u.
+    /// The grid of u = (t − centre)·scale.
     #[inline(always)]
     fn of_variable(&self, isa: L::Isa, variable: &Variable<L>) -> L {
         (self.t.min(grain(isa, variable.centre)) * variable.scale).min(L::splat(isa, 1.0))
     }
 }
 
-fn refine<L: Doubles>(isa: L::Isa, grid: &mut L, weights: &[L], values: &[L]) {
+/// Makes a grid fine enough for the values whose weights are not zero.
+fn include_grains<L: Doubles>(isa: L::Isa, grid: &mut L, weights: &[L], values: &[L]) {
     step!(isa, {
         let mut least = *grid;
         for (&weight, &value) in weights.iter().zip(values) {
@@ -55,15 +63,15 @@ fn refine<L: Doubles>(isa: L::Isa, grid: &mut L, weights: &[L], values: &[L]) {
     })
 }
 
-/// Whether a number with this bound is too small to be anything but zero.
+/// Whether a value with this bound, times `unit`, is safely below the quantum, and so is zero.
 #[inline(always)]
 pub(crate) fn is_below<L: Doubles>(isa: L::Isa, value: L, bound: L, unit: L, quantum: L) -> L {
     quantum.exceeds(isa, (value.abs() + bound) * unit.times(isa, 2.0))
 }
 
 impl<L: Doubles> Solution<L> {
-    /// Clears what Cramer's rule shows to be zero. In units of the grids, every coefficient and rss
-    /// is a whole number over det H.
+    /// Sets to zero each coefficient, and rss, that is below its quantum. det H is the product of the
+    /// squared norms of the orthogonal polynomials.
     pub(crate) fn prove_zeros(&mut self, isa: L::Isa, factors: &Factors<L>, grids: &Grids<L>) {
         step!(isa, {
             let (zero, one) = (L::splat(isa, 0.0), L::splat(isa, 1.0));
@@ -87,26 +95,14 @@ impl<L: Doubles> Solution<L> {
         })
     }
 
-    /// The coefficients without the parts that may be nothing but error. If the data lie on a
-    /// polynomial whose coefficients are doubles, this is it.
-    pub(crate) fn guess(&self, isa: L::Isa, guess: &mut [Dd<L>]) {
-        step!(isa, {
-            let zero = L::splat(isa, 0.0);
-            for ((guess, value), &bound) in
-                guess.iter_mut().zip(&self.coefficients).zip(&self.bounds)
-            {
-                guess.hi = value.hi.abs().if_greater(bound, value.hi, zero);
-                guess.lo = value.lo.abs().if_greater(bound, value.lo, zero);
-            }
-        })
-    }
-
-    /// Recognises data that lie exactly on a polynomial, given the greatest computed |b − guess|.
+    /// Recognises data that lie exactly on a polynomial. `misfit` is the greatest computed
+    /// |b − guess|. There are two proofs:
     ///
-    /// The true differences are multiples of a grain that follows from those of the guess and the
-    /// data: if they are below it, the guess is the answer. Failing that, let d be the degree of
-    /// the guess. Every determinant of 1, u, …, uᵈ and b on d + 2 rows is a multiple of a grain
-    /// too, and small with the differences. If all vanish, b is a polynomial of degree d.
+    /// 1. The true differences b − guess lie on a grid that follows from those of the guess and the
+    ///    data. If they are below it, they are zero, and the guess is the answer.
+    /// 2. Let d be the degree of the guess. The determinant of 1, u, …, uᵈ and b on any d + 2 rows has
+    ///    a quantum too, and is small if the differences are. If all such determinants are zero, b is
+    ///    a polynomial of degree d, though its coefficients need not be doubles.
     pub(crate) fn prove_polynomial(
         &mut self,
         isa: L::Isa,

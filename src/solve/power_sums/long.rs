@@ -21,7 +21,6 @@ use crate::solve::answers::Unsolved;
 use crate::solve::low_degree::hankel::{Factors, Solution, Taken};
 use crate::solve::low_degree::ranges::{Baseline, Variable};
 use crate::solve::low_degree::sums::{Points, Projections, Values};
-use crate::solve::low_degree::zeros::Grids;
 use crate::solve::model::Problem;
 use crate::solve::thresholds::SHORT_ROWS;
 
@@ -122,7 +121,11 @@ fn solve_surveyed(
             let Some(Totals { moments, projections, grids }) = totals.next() else { break };
             let mut factors = Factors::new((), unknowns, plan.variable);
             factors.factor((), &moments);
-            solve_plan(&plan, &factors, &projections, &grids, &mut candidate.solution);
+            let solution = &mut candidate.solution;
+            match &plan.guess {
+                Some(guess) => solution.correct((), &factors, guess, &projections, &grids),
+                None => factors.solve((), &projections, Taken::Baseline(&plan.baseline), solution),
+            }
             let nodes = if problem.goal.fit { own.nodes(unknowns.max(2)) } else { Vec::new() };
             let is_sound = factors.is_sound > 0.0 && are_spread(&nodes, &factors);
             let place = Places { first: series - output.first, count: 1, only: None };
@@ -146,21 +149,6 @@ fn are_spread(nodes: &[Dd<f64>], factors: &Factors<f64>) -> bool {
         Recurrence::new(factors.unknowns(), |k| factors.norms[k], |k| factors.shift(k));
     let nodes: Vec<f64> = nodes.iter().map(|&node| factors.variable.at(node).hi).collect();
     nodes.len() <= 2 || recurrence.amplification(&nodes) <= Recurrence::MOST_AMPLIFICATION
-}
-
-fn solve_plan(
-    plan: &Plan,
-    factors: &Factors<f64>,
-    projections: &Projections<f64>,
-    grids: &Grids<f64>,
-    solution: &mut Solution<f64>,
-) {
-    let Some(guess) = &plan.guess else {
-        return factors.solve((), projections, Taken::Baseline(&plan.baseline), solution);
-    };
-    factors.solve((), projections, Taken::Polynomial(guess), solution);
-    solution.prove_polynomial((), &plan.variable, grids, guess, &projections.largest);
-    solution.prove_zeros((), factors, grids);
 }
 
 /// The polynomial through the best spread points of the sample.

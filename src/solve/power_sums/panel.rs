@@ -1,4 +1,5 @@
-//! A cache-sized block of short series, side by side as doubles.
+//! Reads short series a *panel* at a time: as many as fit in the cache, converted to doubles and laid
+//! side by side, so that one load gives the same row of a whole tile of series.
 
 use std::ops::Range;
 
@@ -19,13 +20,13 @@ const ENTRIES_BY_ROWS: usize = 1 << 13;
 const PAGE: usize = 512;
 const FEW_ROWS: usize = 8;
 
-/// One argument's entries.
+/// The panel's part of one argument, such as b or the weights, row after row.
 #[derive(Default)]
 struct Sheet {
     entries: Vec<f64>,
     /// Where the first row begins: on a cache line, since a load across two takes twice as long.
     start: usize,
-    /// Zero if all series share one column.
+    /// The distance between rows, or zero if all series share one column.
     stride: usize,
 }
 
@@ -38,17 +39,20 @@ impl Sheet {
 
 pub(crate) struct Panel<'s> {
     stack: &'s Stack<'s>,
-    /// The most series in it.
+    /// The most series that it holds at once.
     pub(crate) width: usize,
     t: Sheet,
     low: Sheet,
     b: Sheet,
-    /// As given, and then with zeros for masked entries and beyond the end of a group.
+    /// As given, with zeros beyond the end of a group.
     weights: Sheet,
+    /// The same with zeros for masked entries too. The mask is read into it first.
     masked_weights: Sheet,
-    /// All of b, if its rows are best read where they are, and the part of it that is.
+    /// All of b, if it is already laid out as a sheet would be, and so need not be copied.
     whole_b: Option<&'s [f64]>,
+    /// The same from this panel's first series on, if the panel is full.
     in_place: Option<&'s [f64]>,
+    /// Workspace for the rows of groups.
     gathered: Vec<f64>,
     series: Range<usize>,
     /// Whether any of these series has a masked entry.
@@ -107,7 +111,8 @@ impl<'s> Panel<'s> {
         })
     }
 
-    /// Reads these series, and gives the rows of the longest. Any that is not short has none.
+    /// Reads these series, and gives the number of rows of the longest. A series that is not short
+    /// is read as if it had no rows.
     pub(crate) fn read(&mut self, series: Range<usize>) -> usize {
         let stack = self.stack;
         self.in_place =
@@ -115,7 +120,8 @@ impl<'s> Panel<'s> {
         let length = |series| Some(stack.locate(series).0.len()).filter(|&rows| rows <= SHORT_ROWS);
         let longest = || series.clone().filter_map(length).max().unwrap_or(0);
         let rows = if stack.groups.is_some() { longest() } else { stack.rows() };
-        // One long loop keeps more cache misses in flight than a loop for each group.
+        // The rows of neighbouring groups are gathered in one loop if they can be, since that keeps
+        // more cache misses in flight than a loop for each group.
         let is_run = stack.columns == 1
             && stack.groups.is_some()
             && series.clone().all(|series| length(series).is_some());
@@ -167,7 +173,7 @@ impl<'s> Panel<'s> {
         rows
     }
 
-    /// The part of b that follows this panel's.
+    /// Prefetches for the next panel's part of b.
     pub(crate) fn upcoming(&self) -> Prefetch {
         let next = self.series.end..self.stack.columns.min(self.series.end + self.width);
         if next.is_empty() || self.stack.groups.is_some() {
@@ -176,6 +182,7 @@ impl<'s> Panel<'s> {
         self.stack.b.prefetch(next)
     }
 
+    /// Turns the mask that has been read into the masked weights.
     fn apply_mask(&mut self, rows: usize) {
         let (Sheet { entries, start, stride }, count) =
             (&mut self.masked_weights, self.series.len());

@@ -342,21 +342,10 @@ impl<'a, L: Doubles> Workspace<'a, L> {
                         values.subtract_polynomial(isa, guess, points, weights, &b[leg]);
                         values.project(isa, points.powers(), variable, projections, first == 0);
                     }
-                    factors.solve(
-                        isa,
-                        projections,
-                        Taken::Polynomial(guess),
-                        &mut candidate.solution,
-                    );
-                    candidate.solution.prove_polynomial(
-                        isa,
-                        variable,
-                        &grids,
-                        guess,
-                        &projections.largest,
-                    );
+                    candidate.solution.correct(isa, factors, guess, projections, &grids);
+                } else {
+                    candidate.solution.prove_zeros(isa, factors, &grids);
                 }
-                candidate.solution.prove_zeros(isa, factors, &grids);
                 let settled = doubtful * candidate.judge(isa, problem, (factors, nodes), baseline);
                 candidate.write(isa, output, Places { only: Some(settled.as_slice()), ..places });
                 doubtful = doubtful - settled;
