@@ -17,8 +17,8 @@ use crate::error::Result;
 use crate::number::{Dd, Doubles, Precise, WHOLE_TILES, Wide};
 use crate::runtime::{memory, prefetch};
 
-/// Beyond this, the Hankel system of even the best points is too ill-conditioned for the bound.
-pub(crate) const MOST_UNKNOWNS: usize = 10;
+/// Beyond this, the Hankel system of ordinary points is often too ill-conditioned for the bound.
+pub(crate) const MOST_UNKNOWNS: usize = 13;
 
 /// The series between those that are loaded and those that are fetched into the cache.
 const AHEAD: usize = 4 * WHOLE_TILES;

@@ -2,7 +2,7 @@
 //!
 //! The steps are those of [`low_degree`](super::low_degree). This module feeds them the rows.
 //! [`short`] series are vectorised across series, and [`long`] ones along the series. No lane ever
-//! looks at another, so a series gets the same bits wherever it stands.
+//! looks at another, so a fit gets the same bits wherever it stands in a stack.
 
 pub(crate) mod long;
 mod output;
@@ -10,11 +10,10 @@ mod panel;
 mod short;
 
 use ndarray::{Axis, aview1};
-use output::Tables;
 
 use super::answers::Answers;
 use super::model::{Goal, Model, Problem};
-use super::thresholds::SHORT_ROWS;
+use super::thresholds::short_rows;
 use crate::data::collection::Collection;
 use crate::data::observations::Observations;
 use crate::data::source::Source;
@@ -24,21 +23,24 @@ use crate::runtime::memory;
 
 /// Solves every series whose bounds meet the promise, and leaves the others pending.
 pub(super) fn solve(collection: Collection, problem: &Problem) -> Result<Answers> {
-    let Collection::Local(stack) = collection else {
-        let mut tables = Tables::new(problem, collection.count(), true)?;
-        tables.fill(collection.count(), false, |output| {
-            long::solve_remote(collection, problem, output)
+    let count = collection.count();
+    let has_designs =
+        !matches!(collection, Collection::Local(stack) if !short::has_designs(stack, problem));
+    let mut answers = output::room(problem, count, has_designs)?;
+    if let Collection::Local(stack) = collection {
+        if stack.groups.is_some() || stack.rows() <= short_rows(stack) {
+            short::solve(stack, problem, &mut answers)?;
+        }
+        if stack.groups.map_or(stack.rows(), |groups| groups.largest()) > short_rows(stack) {
+            long::solve(stack, problem, &mut answers)?;
+        }
+    } else {
+        output::fill(&mut answers, count, false, |all| {
+            long::solve_remote(collection, problem, all)
         })?;
-        return Ok(tables.into_answers(problem));
-    };
-    let mut tables = Tables::new(problem, stack.count(), short::has_designs(stack, problem))?;
-    if stack.groups.is_some() || stack.rows() <= SHORT_ROWS {
-        short::solve(stack, problem, &mut tables)?;
     }
-    if stack.groups.map_or(stack.rows(), |groups| groups.largest()) > SHORT_ROWS {
-        long::solve(stack, problem, &mut tables)?;
-    }
-    Ok(tables.into_answers(problem))
+    answers.power_form.take_if(|_| !problem.goal.fit);
+    Ok(answers)
 }
 
 /// What a power form keeps of these points, unless it cannot hold fits to them.

@@ -41,7 +41,9 @@ fn whole_stack(collection: Collection, problem: &Problem) -> Result<Answers> {
         Collection::Local(stack) if stack.shares_points() && !on_same_nodes => Some(stack),
         _ => None,
     };
-    let has_power_sums = problem.suits_powers() && count > 0 && Solver::PowerSums.is_chosen(true);
+    let has_power_sums = problem.suits_powers()
+        && count > 0
+        && Solver::PowerSums.is_chosen(thresholds::power_sums_pay(collection, problem));
 
     // 1. If this leaves only a few series, they skip the next two steps.
     if let Some(stack) = shared

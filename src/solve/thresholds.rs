@@ -3,18 +3,73 @@
 //! The [`route`](super::route) takes the solvers in order, and asks here whether each pays. None of
 //! these numbers bears on whether an answer is kept: only its bound decides that.
 
+use std::f64::consts::SQRT_2;
+
+use super::low_degree::ranges::{Baseline, Census, Variable};
 use super::model::Problem;
+use crate::data::collection::Collection;
 use crate::data::stack::Stack;
 use crate::estimate::uncertain::Effort;
+use crate::number::WHOLE_TILES;
 
 // The power sums.
 
 /// Beyond this many unknowns, one pass of double-doubles seldom meets the bound of a stored fit.
 pub(crate) const LOW_UNKNOWNS: usize = 10;
-/// Up to this many rows a series takes one lane. With more, it pays to put its rows in the lanes.
-pub(super) const SHORT_ROWS: usize = 512;
+/// The most rows of a series that takes one lane. Beyond this a tile outgrows the cache.
+pub(super) const MOST_SHORT_ROWS: usize = 2048;
+/// With more rows than this, a series pays for the set-up that it needs to have all the lanes.
+const LONG_ROWS: usize = 512;
 /// So few short series are quicker one by one than in a tile that is nearly empty.
 pub(super) const LONE_SERIES: usize = 2;
+
+/// Whether the power sums are worth a try. Above [`LOW_UNKNOWNS`] they are quicker than the other
+/// solvers only if there are series to share a tile. But a few series on the same rows leave a tile
+/// half empty, and are quicker in the Chebyshev sums, which never need a second try.
+pub(super) fn power_sums_pay(collection: Collection, problem: &Problem) -> bool {
+    let is_low = problem.unknowns <= LOW_UNKNOWNS;
+    let Collection::Local(stack) = collection else { return is_low };
+    let are_few =
+        (LONE_SERIES + 1..=16).contains(&stack.count()) && chebyshev_leads(stack.rows(), problem);
+    (is_low || stack.count() >= 8) && !(are_few && has_same_rows(stack, problem))
+}
+
+/// Whether the series seem to share their rows. If the first has gaps, the others usually do too.
+fn has_same_rows(stack: &Stack, problem: &Problem) -> bool {
+    stack.shares_points() && !stack.has_gaps(0, problem.nan_policy())
+}
+
+/// The most rows of a series that takes one lane, and is then called short. Lanes across series are
+/// the quicker as long as they are full, which takes a tile of series of like length.
+pub(super) fn short_rows(stack: &Stack) -> usize {
+    let fills_lanes = stack.count() >= WHOLE_TILES && stack.rows_per_series() > LONG_ROWS / 2;
+    if fills_lanes { MOST_SHORT_ROWS } else { LONG_ROWS }
+}
+
+/// The most rows of a short series whose residuals are summed in triple-double, if this many in its
+/// tile are in doubt. That costs as much as the next solver does for one series in every 64 rows, or
+/// for half a tile. A stored fit would show the choice in its last bits, so there it must not depend
+/// on the other series.
+pub(super) fn rows_in_triples(doubtful: usize, problem: &Problem) -> usize {
+    match problem.goal.fit {
+        true if problem.unknowns <= LOW_UNKNOWNS => LONG_ROWS / 2,
+        false if doubtful <= WHOLE_TILES / 2 => 64 * doubtful,
+        _ => MOST_SHORT_ROWS,
+    }
+}
+
+/// Whether the sums of a long series are likely to meet the bound of a stored fit. If they fail, the
+/// anchors would have been quicker than a second try. On even points the bound grows by (1 + √2)²
+/// with each degree, and faster if u is off centre. The limit leaves a factor of 20 for coefficients
+/// that are larger than the data. Where exact zeros are promised, the sums prove them most cheaply.
+pub(super) fn long_sums_pay(census: &Census<f64>, problem: &Problem) -> bool {
+    let (variable, baseline) = (Variable::of((), census), Baseline::of((), census.b));
+    let radius = 0.5 * (census.t.greatest - census.t.least) * variable.scale;
+    let growth = ((1.0 + SQRT_2) * variable.reach / radius).powi(2 * problem.model.degree as i32);
+    let is_hopeless = growth * baseline.spread > 2e5 * baseline.size;
+    let needs_proofs = census.count <= SURE_ROWS as f64 && problem.unknowns <= LOW_UNKNOWNS;
+    !problem.goal.fit || needs_proofs || !is_hopeless
+}
 
 /// Whether short series gain by summing the powers of their shared points only once.
 pub(super) fn sharing_pays(stack: &Stack) -> bool {
@@ -30,12 +85,11 @@ const PRODUCT_OVER_ANCHORS: usize = 8;
 pub(super) const LEAST_IN_TRIPLES: usize = 3;
 
 /// Whether the product is quicker than the power sums. It is on long series, and from degree 7 on,
-/// where the powers begin to cost the sums their bounds. A first series with gaps suggests that
-/// the others have them too, and the product would leave those.
+/// where the powers begin to cost the sums their bounds. It leaves any series with a gap.
 pub(super) fn product_leads(stack: &Stack, problem: &Problem) -> bool {
     stack.count() >= PRODUCT_OVER_SUMS
-        && (stack.rows() > SHORT_ROWS || problem.unknowns >= 8)
-        && !stack.has_gaps(0, problem.nan_policy())
+        && (stack.rows() > LONG_ROWS || problem.unknowns >= 8)
+        && has_same_rows(stack, problem)
 }
 
 /// Whether a leading product has left so many series that the power sums had better take them all.

@@ -70,6 +70,9 @@ def test_each_solver_on_every_amount_of_cancellation(solver, seeds):
         (fit, "gaps", 60, 200, 3, ["power sums"]),
         (fit, "gaps", 3000, 10, 3, ["power sums"]),
         (polyfit, "integer line", 12, 100, 2, ["power sums"]),
+        (polyfit, "smooth", 100, 16, 3, ["chebyshev"]),
+        (polyfit, "noise", 100, 17, 3, ["power sums"]),
+        (polyfit, "gaps", 100, 16, 3, ["power sums"]),
         (polyfit, "noise", 600, 24, 3, ["product"]),
         (polyfit, "noise", 600, 23, 3, ["power sums"]),
         (polyfit, "noise", 40, 100, 7, ["product"]),
@@ -114,14 +117,33 @@ def test_zeros_in_chunks_are_left_to_exact_arithmetic():
         assert ulps(found[:, j], exact_powers(t, b[:, j], 12)) <= 1
 
 
-@pytest.mark.parametrize(("count", "solver"), [(1, "chebyshev"), (24, "product")])
+@pytest.mark.parametrize(("count", "solver"), [(8, "chebyshev"), (24, "product")])
 def test_triple_doubles_reach_degree_63(count, solver):
     t = np.arange(-100.0, 101) / 128
-    b = np.c_[np.cos(t), np.exp(t)[:, None] * np.arange(1, 24)][:, -count:]
+    b = data("smooth" if solver == "chebyshev" else "noise", 201, count)[1]
+    b[:, 0] += b[::-1, 0]
     with solvers() as given:
         found = polyfit(t, b, 63)[::-1]
     assert given == {solver: count}
-    assert ulps(found[:, 0], exact_powers(t, b[:, 0], 63)) <= 1
+    assert (found[1::2, 0] == 0).all()
+    for j in (0, 1):
+        assert ulps(found[:, j], exact_powers(t, b[:, j], 63)) <= 1
+
+
+@pytest.mark.parametrize("solver", SOLVERS[:3])
+@pytest.mark.parametrize(("weight", "size"), [(149, 197), (-149, -197), (149, -197), (-149, 197)])
+def test_the_corners_of_the_range(solver, weight, size):
+    t, b = data("smooth", 40, 4)
+    b, weights = (b + [0, 0, 1, 1] * data("noise", 40, 4)[1]) / 4 * 2.0**size, 2.0**weight + 0 * t
+    with solvers(solver) as given:
+        found = polyfit(t, b, 9, w=weights)[::-1]
+    assert solver == "power sums" or given == {solver: 4}
+    with solvers(solver):
+        rss = fit(t, b, 9, weights=weights).rss
+    for j in (0, 2):
+        truth = ExactFit(t, b[:, j], 10, weights)
+        assert ulps(found[:, j], series(truth.polynomial, 10)) <= 1
+        assert rss[j] == pytest.approx(truth.rss, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -166,7 +188,7 @@ def test_noise_with_gaps_stays_with_the_power_sums(degree, points):
 
 @pytest.mark.parametrize(
     ("rows", "count"),
-    [(128, 15), (129, 15), (512, 23), (513, 23), (513, 24), (2048, 24), (2049, 24)],
+    [(512, 23), (513, 23), (513, 24), (2048, 24), (2049, 24)],
 )
 def test_both_sides_of_short(rows, count):
     t, b = np.arange(rows), data("gaps", rows, count)[1]

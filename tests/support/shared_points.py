@@ -35,7 +35,7 @@ def series(rng, t, degree):
         [
             *(np.exp(u) + own * 2.0 ** (-5 * k) for k, own in enumerate(noise)),
             *(noise[1] + 2.0**k for k in (8, 20, 35, 50)),
-            *(noise[2] * 2.0**k for k in (-252, -247, 247, 252)),
+            *(noise[2] * 2.0**k for k in (-202, -197, 197, 202)),
             *(np.where(steps == 0, 2.0**-k, steps) for k in (70, 90, 110, 140)),
             *(np.full(len(t), value) for value in (0, 0.1)),
             *(np.exp(u), np.cos(3 * u), np.sin(u), np.abs(steps), steps**2, 0.1 * u**2, detrended),

@@ -70,7 +70,9 @@ impl Normal {
         let (order, count) = (unknowns + through.len(), census.count as usize);
         let joins = rows.local().map_or(count, |data| data.t.len() / TASK_ROWS);
         let additions = count.min(TASK_ROWS) + joins + 16;
-        let error = Chebyshev::error(2 * unknowns, true)
+        // The last of the shared sums tells how much of the worst growth these points have.
+        let growth = moments[2 * unknowns - 1].magnitude() / moments[0].magnitude();
+        let error = Chebyshev::error(2 * unknowns, true) * growth
             + additions as f64 * TD_ROUNDOFF
             + Symmetric::error(order);
 
@@ -166,6 +168,9 @@ impl Merge for Census<f64> {
 }
 
 /// `shared` holds Σ w²Tⱼ for j < 2N − 1, and each column has Σ w²Tⱼ·b for j < N.
+///
+/// Last in `shared` is Σ w²·g. The recurrence magnifies an error by at most 2N at the ends, and by
+/// 1/√(1 − u²) elsewhere. g is the lesser of those, over 2N.
 #[derive(Clone, Copy)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct ChebyshevSums {
@@ -191,15 +196,19 @@ impl ChebyshevSums {
     #[inline(always)]
     fn sum<L: Doubles>(&self, isa: L::Isa, part: Observations) -> Result<SumsOf<Self>> {
         let (Self { basis, unknowns }, zero) = (*self, Td::splat(isa, Td::ZERO));
-        let (count, columns) = (2 * unknowns - 1, part.b.ncols());
+        let (count, columns) = (2 * unknowns, part.b.ncols());
         let (mut values, mut sums) = (vec![zero; count], vec![zero; count + columns * unknowns]);
         let mut block = Blocks::new(part, BLOCK_ROWS)?;
         while block.advance() {
             for first in (0..block.t().len()).step_by(L::COUNT) {
                 let weights = L::load_padded(isa, &block.weights()[first..], 0.0);
                 let squares = Td::from_pair(isa, Dd::product(weights, weights));
-                basis.fill::<L, true>(isa, &block.t().load(isa, first), &squares, &mut values);
+                let t = block.t().load(isa, first);
+                basis.fill::<L, true>(isa, &t, &squares, &mut values[..count - 1]);
                 step!(isa, {
+                    let (u, one) = (basis.variable(isa, t).hi, L::splat(isa, 1.0));
+                    let damping = (one - u * u).times(isa, (count * count) as f64).max(one).sqrt();
+                    values[count - 1].hi = squares.hi / damping;
                     let (moments, sums) = sums.split_at_mut(count);
                     for (moment, &value) in moments.iter_mut().zip(&values) {
                         *moment = *moment + value;
@@ -207,7 +216,13 @@ impl ChebyshevSums {
                     for (column, sums) in sums.chunks_mut(unknowns).enumerate() {
                         let b = L::load_padded(isa, &block.b(column)[first..], 0.0);
                         for (sum, &value) in sums.iter_mut().zip(&values) {
-                            *sum = sum.add_scaled(value, b);
+                            *sum = sum.lazy_add(value.lazy_scale(b));
+                        }
+                    }
+                    // A chain of four lazy sums errs less than four operations that carry.
+                    if first / L::COUNT % 4 == 3 || first + L::COUNT >= block.t().len() {
+                        for sum in sums {
+                            *sum = sum.carried();
                         }
                     }
                 });

@@ -14,6 +14,10 @@ use crate::polynomial::power_form::MOST_UNKNOWNS;
 /// The bounds are of first order in ε·S², and are made from a computed H⁻¹. Below this, both
 /// matter far less than the slack in ε.
 const MOST_AMPLIFIED: f64 = two_to(-50);
+/// Sums of a few thousand rows in triple-double err by less than this part of ε·ρʲ·Y.
+const OF_TRIPLES: f64 = two_to(-40);
+/// If t has low parts, the rounding of u adds at most this part.
+const OF_POINTS: f64 = two_to(-8);
 
 /// H = L·D·Lᵀ. The rows of L⁻¹ are the monic orthogonal polynomials, and D their squared norms.
 pub(crate) struct Factors<L> {
@@ -144,8 +148,13 @@ impl<L: Doubles> Factors<L> {
                 a[i] = entry.normalised();
             }
 
-            let size = sums.largest + magnitude(isa, a, self.variable.reach);
+            let fitted = magnitude(isa, a, self.variable.reach);
+            let size = sums.largest + fitted;
             let mut error = self.amplified_error * size;
+            if sums.is_triple {
+                let share = self.variable.has_low.times(isa, OF_POINTS) + L::splat(isa, OF_TRIPLES);
+                error = self.amplified_error * sums.largest.mul_add(share, fitted);
+            }
             // Without the squares nothing is known of rss, and no proof may say otherwise.
             (solution.rss, solution.rss_bound) = if with_rss {
                 (rss.hi + rss.lo, self.error * size * size)
@@ -162,8 +171,8 @@ impl<L: Doubles> Factors<L> {
                     solution.bounds[0] = solution.bounds[0] + rounding;
                 }
                 Taken::Polynomial(polynomial) => {
-                    let noise =
-                        residual_error(isa, polynomial, &self.variable) * self.norms[0].sqrt();
+                    let noise = residual_error(isa, polynomial, &self.variable, sums.is_triple)
+                        * self.norms[0].sqrt();
                     error = error + noise;
                     solution.rss_noise =
                         noise * (noise + solution.rss.abs().sqrt().times(isa, 2.0));

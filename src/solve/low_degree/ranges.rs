@@ -4,9 +4,10 @@ use crate::number::{Dd, Doubles, Span, step, two_to, widened};
 use crate::polynomial::horner::from_centre;
 
 /// Within 2 to the plus or minus these powers, nothing that the bounds rely on leaves the range.
+/// What limits the last two is their sum, since rss holds the square of a weight times a value.
 const POINT_RANGE: i64 = 900;
-const WEIGHT_RANGE: i64 = 100;
-pub(crate) const VALUE_RANGE: i64 = 250;
+const WEIGHT_RANGE: i64 = 150;
+pub(crate) const VALUE_RANGE: i64 = 200;
 
 /// Where the rows of one argument are: `stride` apart, or, if that is zero, one for all lanes.
 #[derive(Clone, Copy)]

@@ -2,14 +2,42 @@
 //!
 //! The errors of the sums go with the size of y and of the polynomial that is fitted to it. So the
 //! first solution is taken from b as a *guess*, and the residuals are summed and fitted instead. That
-//! polynomial is tiny, and for smooth data so is y.
+//! polynomial is tiny, and for smooth data so is y. For noisy data y stays large, and only sums in
+//! triple-double gain much.
 
 use super::hankel::{Factors, Solution, Taken};
-use super::sums::Projections;
+use super::ranges::{Tile, Variable};
+use super::sums::{Projections, error_per_row};
 use super::zeros::Grids;
-use crate::number::{Dd, Doubles, step};
+use crate::estimate::uncertain::OF_LARGEST;
+use crate::number::{Dd, Doubles, Td, chosen, step, widened};
+use crate::polynomial::horner::value_bound;
+use crate::polynomial::power_form::MOST_UNKNOWNS;
 
 impl<L: Doubles> Solution<L> {
+    /// Whether the residuals are small enough for a second try in double-double to be worth it. They
+    /// must gain a few bits, and for a fit to data up to `largest`, all the bits that it lacks. If rss
+    /// is not known, they may be.
+    pub(crate) fn has_small_residuals(
+        &self,
+        isa: L::Isa,
+        factors: &Factors<L>,
+        largest: Option<L>,
+    ) -> L {
+        step!(isa, {
+            let (variable, unknowns) = (&factors.variable, factors.unknowns());
+            // The greatest residual, taken as four times the typical one, over the Y + A of the bounds.
+            let squared = self.rss.abs() * error_per_row(isa, variable.count) / self.rss_bound;
+            let (ratio, mut needed) = (squared.sqrt().times(isa, 4.0), L::splat(isa, 0.25));
+            if let Some(largest) = largest {
+                let (values, bounds) = (&self.coefficients[..unknowns], &self.bounds[..unknowns]);
+                let bound = value_bound(isa, values, bounds, variable.reach);
+                needed = needed.min(largest.times(isa, OF_LARGEST) / bound);
+            }
+            L::splat(isa, 1.0) - ratio.exceeds(isa, needed)
+        })
+    }
+
     /// The coefficients without the parts that may be nothing but error. If the data lie on a
     /// polynomial whose coefficients are doubles, this is it.
     pub(crate) fn guess(&self, isa: L::Isa, guess: &mut [Dd<L>]) {
@@ -34,7 +62,42 @@ impl<L: Doubles> Solution<L> {
         grids: &Grids<L>,
     ) {
         factors.solve(isa, sums, Taken::Polynomial(guess), self);
-        self.prove_polynomial(isa, &factors.variable, grids, guess, &sums.largest);
+        self.prove_polynomial(isa, &factors.variable, grids, guess, sums);
         self.prove_zeros(isa, factors, grids);
+    }
+}
+
+impl<L: Doubles> Projections<L> {
+    /// The sums of b − guess on a tile's points, in triple-double. They cost five times as much.
+    pub(crate) fn in_triples(
+        isa: L::Isa,
+        variable: &Variable<L>,
+        tile: &Tile<L>,
+        b: &[L],
+        guess: &[Dd<L>],
+    ) -> Self {
+        step!(isa, {
+            let (zero, mut found) = (Td::splat(isa, Td::ZERO), Self::zero(isa, true));
+            let (mut sums, mut squares) = ([zero; MOST_UNKNOWNS], zero);
+            for (row, (&weight, &b)) in tile.weights.iter().zip(b).enumerate() {
+                let u = chosen(isa, weight, variable.at(tile.point(isa, row)), zero.pair());
+                let (u, mut fitted) = (Td::from_pair(isa, u), zero);
+                for &coefficient in guess.iter().rev() {
+                    fitted = Td::from_pair(isa, coefficient).add_product(fitted, u);
+                }
+                let b = Td::from_pair(isa, widened(isa, weight.choose(isa, b, zero.hi)));
+                let y = (b - fitted).normalised();
+                let mut term = Td::from_pair(isa, Dd::product(weight, weight)) * y;
+                squares = squares.add_product(term, y);
+                found.largest = found.largest.max(weight.choose(isa, y.hi.abs(), zero.hi));
+                for sum in &mut sums[..guess.len()] {
+                    (*sum, term) = (*sum + term, term * u);
+                }
+            }
+            for (rounded, sum) in found.powers.iter_mut().zip(&sums[..guess.len()]) {
+                *rounded = sum.rounded().0;
+            }
+            Self { squares: squares.rounded().0, is_triple: true, ..found }
+        })
     }
 }

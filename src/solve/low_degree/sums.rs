@@ -78,13 +78,21 @@ pub(crate) struct Projections<L> {
     pub(crate) has_squares: bool,
     /// The greatest |y|.
     pub(crate) largest: L,
+    /// Whether y and `powers` were found in triple-double, and rounded only at the end.
+    pub(crate) is_triple: bool,
 }
 
 impl<L: Doubles> Projections<L> {
     #[inline(always)]
     pub(crate) fn zero(isa: L::Isa, has_squares: bool) -> Self {
         let zero = Dd::splat(isa, Dd::ZERO);
-        Self { powers: [zero; MOST_UNKNOWNS], squares: zero, has_squares, largest: zero.hi }
+        Self {
+            powers: [zero; MOST_UNKNOWNS],
+            squares: zero,
+            has_squares,
+            largest: zero.hi,
+            is_triple: false,
+        }
     }
 }
 
@@ -351,17 +359,19 @@ fn beyond_line<'a, L: Doubles>(
 /// A bound on the error of each y of [`Values::subtract_polynomial`], beyond a few u² of itself.
 ///
 /// What is rounded is the rest of the polynomial, and a few low parts of the line. If t has low
-/// parts, u may be off too.
+/// parts, u may be off too. Residuals in triple-double err by less than the line's part alone.
 pub(crate) fn residual_error<L: Doubles>(
     isa: L::Isa,
     polynomial: &[Dd<L>],
     variable: &Variable<L>,
+    is_triple: bool,
 ) -> L {
     step!(isa, {
         let mut rest = [Dd::splat(isa, Dd::ZERO); MOST_UNKNOWNS];
         let rest = magnitude(isa, beyond_line(isa, polynomial, &mut rest), variable.reach);
         let whole = magnitude(isa, polynomial, variable.reach);
-        let rounded = whole.mul_add(L::splat(isa, 4.0 * ROUNDOFF), rest);
+        let rounded =
+            whole.mul_add(L::splat(isa, 4.0 * ROUNDOFF), rest.times(isa, f64::from(!is_triple)));
         let of_points =
             variable.has_low * whole.times(isa, 3.0 * SQUARED_ROUNDOFF * polynomial.len() as f64);
         rounded.times(isa, horner_error(polynomial.len() + 2)) + of_points

@@ -13,7 +13,7 @@
 
 use super::hankel::{Factors, Solution};
 use super::ranges::{Tile, Variable};
-use super::sums::residual_error;
+use super::sums::{Projections, residual_error};
 use crate::number::{Dd, Doubles, chosen, grain, step, two_to};
 
 /// A quantum below this may have been harmed by underflow.
@@ -95,8 +95,8 @@ impl<L: Doubles> Solution<L> {
         })
     }
 
-    /// Recognises data that lie exactly on a polynomial. `misfit` is the greatest computed
-    /// |b − guess|. There are two proofs:
+    /// Recognises data that lie exactly on a polynomial. The sums are those of b − guess.
+    /// There are two proofs:
     ///
     /// 1. The true differences b − guess lie on a grid that follows from those of the guess and the
     ///    data. If they are below it, they are zero, and the guess is the answer.
@@ -109,12 +109,14 @@ impl<L: Doubles> Solution<L> {
         variable: &Variable<L>,
         grids: &Grids<L>,
         guess: &[Dd<L>],
-        misfit: &L,
+        sums: &Projections<L>,
     ) {
         step!(isa, {
             let (zero, one) = (L::splat(isa, 0.0), L::splat(isa, 1.0));
-            let (grid, error) =
-                (grids.of_variable(isa, variable), residual_error(isa, guess, variable));
+            let (grid, error) = (
+                grids.of_variable(isa, variable),
+                residual_error(isa, guess, variable, sums.is_triple),
+            );
             let ratio = grid / variable.reach.times(isa, 2.0);
             let (mut of_guess, mut of_minors, mut degree) = (grids.b, grids.b, zero);
             let (mut unit, mut ratio_power, mut vandermonde) = (one, one, one);
@@ -126,8 +128,8 @@ impl<L: Doubles> Solution<L> {
                 (unit, ratio_power) = (unit * grid, ratio_power * ratio);
                 vandermonde = vandermonde * ratio_power;
             }
-            let is_guess = is_below(isa, *misfit, error, one, of_guess);
-            let is_polynomial = is_below(isa, *misfit, error, degree + one + one, of_minors);
+            let is_guess = is_below(isa, sums.largest, error, one, of_guess);
+            let is_polynomial = is_below(isa, sums.largest, error, degree + one + one, of_minors);
             self.clear_rss(isa, is_guess + is_polynomial);
             self.quantum =
                 is_guess.choose(isa, of_guess, is_polynomial.choose(isa, of_minors, zero));

@@ -1,43 +1,43 @@
 //! Long series, with rows in the lanes. Both passes are sums, so they split across threads and
 //! machines.
 //!
-//! One pass finds the ranges, and the next takes the power sums. If their bounds fail, a third
-//! takes those of the residuals. Where a pass is dear, a sample from the first gives a rough polynomial,
-//! and the second pass is already that of the residuals.
+//! One pass finds the ranges, and the next takes the power sums. If their bounds fail and the
+//! residuals are small, a third takes those of the residuals. Where a pass is dear, a sample from the
+//! first gives a rough polynomial, and the second pass is already that of the residuals.
 
 mod passes;
 
 use passes::{BUNDLE, Plan, SeriesRanges, TASK_ROWS, Totals};
 pub(crate) use passes::{PowerSums, Ranges};
 
-use super::output::{Candidate, Output, Places, Tables};
+use super::output::{Candidate, Output, Places, fill, write_design};
 use crate::data::collection::Collection;
 use crate::data::stack::Stack;
 use crate::error::{Result, require};
 use crate::number::Dd;
 use crate::polynomial::power_form::recurrence::Recurrence;
 use crate::runtime::memory;
-use crate::solve::answers::Unsolved;
+use crate::solve::answers::{Answers, Unsolved};
 use crate::solve::low_degree::hankel::{Factors, Solution, Taken};
 use crate::solve::low_degree::ranges::{Baseline, Variable};
 use crate::solve::low_degree::sums::{Points, Projections, Values};
 use crate::solve::model::Problem;
-use crate::solve::thresholds::SHORT_ROWS;
+use crate::solve::solver::Solver;
+use crate::solve::thresholds::{long_sums_pay, short_rows};
 
 /// About the entries in a task that holds whole series.
 const TASK_ENTRIES: usize = 1 << 17;
 
 /// Solves what it can of the long series, and does not touch the others.
-pub(super) fn solve(stack: &Stack, problem: &Problem, tables: &mut Tables) -> Result<()> {
-    let rows = stack.rows_per_series();
+pub(super) fn solve(stack: &Stack, problem: &Problem, answers: &mut Answers) -> Result<()> {
+    let (rows, short) = (stack.rows_per_series(), short_rows(stack));
     let size = (TASK_ENTRIES / rows.max(1)).max(1).next_multiple_of(BUNDLE);
     // The ends are found without a sample.
     let sampled = if problem.goal.fit && problem.unknowns > 2 { problem.unknowns } else { 0 };
     // Threads share either the series or the rows of each. The sums are the same both ways.
-    tables.fill(size, rows <= TASK_ROWS, |output| {
+    fill(answers, size, rows <= TASK_ROWS, |output| {
         let all = output.first..output.first + output.count;
-        let long: Vec<usize> =
-            all.filter(|&series| stack.locate(series).0.len() > SHORT_ROWS).collect();
+        let long: Vec<usize> = all.filter(|&series| stack.locate(series).0.len() > short).collect();
         let groups = long.chunk_by(|first, second| first / stack.columns == second / stack.columns);
         for series in groups.flat_map(|same_rows| same_rows.chunks(BUNDLE)) {
             let ranges = survey(Collection::Local(stack), series, problem, sampled)?;
@@ -96,7 +96,8 @@ fn solve_surveyed(
         output.unsolved.has_gaps |= own.has_gaps;
         let (variable, baseline) = (Variable::of((), &own.census), Baseline::of((), own.census.b));
         let is_admitted = own.census.is_admitted((), problem.nan_policy());
-        let is_hopeful = is_admitted * variable.in_range * baseline.in_range > 0.0;
+        let pays = Solver::PowerSums.is_chosen(is_remote || long_sums_pay(&own.census, problem));
+        let is_hopeful = pays && is_admitted * variable.in_range * baseline.in_range > 0.0;
         if !is_hopeful {
             output.leave(problem, series - output.first, &own.census)?;
         }
@@ -105,7 +106,6 @@ fn solve_surveyed(
             variable,
             baseline,
             guess: if is_remote { rough_fit(own, variable, unknowns) } else { None },
-            with_squares: problem.goal.fit || is_remote,
             is_complete: !own.has_gaps,
         }));
     }
@@ -126,13 +126,15 @@ fn solve_surveyed(
                 Some(guess) => solution.correct((), &factors, guess, &projections, &grids),
                 None => factors.solve((), &projections, Taken::Baseline(&plan.baseline), solution),
             }
+            let largest = problem.goal.fit.then_some(plan.baseline.size);
+            let may_gain = solution.has_small_residuals((), &factors, largest) > 0.0;
             let nodes = if problem.goal.fit { own.nodes(unknowns.max(2)) } else { Vec::new() };
             let is_sound = factors.is_sound > 0.0 && are_spread(&nodes, &factors);
             let place = Places { first: series - output.first, count: 1, only: None };
             if is_sound && candidate.judge((), problem, (&factors, &nodes), &plan.baseline) > 0.0 {
                 candidate.write((), output, place);
-                output.write_design((), &factors, &nodes, place);
-            } else if is_last || !is_sound {
+                write_design((), &factors, &nodes, &mut output.designs, place);
+            } else if is_last || !is_sound || !may_gain {
                 output.leave(problem, place.first, &own.census)?;
             } else {
                 candidate.solution.guess((), plan.guess.insert(vec![Dd::ZERO; unknowns]));

@@ -1,6 +1,6 @@
 //! Where the answers of the power sums are written, and which series they leave.
 
-use ndarray::{Array2, ArrayViewMut2, Axis};
+use ndarray::{ArrayViewMut2, Axis};
 
 use crate::data::stack::{NanPolicy, TooFew};
 use crate::error::Result;
@@ -46,79 +46,63 @@ impl Unsolved {
     }
 }
 
-/// The answers, with a column for each series. A table that is not wanted has no rows.
-pub(super) struct Tables {
-    coefficients: Array2<f64>,
-    power_form: PowerForm,
-    unsolved: Unsolved,
+/// Room for the answers, with a column for each series. A table that is not wanted has no rows.
+pub(super) fn room(problem: &Problem, count: usize, has_designs: bool) -> Result<Answers> {
+    let (layout, goal) = (Layout(problem.unknowns), problem.goal);
+    let table = |is_wanted, rows| memory::zeros(if is_wanted { rows } else { 0 }, count);
+    let (answers, designs) = (
+        table(goal.fit, layout.answer_fields())?,
+        table(goal.fit && has_designs, layout.design_fields())?,
+    );
+    let power_form = Some(PowerForm { layout, answers, designs, shared_design: Vec::new() });
+    Ok(Answers {
+        coefficients: table(goal.coefficients, layout.0)?,
+        power_form,
+        ..Answers::default()
+    })
 }
 
-impl Tables {
-    pub(super) fn new(problem: &Problem, count: usize, has_designs: bool) -> Result<Self> {
-        let (layout, goal) = (Layout(problem.unknowns), problem.goal);
-        let table = |is_wanted, rows| memory::zeros(if is_wanted { rows } else { 0 }, count);
-        let power_form = PowerForm {
-            layout,
-            answers: table(goal.fit, layout.answer_fields())?,
-            designs: table(goal.fit && has_designs, layout.design_fields())?,
+/// Has `work` fill in each run of `size` series.
+pub(super) fn fill(
+    all: &mut Answers,
+    size: usize,
+    is_parallel: bool,
+    work: impl Fn(&mut Output) -> Result<()> + Sync,
+) -> Result<()> {
+    fn rows(table: ArrayViewMut2<'_, f64>) -> Vec<&mut [f64]> {
+        table.into_outer_iter_mut().filter_map(|row| row.into_slice()).collect()
+    }
+    let Answers { coefficients, power_form: Some(form), unsolved, .. } = all else { return Ok(()) };
+    let PowerForm { answers, designs, shared_design, .. } = form;
+    let [coefficients, answers, designs] =
+        [coefficients, answers, designs].map(|table| table.axis_chunks_iter_mut(Axis(1), size));
+    let mut runs = memory::collected(coefficients.zip(answers).zip(designs).enumerate())?;
+    // Threads that fault on the same huge page both clear it, so they work far apart.
+    let stretch = runs.len().div_ceil(if is_parallel { *threads::COUNT } else { 1 });
+    runs.sort_unstable_by_key(|&(run, _)| (run % stretch, run));
+    let work = |(run, ((coefficients, answers), designs)): (usize, ((ArrayViewMut2<_>, _), _))| {
+        let mut output = Output {
+            first: run * size,
+            count: coefficients.ncols(),
+            coefficients: rows(coefficients),
+            answers: rows(answers),
+            designs: rows(designs),
             shared_design: Vec::new(),
+            unsolved: Unsolved::default(),
         };
-        let coefficients = table(goal.coefficients, problem.unknowns)?;
-        Ok(Self { coefficients, power_form, unsolved: Unsolved::default() })
-    }
-
-    /// Has `work` fill in each run of `size` series.
-    pub(super) fn fill(
-        &mut self,
-        size: usize,
-        is_parallel: bool,
-        work: impl Fn(&mut Output) -> Result<()> + Sync,
-    ) -> Result<()> {
-        fn rows(table: ArrayViewMut2<'_, f64>) -> Vec<&mut [f64]> {
-            table.into_outer_iter_mut().filter_map(|row| row.into_slice()).collect()
+        work(&mut output).map(|()| (output.shared_design, output.unsolved))
+    };
+    let mut gather = |(design, mut more): (Vec<f64>, Unsolved)| {
+        if shared_design.is_empty() {
+            *shared_design = design;
         }
-        let Self {
-            coefficients,
-            power_form: PowerForm { answers, designs, shared_design, .. },
-            unsolved,
-        } = self;
-        let [coefficients, answers, designs] =
-            [coefficients, answers, designs].map(|table| table.axis_chunks_iter_mut(Axis(1), size));
-        let mut runs = memory::collected(coefficients.zip(answers).zip(designs).enumerate())?;
-        // Threads that fault on the same huge page both clear it, so they work far apart.
-        let stretch = runs.len().div_ceil(if is_parallel { *threads::COUNT } else { 1 });
-        runs.sort_unstable_by_key(|&(run, _)| (run % stretch, run));
-        let work =
-            |(run, ((coefficients, answers), designs)): (usize, ((ArrayViewMut2<_>, _), _))| {
-                let mut output = Output {
-                    first: run * size,
-                    count: coefficients.ncols(),
-                    coefficients: rows(coefficients),
-                    answers: rows(answers),
-                    designs: rows(designs),
-                    shared_design: Vec::new(),
-                    unsolved: Unsolved::default(),
-                };
-                work(&mut output).map(|()| (output.shared_design, output.unsolved))
-            };
-        let mut gather = |(design, mut more): (Vec<f64>, Unsolved)| {
-            if shared_design.is_empty() {
-                *shared_design = design;
-            }
-            unsolved.remote_gaps.append(&mut more.remote_gaps);
-            unsolved.join(more)
-        };
-        if is_parallel {
-            return threads::map_in_order(runs.into_iter(), work, gather);
-        }
-        runs.into_iter().try_for_each(|run| gather(work(run)?))
+        unsolved.remote_gaps.append(&mut more.remote_gaps);
+        unsolved.join(more)
+    };
+    if is_parallel {
+        return threads::map_in_order(runs.into_iter(), work, gather);
     }
-
-    pub(super) fn into_answers(self, problem: &Problem) -> Answers {
-        let Self { coefficients, power_form, unsolved } = self;
-        let power_form = problem.goal.fit.then_some(power_form);
-        Answers { coefficients, power_form, parts: Vec::new(), unsolved }
-    }
+    runs.into_iter().try_for_each(|run| gather(work(run)?))
 }
 
 /// One task's part of the tables. Series are counted from its first.
@@ -127,7 +111,7 @@ pub(super) struct Output<'a> {
     pub(super) count: usize,
     coefficients: Vec<&'a mut [f64]>,
     answers: Vec<&'a mut [f64]>,
-    designs: Vec<&'a mut [f64]>,
+    pub(super) designs: Vec<&'a mut [f64]>,
     /// The design of the series that have none of their own.
     pub(super) shared_design: Vec<f64>,
     pub(super) unsolved: Unsolved,
@@ -156,7 +140,7 @@ impl Places<'_> {
     }
 }
 
-/// Writes a design, as [`Layout`] has it.
+/// Writes a design, as [`Layout`] has it, unless the table has no rows.
 pub(super) fn write_design<L: Doubles>(
     isa: L::Isa,
     factors: &Factors<L>,
@@ -164,6 +148,9 @@ pub(super) fn write_design<L: Doubles>(
     rows: &mut [&mut [f64]],
     places: Places,
 ) {
+    if rows.is_empty() {
+        return;
+    }
     step!(isa, {
         let (layout, variable) = (Layout(factors.unknowns()), &factors.variable);
         places.put(rows[Layout::SCALE], variable.scale);
@@ -193,18 +180,6 @@ impl Output<'_> {
     pub(super) fn prepare(&self, places: Places) {
         for row in self.answers.iter().chain(&self.coefficients) {
             prefetch::now(&row[places.first..][..places.count]);
-        }
-    }
-
-    pub(super) fn write_design<L: Doubles>(
-        &mut self,
-        isa: L::Isa,
-        factors: &Factors<L>,
-        nodes: &[Dd<L>],
-        places: Places,
-    ) {
-        if !self.designs.is_empty() {
-            write_design(isa, factors, nodes, &mut self.designs, places);
         }
     }
 

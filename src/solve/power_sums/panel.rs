@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::runtime::memory;
 use crate::runtime::prefetch::Prefetch;
 use crate::solve::low_degree::ranges::{Strip, Strips};
-use crate::solve::thresholds::SHORT_ROWS;
+use crate::solve::thresholds::short_rows;
 
 /// The entries of one argument in a panel, so that it fits the first-level cache. An argument that is
 /// stored row by row is read fast only in long runs, so its panel is wider, and fits the second level.
@@ -62,7 +62,7 @@ pub(crate) struct Panel<'s> {
 impl<'s> Panel<'s> {
     /// Room for at most `count` series, in whole tiles of `lanes`.
     pub(crate) fn new(stack: &'s Stack<'s>, count: usize, lanes: usize) -> Result<Self> {
-        let rows = stack.rows().clamp(1, SHORT_ROWS);
+        let rows = stack.rows().clamp(1, short_rows(stack));
         let width = match stack.groups {
             Some(_) => count.min(4 * lanes).next_multiple_of(lanes),
             None if stack.b.is_by_series => (ENTRIES / rows).min(count).next_multiple_of(lanes),
@@ -114,10 +114,10 @@ impl<'s> Panel<'s> {
     /// Reads these series, and gives the number of rows of the longest. A series that is not short
     /// is read as if it had no rows.
     pub(crate) fn read(&mut self, series: Range<usize>) -> usize {
-        let stack = self.stack;
+        let (stack, short) = (self.stack, short_rows(self.stack));
         self.in_place =
             self.whole_b.filter(|_| series.len() == self.width).map(|b| &b[series.start..]);
-        let length = |series| Some(stack.locate(series).0.len()).filter(|&rows| rows <= SHORT_ROWS);
+        let length = |series| Some(stack.locate(series).0.len()).filter(|&rows| rows <= short);
         let longest = || series.clone().filter_map(length).max().unwrap_or(0);
         let rows = if stack.groups.is_some() { longest() } else { stack.rows() };
         // The rows of neighbouring groups are gathered in one loop if they can be, since that keeps
@@ -155,7 +155,7 @@ impl<'s> Panel<'s> {
             for (lane, (rows, column)) in
                 series.clone().map(|series| stack.locate(series)).enumerate()
             {
-                if rows.len() <= SHORT_ROWS {
+                if rows.len() <= short {
                     source
                         .filter(|_| !is_run)
                         .inspect(|source| source.read(&rows, column, &mut self.gathered));

@@ -3,34 +3,38 @@
 //! Where they share t and the weights, what depends on those alone is done once. The arithmetic is
 //! otherwise the same, so a series has the same bits on either route.
 
-use super::output::{self, Candidate, Output, Places, Tables};
+use super::output::{Candidate, Output, Places, fill, write_design};
 use super::panel::Panel;
 use crate::data::stack::{NanPolicy, Stack};
 use crate::error::Result;
 use crate::number::{Dd, Doubles, Span, VECTORS, WHOLE_TILES, in_doubles, step};
 use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS};
+use crate::solve::answers::Answers;
 use crate::solve::low_degree::hankel::{Factors, Taken};
 use crate::solve::low_degree::ranges::{Baseline, Census, Strip, Strips, Tile, Variable};
 use crate::solve::low_degree::sums::{LEG, Moments, Points, Projections, SharedPower, Values};
 use crate::solve::low_degree::zeros::Grids;
 use crate::solve::model::Problem;
-use crate::solve::thresholds::{LONE_SERIES, SHORT_ROWS, sharing_pays};
+use crate::solve::thresholds::{
+    LONE_SERIES, MOST_SHORT_ROWS, rows_in_triples, sharing_pays, short_rows,
+};
 
-/// The entries in a task, a fraction of a millisecond of work, and the fewest series in one.
+/// The entries in a task, a fraction of a millisecond of work. It may have twice as many, to hold
+/// enough series to pay for its set-up.
 const TASK_ENTRIES: usize = 1 << 18;
-const LEAST_TASK: usize = 1024;
+const ENOUGH_SERIES: usize = 1024;
 
 /// Whether any series may need a design of its own.
 pub(super) fn has_designs(stack: &Stack, problem: &Problem) -> bool {
     let may_omit = problem.nan_policy() == NanPolicy::Omit || stack.mask.is_some();
-    may_omit || !sharing_pays(stack) || stack.rows() > SHORT_ROWS
+    may_omit || !sharing_pays(stack) || stack.rows() > short_rows(stack)
 }
 
 /// Solves what it can of the short series, and does not touch the others.
-pub(super) fn solve(stack: &Stack, problem: &Problem, tables: &mut Tables) -> Result<()> {
+pub(super) fn solve(stack: &Stack, problem: &Problem, answers: &mut Answers) -> Result<()> {
     let size = TASK_ENTRIES / (stack.rows_per_series() + 8);
-    let size = size.max(LEAST_TASK).next_multiple_of(WHOLE_TILES);
-    tables.fill(size, true, |output| match output.count {
+    let size = ENOUGH_SERIES.clamp(size, 2 * size).max(1).next_multiple_of(WHOLE_TILES);
+    fill(answers, size, true, |output| match output.count {
         ..=LONE_SERIES => solve_run::<f64>((), stack, problem, output),
         _ => in_doubles!(VECTORS, solve_run(stack, problem, output)),
     })
@@ -47,6 +51,8 @@ fn solve_run<L: Doubles>(
     let mut panel = Panel::new(stack, output.count, L::COUNT)?;
     let mut work = Workspace::<L>::new(isa, problem);
     work.sums.values.is_unweighted = stack.weights.is_none();
+    // rss tells whether a tile's second try can help, and beside the moments it costs little.
+    work.sums.projections.has_squares |= L::COUNT > 1 && !sharing_pays(stack);
     let shared =
         if sharing_pays(stack) { work.share(stack.rows(), panel.strips(0), output) } else { None };
     for start in (0..output.count).step_by(panel.width) {
@@ -140,7 +146,7 @@ impl<'a, L: Doubles> Workspace<'a, L> {
         let (isa, problem, mut powers) = (self.isa, self.problem, Vec::new());
         self.sum_own(
             rows,
-            Strips { b: Strip { entries: &[0.0; SHORT_ROWS], stride: 0 }, ..strips },
+            Strips { b: Strip { entries: &[0.0; MOST_SHORT_ROWS], stride: 0 }, ..strips },
             Some(&mut powers),
         );
         step!(isa, {
@@ -156,7 +162,7 @@ impl<'a, L: Doubles> Workspace<'a, L> {
                 record.resize(Layout(problem.unknowns).design_fields(), 0.0);
                 let mut fields: Vec<_> = record.chunks_mut(1).collect();
                 let places = Places { first: 0, count: 1, only: None };
-                output::write_design(isa, &design.factors, &design.nodes, &mut fields, places);
+                write_design(isa, &design.factors, &design.nodes, &mut fields, places);
             }
             let is_kept = design.tile.weights.iter().map(|weight| weight.lane(0) != 0.0).collect();
 
@@ -261,7 +267,7 @@ impl<'a, L: Doubles> Workspace<'a, L> {
             self.sum_own(rows, *strips, None);
             let counts = self.own.census.count.as_slice();
             self.expects_gaps = counts.iter().any(|&count| count != counts[0]);
-            output.write_design(isa, &self.own.factors, &self.own.nodes, places);
+            write_design(isa, &self.own.factors, &self.own.nodes, &mut output.designs, places);
             let has_nan = |b: &L| b.as_slice().iter().any(|b| b.is_nan());
             let has_gaps =
                 || self.own.census.count.as_slice().iter().any(|&count| count < rows as f64);
@@ -287,13 +293,13 @@ impl<'a, L: Doubles> Workspace<'a, L> {
             if done.total() == L::COUNT as f64 {
                 return Ok(());
             }
-            if any(&(hopeful - done), places.count) {
+            if count(&(hopeful - done), places) > 0 {
                 done = hopeful - self.persist(shared, strips.b, hopeful - done, output, places);
             }
             let census = &shared.map_or(&self.own, |shared| &shared.design).census;
             for lane in (0..places.count).filter(|&lane| done.lane(lane) == 0.0) {
                 let series = places.first + lane;
-                if stack.locate(output.first + series).0.len() <= SHORT_ROWS {
+                if stack.locate(output.first + series).0.len() <= short_rows(stack) {
                     output.leave(problem, series, &census.lane(lane))?;
                 }
             }
@@ -301,8 +307,8 @@ impl<'a, L: Doubles> Workspace<'a, L> {
         })
     }
 
-    /// Goes on with the lanes in doubt: first with proofs of zeros, and then with the sums of the
-    /// residuals. Gives those that are still in doubt.
+    /// Goes on with the lanes in doubt, with each [`Retry`] that pays. Gives those that are still in
+    /// doubt.
     fn persist(
         &mut self,
         shared: Option<&Shared<L>>,
@@ -329,28 +335,45 @@ impl<'a, L: Doubles> Workspace<'a, L> {
             let (b, variable) = (&self.own.tile.b, &factors.variable);
             grids.include_values(isa, &tile.weights, b);
 
-            for is_refined in [false, true] {
-                if is_refined {
-                    let mut guess = [Dd::splat(isa, Dd::ZERO); MOST_UNKNOWNS];
-                    let guess = &mut guess[..problem.unknowns];
-                    candidate.solution.guess(isa, guess);
-                    for first in (0..b.len()).step_by(LEG) {
-                        let leg = first..b.len().min(first + LEG);
-                        let weights = &tile.weights[leg.clone()];
-                        points.move_to(isa, variable, tile, leg.clone());
-                        points.raise(isa);
-                        values.subtract_polynomial(isa, guess, points, weights, &b[leg]);
-                        values.project(isa, points.powers(), variable, projections, first == 0);
+            let largest = problem.goal.fit.then_some(baseline.size);
+            let may_gain = candidate.solution.has_small_residuals(isa, factors, largest);
+            let mut guess = [Dd::splat(isa, Dd::ZERO); MOST_UNKNOWNS];
+            let guess = &mut guess[..problem.unknowns];
+            candidate.solution.guess(isa, guess);
+            for retry in [Retry::Zeros, Retry::Residuals, Retry::TripleResiduals] {
+                let solution = &mut candidate.solution;
+                let is_due = match retry {
+                    Retry::Zeros => doubtful,
+                    Retry::Residuals => doubtful * may_gain,
+                    Retry::TripleResiduals => {
+                        let most = rows_in_triples(count(&doubtful, places), problem);
+                        doubtful * variable.count.is_at_most(isa, L::splat(isa, most as f64))
                     }
-                    candidate.solution.correct(isa, factors, guess, projections, &grids);
-                } else {
-                    candidate.solution.prove_zeros(isa, factors, &grids);
+                };
+                match retry {
+                    _ if count(&is_due, places) == 0 => continue,
+                    Retry::Zeros => solution.prove_zeros(isa, factors, &grids),
+                    Retry::Residuals => {
+                        for first in (0..b.len()).step_by(LEG) {
+                            let leg = first..b.len().min(first + LEG);
+                            let weights = &tile.weights[leg.clone()];
+                            points.move_to(isa, variable, tile, leg.clone());
+                            points.raise(isa);
+                            values.subtract_polynomial(isa, guess, points, weights, &b[leg]);
+                            values.project(isa, points.powers(), variable, projections, first == 0);
+                        }
+                        solution.correct(isa, factors, guess, projections, &grids);
+                    }
+                    Retry::TripleResiduals => {
+                        let sums = Projections::in_triples(isa, variable, tile, b, guess);
+                        solution.correct(isa, factors, guess, &sums, &grids);
+                    }
                 }
-                let settled = doubtful * candidate.judge(isa, problem, (factors, nodes), baseline);
+                let settled = is_due * candidate.judge(isa, problem, (factors, nodes), baseline);
                 candidate.write(isa, output, Places { only: Some(settled.as_slice()), ..places });
                 doubtful = doubtful - settled;
                 // For shared points, the matrix product is the quicker next step.
-                if !any(&doubtful, places.count) || (shared.is_some() && !problem.goal.fit) {
+                if count(&doubtful, places) == 0 || (shared.is_some() && !problem.goal.fit) {
                     break;
                 }
             }
@@ -359,7 +382,14 @@ impl<'a, L: Doubles> Workspace<'a, L> {
     }
 }
 
-/// Whether a condition holds in one of the first lanes.
-fn any<L: Doubles>(condition: &L, lanes: usize) -> bool {
-    condition.as_slice()[..lanes].contains(&1.0)
+/// What can be done for a series whose first bounds are too wide, cheapest first.
+enum Retry {
+    Zeros,
+    Residuals,
+    TripleResiduals,
+}
+
+/// In how many of the lanes that hold a series a condition holds.
+fn count<L: Doubles>(condition: &L, places: Places) -> usize {
+    condition.as_slice()[..places.count].iter().filter(|&&lane| lane == 1.0).count()
 }

@@ -102,7 +102,6 @@ pub(crate) struct Plan {
     pub(super) baseline: Baseline<f64>,
     /// What to take from b, if not the baseline. The grids are then found too.
     pub(super) guess: Option<Vec<Dd<f64>>>,
-    pub(super) with_squares: bool,
     /// Whether b has no gaps.
     pub(super) is_complete: bool,
 }
@@ -349,7 +348,7 @@ fn sum<L: Doubles>(
             baseline: Baseline::splat(isa, &plan.baseline),
             guess,
             moments: [Dd::splat(isa, Dd::ZERO); _],
-            projections: Projections::zero(isa, plan.with_squares),
+            projections: Projections::zero(isa, true),
             grids: Grids::empty(isa),
             is_complete: stack.shares_points() && plan.is_complete,
         });
@@ -368,33 +367,19 @@ fn sum<L: Doubles>(
     for leg in legs(rows.clone(), L::COUNT) {
         let (count, is_first) = (leg.len().div_ceil(L::COUNT), leg.start == rows.start);
         for &j in &order {
-            let Running {
-                series,
-                plan,
-                variable,
-                baseline,
-                guess,
-                moments,
-                projections,
-                grids,
-                is_complete,
-            } = &mut running[j];
-            let strips = reader.read(stack, *series, leg.clone(), L::COUNT);
-            if *is_complete && leader != Some(j) {
+            let own = &mut running[j];
+            let Running { variable, baseline, moments, projections, grids, .. } = own;
+            let strips = reader.read(stack, own.series, leg.clone(), L::COUNT);
+            if own.is_complete && leader != Some(j) {
                 tile.replace_values(isa, strips.b);
             } else {
                 tile.load(isa, count, strips);
                 points.move_to(isa, variable, &tile, 0..count);
                 points.add_moments(isa, variable, moments, is_first);
             }
-            if plan.guess.is_some() {
-                values.subtract_polynomial(
-                    isa,
-                    &guess[..unknowns],
-                    &points,
-                    &tile.weights,
-                    &tile.b,
-                );
+            if own.plan.guess.is_some() {
+                let guess = &own.guess[..unknowns];
+                values.subtract_polynomial(isa, guess, &points, &tile.weights, &tile.b);
                 grids.include_points(isa, &tile);
                 grids.include_values(isa, &tile.weights, &tile.b);
             } else {
@@ -419,7 +404,7 @@ impl<L: Doubles> Running<'_, L> {
     fn total(&self, isa: L::Isa, known: Option<Moments<f64>>) -> Totals {
         step!(isa, {
             let (mut moments, mut projections) =
-                (known.unwrap_or([Dd::ZERO; _]), Projections::zero((), self.plan.with_squares));
+                (known.unwrap_or([Dd::ZERO; _]), Projections::zero((), true));
             let wanted = if known.is_some() { 0 } else { 2 * self.plan.unknowns - 1 };
             for (total, lanes) in moments.iter_mut().zip(&self.moments[..wanted]) {
                 *total = lanes.total();
