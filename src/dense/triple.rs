@@ -142,8 +142,14 @@ impl Symmetric {
         in_doubles!(1, substitute(&self.rows, steps, vectors));
     }
 
-    /// Multiplies each vector by M⁻¹, in O(n²).
-    pub(crate) fn solve(&self, vectors: &mut [Triples]) {
+    /// M⁻¹ times a vector, in O(n²).
+    pub(crate) fn solve(&self, mut vector: Triples) -> Triples {
+        self.solve_each(std::slice::from_mut(&mut vector));
+        vector
+    }
+
+    /// The same for several in place, which is quicker than one by one.
+    pub(crate) fn solve_each(&self, vectors: &mut [Triples]) {
         self.forward(vectors);
         in_doubles!(1, scale(&self.reciprocals, vectors));
         self.backward(vectors);

@@ -43,7 +43,7 @@ pub(super) fn coefficients(rows: &impl Rows, problem: &Problem) -> Result<Option
     let Some(powers) = normal.basis.in_frame(problem.model.frame, unknowns) else {
         return Ok(None);
     };
-    system.solve(&mut sides);
+    system.solve_each(&mut sides);
     // How far an error of unit norm in the equations can move each coefficient.
     let reach = |k| {
         (k..unknowns).map(|j| powers.terms[j].get(k).magnitude() * system.sensitivities[j]).sum()

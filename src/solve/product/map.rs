@@ -156,7 +156,7 @@ impl<'a> Map<'a> {
         let term = |j: usize, k| expansion.terms.get(j).map_or(Td::ZERO, |term| term.get(k));
         let column = |k| Triples::from_fn(system.order(), |j| term(j, k));
         let mut columns: Vec<_> = (0..expansion.errors(0).len()).map(column).collect();
-        system.solve(&mut columns);
+        system.solve_each(&mut columns);
         let function = |(k, factors)| {
             let own = (0..self.unknowns).map(|j| expansion.errors(j)[k] * system.sensitivities[j]);
             let function = self.function(factors);
