@@ -27,6 +27,14 @@ pub struct Estimate<T> {
 }
 
 impl<T> Estimate<T> {
+    pub(crate) fn new(value: T, relative_error: f64) -> Self {
+        Self { value, relative_error }
+    }
+
+    pub(crate) fn sure(value: T) -> Self {
+        Self::new(value, 0.0)
+    }
+
     /// Whether the estimated error is at most 1e-8. The Python package warns when it is not.
     pub fn is_accurate(&self) -> bool {
         self.relative_error <= TRUSTED_ERROR

@@ -29,13 +29,13 @@ use wavefront::run_sweeps;
 
 /// Q alone, which depends only on the lower multipliers. O(mN²) time and O(mN) memory.
 pub(crate) fn orthogonal_factor(lower: Lower) -> Result<Rotations> {
-    Ok(in_range!(1, run_sweeps(lower, false))?.rotations)
+    Ok(run_sweeps(lower, false)?.rotations)
 }
 
 /// Q and R, given a decomposition whose first N rows have the pivots and the upper multipliers.
 /// O(N³) more.
 pub(crate) fn factorise(lower: Lower, upper: ArrayView2<Wide>) -> Result<(Rotations, TnMatrix)> {
-    let swept = in_range!(1, run_sweeps(lower, true))?;
+    let swept = run_sweeps(lower, true)?;
     let entries = in_range!(1, triangle(upper, &swept.blocks))?;
     Ok((swept.rotations, TnMatrix { entries }))
 }

@@ -120,7 +120,7 @@ fn multiply<L: Lanes>(
                 aview_mut1(&mut row.as_mut_slice()[..given.len()])
                     .zip_mut_with(&given, |lane, &entry| *lane = inward.times(entry));
             }
-            step!(isa, { factors.apply(isa, &mut panel) })?;
+            factors.apply(isa, &mut panel)?;
             for (row, mut found) in panel.iter().zip(result.outer_iter_mut()) {
                 let lanes = &row.as_slice()[..found.len()];
                 if loss_matters && lanes.iter().any(|lane| lane.abs() < least) {
@@ -167,14 +167,15 @@ impl<E: Scalar> Factors<E> {
     }
 
     /// Applies all the factors to a panel with max(m, N) rows, of which the first m are the result.
-    #[inline(always)]
     fn apply<L: Lanes<Element = E>>(&self, isa: L::Isa, panel: &mut [L]) -> Result<()> {
-        self.apply_triangle(isa, 0, panel)?;
-        for (row, pivot) in panel.iter_mut().zip(&self.pivots) {
-            let scaled = self.power.scaled(*row, L::splat(isa, pivot.halves[0]));
-            *row = self.power.scaled(scaled, L::splat(isa, pivot.halves[1]));
-        }
-        self.apply_triangle(isa, 1, &mut panel[..self.shape.0])
+        step!(isa, {
+            self.apply_triangle(isa, 0, panel)?;
+            for (row, pivot) in panel.iter_mut().zip(&self.pivots) {
+                let scaled = self.power.scaled(*row, L::splat(isa, pivot.halves[0]));
+                *row = self.power.scaled(scaled, L::splat(isa, pivot.halves[1]));
+            }
+            self.apply_triangle(isa, 1, &mut panel[..self.shape.0])
+        })
     }
 
     /// The first triangle's factors come pivot by pivot, each from the last row up. Those of the

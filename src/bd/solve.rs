@@ -127,7 +127,7 @@ impl Operator<'_> {
             *error = worst * self.power.sign(i).into();
         }
         let bound = largest(self.times(errors.view(), SQUARED_ROUNDOFF.into())?);
-        Ok(Estimate { value, relative_error: bound.to_f64() })
+        Ok(Estimate::new(value, bound.to_f64()))
     }
 
     /// The product in doubles, or an overflow error that names it.

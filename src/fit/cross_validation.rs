@@ -131,7 +131,7 @@ pub(crate) fn scores(data: Observations, max_degree: usize) -> Result<Estimate<A
             }
         }
     }
-    Ok(Estimate { value: scores, relative_error })
+    Ok(Estimate::new(scores, relative_error))
 }
 
 /// The fit to each column, of the degree at the top of a ladder.

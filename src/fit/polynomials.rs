@@ -254,7 +254,8 @@ impl Polynomials {
         for part in &self.parts {
             let nodal = assessed.absorb(Nodal { part, frame: self.frame }.assess(|some| {
                 let value = derivative::of_order(&some.part.nodal, order, self.frame.unit)?;
-                Ok(Estimate { relative_error: value.relative_error(), value })
+                let relative_error = value.relative_error();
+                Ok(Estimate::new(value, relative_error))
             })?);
             let series = memory::collected(part.series.iter().copied())?;
             parts.push(Part { series, nodal, statistics: None });

@@ -102,7 +102,7 @@ pub fn fit_through<D: Columns>(
         (None, Some(powers)) => powers.to_part(&memory::collected(0..all.count)?)?,
         (None, None) => return Err(Error::NoConvergence("the fit")),
     };
-    Ok(Estimate { value: Fit::of_part(part)?, relative_error: solved.relative_error })
+    Ok(Estimate::new(Fit::of_part(part)?, solved.relative_error))
 }
 
 impl<D: Columns> Fit<D> {

@@ -164,10 +164,10 @@ impl Factorization {
         let mut map = self.coefficient_map(orthonormal, &thin)?;
         map.scales.iter_mut().for_each(|scale| *scale = *scale * heaviest);
         let q = self.unsorted_q(orthonormal, &thin, |weight| weight / heaviest)?;
-        Ok(Estimate {
-            value: map.times_into_array(q.t(), RESULT)?,
-            relative_error: orthonormal.points.rotation_error(self.x.high.len()),
-        })
+        Ok(Estimate::new(
+            map.times_into_array(q.t(), RESULT)?,
+            orthonormal.points.rotation_error(self.x.high.len()),
+        ))
     }
 
     /// The m × m matrix H that takes b to the fitted values, as accurate in norm as Q, in O(m²N).
@@ -183,10 +183,10 @@ impl Factorization {
             return pseudoinverse::projection(self.design()?, &self.surveyed);
         };
         let q = self.unsorted_q(orthonormal, &orthonormal.q.thin()?, |_| Wide::ONE)?;
-        Ok(Estimate {
-            value: dense::product(q.view(), q.t())?,
-            relative_error: orthonormal.points.rotation_error(self.x.high.len()),
-        })
+        Ok(Estimate::new(
+            dense::product(q.view(), q.t())?,
+            orthonormal.points.rotation_error(self.x.high.len()),
+        ))
     }
 
     /// The diagonal of H, as accurate as Q, in O(mN²). Dropped points have none.

@@ -49,7 +49,7 @@ pub(crate) fn at(
         *scale = *scale * weight * weight / heaviest;
     }
     let value = left.times_into_array(right.into_array(result)?.t(), result)?;
-    Ok(Estimate { value, relative_error: gram_inverse.contraction })
+    Ok(Estimate::new(value, gram_inverse.contraction))
 }
 
 /// H, in O(m²N). The row of a dropped point whose t is not finite is NaN.

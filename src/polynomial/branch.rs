@@ -108,7 +108,7 @@ impl<'a> Branch<'a> {
             relative_error = relative_error.max(error);
             Ok(())
         })?;
-        Ok(Estimate { value: found.into(), relative_error })
+        Ok(Estimate::new(found.into(), relative_error))
     }
 
     /// The least and the greatest value times the sign. What rounds to the value at an end counts.

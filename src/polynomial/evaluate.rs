@@ -48,10 +48,7 @@ impl Errors {
     }
 
     pub(crate) fn estimate<T>(errors: &[Self], value: T) -> Estimate<T> {
-        Estimate {
-            value,
-            relative_error: errors.iter().map(|errors| errors.doubt).fold(0.0, f64::max),
-        }
+        Estimate::new(value, errors.iter().map(|errors| errors.doubt).fold(0.0, f64::max))
     }
 }
 
@@ -67,7 +64,7 @@ impl NodalForm {
         let (value, errors) = self.evaluate_with_errors(t)?;
         let error = largest(errors.iter().map(|errors| errors.absolute));
         let relative_error = relative(error, largest(value.iter().map(|&entry| entry.into())));
-        Ok(Estimate { value, relative_error })
+        Ok(Estimate::new(value, relative_error))
     }
 
     pub(crate) fn evaluate_with_errors(

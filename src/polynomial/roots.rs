@@ -84,7 +84,7 @@ pub(super) fn find(
         pair_conjugates(&mut rounded);
     }
     rounded.sort_by(|a, b| a.re.total_cmp(&b.re).then(a.im.total_cmp(&b.im)));
-    Ok(Estimate { value: rounded.into(), relative_error })
+    Ok(Estimate::new(rounded.into(), relative_error))
 }
 
 impl Equation<'_> {

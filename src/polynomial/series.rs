@@ -277,10 +277,10 @@ impl Target {
             }
         }
         let domain = self.domain.map(|end| end.hi);
-        Ok(Estimate {
-            value: Series { coefficients: D::from_matrix(coefficients), domain },
+        Ok(Estimate::new(
+            Series { coefficients: D::from_matrix(coefficients), domain },
             relative_error,
-        })
+        ))
     }
 }
 
@@ -346,5 +346,5 @@ pub(crate) fn integrate(
         *integral = area.settled(scale).hi.to_finite("the integral")?;
         relative_error = relative_error.max(area.doubt(scale));
     }
-    Ok(Estimate { value: integrals.into(), relative_error })
+    Ok(Estimate::new(integrals.into(), relative_error))
 }

@@ -172,12 +172,13 @@ impl TnMatrix {
     }
 
     fn svd(&self, py: Python<'_>) -> PyResult<([NumPyArray; 3], f64)> {
-        let Estimate { value: (u, s, vt), relative_error } = detached(py, || self.0.svd())?;
+        let Estimate { value: (u, s, vt), relative_error, .. } = detached(py, || self.0.svd())?;
         Ok(([to_numpy(py, u), to_numpy(py, s), to_numpy(py, vt)], relative_error))
     }
 
     fn eig(&self, py: Python<'_>) -> PyResult<([NumPyArray; 2], f64)> {
-        let Estimate { value: (values, vectors), relative_error } = detached(py, || self.0.eig())?;
+        let Estimate { value: (values, vectors), relative_error, .. } =
+            detached(py, || self.0.eig())?;
         Ok(([to_numpy(py, values), to_numpy(py, vectors)], relative_error))
     }
 

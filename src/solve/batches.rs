@@ -64,7 +64,7 @@ pub(crate) fn solve<T: Send>(
     };
     let mut gather = |outcomes: Vec<(&[usize], Outcome<T>)>| {
         outcomes.into_iter().try_for_each(|(series, outcome)| match outcome {
-            Outcome::Solved(Estimate { value, relative_error }) => {
+            Outcome::Solved(Estimate { value, relative_error, .. }) => {
                 assessed.note_joint(relative_error, series, |some| {
                     Ok(solver(&series[some])?.map_or(0.0, |some| some.relative_error))
                 })?;

@@ -43,16 +43,16 @@ pub(crate) fn solve(
     } else {
         constrained::solve(rows, problem.unknowns, through).map(|(fit, more)| (fit, Some(more)))?
     };
-    let Estimate { value: coefficients, relative_error } = if problem.goal.coefficients {
+    let Estimate { value: coefficients, relative_error, .. } = if problem.goal.coefficients {
         coefficients(&mut refined, rows, problem, through, more_precise)?.map(Some)
     } else {
         refined.settle_through(rows, through, Refined::effort, |_, _| Ok(()))?;
         let errors = (0..series.len()).map(|column| refined.doubt(column));
-        Estimate { value: None, relative_error: errors.fold(0.0, f64::max) }
+        Estimate::new(None, errors.fold(0.0, f64::max))
     };
     let has_stalled = refined.has_stalled;
     let part = problem.goal.fit.then(|| part(refined, constrained, series, through)).transpose()?;
-    Ok(Estimate { value: Batch { coefficients, part, has_stalled }, relative_error })
+    Ok(Estimate::new(Batch { coefficients, part, has_stalled }, relative_error))
 }
 
 fn coefficients(

@@ -95,7 +95,7 @@ fn one_batch(rows: &impl Rows, series: &[usize], problem: &Problem) -> Result<Es
     if let Some(all) = tried.take_if(|found| !problem.goal.fit && found.iter().all(|c| !c.is_nan()))
     {
         let value = Batch { coefficients: Some(all), part: None, has_stalled: false };
-        return Ok(Estimate { value, relative_error: 0.0 });
+        return Ok(Estimate::sure(value));
     }
 
     // 5, which calls for 6 and goes on to 7 where it has doubts.

@@ -68,7 +68,7 @@ pub(super) fn vectors(
             error = error.max(4.0 * change / size);
         }
     }
-    Ok(Estimate { value: found.vectors, relative_error: error.min(1.0) })
+    Ok(Estimate::new(found.vectors, error.min(1.0)))
 }
 
 #[derive(Clone, Copy)]

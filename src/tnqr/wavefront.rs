@@ -12,7 +12,7 @@ use super::rotations::Rotations;
 use super::sweeps::{Extremes, Sweeps};
 use crate::bd::lagrange_vandermonde::{Collocation, Multipliers};
 use crate::error::Result;
-use crate::number::{Lanes, Scalar, Wide, require_range};
+use crate::number::{Lanes, Scalar, Wide, in_range, require_range};
 use crate::runtime::{interrupt, memory, threads};
 
 /// Cells that the shortest batch of steps updates: some tens of microseconds.
@@ -51,8 +51,12 @@ struct Stage<L> {
 }
 
 /// Runs all the sweeps of TNQR. `keep_blocks` asks for the 2 × 2 blocks that they leave, which R needs.
+pub(super) fn run_sweeps(lower: Lower, keep_blocks: bool) -> Result<Swept> {
+    in_range!(1, run_in(lower, keep_blocks))
+}
+
 #[inline(always)]
-pub(super) fn run_sweeps<L: Lanes>(isa: L::Isa, lower: Lower, keep_blocks: bool) -> Result<Swept> {
+fn run_in<L: Lanes>(isa: L::Isa, lower: Lower, keep_blocks: bool) -> Result<Swept> {
     let mut generator = None;
     let (rows, columns) = match lower {
         Lower::Stored(bd) => bd.dim(),

@@ -64,7 +64,7 @@ pub(super) fn norms(
             each.fold(0.0, f64::max)
         };
         let relative_error = best.map_or(f64::INFINITY, change);
-        (best, bits) = (Some(Estimate { value, relative_error }), 2 * bits);
+        (best, bits) = (Some(Estimate::new(value, relative_error)), 2 * bits);
         if relative_error <= AGREEMENT {
             break;
         }
