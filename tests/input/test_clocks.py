@@ -13,7 +13,7 @@ import xarray as xr
 from astropy.time import Time, TimeDelta
 from astropy.utils import data, iers
 
-from lagrange_tp import LagrangePolynomial, detrend, fit, lstsq, polyfit
+from lagrange_tp import LagrangePolynomial, detrend, fit, lstsq, polyfit, surface
 
 K = np.arange(6)
 # The days from 1970-01-01 to 2000-03-01, counted by hand from each calendar's rules.
@@ -149,3 +149,12 @@ def test_times_are_no_values_and_no_durations():
     ):
         with pytest.raises(TypeError):
             call()
+
+
+def test_a_chunked_surface_on_either_clock():
+    days, y = np.arange(6), np.arange(4)[:, None]
+    dates = xr.date_range("2001", periods=6, calendar="noleap", use_cftime=True).values
+    time, z = Time(days.astype("M8[D]").astype("M8[s]"), scale="tt"), da.from_array(days + y, 2)
+    for x, last in [(dates, dates[5]), (da.from_array(dates, 3), dates[5]), (time, time[5])]:
+        assert surface.fit(x, y, z, 1)(last, 2) == 7
+        assert not surface.detrend(x, y, z, 1).compute().any()

@@ -96,6 +96,15 @@ def test_weights_are_converted_to_the_reciprocal_of_the_values(quantity):
         assert fit(t, b, 0, weights=weights**2)(0) == 4
 
 
+@either
+def test_a_surface_converts_its_weights_and_points_too(quantity):
+    x, y, weights = quantity(K[:2], "m"), K[:2, None], 1 / quantity(2000.0, "um")
+    lazy = Pint(da.ones((2, 2)), "mm") if quantity is Pint else quantity(np.ones((2, 2)), "mm")
+    s = lagrange_tp.surface.fit(x, y, lazy, 0, weights=weights)
+    assert s.stderr(0, 0, scaled=False) == pytest.approx(1, rel=1e-14)
+    assert lagrange_tp.surface.fit(x, y, da.from_array(K[:2] + y), 1)(quantity(300, "cm"), 1) == 4
+
+
 def test_weights_of_magnitudes_and_temperatures():
     u, ones = astropy.units, np.ones(4)
     for b, sigma in [(ones * u.ABmag, 2000 * u.mmag), (Pint(ones, "degC"), Pint(2000, "mK"))]:

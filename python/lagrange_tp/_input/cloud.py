@@ -17,6 +17,7 @@ from .block import read_offsets
 from .data import open_argument
 from .files import loaded
 from .frames import Frames, read_stack_axes, warn_of_pooling
+from .units import Measure, convert_weights
 from .wording import MOST_STACK_AXES
 
 _NAMES = Names(t="x", b="z", call="surface.fit")
@@ -50,6 +51,8 @@ class CloudReader(NamedTuple):
     axes: tuple[Axis, Axis]
     shapes: dict[str, tuple[int, ...]]
     """Those of the caller's arguments, by name."""
+    measures: dict[str, Measure | None]
+    """Their units and clocks, which the bare arrays have lost."""
     problem: Problem
     stack_axes: tuple[int, ...] = ()
     """Those of the broadcast shape that number the frames."""
@@ -79,8 +82,10 @@ class CloudReader(NamedTuple):
         """
         given = {name: read(name, a) for name, a in zip(self.shapes, arguments, strict=True)}
         shape = stack + np.broadcast_shapes(*(own.array.shape for own in given.values()))
-        x, x_low = read_offsets("x", given["x"], self.axes[0])
-        y, y_low = read_offsets("y", given["y"], self.axes[1])
+        (x, x_low), (y, y_low) = (
+            read_offsets(name, given[name]._replace(measure=self.measures[name]), axis)
+            for name, axis in zip("xy", self.axes, strict=True)
+        )
         z, weights = given["z"].array if "z" in given else x, None
         if z.dtype.kind == "c":
             raise TypeError("z is complex; fit each part by itself")
@@ -133,29 +138,29 @@ def read_cloud(
     bare = [containers.unwrap(name, given[name])[0] for name in lazy]
     if "z" not in lazy or not all(dask.is_array(a) and 0 < a.size < math.inf for a in bare):
         given, lazy = dict(zip(given, containers.together(**given), strict=True)), []
-    arrays, samples = [], []
+    arrays, measures = {}, {}
     for name, value in given.items():
-        array, sample = open_argument(name, value, ())
-        # A unit is needed again to convert each block.
-        keeps_unit = name not in lazy and sample.measure is not None
-        arrays.append(value if keeps_unit and not lazy else loaded(array))
-        samples.append(
-            sample if name in lazy else read(name, arrays[-1])._replace(measure=sample.measure)
-        )
-    shapes = {
-        name: (array if name in lazy else sample.array).shape
-        for name, array, sample in zip(given, arrays, samples, strict=True)
-    }
-    reader = CloudReader(axes or (Axis.of(samples[0]), Axis.of(samples[1])), shapes, problem)
+        # Only objects themselves can tell what they are: dates of a calendar, perhaps.
+        is_opaque = name in lazy and name != "z" and value.dtype.kind == "O"
+        array, sample = open_argument(name, value.compute() if is_opaque else value, ())
+        arrays[name], measures[name] = loaded(array), sample.measure
+    if "weights" in given:
+        units = measures["weights"], measures["z"]
+        arrays["weights"], _ = convert_weights("weights", arrays["weights"], *units)
+    x, y, shapes = arrays["x"], arrays["y"], {name: a.shape for name, a in arrays.items()}
+    axes = axes or (_axis("x", x, measures["x"]), _axis("y", y, measures["y"]))
+    reader = CloudReader(axes, shapes, measures, problem)
     if "z" in given:
         ndim = len(reader.shape)
         stack_axes = () if covered is None else read_stack_axes(covered, dims, ndim)
         if covered is None or stack_axes:
-            x, y = (arrays[i] if name in lazy else samples[i].array for i, name in enumerate("xy"))
+            x, y = (a if dask.is_array(a) else np.asarray(a) for a in (x, y))
             warn_of_pooling(x, y, shapes["z"], stack_axes, ndim, dims)
         reader = reader._replace(stack_axes=stack_axes)
-    if lazy:
-        dask.check_shuffles(
-            {name: a for name, a in zip(given, arrays, strict=True) if name in lazy}
-        )
-    return reader, arrays
+    dask.check_shuffles({name: a for name, a in arrays.items() if dask.is_array(a)})
+    return reader, list(arrays.values())
+
+
+def _axis(name: str, points: Any, measure: Measure | None) -> Axis:
+    sample = dask.sample(points) if dask.is_array(points) else points
+    return Axis.of(read(name, sample)._replace(measure=measure))
