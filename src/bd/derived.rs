@@ -5,7 +5,7 @@ use ndarray::{ArrayView2, ArrayViewMut2, Axis, Slice, s};
 use super::TnMatrix;
 use super::arithmetic::Positive;
 use super::elementary::premultiply;
-use super::limit::{Leading, constant, limit};
+use super::limit::{Term, constant, limit};
 use crate::error::{Result, require};
 use crate::number::Wide;
 use crate::runtime::{float_mode, interrupt, memory};
@@ -56,7 +56,7 @@ impl TnMatrix {
         for ((i, j), entry) in bd.slice_mut(s![..=k, ..=k]).indexed_iter_mut() {
             interrupt::check_entry(i * (k + 1) + j)?;
             if i != j {
-                *entry = Leading::zero();
+                *entry = Term::zero();
             }
         }
         let both = limit(bd.view_mut(), "the Schur complement")?;
@@ -72,7 +72,7 @@ impl TnMatrix {
     pub fn converse(&self) -> Result<Self> {
         let _mode = float_mode::standard();
         let (rows, columns) = self.shape();
-        let mut converse = memory::matrix(rows, columns, Leading::zero())?;
+        let mut converse = memory::matrix(rows, columns, Term::zero())?;
         let (mut bd, mut given) = (converse.view_mut(), self.entries.view());
         if rows < columns {
             (bd, given) = (bd.reversed_axes(), given.reversed_axes());
@@ -82,8 +82,8 @@ impl TnMatrix {
         let descent = long - short;
         for (k, &pivot) in given.diag().iter().rev().enumerate() {
             interrupt::check_round(k)?;
-            bd[[k, k]] = Leading::new(pivot, descent as i64);
-            bd.slice_mut(s![k + 1..=k + descent, k]).fill(Leading::new(Wide::ONE, -1));
+            bd[[k, k]] = Term::new(pivot, descent as i64);
+            bd.slice_mut(s![k + 1..=k + descent, k]).fill(Term::new(Wide::ONE, -1));
         }
         premultiply_all(bd.view_mut(), given, |j| long - j)?;
         premultiply_all(bd.reversed_axes(), given.t(), |j| short - j)?;
@@ -99,9 +99,9 @@ impl TnMatrix {
         let _mode = float_mode::standard();
         let order = self.order("abs_inv")?;
         // It is the product of A's factors in reverse order, with the pivots inverted.
-        let mut bd = memory::matrix(order, order, Leading::zero())?;
+        let mut bd = memory::matrix(order, order, Term::zero())?;
         bd.diag_mut().zip_mut_with(&self.entries.diag(), |inverse, &pivot| {
-            *inverse = Leading::new(Wide::ONE / pivot, 0);
+            *inverse = Term::new(Wide::ONE / pivot, 0);
         });
         premultiply_all(bd.view_mut(), self.entries.t(), |j| j)?;
         premultiply_all(bd.view_mut().reversed_axes(), self.entries.view(), |j| j)?;
@@ -128,15 +128,15 @@ fn last_index(name: &str, indices: &[usize], length: usize) -> Result<usize> {
 
 /// Removes the rows that are not in the increasing list.
 fn keep_rows<'a>(
-    mut bd: ArrayViewMut2<'a, Leading>,
+    mut bd: ArrayViewMut2<'a, Term>,
     kept: &[usize],
-) -> Result<ArrayViewMut2<'a, Leading>> {
+) -> Result<ArrayViewMut2<'a, Term>> {
     for removed in (0..bd.nrows()).rev().filter(|row| kept.binary_search(row).is_err()) {
         interrupt::check_round(removed)?;
         // Each block puts row j in the place of row j − 1, but for a multiple of ε.
         for (order, j) in (1..).zip(removed + 1..bd.nrows()) {
             interrupt::check_round(j)?;
-            premultiply(bd.view_mut(), j, 0, Leading::new(Wide::ONE, order), Leading::one());
+            premultiply(bd.view_mut(), j, 0, Term::new(Wide::ONE, order), Term::one());
         }
         bd.slice_axis_inplace(Axis(0), Slice::from(..-1));
     }
@@ -145,20 +145,14 @@ fn keep_rows<'a>(
 
 /// Multiplies on the left by the lower part of `factors`, with each L_j turned into U_{place(j)}.
 fn premultiply_all(
-    mut bd: ArrayViewMut2<Leading>,
+    mut bd: ArrayViewMut2<Term>,
     factors: ArrayView2<Wide>,
     place: impl Fn(usize) -> usize,
 ) -> Result<()> {
     for k in (0..factors.nrows().min(factors.ncols())).rev() {
         for j in (k + 1..factors.nrows()).take_while(|&j| !factors[[j, k]].is_zero()) {
             interrupt::check_round(j)?;
-            premultiply(
-                bd.view_mut(),
-                place(j),
-                0,
-                Leading::one(),
-                Leading::new(factors[[j, k]], 0),
-            );
+            premultiply(bd.view_mut(), place(j), 0, Term::one(), Term::new(factors[[j, k]], 0));
         }
     }
     Ok(())

@@ -19,19 +19,19 @@ const ZERO_ORDER: i64 = i64::MAX / 4;
 
 /// The leading term `coefficient · ε^order` of a function of ε > 0.
 #[derive(Clone, Copy)]
-pub(super) struct Leading {
+pub(super) struct Term {
     coefficient: Wide,
     order: i64,
 }
 
-impl Leading {
+impl Term {
     #[inline]
     pub(super) fn new(coefficient: Wide, order: i64) -> Self {
         Self { coefficient, order: if coefficient.is_zero() { ZERO_ORDER } else { order } }
     }
 }
 
-impl Positive for Leading {
+impl Positive for Term {
     fn zero() -> Self {
         Self::new(Wide::ZERO, 0)
     }
@@ -71,14 +71,14 @@ impl Positive for Leading {
 }
 
 /// A decomposition that does not depend on ε.
-pub(super) fn constant(bd: ArrayView2<Wide>) -> Result<Array2<Leading>> {
-    memory::mapped(bd, |&entry| Ok(Leading::new(entry, 0)))
+pub(super) fn constant(bd: ArrayView2<Wide>) -> Result<Array2<Term>> {
+    memory::mapped(bd, |&entry| Ok(Term::new(entry, 0)))
 }
 
 /// The limit of a matrix that has one, and is called `name` in errors. O(mN·min(m, N)).
 ///
 /// Zero multipliers may stand anywhere in `bd`.
-pub(super) fn limit(mut bd: ArrayViewMut2<Leading>, name: &'static str) -> Result<TnMatrix> {
+pub(super) fn limit(mut bd: ArrayViewMut2<Term>, name: &'static str) -> Result<TnMatrix> {
     let (rows, columns) = bd.dim();
     if let Some(index) = bd.diag().iter().position(|pivot| pivot.order != 0) {
         let order = index + 1;
@@ -102,15 +102,15 @@ pub(super) fn limit(mut bd: ArrayViewMut2<Leading>, name: &'static str) -> Resul
 /// C_k that tends to the identity, those below it commute with those above, and pass to the later
 /// columns. They need not have limits themselves. The limit must have a decomposition: a submatrix
 /// of a matrix that has one does, unless a leading block is singular.
-fn settle(mut bd: ArrayViewMut2<Leading>) -> Result<()> {
+fn settle(mut bd: ArrayViewMut2<Term>) -> Result<()> {
     let (rows, columns) = bd.dim();
     for k in 0..rows.min(columns) {
         interrupt::check_round(k)?;
         let Some(end) = (k + 1..rows).find(|&i| bd[[i, k]].order != 0) else { continue };
-        bd[[end, k]] = Leading::zero();
+        bd[[end, k]] = Term::zero();
         for i in end + 1..rows {
             interrupt::check_round(i)?;
-            let multiplier = std::mem::replace(&mut bd[[i, k]], Leading::zero());
+            let multiplier = std::mem::replace(&mut bd[[i, k]], Term::zero());
             prepend_lower(bd.view_mut(), i, k + 1, multiplier);
         }
     }
