@@ -1,4 +1,8 @@
-//! The paper's problems, each in one call, for given nodes.
+//! Least squares in the Lagrange basis on nodes that the caller chooses.
+//!
+//! [`lstsq`] gives the fit's values at the nodes, and [`pinv`] the matrix that takes b to them.
+//! [`projection`] takes b to the fitted values at the data points, and [`collocation`] is the
+//! matrix of the basis at those points. To reuse the work for many b, see [`factorization`].
 
 pub(crate) mod factorization;
 pub(crate) mod pseudoinverse;

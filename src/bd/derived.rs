@@ -1,4 +1,7 @@
-//! Submatrices, Schur complements, the converse and the inverse without its signs.
+//! Totally nonnegative matrices that are made from another, directly from its decomposition.
+//!
+//! They are a submatrix, a Schur complement, the *converse* (rows and columns in reverse order),
+//! and the matrix of the absolute values of the inverse's entries. All keep high relative accuracy.
 
 use ndarray::{ArrayView2, ArrayViewMut2, Axis, Slice, s};
 

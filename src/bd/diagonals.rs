@@ -1,12 +1,14 @@
-//! The kernel that updates a decomposition by a whole sweep of 2 × 2 blocks at once.
+//! Updates a bidiagonal decomposition with SIMD, for products, QR and the reductions in `spectra`.
 //!
-//! A *sweep* multiplies on the left by a block [[y, s], [0, 1/y]] at rows J − 1 and J, for each J
-//! from the last row up. [`elementary`](super::elementary) moves one block through all the factors.
-//! Here all the blocks move through one factor, which is one diagonal of the decomposition B. They
-//! do not wait for each other there, so the diagonal's entries are the lanes.
+//! The decomposition is an array B, in which each diagonal beside the main one holds one bidiagonal
+//! factor. Here it is stored diagonal by diagonal. A *sweep* multiplies the matrix on the left by a
+//! block [[y, s], [0, 1/y]] at rows J − 1 and J, for each J from the last row up.
 //!
-//! Every function fails with `Error::OUT_OF_RANGE` once doubles have underflowed. What overflows
-//! stays in the decomposition as infinity or NaN, and is found when it is read.
+//! [`elementary`](super::elementary) applies one block to all the factors. This module applies all
+//! the blocks to one factor at a time, so that the entries of a diagonal can fill the lanes.
+//!
+//! Underflow gives `Error::OUT_OF_RANGE`. Overflow can leave infinity or NaN in B, which gives
+//! that error when B is read.
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
 

@@ -1,4 +1,6 @@
-//! The exact entries that a decomposition can be computed from.
+//! [`Rational`]: a fraction of integers of any size, for giving a matrix's entries exactly.
+//!
+//! It is the input of `TnMatrix::from_rationals`, and has no arithmetic of its own.
 
 use std::str::FromStr;
 

@@ -1,4 +1,7 @@
-//! Leaves rows out of a run of doubles that a solver has read: masked ones, and those with NaN.
+//! Marks missing data in a solver's buffers, so that the solver ignores those rows.
+//!
+//! No row is removed or moved. Where the caller's mask is set, a weight is overwritten with zero,
+//! or a value with NaN. Where NaN is to be omitted, a row that holds one gets weight zero.
 
 use crate::runtime::isa;
 

@@ -1,4 +1,7 @@
-//! The caller's rows, of any stride.
+//! The input of one least-squares problem: views of t, the weights and columns of b on those rows.
+//!
+//! Unlike a [`Stack`](super::stack::Stack), it holds only doubles, and has no masks or groups. A
+//! row of weight zero is ignored. The views may have any strides, and be part of a larger problem.
 
 use std::ops::Range;
 

@@ -1,8 +1,11 @@
-//! Two solves of the same series that read distant rows no more often than the slower one would.
+//! Lets two fits to data on other machines share their round trips to those machines.
 //!
-//! A solver asks for a pass and waits for its sums, so one of the two cannot run meanwhile. Instead
-//! it is run from the start each time, with the sums that it has had, until it asks for new ones.
-//! That request then travels with the other solver's. The solvers' own work is small beside a pass.
+//! Correlated noise needs this, since it fits the same series at two degrees. For data in memory,
+//! the two fits simply run one after the other.
+//!
+//! A solver blocks while it waits for the sums of a pass. So each time that the first asks for a
+//! pass, the second is run again from its start, on the sums that it has already received, until
+//! it asks for a new pass. Both requests are then sent together. The replay costs far less.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};

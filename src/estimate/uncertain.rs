@@ -1,9 +1,14 @@
-//! Numbers with error bounds, and the one rule for those that cancel.
+//! A number with a bound on its error, and how to report it when cancellation has cost it digits.
 //!
-//! A result is judged by its own size. One that has cancelled is also given a *scale*: the size of
-//! what it is used beside. Its error is negligible if it is below the rounding of that scale. A
-//! number within its error of zero is reported as zero only if that error is negligible, and an
-//! error is kept out of the estimate only as far as it is.
+//! A relative error means little for a result near zero. So such a result is given a *scale*: the
+//! size of the quantities around it, such as the polynomial's values near the point in question.
+//! An error is *negligible* if it is at most u times the scale. From these, [`Uncertain`] decides:
+//!
+//! - The value to report. It is zero if the bound includes zero, and the error is negligible or
+//!   the value would overflow.
+//! - The *doubt*, or error to report. It is relative to the value or to a small part of the scale,
+//!   whichever is larger, so that a negligible error causes no warning.
+//! - The [`Effort`]: how much time it is worth to compute the result again exactly.
 
 use crate::estimate::{TRUSTED_ERROR, relative};
 use crate::number::{Big, Float, Precise, ROUNDOFF, Wide, two_to};

@@ -1,5 +1,9 @@
-//! One set of nodes for a whole stack, as Python's `nodes` and `values` have it, and the domains,
-//! which the nodes need not span.
+//! Reports the nodes, the values at them and the domains of a stack of polynomials.
+//!
+//! Each series may have its own nodes, but Python's `nodes` and `values` show one set: that of the
+//! first series that has a fit. All series are evaluated there, with an estimate of how well those
+//! values stand for each. A series' *domain* is the interval of t that it was fitted to, which can
+//! be wider than that of its nodes.
 
 use ndarray::Array2;
 

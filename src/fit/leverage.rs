@@ -1,4 +1,7 @@
-//! The diagonal of the projection.
+//! The leverage of each data point: the share that its own value has in its fitted value.
+//!
+//! These are the diagonal of the hat matrix, which takes b to the fitted values. That m × m matrix
+//! is never formed.
 
 use ndarray::{Array1, ArrayView1, Axis};
 

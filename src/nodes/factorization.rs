@@ -1,5 +1,11 @@
-//! A reusable TN QR of the weighted collocation matrix: the paper's Algorithms 2, 4 and 5, and
-//! their extension to nodes anywhere.
+//! A QR factorisation for fixed nodes, points and weights, to be reused for many right-hand sides.
+//!
+//! It also gives the pseudoinverse, the projection, the leverages and the condition number. If all
+//! nodes lie on one side of the data, the matrix of the Lagrange basis is totally nonnegative after
+//! scaling, and is factored as in Algorithms 2, 4 and 5 of Marco, Martínez and Viaña. Otherwise Q
+//! comes from the Newton basis, which has the same span, and results are found at the anchors and
+//! then evaluated at the nodes. Q is not used for solving if the weights are very uneven, or if t
+//! has more digits than a double.
 
 mod solve;
 

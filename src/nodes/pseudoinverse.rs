@@ -1,8 +1,9 @@
-//! The matrices that take b to the fit's values, from the anchors' basis alone.
+//! The pseudoinverse and the projection matrix, found by the normal equations instead of QR.
 //!
-//! That basis is well conditioned, so the normal equations are safe in it. They need no sort, their
-//! error does not grow with m, and unlike rotations they keep each row accurate on the scale of its
-//! own weight.
+//! This serves large problems, and those whose weights would cost QR its accuracy. The equations
+//! are formed in the Lagrange basis on the anchors, which is well conditioned. Unlike the QR of
+//! [`factorization`](super::factorization), they need no sorted points, their error does not grow
+//! with m, and a row of small weight keeps its accuracy.
 
 use ndarray::Array2;
 

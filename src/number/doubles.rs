@@ -1,4 +1,9 @@
-//! Lanes of plain doubles, for kernels that check their own range and never branch on a lane.
+//! Helpers for SIMD kernels that compute only in `f64`, and check for overflow themselves.
+//!
+//! [`Doubles`] adds comparisons and selection without branches to every `Lanes` type of `f64`. A
+//! *condition* is a vector with 1 in the lanes where it holds and 0 elsewhere, so a product means
+//! "and". The sizes of a tile are also here, and `step!`, which compiles a block of a kernel as a
+//! function of its own.
 
 use super::{Dd, Lanes, two_to};
 

@@ -1,4 +1,7 @@
-//! A short cut for double-doubles of [`Wide`]: most can be added and multiplied as plain doubles.
+//! Faster sums and products for `Precise`, the double-double with an unbounded exponent.
+//!
+//! Usually the parts can be brought to a common exponent. The operation is then one on ordinary
+//! double-doubles, and gives the same result as the general code on [`Wide`].
 
 use super::wide::DOWN;
 use super::{Dd, Pairs, Wide};

@@ -1,4 +1,4 @@
-//! The range of some numbers.
+//! The running minimum and maximum of some numbers, in each SIMD lane. NaN is ignored.
 
 use super::Doubles;
 

@@ -1,4 +1,7 @@
-//! Lets a [kernel](super::dispatch) leave single rows to [`Wide`](super::Wide), instead of all.
+//! Records the *strays*: the rows on which a kernel overflowed or underflowed in doubles.
+//!
+//! Only those rows are then computed again in [`Wide`](super::Wide), which has an unbounded
+//! exponent but is slower. Without this list, one such row would send all the others there too.
 
 use super::{Lanes, Scalar, require_range};
 use crate::error::Result;

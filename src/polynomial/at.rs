@@ -1,4 +1,7 @@
-//! Which series of a stack is asked about which point.
+//! [`At`]: the points at which to evaluate a stack of polynomials, or their statistics.
+//!
+//! All series can share one list of points, each can have a column of its own, or each point can
+//! name the one series that it is for.
 
 use std::ops::Range;
 

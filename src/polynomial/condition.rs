@@ -1,6 +1,7 @@
-//! Values and derivatives that are known exactly.
+//! A constraint that a fit was made to meet: its value, or a derivative, at one point.
 //!
-//! Far from the nodes they cancel in the stored values, so a polynomial remembers them.
+//! The polynomial keeps its constraints, so that it can return those numbers exactly. Computing
+//! them from its values at the nodes would lose digits if the point is far from the nodes.
 
 use super::Frame;
 use crate::data::abscissae::Point;

@@ -1,4 +1,7 @@
-//! The caller's variable, where it is not the t that the core sees.
+//! The change of variable (origin + t)·unit, from the t that is stored to the caller's variable.
+//!
+//! It lets dates and large integers be held as small, exact offsets, while derivatives, integrals
+//! and coefficients refer to the caller's numbers. It also gives coefficients about another origin.
 
 use crate::data::abscissae::Point;
 use crate::error::{Result, require};

@@ -1,4 +1,9 @@
-//! Lifts a stored polynomial to exact arithmetic, so that only its stored errors limit a result.
+//! Recomputes results that cancelled in double-double, from the polynomial in big numbers.
+//!
+//! To *lift* a polynomial is to turn its values at the nodes into rational coefficients of the
+//! powers of t. That is exact if the values are exact and the cost allows, and otherwise uses 1,024
+//! bits. Next to no error then remains but that of the stored values. If even this would take more
+//! time than the result is worth, nothing is done.
 
 use super::rational::{Rational, divide, from_roots};
 use crate::error::Result;

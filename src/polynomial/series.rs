@@ -1,4 +1,8 @@
-//! Expansions in powers and in orthogonal polynomials, and the integral that follows from them.
+//! Converts a polynomial to coefficients of powers, or of Chebyshev or Legendre polynomials.
+//!
+//! A [`Series`] here is such a list of coefficients, not a series of data. They are found in
+//! double-double, and again in big numbers if they cancel. Definite integrals are also here: each
+//! is the length of the interval times the first Legendre coefficient on it.
 
 use ndarray::{Array, Array1, Array2};
 

@@ -1,4 +1,7 @@
-//! The values of a polynomial before they are rounded to doubles.
+//! Evaluates one polynomial in double-double with error bounds, for callers that go on computing.
+//!
+//! Residuals and differences between fits would lose digits if the values were first rounded to
+//! doubles. Unlike [`evaluate`](super::evaluate), this never turns to exact arithmetic.
 
 use super::barycentric::{NodalSum, Tile};
 use super::nodal_form::NodalForm;

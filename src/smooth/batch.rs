@@ -1,4 +1,8 @@
-//! The open results of one task, and their windows as ranges of the rows that count.
+//! Lists the smoothed values that one thread has still to compute, with the data of their windows.
+//!
+//! The filter for evenly spaced points is tried first, and leaves NaN where it has no result. The
+//! rows around those results are checked, and copied without the missing rows and those of weight
+//! zero. Each such result whose window has enough points becomes a [`Query`] on that copy.
 
 use std::ops::Range;
 

@@ -1,8 +1,8 @@
-//! Spans that follow a calendar.
+//! Lets the width of a smoothing window be given in calendar months, whose lengths differ.
 //!
-//! They are measured on a scale on which every month is as long as the longest, and a shorter one
-//! skips its last days. A span of whole months then ends at the same time and day of another month.
-//! If that month has no such day, it ends with the month.
+//! Each t is mapped to an axis on which every month has the length of the longest, so a short month
+//! is followed by a gap. A window of whole months then ends on the same day and at the same time in
+//! another month. If that month has no such day, the window ends with the month.
 
 use crate::data::abscissae::Point;
 

@@ -1,5 +1,8 @@
-//! The windows that the filters and the power sums leave open. Each is solved in exact arithmetic,
-//! or first by the general solver.
+//! The last resort of smoothing: fits, one at a time, the windows that faster methods left open.
+//!
+//! By its degree and length, a window is either solved at once in exact arithmetic, or by iterative
+//! refinement, and then exactly if that leaves too few digits. The exact sums move along with the
+//! window, and an exact fit is reused while the rows that enter and leave lie on it.
 
 use std::ops::Range;
 

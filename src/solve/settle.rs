@@ -1,7 +1,9 @@
-//! Which of the anchors' answers are in doubt, and their replacement by [`exact`] ones.
+//! Solves a series again in exact arithmetic when iterative refinement has left too few digits.
 //!
-//! Each column's doubts are worth some [`Effort`]. If the thresholds allow that effort for a
-//! problem of this size, the column is solved again exactly. Otherwise its doubt is reported.
+//! The error bounds of each series give an [`Effort`]: no more time, milliseconds or seconds. If
+//! the thresholds allow that for a problem of this size, the [`exact`] fit replaces the refined
+//! one. Otherwise the refined fit stays, and its error is reported. `values_at` and `project`
+//! evaluate a refined fit at given points, with the same fallback.
 
 use std::collections::BTreeSet;
 

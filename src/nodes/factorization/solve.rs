@@ -1,4 +1,9 @@
-//! Right-hand sides for a factorisation: the paper's solution, checked against the refined one.
+//! Solves least-squares problems with an existing [`Factorization`], for any right-hand side b.
+//!
+//! `solve` returns the coefficients that the QR factors give, as in the paper that the crate's
+//! docs cite. It also solves by iterative refinement, and reports the distance between the two as
+//! the error. The refined answer is returned instead if it is zero, or if the QR answer overflows
+//! or is not available, as with very uneven weights. `project` always returns refined values.
 
 use std::ops::Range;
 use std::sync::OnceLock;

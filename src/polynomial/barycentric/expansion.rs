@@ -1,4 +1,7 @@
-//! One polynomial, made ready to be summed over a [`Tile`] in double-double.
+//! Evaluates one polynomial by the barycentric formula in double-double, with a bound on the error.
+//!
+//! [`NodalSum`] holds the terms that depend only on the polynomial. A [`Tile`] holds those that
+//! depend on the points, one in each lane, so that several polynomials can share it.
 
 use ndarray::ArrayView1;
 

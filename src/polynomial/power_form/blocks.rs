@@ -1,5 +1,8 @@
-//! Cuts a result into blocks for the threads, and each block into lanes: across the series, or down
-//! the points if the series are few or listed.
+//! Fills a table of results for fits in the power form, with threads and SIMD.
+//!
+//! Each task fills a block of the table. Its lanes hold different series at one row. They hold
+//! different rows instead if there are few series, or if each point names its own (`At::listed`).
+//! Entries whose error bound failed are left as NaN and listed, for a slower method to fill in.
 
 use ndarray::{Array2, ArrayViewMut2};
 

@@ -1,4 +1,11 @@
-//! G⁻¹ for the Gram matrix G = LᵀW²L of the anchors' basis, from each of its sources.
+//! The inverse of the normal equations' matrix, for refinement, standard errors and leverages.
+//!
+//! That matrix is G = LᵀW²L, where L is the Lagrange basis on the anchors at the data points, and W
+//! holds the weights. Its inverse is held as G⁻¹ = S·Sᵀ, and can be found in three ways:
+//!
+//! - From 2N + 1 sums over the rows, by a displacement equation. This is fastest, but can cancel.
+//! - From G summed entry by entry, in O(mN²).
+//! - From the QR factorisation of a totally nonnegative matrix on the sorted points.
 
 use std::borrow::Cow;
 

@@ -1,4 +1,8 @@
-//! An orthonormal basis of the weighted polynomials on the data, by TN QR.
+//! The Q of a QR factorisation of the least-squares problem, whatever its nodes.
+//!
+//! Its columns are an orthonormal basis for the vectors wᵢ·p(tᵢ), where p has degree below N. It
+//! serves `Factorization`, and is one way to invert the normal equations for refinement. The matrix
+//! that is factored is that of the Newton basis, which is totally nonnegative on any sorted points.
 
 use ndarray::Array2;
 

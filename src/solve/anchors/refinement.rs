@@ -1,8 +1,10 @@
-//! Iterative refinement of the fit's values v at the anchors, to the last digit.
+//! Fits polynomials of any degree, by refining their values v at the anchors to the last digit.
 //!
-//! Each round takes g = LᵀW²(b − L·v) in double-double and adds G⁻¹g to v. The fixed point is set
-//! by g alone, so G⁻¹ affects only the speed. Errors are tracked in the norm ‖W·L·δv‖, which
-//! bounds the error of v_j once it is multiplied by ‖S_j‖.
+//! L is the Lagrange basis on the anchors at the data points, W holds the weights, and G = LᵀW²L.
+//! Each round computes g = LᵀW²(b − L·v) in double-double, and adds G⁻¹g to v. The limit is where
+//! g = 0, so errors in G⁻¹ affect only the speed. If the rounds stall, G⁻¹ is found in another way.
+//!
+//! An error δv is measured by ‖W·L·δv‖. That norm times √(G⁻¹)ⱼⱼ bounds the error of vⱼ.
 
 pub(crate) mod constrained;
 mod stopping;

@@ -1,4 +1,8 @@
-//! Whether a solution's bounds meet the library's promise, as a stored fit or as powers of t.
+//! Decides from its error bounds whether a low-degree solution is accurate enough to keep.
+//!
+//! To be stored as a fit, each coefficient, each value at a node and the residual sum of squares
+//! must be exactly zero or far above its bound. If coefficients in the caller's variable are
+//! wanted, they are converted and rounded here, and each must be within an ulp.
 
 use super::hankel::Solution;
 use super::ranges::Variable;

@@ -1,4 +1,8 @@
-//! Where the answers of the power sums are written, and which series they leave.
+//! Collects the results of the power-sum solver, in tables that threads fill in parallel.
+//!
+//! A [`Candidate`] is a solution that is tested against its error bounds, and written to the
+//! tables. A series that is not solved is listed for the next solver, or as having no fit if the
+//! options ask for NaN where data are missing or too few.
 
 use ndarray::{ArrayViewMut2, Axis};
 

@@ -1,9 +1,14 @@
-//! Each result of a fit as a linear function of b, with a bound on its error.
+//! Prepares each result of a fit as a linear function of b, once for all series on the same points.
 //!
-//! A result is rᵀx, where x solves the normal equations M·x = g. With K = M⁻¹r, it is
-//! Σᵢ wᵢ²·(Σⱼ Kⱼ·Tⱼ(uᵢ))·bᵢ, plus what the fixed points give. The errors in M and in solving with
-//! it move that by at most ε·(Σ dⱼ|Kⱼ|)·(Σ dⱼ|xⱼ|). Whatever b is, |xⱼ| ≤ sⱼ·‖z‖, where
-//! z = |D|^−½·L⁻¹·g, and ‖z‖ ≤ √(2W)·max|b| plus its value for b = 0.
+//! It also chooses whether those fits are stored in the power form or in the nodal form.
+//!
+//! A result is rᵀx, where x solves the normal equations M·x = g in the Chebyshev polynomials Tⱼ.
+//! With K = M⁻¹r, it is Σᵢ wᵢ²·(Σⱼ Kⱼ·Tⱼ(uᵢ))·bᵢ, plus a constant from any fixed points.
+//!
+//! The factors M = L·D·Lᵀ, the relative error ε and the scales dⱼ and sⱼ are those of
+//! [`Symmetric`](crate::dense::triple::Symmetric). Errors move a result by at most
+//! ε·(Σ dⱼ|Kⱼ|)·(Σ dⱼ|xⱼ|). For any b, |xⱼ| ≤ sⱼ·‖z‖, where z = |D|^−½·L⁻¹·g, and ‖z‖ is at most
+//! √(2·Σ w²)·max|b| plus its value for b = 0.
 
 use crate::data::abscissae::Point;
 use crate::data::observations::Observations;

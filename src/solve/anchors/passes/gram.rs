@@ -1,7 +1,12 @@
-//! Passes in plain doubles, for the Gram matrix G = LᵀW²L of the anchors' basis.
+//! The passes over the rows that set up the normal equations G·v = LᵀW²b, in plain doubles.
 //!
-//! A row at an anchor adds only to that anchor's own sums, and is summed apart. Beside the anchor's
-//! own row, whatever underflows in the others is nothing.
+//! L is the Lagrange basis on the anchors at the data points, W holds the weights, and G = LᵀW²L.
+//! [`Moments`] costs O(mN): it takes 2N + 1 sums from which G can be rebuilt, and the right side
+//! for b less a constant. [`DirectGram`] sums every entry of G in O(mN²), for the cases in which
+//! that rebuilding would cancel.
+//!
+//! A row whose t is an anchor adds only to that anchor's sums, and is summed separately. Terms of
+//! other rows that underflow are negligible beside it.
 
 use std::borrow::Cow;
 
