@@ -16,7 +16,7 @@ pub(crate) mod normal;
 mod tests;
 pub(crate) mod zeros;
 
-use basis::Expansion;
+use basis::InPowers;
 use ndarray::{Array2, ArrayView2, aview1};
 use normal::{Columns, Normal, UNDERFLOW};
 use zeros::Zeros;
@@ -86,7 +86,7 @@ pub(super) fn coefficients(rows: &impl Rows, problem: &Problem) -> Result<Option
 #[inline(always)]
 fn in_powers<L: Doubles>(
     isa: L::Isa,
-    powers: &Expansion,
+    powers: &InPowers,
     series: &Triples,
     bounds: &mut [f64],
 ) -> Vec<f64> {

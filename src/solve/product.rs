@@ -9,7 +9,7 @@ mod kernel;
 mod map;
 mod verdict;
 
-use map::{Form, Map};
+use map::{Held, Map};
 use ndarray::{Array2, aview1, s};
 use verdict::{Found, Verdict};
 
@@ -57,10 +57,10 @@ pub(super) fn solve(
         let size = pending.len().div_ceil(tasks + usize::from(tasks > 1) * (tasks % 2));
         let work = |series: &[usize]| {
             let mut zeros = Zeros::new(points, problem);
-            let mut all = vec![Solved::new(stack, &map, series, first, &mut zeros)?];
+            let mut all = vec![Judged::new(stack, &map, series, first, &mut zeros)?];
             if first == Arithmetic::DoubleDouble && all[0].doubtful.len() >= LEAST_IN_TRIPLES {
                 let doubtful = std::mem::take(&mut all[0].doubtful);
-                all.push(Solved::new(
+                all.push(Judged::new(
                     stack,
                     &map,
                     &doubtful,
@@ -71,13 +71,13 @@ pub(super) fn solve(
             Ok(all)
         };
         threads::map_in_order(pending.chunks(size.next_multiple_of(WHOLE_TILES)), work, |all| {
-            all.into_iter().try_for_each(|solved| solved.enter(&map, stack.count(), answers))
+            all.into_iter().try_for_each(|judged| judged.enter(&map, stack.count(), answers))
         })
     })
 }
 
 /// What one product made of some series.
-struct Solved {
+struct Judged {
     found: Found,
     /// The column and the number of each series that stands.
     places: Vec<(usize, usize)>,
@@ -87,7 +87,7 @@ struct Solved {
     hopeless: Vec<usize>,
 }
 
-impl Solved {
+impl Judged {
     fn new(
         stack: &Stack,
         map: &Map,
@@ -118,7 +118,7 @@ impl Solved {
         places.sort_unstable();
         doubtful.sort_unstable();
         let part = match &map.form {
-            Some(Form::Nodal(bare)) if !places.is_empty() => Some(part(bare, &found, &places)?),
+            Some(Held::Nodal(bare)) if !places.is_empty() => Some(part(bare, &found, &places)?),
             _ => None,
         };
         Ok(Self { found, places, part, doubtful, hopeless })
@@ -136,7 +136,7 @@ impl Solved {
             }
         };
         copy(found.coefficients.slice(s![..;-1, ..]), &mut answers.coefficients);
-        if let Some(Form::Powers { design, nodes }) = &map.form {
+        if let Some(Held::Powers { design, nodes }) = &map.form {
             let form = match &mut answers.power_form {
                 Some(form) => form,
                 none => none.insert(PowerForm::empty(Layout(nodes.len()), count, false)?),

@@ -283,6 +283,7 @@ impl<L: Lanes, P: Precision<L>> Tile<L, P> {
     fn find_places(&mut self, t: Dd<L>, size: L) {
         let isa = self.isa;
         let (zero, between) = (L::constant(isa, 0.0), L::constant(isa, BETWEEN));
+        // Zero times a size that is not finite is NaN.
         let mut places = (size * zero).if_equal(zero, between, L::constant(isa, OUT_OF_RANGE));
         for (j, factor) in self.factors.iter().enumerate() {
             let (node, index) = (Dd::splat(isa, factor.node), L::constant(isa, j as f64));

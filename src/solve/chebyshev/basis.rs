@@ -64,7 +64,7 @@ impl Chebyshev {
         (origin, step): (Point, Td<f64>),
         count: usize,
         powers: usize,
-    ) -> Option<Expansion> {
+    ) -> Option<InPowers> {
         let (mut offset, mut slope) = isa::with_fused_multiply_add(
             #[inline(always)]
             || (self.variable((), origin), Td::ZERO.add_scaled(step, self.scale)),
@@ -100,11 +100,11 @@ impl Chebyshev {
         let is_in_range = ceilings.iter().all(|&ceiling| ceiling < two_to(TERM_RANGE))
             && (0..powers.min(count)).all(|k| ceilings[k * powers + k] > two_to(-TERM_RANGE));
         ceilings.iter_mut().for_each(|ceiling| *ceiling *= (10 * count) as f64 * TD_ROUNDOFF);
-        is_in_range.then_some(Expansion { terms, errors: ceilings, powers })
+        is_in_range.then_some(InPowers { terms, errors: ceilings, powers })
     }
 
     /// The same in all the powers of the caller's variable.
-    pub(crate) fn in_frame(self, frame: Frame, count: usize) -> Option<Expansion> {
+    pub(crate) fn in_frame(self, frame: Frame, count: usize) -> Option<InPowers> {
         self.expand((-Point::narrow(frame.origin), step_of(frame)), count, count)
     }
 }
@@ -115,14 +115,14 @@ pub(crate) fn step_of(frame: Frame) -> Td<f64> {
 }
 
 /// Chebyshev polynomials in powers of another variable.
-pub(crate) struct Expansion {
+pub(crate) struct InPowers {
     /// The coefficients of each.
     pub(crate) terms: Vec<Triples>,
     errors: Vec<f64>,
     powers: usize,
 }
 
-impl Expansion {
+impl InPowers {
     /// For each power, a bound on its error in Tⱼ, and on that of adding up multiples of it.
     #[inline(always)]
     pub(crate) fn errors(&self, j: usize) -> &[f64] {

@@ -119,14 +119,14 @@ impl<L: Doubles> Power<L> for SharedPower {
 }
 
 /// The part of a leg that depends on t and the weights.
-pub(crate) struct Points<L> {
+pub(crate) struct LegPowers<L> {
     u: Vec<Dd<L>>,
     /// w²uʲ for each row, power after power up to the degree, and then a row of workspace.
     powers: Vec<Dd<L>>,
     unknowns: usize,
 }
 
-impl<L: Doubles> Points<L> {
+impl<L: Doubles> LegPowers<L> {
     pub(crate) fn new(unknowns: usize) -> Self {
         Self { u: Vec::new(), powers: Vec::new(), unknowns }
     }
@@ -266,7 +266,7 @@ impl<L: Doubles> Values<L> {
         &mut self,
         isa: L::Isa,
         polynomial: &[Dd<L>],
-        points: &Points<L>,
+        points: &LegPowers<L>,
         weights: &[L],
         b: &[L],
     ) {
@@ -291,7 +291,7 @@ impl<L: Doubles> Values<L> {
         })
     }
 
-    /// Adds the leg to the sums, or makes it their first. `powers` is laid out as [`Points::powers`].
+    /// Adds the leg to the sums, or makes it their first. `powers` is laid out as [`LegPowers::powers`].
     pub(crate) fn project<P: Power<L>>(
         &mut self,
         isa: L::Isa,

@@ -20,7 +20,7 @@ use crate::runtime::memory;
 use crate::solve::answers::{Answers, Unsolved};
 use crate::solve::low_degree::hankel::{Factors, Solution, Taken};
 use crate::solve::low_degree::ranges::{Baseline, Variable};
-use crate::solve::low_degree::sums::{Points, Projections, Values};
+use crate::solve::low_degree::sums::{LegPowers, Projections, Values};
 use crate::solve::model::Problem;
 use crate::solve::solver::Solver;
 use crate::solve::thresholds::{long_sums_pay, short_rows};
@@ -161,7 +161,7 @@ fn rough_fit(
 ) -> Option<Vec<Dd<f64>>> {
     let (tile, baseline) = (ranges.thinned_sample(unknowns), Baseline::of((), ranges.census.b));
     let variable = Variable { heaviest: 1.0, count: unknowns as f64, ..variable };
-    let (mut points, mut values) = (Points::new(unknowns), Values::new(()));
+    let (mut points, mut values) = (LegPowers::new(unknowns), Values::new(()));
     let (mut moments, mut projections) = ([Dd::ZERO; _], Projections::zero((), false));
     if tile.t.len() < unknowns {
         return None;

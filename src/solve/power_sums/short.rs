@@ -12,7 +12,7 @@ use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS};
 use crate::solve::answers::Answers;
 use crate::solve::low_degree::hankel::{Factors, Taken};
 use crate::solve::low_degree::ranges::{Baseline, Census, Strip, Strips, Tile, Variable};
-use crate::solve::low_degree::sums::{LEG, Moments, Points, Projections, SharedPower, Values};
+use crate::solve::low_degree::sums::{LEG, LegPowers, Moments, Projections, SharedPower, Values};
 use crate::solve::low_degree::zeros::Grids;
 use crate::solve::model::Problem;
 use crate::solve::thresholds::{
@@ -111,7 +111,7 @@ struct Workspace<'a, L: Doubles> {
 }
 
 struct Scratch<L> {
-    points: Points<L>,
+    points: LegPowers<L>,
     values: Values<L>,
     moments: Moments<L>,
     projections: Projections<L>,
@@ -123,7 +123,7 @@ impl<'a, L: Doubles> Workspace<'a, L> {
     fn new(isa: L::Isa, problem: &'a Problem<'a>) -> Self {
         step!(isa, {
             let sums = Scratch {
-                points: Points::new(problem.unknowns),
+                points: LegPowers::new(problem.unknowns),
                 values: Values::new(isa),
                 moments: [Dd::splat(isa, Dd::ZERO); _],
                 projections: Projections::zero(isa, problem.goal.fit),

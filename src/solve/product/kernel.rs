@@ -121,12 +121,11 @@ impl Product<'_, '_> {
             form_matrix::<L, IS_TRIPLE>(isa, map, leg.clone(), &mut values, &mut matrix);
             let b = &mut b[..leg.len()];
             for first in (0..series.len()).step_by(L::COUNT) {
-                // Zero times b is NaN if b is not finite, and `poison` adds those up.
                 let (mut span, mut poison) = (totals.span::<L>(isa, first), zero);
                 for (b, row) in b.iter_mut().zip(panel[first..].chunks(stride)) {
                     *b = L::load(isa, row);
                     span.include(*b);
-                    poison = b.times_plus(zero, poison);
+                    poison = poison.nan_unless_finite(isa, *b);
                 }
                 let infinity = L::splat(isa, f64::INFINITY);
                 span.greatest = poison.if_equal(zero, span.greatest, infinity);

@@ -18,14 +18,14 @@ use crate::number::Td;
 use crate::polynomial::Condition;
 use crate::polynomial::power_form::{Layout, PowerForm};
 use crate::solve::answers::Part;
-use crate::solve::chebyshev::basis::Expansion;
+use crate::solve::chebyshev::basis::InPowers;
 use crate::solve::chebyshev::normal::Normal;
 use crate::solve::model::{Goal, Problem};
 use crate::solve::thresholds::LOW_UNKNOWNS;
 use crate::solve::{nodal, power_sums};
 
 /// How the fits are to be stored.
-pub(super) enum Form {
+pub(super) enum Held {
     Powers {
         design: Vec<f64>,
         nodes: Vec<Point>,
@@ -54,7 +54,7 @@ pub(super) struct Map<'a> {
     pub(super) points: Observations<'a>,
     pub(super) normal: Normal,
     pub(super) unknowns: usize,
-    pub(super) form: Option<Form>,
+    pub(super) form: Option<Held>,
     /// Those of the powers of the caller's variable, lowest first, if they are wanted.
     pub(super) coefficients: Vec<Function>,
     /// The coefficients or the values that the form stores.
@@ -113,11 +113,11 @@ impl<'a> Map<'a> {
             return Some(self);
         }
         self.stored = match self.form.as_ref()? {
-            Form::Powers { design, .. } => {
+            Held::Powers { design, .. } => {
                 let around = (design[Layout::CENTRE].into(), design[Layout::SCALE].recip().into());
                 self.of_powers(&basis.expand(around, unknowns, unknowns)?)
             }
-            Form::Nodal(part) => {
+            Held::Nodal(part) => {
                 let value = |&node| match conditions().find(|own| (own.t, own.order) == (node, 0)) {
                     Some(own) => Some(self.given_by(own)),
                     None => self.of_powers(&basis.expand((node, Td::ONE), unknowns, 1)?).pop(),
@@ -156,7 +156,7 @@ impl<'a> Map<'a> {
     }
 
     /// The coefficient of each power in an expansion of the fit.
-    fn of_powers(&self, expansion: &Expansion) -> Vec<Function> {
+    fn of_powers(&self, expansion: &InPowers) -> Vec<Function> {
         let system = &self.normal.system;
         let term = |j: usize, k| expansion.terms.get(j).map_or(Td::ZERO, |term| term.get(k));
         let column = |k| Triples::from_fn(system.order(), |j| term(j, k));
@@ -183,7 +183,7 @@ fn choose_form(
     points: Observations,
     problem: &Problem,
     held: Option<&PowerForm>,
-) -> Result<Option<Form>> {
+) -> Result<Option<Held>> {
     let (model, layout) = (problem.model, Layout(problem.unknowns));
     let design = match held.filter(|held| !held.shared_design.is_empty()) {
         Some(held) => Some(held.shared_design.clone()),
@@ -195,8 +195,8 @@ fn choose_form(
     if let Some(design) = design {
         let node = |k| Point { hi: design[layout.node(k)], lo: design[layout.node_low(k)] };
         let nodes = (0..problem.unknowns).map(node).collect();
-        return Ok(Some(Form::Powers { design, nodes }));
+        return Ok(Some(Held::Powers { design, nodes }));
     }
     let bare = nodal::solve(&points, &[], &Problem { goal: Goal::FIT, ..*problem }, || Ok(None))?;
-    Ok(bare.value.part.map(Box::new).map(Form::Nodal))
+    Ok(bare.value.part.map(Box::new).map(Held::Nodal))
 }

@@ -7,7 +7,7 @@ use ndarray::Array2;
 
 use super::Arithmetic;
 use super::kernel::Totals;
-use super::map::{Form, Function, Map};
+use super::map::{Function, Held, Map};
 use crate::dense::triple::Triples;
 use crate::error::Result;
 use crate::estimate::last_digit::is_sure;
@@ -181,7 +181,7 @@ fn judge_fit<L: Doubles, const IS_TRIPLE: bool>(
     map: &Map,
     sizes: &Sizes<L>,
     (sums, first): (&[Triples], usize),
-    (form, solution, table): (&Form, &mut Solution<L>, &mut Array2<f64>),
+    (form, solution, table): (&Held, &mut Solution<L>, &mut Array2<f64>),
 ) -> L {
     step!(isa, {
         let (layout, normal, zero) = (Layout(map.unknowns), &map.normal, Td::splat(isa, Td::ZERO));
@@ -209,7 +209,7 @@ fn judge_fit<L: Doubles, const IS_TRIPLE: bool>(
             put(table, layout.high(k), first, value.hi);
             put(table, layout.low(k), first, value.lo);
             put(table, layout.bound(k), first, bound);
-            if let Form::Powers { .. } = form {
+            if let Held::Powers { .. } = form {
                 (solution.coefficients[k], solution.bounds[k]) = (value, bound);
             } else {
                 let most = value.hi.abs().times(isa, OF_EACH);
@@ -217,7 +217,7 @@ fn judge_fit<L: Doubles, const IS_TRIPLE: bool>(
                     stands * bound.is_at_most(isa, most.min(sizes.largest.times(isa, OF_LARGEST)));
             }
         }
-        if let Form::Powers { nodes, .. } = form {
+        if let Held::Powers { nodes, .. } = form {
             let mut lanes = [zero.pair(); MOST_UNKNOWNS];
             for (lanes, &node) in lanes.iter_mut().zip(nodes) {
                 *lanes = Dd::splat(isa, node);

@@ -24,7 +24,7 @@ fn span_in_lanes<L: Doubles>(isa: L::Isa, all: &[f64]) -> Option<Span<f64>> {
     for numbers in all.chunks(L::COUNT) {
         let numbers = L::load_padded(isa, numbers, all[0]);
         span.include(numbers);
-        poison = poison + numbers.times(isa, 0.0);
+        poison = poison.nan_unless_finite(isa, numbers);
     }
     poison.total().is_finite().then_some(span.total())
 }

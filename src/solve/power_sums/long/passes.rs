@@ -13,7 +13,7 @@ use crate::number::{Dd, Doubles, VECTORS, WHOLE_TILES, in_doubles, step};
 use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::runtime::task_shape::TaskShape;
 use crate::solve::low_degree::ranges::{Baseline, Census, Strip, Strips, Tile, Variable};
-use crate::solve::low_degree::sums::{LEG, Moments, Points, Projections, Values};
+use crate::solve::low_degree::sums::{LEG, LegPowers, Moments, Projections, Values};
 use crate::solve::low_degree::zeros::Grids;
 
 /// The series that go through the rows together: a cache line of them.
@@ -362,7 +362,7 @@ fn sum<L: Doubles>(
     let mut order: Vec<usize> = (0..running.len()).collect();
     order.sort_by_key(|&j| !running[j].is_complete);
     let (mut reader, mut tile) = (Reader::default(), Tile::<L>::new());
-    let (mut points, mut values) = (Points::new(unknowns), Values::new(isa));
+    let (mut points, mut values) = (LegPowers::new(unknowns), Values::new(isa));
     values.is_unweighted = stack.weights.is_none();
     for leg in legs(rows.clone(), L::COUNT) {
         let (count, is_first) = (leg.len().div_ceil(L::COUNT), leg.start == rows.start);
