@@ -8,6 +8,7 @@ use super::source::{RowSet, Source};
 use super::stack::{NanPolicy, Stack};
 use crate::error::{Error, Result};
 use crate::runtime::memory;
+use crate::runtime::task_shape::runs;
 
 /// Some rows of a column as doubles, copied only if they must be.
 pub(crate) fn column<'a>(
@@ -29,10 +30,9 @@ impl Stack<'_> {
         let (rows, column) = self.locate(series);
         let any = |source: &Source, is_gap: fn(&f64) -> bool| {
             let mut block = [0.0; 256];
-            (0..rows.len()).step_by(block.len()).any(|first| {
-                let rows = rows.part(first..rows.len().min(first + block.len()));
-                source.read(&rows, column, &mut block);
-                block[..rows.len()].iter().any(is_gap)
+            runs(0..rows.len(), block.len()).any(|run| {
+                source.read(&rows.part(run.clone()), column, &mut block);
+                block[..run.len()].iter().any(is_gap)
             })
         };
         self.mask.as_ref().is_some_and(|mask| any(mask, |&masked| masked != 0.0))

@@ -31,6 +31,7 @@ use crate::estimate::uncertain::Uncertain;
 use crate::estimate::{Estimate, largest, relative};
 use crate::number::{Float, Precise, Wide, two_to};
 use crate::polynomial::{leja, unrounded};
+use crate::runtime::task_shape::runs;
 use crate::runtime::{float_mode, interrupt, memory, threads};
 use crate::solve::anchors::gram_inverse::GramInverse;
 use crate::solve::anchors::inner_product::InnerProduct;
@@ -254,14 +255,11 @@ impl<'a> Ladder<'a> {
         let (rows, (columns, order)) = (self.fits.data.t.len(), self.rungs.dim());
         let squares = memory::matrix(columns, order, [Wide::ZERO; 2])?;
         let mut sums = SquaredMisses { squares, left_out: Vec::new() };
-        threads::map_in_order(
-            (0..rows).step_by(TASK_ROWS),
-            |first| self.sum_over(first..rows.min(first + TASK_ROWS)),
-            |part| {
-                sums.squares.zip_mut_with(&part.squares, |sum, &other| add(sum, other));
-                memory::append(&mut sums.left_out, part.left_out)
-            },
-        )?;
+        let work = |rows| self.sum_over(rows);
+        threads::map_in_order(runs(0..rows, TASK_ROWS), work, |part| {
+            sums.squares.zip_mut_with(&part.squares, |sum, &other| add(sum, other));
+            memory::append(&mut sums.left_out, part.left_out)
+        })?;
         Ok(sums)
     }
 

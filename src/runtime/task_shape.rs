@@ -3,6 +3,8 @@
 //! The cuts depend on the problem alone, never on the number of threads, so that sums are always
 //! taken in the same order.
 
+use std::ops::Range;
+
 use ndarray::{ArrayViewMut2, Axis};
 
 use super::memory;
@@ -38,4 +40,9 @@ impl TaskShape {
         }
         Ok(parts)
     }
+}
+
+/// Cuts a range into runs of this size. The last may be shorter.
+pub(crate) fn runs(all: Range<usize>, size: usize) -> impl ExactSizeIterator<Item = Range<usize>> {
+    all.clone().step_by(size).map(move |first| first..all.end.min(first + size))
 }

@@ -13,6 +13,7 @@ use super::sweeps::{Extremes, Sweeps};
 use crate::bd::lagrange_vandermonde::{Collocation, Multipliers};
 use crate::error::Result;
 use crate::number::{Lanes, Scalar, Wide, in_range, require_range};
+use crate::runtime::task_shape::runs;
 use crate::runtime::{interrupt, memory, threads};
 
 /// Cells that the shortest batch of steps updates: some tens of microseconds.
@@ -75,9 +76,9 @@ fn run_in<L: Lanes>(isa: L::Isa, lower: Lower, keep_blocks: bool) -> Result<Swep
     let length = BATCH_CELLS.div_ceil(columns * (width / L::COUNT + 1) / 2 + 4);
     // Each hand-over may have to wake a thread, so a long wavefront takes longer batches.
     let length = length * (steps / length / 24).clamp(1, 4);
-    let batches = (0..steps).step_by(length).map(|first| {
+    let batches = runs(0..steps, length).map(|steps| {
         interrupt::check()?;
-        let steps = first..steps.min(first + length);
+
         let mut batch =
             Steps { rows: memory::filled(steps.len(), width, L::Element::ZERO)?, steps };
         L::enabled(
@@ -85,7 +86,8 @@ fn run_in<L: Lanes>(isa: L::Isa, lower: Lower, keep_blocks: bool) -> Result<Swep
             #[inline(always)]
             || {
                 // Step n brings in F_{m−n}.
-                let factors = rows + 1 - batch.steps.end.min(rows)..rows + 1 - first.min(rows);
+                let factors =
+                    rows + 1 - batch.steps.end.min(rows)..rows + 1 - batch.steps.start.min(rows);
                 if let Some(generator) = &mut generator {
                     generator.write(factors, &mut batch.rows);
                 } else if let Lower::Stored(bd) = lower {

@@ -15,6 +15,7 @@ use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::power_form::evaluate::{Derivative, Expansion};
 use crate::polynomial::power_form::{PowerForm, Which};
 use crate::polynomial::unrounded;
+use crate::runtime::task_shape::runs;
 use crate::runtime::{interrupt, memory, threads};
 
 /// A residual stands if its bound is below this part of itself or of its polynomial's size.
@@ -55,9 +56,9 @@ pub(super) fn of_nodal(
     };
     let point = |&i: &usize| Point { hi: t[i], lo: low.as_ref().map_or(0.0, |low| low[i]) };
     let (mut target, mut worst) = (table.row_mut(j), 0.0f64);
-    for first in (0..rows.len()).step_by(BLOCK) {
+    for run in runs(0..rows.len(), BLOCK) {
         interrupt::check()?;
-        let known: Vec<usize> = (first..rows.len().min(first + BLOCK)).filter(is_known).collect();
+        let known: Vec<usize> = run.filter(is_known).collect();
         let fitted =
             unrounded::values(polynomial, index, &known.iter().map(point).collect::<Vec<_>>())?;
         for (&i, (value, error)) in known.iter().zip(fitted) {
@@ -90,8 +91,7 @@ fn subtract<L: Doubles>(
         {
             expansion.load(isa, form, Which::Only(series), Derivative::NONE);
             let (all, mut failures) = (stack.locate(series).0, zero);
-            for start in (0..all.len()).step_by(BLOCK) {
-                let rows = all.part(start..all.len().min(start + BLOCK));
+            for rows in runs(0..all.len(), BLOCK).map(|run| all.part(run)) {
                 let sources =
                     [Some(&stack.t), stack.t_low.as_ref(), Some(&stack.b), stack.mask.as_ref()];
                 for (source, block) in sources.into_iter().zip(&mut blocks) {

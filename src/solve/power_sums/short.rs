@@ -9,6 +9,7 @@ use crate::data::stack::{NanPolicy, Stack};
 use crate::error::Result;
 use crate::number::{Dd, Doubles, Span, VECTORS, WHOLE_TILES, in_doubles, step};
 use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS};
+use crate::runtime::task_shape::runs;
 use crate::solve::answers::Answers;
 use crate::solve::low_degree::hankel::{Factors, Taken};
 use crate::solve::low_degree::ranges::{Baseline, Census, Strip, Strips, Tile, Variable};
@@ -183,9 +184,8 @@ impl<'a, L: Doubles> Workspace<'a, L> {
             tile.count(isa, strips.weights, census);
             (factors.variable, *baseline) =
                 (Variable::of(isa, census), Baseline::of(isa, census.b));
-            for first in (0..rows).step_by(LEG) {
-                let (leg, is_first) = (first..rows.min(first + LEG), first == 0);
-                let weights = &tile.weights[leg.clone()];
+            for leg in runs(0..rows, LEG) {
+                let (weights, is_first) = (&tile.weights[leg.clone()], leg.start == 0);
                 points.move_to(isa, &factors.variable, tile, leg.clone());
                 points.add_moments(isa, &factors.variable, moments, is_first);
                 values.subtract_baseline(isa, baseline, weights, &tile.b[leg]);
@@ -354,13 +354,12 @@ impl<'a, L: Doubles> Workspace<'a, L> {
                     _ if count(&is_due, places) == 0 => continue,
                     Retry::Zeros => solution.prove_zeros(isa, factors, &grids),
                     Retry::Residuals => {
-                        for first in (0..b.len()).step_by(LEG) {
-                            let leg = first..b.len().min(first + LEG);
-                            let weights = &tile.weights[leg.clone()];
+                        for leg in runs(0..b.len(), LEG) {
+                            let (weights, is_first) = (&tile.weights[leg.clone()], leg.start == 0);
                             points.move_to(isa, variable, tile, leg.clone());
                             points.raise(isa);
                             values.subtract_polynomial(isa, guess, points, weights, &b[leg]);
-                            values.project(isa, points.powers(), variable, projections, first == 0);
+                            values.project(isa, points.powers(), variable, projections, is_first);
                         }
                         solution.correct(isa, factors, guess, projections, &grids);
                     }

@@ -14,6 +14,7 @@ use crate::data::stack::Stack;
 use crate::dense::triple::Triples;
 use crate::error::Result;
 use crate::number::{Dd, Doubles, Span, Td, VECTORS, WHOLE_TILES, in_doubles, step};
+use crate::runtime::task_shape::runs;
 use crate::runtime::{memory, threads};
 use crate::solve::low_degree::sums::{LEG, RunningSum};
 
@@ -30,16 +31,16 @@ pub(super) fn apply(
     arithmetic: Arithmetic,
 ) -> Result<Totals> {
     let width = series.len().next_multiple_of(WHOLE_TILES);
-    let (rows, size) = (stack.rows(), (TASK_ENTRIES / width).next_multiple_of(LEG));
-    let work = |first: usize| {
-        let product = Product { stack, map, series, rows: first..rows.min(first + size) };
+    let size = (TASK_ENTRIES / width).next_multiple_of(LEG);
+    let work = |rows| {
+        let product = Product { stack, map, series, rows };
         match arithmetic {
             Arithmetic::DoubleDouble => in_doubles!(VECTORS, product.sum::<false>()),
             Arithmetic::TripleDouble => in_doubles!(VECTORS, product.sum::<true>()),
         }
     };
     let mut total = Totals::default();
-    threads::map_in_order((0..rows).step_by(size), work, |more| {
+    threads::map_in_order(runs(0..stack.rows(), size), work, |more| {
         total.join(more, width);
         Ok(())
     })?;
@@ -112,7 +113,7 @@ impl Product<'_, '_> {
         };
         let mut matrix = vec![Triples::zeros(PADDED_LEG); count + 1];
         let (mut b, mut values) = (vec![zero; LEG], vec![Td::splat(isa, Td::ZERO); map.unknowns]);
-        for leg in rows.clone().step_by(LEG).map(|first| first..rows.end.min(first + LEG)) {
+        for leg in runs(rows.clone(), LEG) {
             self.read(&stack.b, leg.clone(), &mut panel, stride);
             if let Some(source) = &stack.mask {
                 self.read(source, leg.clone(), &mut mask, stride);

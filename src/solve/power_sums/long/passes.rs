@@ -11,7 +11,7 @@ use crate::data::stack::{NanPolicy, Stack};
 use crate::error::{Result, require};
 use crate::number::{Dd, Doubles, VECTORS, WHOLE_TILES, in_doubles, step};
 use crate::polynomial::power_form::MOST_UNKNOWNS;
-use crate::runtime::task_shape::TaskShape;
+use crate::runtime::task_shape::{TaskShape, runs};
 use crate::solve::low_degree::ranges::{Baseline, Census, Strip, Strips, Tile, Variable};
 use crate::solve::low_degree::sums::{LEG, LegPowers, Moments, Projections, Values};
 use crate::solve::low_degree::zeros::Grids;
@@ -243,11 +243,6 @@ impl Reader {
     }
 }
 
-/// The legs of some rows, when each row of a leg is this many lanes.
-fn legs(rows: Range<usize>, lanes: usize) -> impl Iterator<Item = Range<usize>> {
-    rows.clone().step_by(LEG * lanes).map(move |first| first..rows.end.min(first + LEG * lanes))
-}
-
 #[inline(always)]
 fn survey<L: Doubles>(
     isa: L::Isa,
@@ -260,7 +255,7 @@ fn survey<L: Doubles>(
     let mut censuses = vec![Census::<L>::empty(isa); series.len()];
     let mut surveys: Vec<SeriesRanges> = series.iter().map(|_| SeriesRanges::new(nodes)).collect();
     let spacing = rows.len().div_ceil((SAMPLED * nodes).max(1));
-    for leg in legs(rows.clone(), L::COUNT) {
+    for leg in runs(rows.clone(), LEG * L::COUNT) {
         for ((&series, census), surveyed) in series.iter().zip(&mut censuses).zip(&mut surveys) {
             let before = census.count.total();
             let strips = reader.read(stack, series, leg.clone(), L::COUNT);
@@ -364,7 +359,7 @@ fn sum<L: Doubles>(
     let (mut reader, mut tile) = (Reader::default(), Tile::<L>::new());
     let (mut points, mut values) = (LegPowers::new(unknowns), Values::new(isa));
     values.is_unweighted = stack.weights.is_none();
-    for leg in legs(rows.clone(), L::COUNT) {
+    for leg in runs(rows.clone(), LEG * L::COUNT) {
         let (count, is_first) = (leg.len().div_ceil(L::COUNT), leg.start == rows.start);
         for &j in &order {
             let own = &mut running[j];
