@@ -101,6 +101,10 @@ impl Abscissae<Vec<f64>> {
         Ok(Self { low: low.transpose()?, high: memory::collected(points.map(|point| point.hi))? })
     }
 
+    pub(crate) fn of(points: &[Point]) -> Result<Self> {
+        Self::collect(points.iter().copied())
+    }
+
     pub(crate) fn view(&self) -> AbscissaeView<'_> {
         self.map(|part| part[..].into())
     }

@@ -267,7 +267,7 @@ impl<'a> Ladder<'a> {
         let (TopFits { data, refined, .. }, order) = (self.fits, self.rungs.ncols());
         let rows: Vec<usize> = rows.filter(|&row| data.weight(row) != 0.0).collect();
         let t: Vec<Point> = rows.iter().map(|&row| data.t.at(row)).collect();
-        let points = Abscissae::collect(t.iter().copied())?;
+        let points = Abscissae::of(&t)?;
         let mut q = self.nested.whitened_basis(&refined.polynomials.basis, points.view())?;
         for (scale, &row) in q.scales.iter_mut().zip(&rows) {
             *scale = *scale * data.weight(row).into();

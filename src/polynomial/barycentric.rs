@@ -39,11 +39,8 @@ pub(crate) struct Basis {
 impl Basis {
     /// The basis on distinct, finite nodes, in O(N²).
     pub(crate) fn new(nodes: &[Point]) -> Result<Self> {
-        let picks = leja::order(
-            Abscissae::collect(nodes.iter().copied())?.as_slices(),
-            &vec![1.0; nodes.len()],
-            nodes.len(),
-        )?;
+        let picks =
+            leja::order(Abscissae::of(nodes)?.as_slices(), &vec![1.0; nodes.len()], nodes.len())?;
         let mut scales: Vec<Wide> = picks
             .windows(2)
             .map(|pair| Wide::two_to(pair[0].score.exponent() - pair[1].score.exponent()))
@@ -98,7 +95,7 @@ fn find_weights<L: Lanes>(
     let factors = tile::factors::<L::Element>(nodes, scales);
     let (zero, one) = (L::constant(isa, 0.0), L::constant(isa, 1.0));
     let mut weights = Vec::with_capacity(nodes.len());
-    let points = Abscissae::collect(nodes.iter().copied())?;
+    let points = Abscissae::of(nodes)?;
     for nodes in nodes.chunks(L::COUNT) {
         interrupt::check_round(weights.len() / L::COUNT)?;
         let t = points.as_slices().load::<L>(isa, weights.len());

@@ -15,7 +15,7 @@ pub(crate) fn values(
     column: usize,
     t: &[Point],
 ) -> Result<Vec<(Precise, Wide)>> {
-    let t = Abscissae::collect(t.iter().copied())?;
+    let t = Abscissae::of(t)?;
     in_range!(1, sum(polynomial, column, t.as_slices()))
 }
 

@@ -68,11 +68,7 @@ impl Candidates {
         while self.heats > 1 {
             let field = std::mem::take(self);
             for (t, weights) in field.t.chunks(size).zip(field.weights.chunks(size)) {
-                self.add_winners(
-                    Abscissae::collect(t.iter().copied())?.as_slices(),
-                    weights,
-                    count,
-                )?;
+                self.add_winners(Abscissae::of(t)?.as_slices(), weights, count)?;
             }
         }
         Ok(())

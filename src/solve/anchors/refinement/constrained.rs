@@ -57,7 +57,7 @@ pub(crate) fn solve(
     let of_data =
         GramInverse::from_direct_sum(rows, &data)?.ok_or(Error::NoConvergence("the fit"))?;
     let product = InnerProduct::new(&of_data)?;
-    let anchors = Abscissae::collect(data.basis.nodes.iter().copied())?;
+    let anchors = Abscissae::of(&data.basis.nodes)?;
     let cardinals = family.basis.collocation(anchors.view())?;
     let directions = family.project(cardinals.view())?.reversed_axes();
     let reduced = product.restricted(&product.coordinates(directions)?)?;
