@@ -21,6 +21,11 @@ def run():
     ours, trend = partial(cube.ltp.polyfit, "time", 1), partial(cube.ltp.trend, "time", per="year")
     versus("`.ltp.polyfit` beside xarray's", partial(cube.polyfit, "time", 1), ours)
     versus("`.ltp.trend` beside `.ltp.polyfit`", ours, trend)
+    versus(
+        "`.ltp.trend` with `correlated=True`, beside without",
+        trend,
+        partial(trend, correlated=True),
+    )
 
     versus_table("One series of 300,000 dates, `.ltp.polyfit` of degree 1", "xarray")
     seconds = np.cumsum(rng.integers(1, 7200, 300_000)).astype("M8[s]")

@@ -49,6 +49,7 @@ class Problem(NamedTuple):
     too_few: TooFew = "raise"
     through: Sequence[Condition] = ()
     frame: Frame = PLAIN_FRAME
+    correlated: int | None = None
 
 
 class Arrays(NamedTuple):

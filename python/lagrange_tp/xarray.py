@@ -20,12 +20,12 @@ from ._api.polyfit import polyfit, scales_covariance
 from ._api.robust import robust_weights
 from ._api.smooth import smooth
 from ._api.statistics import Fit
-from ._bridge import NanPolicy
+from ._bridge import NanPolicy, Problem
 from ._input import dask
 from ._input.adapters import dimensions
 from ._input.arrays import Array, Given, count, floats, read
 from ._input.axis import Axis
-from ._input.data import Data, read_data, read_problem
+from ._input.data import Data, read_data, read_problem, with_correlated
 from ._input.dimensions import arranged
 from ._input.spans import read_period
 from ._input.wording import judged
@@ -73,9 +73,9 @@ class Accessor:
         rows = order + wanted.fit + bool(cov) * order**2
         function = functools.partial(_polyfit, bool(cov), is_scaled)
         policy: NanPolicy = "omit" if skipna or skipna is None else "propagate"
-        present: set[Hashable] = set()
+        problem, present = read_problem(order - 1, policy, "nan"), set[Hashable]()
         for prefix, variable in self._variables([along], set()):
-            data, others = self._data(t, variable, along, order - 1, w, policy)
+            data, others = self._data(t, variable, along, problem, w)
             if full:
                 if not data.shares_points:
                     raise ValueError("full gives one set of singular values, so w must be a vector")
@@ -102,21 +102,27 @@ class Accessor:
             {degree: np.arange(order)[::-1]}
         )
 
-    def trend(self, dim: Hashable, *, per: Any = None, weights: Any = None) -> xr.Dataset:
+    def trend(
+        self, dim: Hashable, *, per: Any = None, weights: Any = None, correlated: int = False
+    ) -> xr.Dataset:
         """Return the `slope` of each series' line, its `stderr` and `pvalue`, and the `count` used.
 
         For a `Dataset`, each name follows its variable's and ``_``. The slope is per unit of the
         coordinate, or `per` so many. Dates need a `per`: a duration, or text such as ``"day"``,
         ``"10Y"`` or ``"decade"``. Months and years are the calendar's mean ones. `slope` and
-        `stderr` say so in their ``units`` attribute. The test takes the residuals to be
-        independent.
+        `stderr` say so in their ``units`` attribute.
+
+        By default the test takes the noise to be independent, which that of climate series seldom
+        is. It then finds far too many trends. `correlated` is as in `lagrange_tp.fit`, and mends
+        that. With K terms a series needs K + 2 points, or its results are NaN.
         """
         (coordinate, t, along), results = self._coordinate(dim), dict[str, Any]()
         unit = _unit(coordinate) or str(coordinate.name)
         length, period = read_period(per, Axis.of(read("t", t)), unit)
+        line = with_correlated(read_problem(1, "omit", "nan"), correlated)
         function = functools.partial(_trend, length)
         for prefix, variable in self._variables([along], self._no_data(weights)):
-            data, others = self._data(t, variable, along, 1, weights, "omit")
+            data, others = self._data(t, variable, along, line, weights)
             if data.reader.is_complex:
                 raise TypeError("complex values have no p-value; take the trend of each part")
             slope, stderr, pvalue, points = _run.summarise(
@@ -216,16 +222,15 @@ class Accessor:
         t: Any,
         variable: xr.DataArray,
         along: Hashable,
-        deg: int,
+        problem: Problem,
         weights: Any,
-        policy: NanPolicy,
     ) -> tuple[Data, tuple[Hashable, ...]]:
         weights, axis = (
             self._beside("weights", weights, variable, along),
             variable.dims.index(along),
         )
         b = _without_infinities(variable, axis, weights)
-        data = read_data(read_problem(deg, policy, "nan"), t, b, weights, axis)
+        data = read_data(problem, t, b, weights, axis)
         return data, tuple(other for other in variable.dims if other != along)
 
     def _like_source(

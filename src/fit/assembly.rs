@@ -3,13 +3,25 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::correlated::Correlated;
 use super::polynomials::{Place, Polynomials};
-use super::statistics::Fits;
+use super::statistics::{Correlated, Fits};
 use crate::error::{Error, Result, require};
 use crate::polynomial::power_form::{Layout, PowerForm};
 use crate::runtime::{float_mode, interrupt, memory};
 use crate::solve::answers::{Part, Unfitted};
+
+/// The stack and the series of each pick, where the series are numbered one stack after another.
+fn sources(
+    stacks: &[&Polynomials],
+    picks: &[usize],
+) -> impl ExactSizeIterator<Item = (usize, usize)> {
+    let mut starts = vec![0];
+    stacks.iter().for_each(|stack| starts.push(starts[starts.len() - 1] + stack.count));
+    picks.iter().map(move |&pick| {
+        let stack = starts[..stacks.len()].partition_point(|&start| start <= pick) - 1;
+        (stack, pick - starts[stack])
+    })
+}
 
 impl Polynomials {
     /// The given series, in that order, in O(N) each.
@@ -27,18 +39,14 @@ impl Polynomials {
         let first = stacks.first().ok_or(Error::Invalid("there are no stacks to join".into()))?;
         let is_alike = |stack: &&Self| (stack.degree, stack.order) == (first.degree, first.order);
         require!(stacks.iter().all(is_alike), "stacks of different degrees cannot be joined");
-        let mut starts = vec![0];
-        stacks.iter().for_each(|stack| starts.push(starts[starts.len() - 1] + stack.count));
 
         let mut power_form = PowerForm::room_for(stacks, picks.len())?;
         let (mut unfitted, mut columns) =
             (Vec::new(), BTreeMap::<_, (Vec<usize>, Vec<usize>)>::new());
-        for (new, &pick) in picks.iter().enumerate() {
+        for (new, (stack, series)) in sources(stacks, picks).enumerate() {
             if new % 1024 == 1023 {
                 interrupt::check()?;
             }
-            let stack = starts[..stacks.len()].partition_point(|&start| start <= pick) - 1;
-            let series = pick - starts[stack];
             match (stacks[stack].locate(series)?, &mut power_form) {
                 (Place::Powers(from), Some(power_form)) => power_form.copy(new, from.form, series),
                 (Place::Part { part, column }, _) => {
@@ -104,11 +112,16 @@ impl Fits {
     /// As [`Polynomials::assemble`].
     pub(crate) fn assemble(stacks: &[&Self], picks: &[usize]) -> Result<Self> {
         let plain: Vec<_> = stacks.iter().map(|fits| &fits.polynomials).collect();
-        Ok(Self {
-            polynomials: Polynomials::assemble(&plain, picks)?,
-            has_one_dof: stacks.iter().all(|fits| fits.has_one_dof),
-            too_few: stacks[0].too_few,
-            correlated: Correlated::assemble(stacks, picks)?,
-        })
+        let polynomials = Polynomials::assemble(&plain, picks)?;
+        let has_one_dof = stacks.iter().all(|fits| fits.has_one_dof);
+        let mut joined = Self::new(polynomials, has_one_dof, stacks[0].too_few);
+        if let Some(Correlated { terms, .. }) = stacks[0].correlated {
+            let ratio = |(stack, series): (usize, usize)| {
+                stacks[stack].ratios(true).map_or(f64::NAN, |all| all[series])
+            };
+            let ratios = memory::collected(sources(&plain, picks).map(ratio))?;
+            joined.correlated = Some(Correlated { terms, ratios });
+        }
+        Ok(joined)
     }
 }

@@ -12,39 +12,14 @@ use ndarray::Array2;
 use super::form::Table;
 use super::model::Solved;
 use super::polynomials::{Place, Polynomials};
-use super::statistics::Fits;
+use super::statistics::{Correlated, Fits};
 use crate::data::collection::Collection;
 use crate::error::{Error, Result};
 use crate::estimate::Assessed;
 use crate::number::Wide;
+use crate::polynomial::at::Pairing;
 use crate::runtime::{float_mode, memory};
 use crate::solve::model::{Goal, Model};
-
-/// What the fits of a stack keep of those of K more degrees.
-#[derive(Clone, Debug)]
-pub(crate) struct Correlated {
-    /// K.
-    pub(crate) terms: usize,
-    /// For each series, the variance (rss − rss₊)/K over rss/dof. It is between 0 and dof/K.
-    pub(crate) ratios: Vec<f64>,
-}
-
-impl Correlated {
-    /// As [`Polynomials::assemble`], which has checked the picks.
-    pub(super) fn assemble(stacks: &[&Fits], picks: &[usize]) -> Result<Option<Self>> {
-        let Some(&Self { terms, .. }) = stacks[0].correlated.as_ref() else { return Ok(None) };
-        let (mut starts, each) = (vec![0], stacks.iter().map(|fits| fits.count));
-        each.for_each(|count| starts.push(starts[starts.len() - 1] + count));
-        let ratio = |&pick: &usize| {
-            let stack = starts.partition_point(|&start| start <= pick) - 1;
-            stacks[stack]
-                .correlated
-                .as_ref()
-                .map_or(f64::NAN, |own| own.ratios[pick - starts[stack]])
-        };
-        Ok(Some(Self { terms, ratios: memory::collected(picks.iter().map(ratio))? }))
-    }
-}
 
 impl Model {
     pub(super) fn solve_with_noise(
@@ -62,7 +37,9 @@ impl Model {
         let higher = solved.absorb(higher).fits;
         let fits = &mut solved.value.fits;
         fits.polynomials.keep_those_of(&higher)?;
-        let squares = higher.gather(1, Wide::ZERO, |form| form.squares_beyond(fits))?.value;
+        let (unknowns, lower) = (self.degree + 1, |series| fits.fitted(series));
+        let squares =
+            higher.gather(1, Wide::ZERO, |form| form.squares_beyond(unknowns, &lower))?.value;
         let ratio = |(&squares, &deviation): (&Wide, &Wide)| match deviation.is_zero() {
             true => 0.0,
             false => (squares / (deviation * deviation * (terms as f64).into())).to_f64(),
@@ -81,10 +58,9 @@ impl Polynomials {
         let is_lost = |&series: &usize| matches!(higher.locate(series), Ok(Place::Unfitted { .. }));
         self.parts.retain(|part| !part.series.first().is_some_and(is_lost));
         if let Some(form) = self.power_form.as_mut().and_then(Arc::get_mut) {
-            higher
-                .unfitted
-                .iter()
-                .for_each(|own| form.answers.column_mut(own.series).fill(f64::NAN));
+            for own in &higher.unfitted {
+                form.answers.column_mut(own.series).fill(f64::NAN);
+            }
         }
         self.unfitted = memory::collected(higher.unfitted.iter().copied())?;
         Ok(())
@@ -92,18 +68,25 @@ impl Polynomials {
 }
 
 impl Fits {
-    /// Changes a table that took the noise's variance to be rss/dof, if it is correlated. `series`
-    /// gives that of a row and a column, and `change` gets an entry and the ratio of the variances.
+    /// Those of [`Correlated`], if a result needs them.
+    pub(super) fn ratios(&self, scaled: bool) -> Option<&[f64]> {
+        self.correlated.as_ref().filter(|_| scaled).map(|noise| &noise.ratios[..])
+    }
+
+    /// Changes a table that took the noise's variance to be rss/dof, if it is `scaled` and the noise
+    /// is correlated. `change` gets an entry and the ratio of the variances.
     pub(super) fn inflate(
         &self,
         mut table: Assessed<Array2<f64>>,
-        series: impl Fn(usize, usize) -> usize,
+        scaled: bool,
+        pairing: Pairing,
         change: fn(f64, f64) -> f64,
     ) -> Table {
-        let Some(Correlated { ratios, .. }) = &self.correlated else { return Ok(table) };
+        let Some(ratios) = self.ratios(scaled) else { return Ok(table) };
         let _mode = float_mode::standard();
         for ((i, j), entry) in table.value.indexed_iter_mut() {
-            let ratio = ratios.get(series(i, j)).copied().unwrap_or(f64::NAN);
+            let series = if let Pairing::Listed(series) = pairing { series[i] } else { j };
+            let ratio = ratios.get(series).copied().unwrap_or(f64::NAN);
             let was_finite = std::mem::replace(entry, change(*entry, ratio)).is_finite();
             if was_finite && entry.is_infinite() && ratio > 1.0 {
                 return Err(Error::Overflow("a standard error or a covariance"));

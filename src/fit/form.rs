@@ -9,7 +9,6 @@ mod residuals;
 
 use ndarray::{Array2, ArrayView1};
 
-use super::polynomials::Polynomials;
 use crate::data::abscissae::AbscissaeView;
 use crate::data::stack::Stack;
 use crate::error::Result;
@@ -17,9 +16,13 @@ use crate::estimate::Assessed;
 use crate::number::Wide;
 use crate::polynomial::Frame;
 use crate::polynomial::power_form::evaluate::Quantity;
+use crate::solve::answers::Part;
 
 /// A column for each series of a form.
 pub(super) type Table<T = f64> = Result<Assessed<Array2<T>>>;
+
+/// Gives a series' fit of a lower degree.
+pub(super) type Lower<'a> = &'a (dyn Fn(usize) -> Result<Part> + Sync);
 
 /// What is wanted of each series at each point.
 #[derive(Clone, Copy)]
@@ -43,8 +46,8 @@ pub(super) trait Form: Sync {
     /// One row, of the explained and the total sum of squares.
     fn squares(&self) -> Table<[Wide; 2]>;
 
-    /// One row, of ‖W·(p − q)‖², where q is the fit of a lower degree to the same data.
-    fn squares_beyond(&self, lower: &Polynomials) -> Table<Wide>;
+    /// One row, of ‖W·(p − q)‖², where q is the fit with fewer `unknowns` to the same data.
+    fn squares_beyond(&self, unknowns: usize, lower: Lower) -> Table<Wide>;
 
     /// N rows, for the powers of a variable from the lowest.
     fn coefficients(&self, variable: Frame) -> Table;

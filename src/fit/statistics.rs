@@ -4,7 +4,6 @@ use std::ops::Deref;
 
 use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, Axis};
 
-use super::correlated::Correlated;
 use super::form::nodal::Nodal;
 use super::form::{Asked, Table};
 use super::interval::Interval;
@@ -15,9 +14,10 @@ use crate::error::{Error, Result, require};
 use crate::estimate::Assessed;
 use crate::number::{Float, Wide};
 use crate::polynomial::Frame;
-use crate::polynomial::at::At;
+use crate::polynomial::at::{At, Pairing};
 use crate::polynomial::power_form::evaluate::Quantity;
 use crate::runtime::{float_mode, memory, threads};
+use crate::solve::answers::Part;
 
 /// The p-values in a task.
 const TASK_ENTRIES: usize = 1 << 13;
@@ -33,17 +33,23 @@ pub struct Fits {
     pub(crate) correlated: Option<Correlated>,
 }
 
+/// What the fits of a stack keep of those of K more degrees, for [`correlated`](super::correlated)
+/// noise.
+#[derive(Clone, Debug)]
+pub(crate) struct Correlated {
+    /// K.
+    pub(crate) terms: usize,
+    /// For each series, the variance (rss − rss₊)/K over rss/dof. It is between 0 and dof/K.
+    pub(crate) ratios: Vec<f64>,
+}
+
 impl Fits {
     pub(crate) fn new(polynomials: Polynomials, has_one_dof: bool, too_few: TooFew) -> Self {
         Self { polynomials, has_one_dof, too_few, correlated: None }
     }
 
     /// A function of each series' rss and dof. A series with no fit is blank.
-    pub(super) fn map_fits<T: Copy>(
-        &self,
-        blank: T,
-        of: impl Fn(Wide, usize) -> T,
-    ) -> Result<Array1<T>> {
+    fn map_fits<T: Copy>(&self, blank: T, of: impl Fn(Wide, usize) -> T) -> Result<Array1<T>> {
         let _mode = float_mode::standard();
         let mut results = memory::filled(self.count, 1, blank)?;
         self.each_form(|form| {
@@ -84,20 +90,15 @@ impl Fits {
 
     /// That of all series, even of none, if they had the same rows.
     pub(crate) fn common_dof(&self) -> Result<Option<i64>> {
-        let of_part = |part: usize| Ok(Some(self.parts[part].statistics()?.dof as i64));
-        match self.locate(0) {
-            _ if !self.has_one_dof => Ok(None),
-            Ok(Place::Powers(powers)) => Ok(Some(powers.form.dof(0) as i64)),
-            Ok(Place::Part { part, .. }) => of_part(part),
-            Ok(Place::Unfitted { points }) => Ok(Some(points as i64 - self.degree as i64 - 1)),
-            Err(_) if self.count == 0 => {
-                if self.parts.is_empty() {
-                    Ok(None)
-                } else {
-                    of_part(0)
-                }
-            }
-            Err(error) => Err(error),
+        let of_part = |part: &Part| Ok(part.statistics()?.dof as i64);
+        match (self.has_one_dof, self.count) {
+            (false, _) => Ok(None),
+            (true, 0) => self.parts.first().map(of_part).transpose(),
+            (true, _) => Ok(Some(match self.locate(0)? {
+                Place::Powers(powers) => powers.form.dof(0) as i64,
+                Place::Part { part, .. } => of_part(&self.parts[part])?,
+                Place::Unfitted { points } => points as i64 - self.degree as i64 - 1,
+            })),
         }
     }
 
@@ -114,10 +115,10 @@ impl Fits {
         })
     }
 
-    /// Unless too few points are to give NaN, the noise of every fit must be known.
-    pub(super) fn require_dof(&self, given: Option<ArrayView1<i64>>) -> Result<()> {
+    /// Unless too few points are to give NaN, a scaled result needs the noise of every fit.
+    pub(super) fn require_dof(&self, scaled: bool, given: Option<ArrayView1<i64>>) -> Result<()> {
         let mut has_dof = true;
-        if self.too_few == TooFew::Raise {
+        if scaled && self.too_few == TooFew::Raise {
             let mut visit =
                 |series, _, own| has_dof &= given.map_or(own > 0, |dof| dof[series] > 0);
             self.each_form(|form| form.each_fit(&mut visit))?;
@@ -180,23 +181,9 @@ impl Fits {
     /// # Errors
     /// As for [`Self::stderr`].
     pub fn stderr_at(&self, at: At, order: usize, scaled: bool) -> Result<Assessed<Array2<f64>>> {
-        let asked = Asked::Plain(Quantity::StandardError { order, scaled });
-        self.with_noise(asked, at, scaled, |error, ratio| error * ratio.sqrt())
-    }
-
-    /// A table that rests on the noise level if `scaled`. `inflate` is as for [`Self::inflate`].
-    fn with_noise(
-        &self,
-        asked: Asked,
-        at: At,
-        scaled: bool,
-        inflate: fn(f64, f64) -> f64,
-    ) -> Table {
-        if !scaled {
-            return self.tabulate(asked, at);
-        }
-        self.require_dof(None)?;
-        self.inflate(self.tabulate(asked, at)?, |i, j| at.series(i, j), inflate)
+        self.require_dof(scaled, None)?;
+        let errors = self.tabulate(Asked::Plain(Quantity::StandardError { order, scaled }), at)?;
+        self.inflate(errors, scaled, at.pairing, |error, ratio| error * ratio.sqrt())
     }
 
     /// Adds the noise of new data with these weights to standard errors.
@@ -228,22 +215,22 @@ impl Fits {
     /// # Errors
     /// As for [`Self::stderr_at`].
     pub fn pvalue(&self, at: At, order: usize, scaled: bool) -> Result<Assessed<Array2<f64>>> {
-        let (_mode, mut assessed) = (float_mode::standard(), Assessed::sure(()));
-        let asked = Asked::Ratio { order: order.min(self.degree + 1), scaled };
-        let mut values =
-            assessed.absorb(self.with_noise(asked, at, scaled, |t, ratio| t / ratio.sqrt())?);
-        let (dof, width) = (self.dof_of_tests()?, values.ncols());
-        let chunks = values.as_slice_mut().unwrap_or_default().chunks_mut(TASK_ENTRIES);
+        let _mode = float_mode::standard();
+        self.require_dof(scaled, None)?;
+        let ratios =
+            self.tabulate(Asked::Ratio { order: order.min(self.degree + 1), scaled }, at)?;
+        let mut table = self.inflate(ratios, scaled, at.pairing, |t, ratio| t / ratio.sqrt())?;
+        let (dof, width) = (self.dof_of_tests()?, table.value.ncols());
+        let chunks = table.value.as_slice_mut().unwrap_or_default().chunks_mut(TASK_ENTRIES);
         threads::for_each(chunks.enumerate(), |(task, values)| {
             let mut distribution = Distribution::new(scaled);
             for (index, value) in (task * TASK_ENTRIES..).zip(values) {
-                let (i, j) = (index / width, index % width);
-                let dof = dof.get(at.series(i, j)).copied().unwrap_or(0);
-                *value = distribution.tail(*value, dof);
+                let dof = dof.get(at.series(index / width, index % width));
+                *value = distribution.tail(*value, dof.copied().unwrap_or(0));
             }
             Ok(())
         })?;
-        Ok(assessed.map(|()| values))
+        Ok(table)
     }
 
     /// The lower and the upper end of each series' interval at each t, in O(N²) each at most.
@@ -318,14 +305,10 @@ impl Fits {
     /// The same with a column for each series, scaled by rss over the given degrees of freedom.
     pub(crate) fn covariance_over(&self, variable: Frame, dof: Option<ArrayView1<i64>>) -> Table {
         let _mode = float_mode::standard();
-        let table = |dof| {
-            self.gather((self.degree + 1).pow(2), f64::NAN, |form| form.covariance(variable, dof))
-        };
-        if dof.is_none() {
-            return table(None);
-        }
-        self.require_dof(dof)?;
-        self.inflate(table(dof)?, |_, series| series, |entry, ratio| entry * ratio)
+        self.require_dof(dof.is_some(), dof)?;
+        let rows = (self.degree + 1).pow(2);
+        let table = self.gather(rows, f64::NAN, |form| form.covariance(variable, dof))?;
+        self.inflate(table, dof.is_some(), Pairing::Own, |entry, ratio| entry * ratio)
     }
 
     /// The singular values that `numpy.polyfit` reports, in a row for each of the first series.

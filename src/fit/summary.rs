@@ -20,9 +20,7 @@ impl Fits {
     pub(crate) fn summary(&self, variable: Frame, interval: Interval) -> Result<Assessed<Summary>> {
         let (_mode, mut assessed) = (float_mode::standard(), Assessed::sure(()));
         interval.check()?;
-        if interval.scaled {
-            self.require_dof(None)?;
-        }
+        self.require_dof(interval.scaled, None)?;
         let mut rows = vec![[f64::NAN; 6]; self.degree + 1];
         let Some(part) = self.part_of(0)? else { return Ok(Assessed::sure((rows, f64::NAN))) };
         let (values, root) = (
@@ -32,8 +30,7 @@ impl Fits {
         assessed.note(root.relative_error, 0);
         let unrounded = Target::powers(&part.nodal, self.frame, variable).rough(&part.nodal)?;
 
-        let correlated = self.correlated.as_ref().filter(|_| interval.scaled);
-        let inflation = correlated.map_or(1.0, |noise| noise.ratios[0].sqrt());
+        let inflation = self.ratios(interval.scaled).map_or(1.0, |ratios| ratios[0].sqrt());
         let noise = self.deviations(interval.scaled)?[0] * inflation.into();
         let (dof, mut distribution) = (self.dof_of_tests()?[0], Distribution::new(interval.scaled));
         let quantile = distribution.quantile(&Quantiles::new(interval.level), dof);

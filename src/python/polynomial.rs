@@ -309,17 +309,13 @@ impl Polynomial {
             Some(ends) => one.convert_on(kind, ends.map(rounded)),
             None => one.convert(kind),
         };
-        let (coefficients, error, domain) =
-            detached(py, || match self.plain().columns(series, complex)? {
-                Some(one) => convert(one).map(|found| {
-                    (found.value.coefficients, found.relative_error, found.value.domain)
-                }),
-                None => Ok((
-                    Array2::from_elem((self.degree() + 1, 1 + usize::from(complex)), f64::NAN),
-                    0.0,
-                    [-1.0, 1.0],
-                )),
-            })?;
+        let found =
+            detached(py, || self.plain().columns(series, complex)?.map(convert).transpose())?;
+        let blank = || Array2::from_elem((self.degree() + 1, 1 + usize::from(complex)), f64::NAN);
+        let (coefficients, error, domain) = match found {
+            Some(found) => (found.value.coefficients, found.relative_error, found.value.domain),
+            None => (blank(), 0.0, [-1.0, 1.0]),
+        };
         Ok((coefficients.into_pyarray(py).into_any().unbind(), error, domain))
     }
 

@@ -164,7 +164,8 @@ impl FromPyObject<'_, '_> for Model {
             let conditions = points.into_iter().map(condition).collect::<Result<_>>()?;
             model.through = detached(py, || Through::new(conditions, degree, model.frame.unit))?;
         }
-        Ok(model)
+        let terms: Option<usize> = problem.getattr(intern!(py, "correlated"))?.extract()?;
+        Ok(if let Some(terms) = terms { model.correlated(terms)? } else { model })
     }
 }
 

@@ -9,6 +9,7 @@
 //! | polynomial | N, k; N nodes; for each of k columns its size, then for each node the value's two parts and its error, all wide |
 //! | the same, if a node is not a double | −N, k; N nodes, rounded; N remainders; the rest as above. From version 2 on |
 //! | the same, with exact conditions | −k in place of k, and at the end their number; for each its point's two parts, its order, and k values. From version 2 on |
+//! | the same, if its domain is not the range of its nodes | 0; the two parts of each end; the rest as above. From version 4 on |
 //! | fit | a polynomial; dof; k wide rss; for each node a wide scale and a row of N: S is the rows over the scales |
 //! | the same, with fixed points | a fit; for each column, Σ (w·b)² less rss and that sum itself, both wide; for each node the low parts of its row. From version 2 on |
 //! | TN matrix | rows, columns; the wide entries of the decomposition, row by row |
@@ -61,6 +62,10 @@ impl Reader<'_> {
         Ok(self.number()? as usize)
     }
 
+    fn point(&mut self) -> Result<Point> {
+        Ok(Point { hi: self.number()?, lo: self.number()? })
+    }
+
     fn wide(&mut self) -> Result<Wide> {
         let (mantissa, exponent) = (self.number()?, self.number()?);
         require!(exponent.abs() < LARGEST_EXPONENT, "{DAMAGED}");
@@ -82,12 +87,15 @@ fn callers_order(basis: &Basis) -> Vec<usize> {
 }
 
 pub(crate) fn dump_polynomial(nodal: &NodalForm, fit: Option<&Statistics>) -> Result<Vec<f64>> {
-    let NodalForm { basis, values, errors, sizes, conditions, .. } = nodal;
+    let NodalForm { basis, values, errors, sizes, conditions, domain, .. } = nodal;
     let (order, nodes) = (callers_order(basis), basis.len());
-    let mut numbers = memory::reserved(nodes + 1, 6 * sizes.len() + 4 + fit.map_or(0, |_| nodes))?;
+    let mut numbers = memory::reserved(nodes + 1, 6 * sizes.len() + 7 + fit.map_or(0, |_| nodes))?;
     let Abscissae { high, low } = Abscissae::collect(basis.nodes_as_given().into_iter())?;
     let has_conditions = !conditions.is_empty() && !sizes.is_empty();
     let flagged = |count: usize, flag| if flag { -(count as f64) } else { count as f64 };
+    if *domain != Point::ends(basis.nodes.iter().copied()) {
+        numbers.extend([0.0, domain[0].hi, domain[0].lo, domain[1].hi, domain[1].lo]);
+    }
     numbers.extend([flagged(nodes, low.is_some()), flagged(sizes.len(), has_conditions)]);
     numbers.extend(high.into_iter().chain(low.unwrap_or_default()));
     for (column, &size) in sizes.iter().enumerate() {
@@ -124,7 +132,11 @@ pub(crate) fn dump_polynomial(nodal: &NodalForm, fit: Option<&Statistics>) -> Re
 /// The series are numbered from zero.
 pub(crate) fn load_polynomial(bytes: &[u8]) -> Result<Part> {
     let mut reader = Reader(bytes);
-    let (signed_count, signed_columns) = (reader.number()?, reader.number()?);
+    let (mut signed_count, mut domain) = (reader.number()?, None);
+    if signed_count == 0.0 {
+        (domain, signed_count) = (Some([reader.point()?, reader.point()?]), reader.number()?);
+    }
+    let signed_columns = reader.number()?;
     let (count, columns) = (signed_count.abs() as usize, signed_columns.abs() as usize);
     reader.require_numbers(count, columns.max(1))?;
     let mut part = || (0..count).map(|_| reader.number()).collect::<Result<Vec<_>>>();
@@ -133,6 +145,7 @@ pub(crate) fn load_polynomial(bytes: &[u8]) -> Result<Part> {
     let nodes: Vec<_> = nodes.view().iter().collect();
     let mut nodal =
         NodalForm::from_fn(Basis::new(&nodes)?, columns, |_, _| (Precise::ZERO, Wide::ZERO))?;
+    nodal.domain = domain.unwrap_or(nodal.domain);
     let order = callers_order(&nodal.basis);
     for column in 0..columns {
         nodal.sizes[column] = reader.wide()?;
@@ -142,7 +155,7 @@ pub(crate) fn load_polynomial(bytes: &[u8]) -> Result<Part> {
         }
     }
     for _ in 0..if signed_columns < 0.0 { reader.count()? } else { 0 } {
-        let (t, order) = (Point { hi: reader.number()?, lo: reader.number()? }, reader.count()?);
+        let (t, order) = (reader.point()?, reader.count()?);
         require!(order < count && columns > 0, "{DAMAGED}");
         let mut values = memory::zeroed(columns, 1)?;
         for value in &mut values {

@@ -19,7 +19,7 @@ def test_inverse_sees_a_turn_beyond_the_nodes():
     x = np.arange(1.0, 11)
     p = fit(x, x * (16 - x), 2, weights=[1] * 7 + [0.3] * 3, through=[(0, 0)])
     assert p.nodes.max() < 8
-    for ask in (p.inverse, p.inverse_stderr):
+    for ask in (p.inverse, p.inverse_stderr, pickle.loads(pickle.dumps(p)).inverse):
         with pytest.raises(ValueError, match="turns at 8,"):
             ask(60)
     assert p.inverse(60, within=(8, np.inf)) == 10
@@ -45,7 +45,7 @@ def test_every_solver_gives_each_series_its_range(degree, rows, through, grading
     truth[1, ~np.isnan(truth[1])] = 2 if through else truth[1, ~np.isnan(truth[1])]
     options = {"weights": weights, "through": through, "nan_policy": "omit", "too_few": "nan"}
     p = fit(t, b, degree, **options)
-    for same in (p, p.deriv(), p.deriv(20)):
+    for same in (p, p.deriv(), p.deriv(20), pickle.loads(pickle.dumps(p.deriv()))):
         np.testing.assert_array_equal(same.domain, truth)
     np.testing.assert_array_equal(p[[2, 0]].domain, truth[:, [2, 0]])
     np.testing.assert_array_equal(fit(t, b[:, 4:] * 1j, degree, **options).domain, truth[:, 4:])

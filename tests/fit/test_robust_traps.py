@@ -28,11 +28,11 @@ def spiked(b, spikes):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("size", [5, 20, 100, -7e5, 1e20])
+@pytest.mark.parametrize("size", [5, 20, 100, -7e5, 1e20, 1e300])
 @pytest.mark.parametrize(("points", "degree", "place"), [(30, 1, 27), (30, 3, 29), (8, 1, 7)])
 def test_a_known_scale_drops_just_the_spike(weigh, method, size, points, degree, place):
     t, b = T[:points], spiked(LINE[:points], {place: size})
-    weights = weigh(t, b, degree, method, scale=0.1, max_iter=200 if method == "huber" else 50)
+    weights = weigh(t, b, degree, method, scale=0.1)
     assert np.flatnonzero(weights < 0.3).tolist() == [place]
     assert method == "huber" or weights[place] == 0
     np.testing.assert_allclose(fit(t, b, degree, weights=weights)(t), 10 + t / 2, atol=0.3)

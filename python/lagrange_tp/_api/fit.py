@@ -8,7 +8,7 @@ from .. import _core, _run
 from .._bridge import NanPolicy, TooFew
 from .._errors import USUAL_NAMES, Explained
 from .._input.arrays import Floats, count
-from .._input.data import read_data, read_problem
+from .._input.data import read_data, read_problem, with_correlated
 from .._input.nodes import NO_NODES, read_collocation
 from .._input.through import Through
 from .._input.wording import judged
@@ -29,6 +29,7 @@ def fit(
     groups: ArrayLike | None = None,
     too_few: TooFew = "raise",
     through: Through = None,
+    correlated: int = False,
 ) -> Fit:
     """Return the polynomial p that minimises ``sum((weights * (p(t) - b))**2)``.
 
@@ -67,6 +68,17 @@ def fit(
     through : sequence of (t, value) or (t, value, order), optional
         Values that every series' p, or its derivative of that order, takes exactly. Each adds one
         to `Fit.dof`, and may stand in for a data point. The time is then O(mN² + N³).
+    correlated : bool or int
+        Make the error bars hold if the noise of neighbouring points is correlated, as in most time
+        series. It is a number K, and ``True`` means 6. The noise's variance is then
+        ``(rss - rss_plus) / K``, where ``rss_plus`` belongs to the fit of degree deg + K, and
+        Student's t has K degrees of freedom. Every result with ``scaled=True`` uses those, but for
+        the noise of a new datum. The curve, `Fit.rss`, `Fit.dof` and `Fit.r2` do not change.
+
+        It costs that second fit, and a series with too few points for it is a case of `too_few`.
+        The variance is good to 1e-9 up to degree 63. A real trend is found less often, a true curve
+        of higher degree counts as noise, and short, strongly correlated series still show too many
+        false trends.
 
     Returns
     -------
@@ -78,7 +90,8 @@ def fit(
         For bad input, such as fixed points that conflict, follow from one another, or number more
         than deg + 1.
     numpy.linalg.LinAlgError
-        If a series has fewer than deg + 1 distinct points of positive weight.
+        If a series has fewer than deg + 1 distinct points of positive weight, or than deg + K + 1
+        with `correlated`.
 
     Warns
     -----
@@ -96,7 +109,7 @@ def fit(
     >>> lagrange_tp.fit([1, 2], [3, 1], 1, through=[(0, 0)])([0, 7])
     array([0., 7.])
     """
-    problem = read_problem(count("deg", deg), nan_policy, too_few)
+    problem = with_correlated(read_problem(count("deg", deg), nan_policy, too_few), correlated)
     is_simple, unit = groups is None and through is None, None
     if not (found := is_simple and _run.solve_small(problem, t, b, weights, axis, _FIT)):
         data = read_data(problem, t, b, weights, axis, groups, through)

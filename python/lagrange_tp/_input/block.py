@@ -107,8 +107,8 @@ class Reader(NamedTuple):
     def wording(
         self, layout: Layout, labels: Array | None = None, spans: Sequence[slice] = ()
     ) -> Wording:
-        is_fixed = bool(self.fixed)
-        return Wording(self.names, self.row_axis, self.shapes, is_fixed, layout, labels, spans)
+        model = bool(self.fixed), self.problem.correlated
+        return Wording(self.names, self.row_axis, self.shapes, *model, layout, labels, spans)
 
     def read(
         self,

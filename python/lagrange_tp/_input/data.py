@@ -9,7 +9,7 @@ import numpy as np
 from .._bridge import NanPolicy, Problem, TooFew
 from .._errors import USUAL_NAMES, Names
 from . import containers, dask, dimensions
-from .arrays import Given, Layout, read
+from .arrays import Given, Layout, count, read
 from .axis import Axis
 from .block import Reader
 from .files import FileArray, is_large_file, loaded
@@ -21,6 +21,7 @@ from .units import Unit, convert_weights
 ROW_NUMBERS = object()
 # Dates that are at hand get their origin from this many.
 _SAMPLE_ROWS = 2**10
+_USUAL_NOISE_TERMS = 6
 
 
 @functools.lru_cache
@@ -31,6 +32,14 @@ def read_problem(degree: int, nan_policy: NanPolicy, too_few: TooFew) -> Problem
     if too_few not in ("raise", "nan"):
         raise ValueError(f'too_few is {too_few!r}; it must be "raise" or "nan"')
     return Problem(degree, nan_policy, too_few)
+
+
+def with_correlated(problem: Problem, correlated: int) -> Problem:
+    if isinstance(correlated, (bool, np.bool_)):
+        return problem._replace(correlated=_USUAL_NOISE_TERMS) if correlated else problem
+    if isinstance(correlated, (int, float, np.number)) and correlated < 1:
+        raise ValueError(f"correlated is {correlated}; give True, or a whole number of 1 or more")
+    return problem._replace(correlated=count("correlated", correlated))
 
 
 class Data(NamedTuple):

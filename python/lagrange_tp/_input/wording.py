@@ -64,6 +64,7 @@ class Wording(NamedTuple):
     shapes: Sequence[tuple[int, ...]]
     """Those of the caller's t, b and weights."""
     has_fixed_points: bool
+    correlated: int | None
     layout: Layout
     labels: Array | None
     spans: Sequence[slice]
@@ -87,6 +88,8 @@ class Wording(NamedTuple):
         need = f"{unknowns} unknowns need {unknowns} distinct points of positive weight"
         if self.has_fixed_points:
             need = f"beside through, {need} that tell something new"
+        if self.correlated:
+            need = f"with correlated={self.correlated}, {need}"
         return f'{need}, but {culprit} has {points}; {remedy}, or use too_few="nan"'
 
     def _bad_entry(self, argument: str, place: list[int], value: float) -> ValueError:

@@ -5,13 +5,12 @@ mod squares;
 
 use ndarray::{Array2, ArrayView1, Axis, Ix2, aview1};
 
-use super::{Asked, Form, Table, residuals};
+use super::{Asked, Form, Lower, Table, residuals};
 use crate::data::abscissae::{AbscissaeView, Point};
 use crate::data::stack::Stack;
 use crate::error::Result;
 use crate::estimate::uncertain::{Effort, Uncertain};
 use crate::estimate::{Assessed, Estimate, largest, relative};
-use crate::fit::polynomials::Polynomials;
 use crate::number::{Float, Precise, Wide};
 use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::power_form::evaluate::Quantity;
@@ -66,7 +65,7 @@ impl Form for Nodal<'_> {
         Ok(Assessed::sure(memory::shaped(1, squares.len(), squares)?))
     }
 
-    fn squares_beyond(&self, lower: &Polynomials) -> Table<Wide> {
+    fn squares_beyond(&self, _: usize, lower: Lower) -> Table<Wide> {
         let squares = squares::beyond(self.part, lower)?;
         Ok(Assessed::sure(memory::shaped(1, squares.len(), squares)?))
     }

@@ -4,13 +4,12 @@
 use ndarray::{Array2, ArrayView1, Axis, aview1};
 
 use super::nodal::Nodal;
-use super::{Asked, Form, Table, residuals};
+use super::{Asked, Form, Lower, Table, residuals};
 use crate::data::abscissae::{Abscissae, AbscissaeView, Point};
 use crate::data::check;
 use crate::data::stack::Stack;
 use crate::error::Result;
 use crate::estimate::Assessed;
-use crate::fit::polynomials::Polynomials;
 use crate::number::{Dd, Precise, Wide, two_to};
 use crate::polynomial::at::{At, Entry};
 use crate::polynomial::barycentric::Basis;
@@ -195,11 +194,11 @@ impl Form for Powers<'_> {
         self.each((1, [Wide::ZERO; 2]), quick, |nodal| nodal.squares())
     }
 
-    fn squares_beyond(&self, lower: &Polynomials) -> Table<Wide> {
+    fn squares_beyond(&self, unknowns: usize, lower: Lower) -> Table<Wide> {
         let quick = |series, squares: &mut [Wide]| {
-            self.squares_from(series, lower.degree + 1).map(|sum| squares[0] = sum).is_some()
+            self.squares_from(series, unknowns).map(|sum| squares[0] = sum).is_some()
         };
-        self.each((1, Wide::ZERO), quick, |nodal| nodal.squares_beyond(lower))
+        self.each((1, Wide::ZERO), quick, |nodal| nodal.squares_beyond(unknowns, lower))
     }
 
     /// Each is a derivative at the origin, over a factorial.

@@ -1,8 +1,8 @@
 //! One round of reweighting. Nothing here knows what is fitted.
 //!
 //! A gross outlier tilts the first fit, so that every residual is far above a known level of noise.
-//! The rounds therefore start with a spread that follows the residuals, and then begin again from
-//! that fit, with the known spread and every point in use.
+//! Every method therefore starts by clipping, with a spread that follows the residuals. It then
+//! begins again from that fit, with the known spread and every point in use.
 
 use super::median::Medians;
 use super::rule::{Method, Robust, Spread};
@@ -12,11 +12,11 @@ use crate::runtime::memory;
 
 /// The upper quartile of the normal distribution.
 const QUARTILE: f64 = 0.6744897501960817;
-/// The weights have settled when no squared factor moves by the first of these, and no point's pull
-/// on the fit by the second, as a part of cut·s. A huge outlier still pulls when its factor is tiny.
-const SETTLED: [f64; 2] = [1e-8, 1e-6];
-/// The same for the rounds that only find a start.
-const STARTED: [f64; 2] = [0.1; 2];
+/// The weights have settled when no squared factor moves by this much.
+const SETTLED: f64 = 1e-8;
+/// Nor may any point's pull on the fit, by this part of cut·s. A huge outlier still pulls when its
+/// factor is tiny.
+const SETTLED_PULL: f64 = 1e-6;
 /// A residual within so many ulp of the fit's largest value is never an outlier.
 const ROUNDING_ULPS: f64 = 4.0;
 /// The largest datum is scaled to 2 to this power. Squares stay in range then, and so does the noise
@@ -110,7 +110,9 @@ impl<'a> Round<'a> {
     /// Puts new weights in `weighted`, unless the series has no fit. Tells whether any moves, and
     /// whether any falls to zero.
     fn propose(&mut self, state: State, series: &Series, rounding: f64) -> Option<(bool, bool)> {
-        let (Robust { method, cuts, spread, .. }, length) = (*self.rule, self.weighted.len());
+        let is_own = state != State::Starting || self.rule.method == Method::Clip;
+        let Robust { method, cuts, .. } = if is_own { *self.rule } else { Robust::clip() };
+        let (is_mad, length) = (self.rule.spread == Spread::Mad, self.weighted.len());
         let (b, given, residuals) =
             (&series.b[..length], &series.given[..length], &series.residuals[..length]);
         let uses_all = method != Method::Clip || state == State::Restarting;
@@ -133,12 +135,13 @@ impl<'a> Round<'a> {
             *r = if used[i] != 0.0 { weighted } else { f64::NAN };
         }
         let scaled = |known| (Wide::from(known) * per_datum.into() * per_weight.into()).to_f64();
-        let (centre, s) = self.centre_and_spread(state, count, scaled);
+        let (centre, s) = self.centre_and_spread((method, cuts), state, count, scaled);
         let [below, above] = cuts.map(|cut| if cut.is_finite() { cut * s } else { cut });
 
-        let [of_factor, of_pull] = if state == State::Starting { STARTED } else { SETTLED };
-        let least_moves = [of_factor, (of_pull * above).max(rounding * per_datum)];
-        let new = Proposal { series, weighted: &mut self.weighted, rounding, least_moves };
+        // The MAD of noise-free data is made of rounding errors, and never settles.
+        let least_pull =
+            (SETTLED_PULL * above).max(if is_mad { rounding * per_datum } else { 0.0 });
+        let new = Proposal { series, weighted: &mut self.weighted, rounding, least_pull };
         // A point that is not in use has NaN, and so gets 0.
         Some(match method {
             Method::Clip => {
@@ -148,8 +151,7 @@ impl<'a> Round<'a> {
             Method::Huber => {
                 // While a huge outlier tilts the fit, s and its factor shrink by the same ratio in
                 // each round. One round without it saves up to hundreds of those.
-                let follows = spread == Spread::Mad || state == State::Starting;
-                let (root, tiny) = (above.sqrt(), if follows { SETTLED[0] } else { 0.0 });
+                let (root, tiny) = (above.sqrt(), if is_mad { SETTLED } else { 0.0 });
                 new.write(|r, old| {
                     let factor = Float::max(Float::min(1.0, root / r.abs().sqrt()), 0.0);
                     if factor * factor < Float::min(tiny, 0.5 * old * old) { 0.0 } else { factor }
@@ -160,13 +162,13 @@ impl<'a> Round<'a> {
 
     fn centre_and_spread(
         &mut self,
+        (method, cuts): (Method, [f64; 2]),
         state: State,
         count: usize,
         scaled: impl Fn(f64) -> f64,
     ) -> (f64, f64) {
         let Self { rule, weighted, medians } = self;
-        let centre =
-            if rule.method == Method::Clip { medians.of(weighted, count, |r| r) } else { 0.0 };
+        let centre = if method == Method::Clip { medians.of(weighted, count, |r| r) } else { 0.0 };
         let mut mad = || medians.of(weighted, count, |r| (r - centre).abs()) / QUARTILE;
         let mean = |of: &dyn Fn(f64) -> f64| {
             weighted.iter().map(|&r| if r.is_nan() { 0.0 } else { of(r) }).sum::<f64>()
@@ -180,7 +182,7 @@ impl<'a> Round<'a> {
             }
             Spread::Known(known) if state == State::Starting => {
                 // In a short series an outlier inflates even the MAD, so the worst point is cut anyway.
-                let in_cuts = |r: f64| (r - centre).abs() / rule.cuts[usize::from(r > centre)];
+                let in_cuts = |r: f64| (r - centre).abs() / cuts[usize::from(r > centre)];
                 let worst = weighted.iter().fold(0.0, |worst, &r| Float::max(in_cuts(r), worst));
                 mad().min(0.5 * worst).max(scaled(known))
             }
@@ -225,8 +227,8 @@ struct Proposal<'a> {
     series: &'a Series<'a>,
     weighted: &'a mut [f64],
     rounding: f64,
-    /// The least change that counts: of a squared factor, and of that times its entry of `weighted`.
-    least_moves: [f64; 2],
+    /// The least change in a squared factor times its entry of `weighted` that counts as a move.
+    least_pull: f64,
 }
 
 impl Proposal<'_> {
@@ -242,7 +244,7 @@ impl Proposal<'_> {
             let new = if residual.abs() <= self.rounding { 1.0 } else { factor(r, old) };
             let change = (new * new - old * old).abs();
             *entry = given * new;
-            moves |= (change >= self.least_moves[0]) | (change * r.abs() > self.least_moves[1]);
+            moves |= (change >= SETTLED) | (change * r.abs() > self.least_pull);
             drops |= (*entry == 0.0) & (weight != 0.0);
         }
         (moves, drops)

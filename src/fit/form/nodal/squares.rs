@@ -1,7 +1,7 @@
 //! Sums of squares over the data, from the stored polynomials and G.
 
 use crate::error::Result;
-use crate::fit::polynomials::Polynomials;
+use crate::fit::form::Lower;
 use crate::number::{Float, Wide};
 use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::unrounded;
@@ -35,13 +35,13 @@ pub(super) fn about_mean(p: &NodalForm, fit: &Statistics) -> Result<Vec<[Wide; 2
     memory::collected(explained.zip(&fit.rss).map(|(sum, &rss)| [sum, sum + rss]))
 }
 
-/// ‖W·(p − q)‖² for each column, where q is that series' polynomial in another stack.
-pub(super) fn beyond(part: &Part, lower: &Polynomials) -> Result<Vec<Wide>> {
+/// ‖W·(p − q)‖² for each column, where q is that series' fit of a lower degree.
+pub(super) fn beyond(part: &Part, lower: Lower) -> Result<Vec<Wide>> {
     let p = &part.nodal;
     let mut gaps = memory::matrix(p.count(), p.basis.len(), Wide::ZERO)?;
     for (column, mut gaps) in gaps.outer_iter_mut().enumerate() {
         interrupt::check_round(column)?;
-        let (q, mut is_zero) = (lower.fitted(part.series[column])?.nodal, true);
+        let (q, mut is_zero) = (lower(part.series[column])?.nodal, true);
         for (j, (value, error)) in unrounded::values(&q, 0, &p.basis.nodes)?.into_iter().enumerate()
         {
             gaps[j] = (p.values[[column, j]] - value).hi;
