@@ -28,7 +28,7 @@ pub(super) struct Filter {
 }
 
 #[derive(Clone, Copy)]
-enum Accuracy {
+pub(super) enum Accuracy {
     /// The true taps are whole multiples of this power of two, and have been rounded only once.
     Exact { grain: f64 },
     /// Their errors add up to this at most.
@@ -36,15 +36,7 @@ enum Accuracy {
 }
 
 impl Filter {
-    pub(super) fn exact(taps: Vec<Td<f64>>, grain: f64) -> Self {
-        Self::new(taps, Accuracy::Exact { grain })
-    }
-
-    pub(super) fn within(taps: Vec<Td<f64>>, error: f64) -> Self {
-        Self::new(taps, Accuracy::Within(error))
-    }
-
-    fn new(taps: Vec<Td<f64>>, accuracy: Accuracy) -> Self {
+    pub(super) fn new(taps: Vec<Td<f64>>, accuracy: Accuracy) -> Self {
         let size: f64 = taps.iter().map(|tap| tap.hi.abs()).sum();
         let size = if size == 0.0 { 1.0 } else { size };
         Self { taps: taps.into(), factor: Dd::ONE, size, accuracy }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
 use super::Smoother;
-use super::convolution::{self, Filter};
+use super::convolution::{self, Accuracy, Filter};
 use super::points::Timeline;
 use super::series::Series;
 use crate::error::Result;
@@ -55,7 +55,8 @@ fn exact_filter(smoother: &Smoother, length: usize, at: f64) -> Result<(Filter, 
         let [hi, mid, lo] = parts.map(|part| (part * shrink).to_f64());
         Td { hi, mid, lo }
     };
-    let filter = Filter::exact(memory::collected(values.iter().map(tap))?, shrink.to_f64());
+    let accuracy = Accuracy::Exact { grain: shrink.to_f64() };
+    let filter = Filter::new(memory::collected(values.iter().map(tap))?, accuracy);
     let factor = Uncertain::ratio(&common, &polynomial.denominator).value;
     Ok((filter, factor.shifted(Wide::ONE / shrink)))
 }

@@ -6,13 +6,13 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayViewMut2, Axis};
 
 use super::batch::{Batch, Reading};
-use super::convolution::{self, Filter};
+use super::convolution::{self, Accuracy, Filter};
 use super::series::Series;
 use super::{Call, blocks, filter};
 use crate::error::Result;
 use crate::number::{Td, WHOLE_TILES};
+use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::runtime::{interrupt, memory, threads};
-use crate::solve::thresholds::LOW_UNKNOWNS;
 
 /// The most rows whose filters are held at once, and the series that a thread takes at a time.
 const BAND_ROWS: usize = 256;
@@ -38,7 +38,7 @@ pub(super) fn filter(call: &Call, table: &mut Array2<f64>) -> Result<bool> {
     let middle = if smoother.trailing { rows.end - 1 } else { rows.start.midpoint(rows.end) };
     let (taps, is_even) = (series.points.reach(&(middle..middle + 1)).len(), is_even(&series));
     let is_better_along = is_even && stack.b.is_by_series && rows.len() > LONG_SERIES * taps;
-    if is_better_along || !pays(call, taps) || !(is_even || smoother.unknowns <= LOW_UNKNOWNS) {
+    if is_better_along || !pays(call, taps) || !(is_even || smoother.unknowns <= MOST_UNKNOWNS) {
         return Ok(false);
     }
     let height = rows.len().div_ceil(rows.len().div_ceil(BAND_ROWS));
@@ -86,7 +86,7 @@ fn filters_of(series: &Series, rows: &Range<usize>, reach: &Range<usize>) -> Res
             open[place] = 0.0;
         }
     }
-    if smoother.unknowns > LOW_UNKNOWNS || filters.iter().all(Option::is_some) {
+    if smoother.unknowns > MOST_UNKNOWNS || filters.iter().all(Option::is_some) {
         return Ok(filters);
     }
     let mut batch = Batch::new(smoother, &mut open);
@@ -99,8 +99,8 @@ fn filters_of(series: &Series, rows: &Range<usize>, reach: &Range<usize>) -> Res
             _ => of_kept[counts[0].0 - query.window.start].into(),
         };
         let taps = memory::collected(counts.map(tap))?;
-        filters[query.target] =
-            Some((Filter::within(taps, error).with_factor(factor), window.start));
+        let filter = Filter::new(taps, Accuracy::Within(error)).with_factor(factor);
+        filters[query.target] = Some((filter, window.start));
         Ok(())
     })?;
     Ok(filters)

@@ -12,8 +12,8 @@ use super::{Call, shared, singly};
 use crate::error::Result;
 use crate::estimate::Assessed;
 use crate::number::WHOLE_TILES;
+use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::runtime::{memory, threads};
-use crate::solve::thresholds::LOW_UNKNOWNS;
 
 /// The results that a thread takes at a time, unless their windows are long.
 const TASK_RESULTS: usize = if cfg!(test) { 1 << 6 } else { 1 << 13 };
@@ -102,7 +102,7 @@ impl Call<'_> {
 
 /// Answers every query of a batch, by the quickest way that is sure of it.
 fn answer(mut batch: Batch) -> Result<Assessed<()>> {
-    if batch.smoother.unknowns <= LOW_UNKNOWNS {
+    if batch.smoother.unknowns <= MOST_UNKNOWNS {
         blocks::solve(&mut batch, Base::Constant)?;
         if batch.smoother.unknowns > 1 {
             blocks::solve(&mut batch, Base::Polynomial)?;

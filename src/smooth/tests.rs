@@ -119,12 +119,12 @@ fn the_cost_is_linear_in_long_windows() {
     let half = |rows| Window::Points(rows as usize / 2 + 1);
     assert_linear(3000.0, 7, false, half, |row, _| row, |row, _| noise(row));
     assert_linear(3000.0, 9, true, half, |row, _| row + 0.4 * noise(row), |row, _| noise(row));
-    // No bound holds at this scale, so every window is solved by itself.
-    assert_linear(3000.0, 8, true, half, |row, _| row, |row, _| 1e-300 * noise(row));
+    // No bound holds for points on this scale, so every window is solved by itself.
+    let tiny = |row, _| row * crate::number::two_to(-1000);
+    assert_linear(3000.0, 8, true, half, tiny, |row, _| noise(row));
     // The fit is the same from window to window, though two rows are not on it.
-    let blip =
-        |row, rows| 1e-300 * (f64::from(row == rows / 2.0) - f64::from(row == rows / 2.0 + 1.0));
-    assert_linear(3000.0, 0, false, half, |row, _| row, blip);
+    let blip = |row, rows| f64::from(row == rows / 2.0) - f64::from(row == rows / 2.0 + 1.0);
+    assert_linear(3000.0, 0, false, half, tiny, blip);
 }
 
 #[test]

@@ -81,7 +81,7 @@ def test_every_result_is_the_exact_local_fit(points, values):
         check_random_case([seed, *points.encode(), *values.encode()], points, values)
 
 
-@pytest.mark.parametrize("deg", range(11))
+@pytest.mark.parametrize("deg", range(14))
 @pytest.mark.parametrize("points", ["even", "uneven", "64 bits"])
 def test_every_route_at_each_degree(points, deg):
     rng, m = np.random.default_rng(deg), 60
@@ -97,7 +97,7 @@ def test_every_route_at_each_degree(points, deg):
 def test_many_series_that_share_their_points(points):
     for seed in range(SEEDS):
         rng, m = np.random.default_rng([seed, *points.encode()]), 44
-        t, deg = POINTS[points](rng, m), int(rng.choice([0, 1, 2, 3, 5, 9, 11]))
+        t, deg = POINTS[points](rng, m), int(rng.choice([0, 1, 2, 3, 5, 9, 12, 13]))
         u = np.arange(m, dtype=float) if np.ndim(t) == 0 else (t - t[0]).astype(float)
         kinds = list(VALUES.values())
         b = np.array([kinds[j % len(kinds)](rng, u) for j in range(rng.choice([25, 130]))])
@@ -160,7 +160,7 @@ def test_a_fault_among_many_series_is_found():
 
 
 @pytest.mark.parametrize("points", ["spacing", "nearly even", "timestamps"])
-@pytest.mark.parametrize(("window", "deg"), [(5, 2), (21, 3), (101, 6), (301, 9)])
+@pytest.mark.parametrize(("window", "deg"), [(5, 2), (21, 3), (101, 6), (301, 9), (41, 12)])
 def test_derivatives_that_are_only_rounding_errors(points, window, deg):
     rng, m = np.random.default_rng(window), 3 * window
     t, i = POINTS[points](rng, m), np.arange(m)
@@ -174,7 +174,7 @@ def test_derivatives_that_are_only_rounding_errors(points, window, deg):
 
 
 @pytest.mark.parametrize("points", ["even", "uneven"])
-@pytest.mark.parametrize("deg", [1, 3, 9])
+@pytest.mark.parametrize("deg", [1, 3, 9, 12])
 def test_results_that_cancel_to_any_depth(points, deg):
     rng = np.random.default_rng(deg)
     t, b = POINTS[points](rng, 40), rng.normal(size=40)
