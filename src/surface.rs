@@ -27,9 +27,11 @@
 // | `solution` | the normal equations at one precision |
 // | `precisions` | more precision, until a result has its last digit |
 // | `evaluate` | values, residuals and standard errors in lanes |
+// | `fitter` | from the passes to a surface; robust weights |
 // | `frames` | the loop over the frames of a stack |
 pub(crate) mod basis;
 pub(crate) mod evaluate;
+pub(crate) mod fitter;
 pub(crate) mod frames;
 pub(crate) mod points;
 pub(crate) mod precisions;
@@ -46,19 +48,19 @@ pub use points::Points;
 use crate::data::abscissae::Point;
 use crate::data::source::Element;
 use crate::data::stack::TooFew;
-use crate::error::{Error, Result, require};
-use crate::estimate::{Assessed, Estimate, TRUSTED_ERROR};
+#[cfg(doc)]
+use crate::error::Error;
+use crate::error::{Result, require};
+use crate::estimate::{Assessed, Estimate};
 use crate::fit::robust::Reweighted;
-use crate::fit::robust::round::{Round, Series, State};
 use crate::fit::robust::rule::Robust;
 use crate::number::{Float, Wide};
-use crate::polynomial;
 use crate::runtime::{float_mode, memory};
-use basis::Basis;
 use evaluate::{Query, Wanted};
+use fitter::Fitter;
 use points::Frame;
-use precisions::{LatestDesign, Precisions};
-use sums::{Pass, Request};
+use precisions::Precisions;
+use sums::Pass;
 
 /// A fit to at most this many points keeps them, so that their exact sums can be taken later.
 pub(crate) const KEPT_POINTS: usize = 1 << 14;
@@ -114,16 +116,16 @@ pub fn fit(points: &Points, degree: Degree) -> Result<Surface> {
 /// # Ok::<(), lagrange_tp::Error>(())
 /// ```
 pub fn fit_frames(points: &Points, degree: Degree) -> Result<Vec<Surface>> {
-    let most_kept = KEPT_POINTS.min(KEPT_IN_STACK / points.frames().max(1));
+    fit_some_frames(points, degree, points.frames())
+}
+
+/// The same for a part of a stack that has so many frames in all.
+pub(crate) fn fit_some_frames(points: &Points, degree: Degree, all: usize) -> Result<Vec<Surface>> {
+    let most_kept = KEPT_POINTS.min(KEPT_IN_STACK / all.max(1));
     let fitter = Fitter::new(degree, points.options.too_few, most_kept)?;
-    let mut surfaces = Vec::new();
-    frames::map(
-        (0..points.frames()).map(|number| points.frame(number)),
-        points.frame_axes > 0,
-        |_, frame| fitter.lasting(&|request| frame.sum(request)),
-        |surface| memory::append(&mut surfaces, [surface]),
-    )?;
-    Ok(surfaces)
+    frames::map(0..points.frames(), points.frame_axes > 0, |number, _| {
+        fitter.lasting(&|request| points.frame(number).sum(request))
+    })
 }
 
 /// z less its [`fit`], or each frame less its own, in z's shape. An entry is NaN if it is masked, or
@@ -137,9 +139,10 @@ pub fn detrend(points: &Points, degree: Degree) -> Result<Estimate<ArrayD<f64>>>
 
 pub(crate) fn residuals(points: &Points, degree: Degree) -> Result<Assessed<ArrayD<f64>>> {
     let fitter = Fitter::new(degree, points.options.too_few, 0)?;
-    points.filled(|frame, results| {
+    points.filled(&|number, results| {
+        let frame = points.frame(number);
         let pass = |request: &_| frame.sum(request);
-        fitter.solved(&pass)?.tabulate(frame, Query::residuals(false), Some(&pass), results)
+        fitter.solved(&pass)?.tabulate(&frame, Query::residuals(false), Some(&pass), results)
     })
 }
 
@@ -157,93 +160,13 @@ pub fn robust_weights(
     rule.check()?;
     let fitter = Fitter::new(degree, points.options.too_few, KEPT_POINTS)?;
     let states = Mutex::new(memory::reserved(points.frames(), 1)?);
-    let found = points.filled(|frame, weights| {
-        let (state, relative_error) = fitter.reweigh(frame, rule, weights)?;
+    let found = points.filled(&|number, weights| {
+        let (state, relative_error) = fitter.reweigh(&points.frame(number), rule, weights)?;
         states.lock().unwrap_or_else(PoisonError::into_inner).push(state);
         Ok(relative_error)
     })?;
     let states = states.into_inner().unwrap_or_else(PoisonError::into_inner);
     Ok(found.map(|weights| Reweighted::new(weights, &states)))
-}
-
-/// Fits one frame after another, given a pass over the points of each, which may lie elsewhere.
-pub(crate) struct Fitter {
-    degree: Degree,
-    too_few: TooFew,
-    /// A fit to at most so many points keeps them.
-    most_kept: usize,
-    latest: LatestDesign,
-}
-
-impl Fitter {
-    pub(crate) fn new(degree: Degree, too_few: TooFew, most_kept: usize) -> Result<Self> {
-        degree.check().map(|()| Self { degree, too_few, most_kept, latest: Default::default() })
-    }
-
-    /// Solves the equations, precisely enough for values beside the size of the data.
-    fn solved(&self, pass: Pass) -> Result<Surface> {
-        let (&Self { degree, too_few, .. }, survey) = (self, pass(&Request::Survey)?);
-        let count = survey.count;
-        let found = match survey.has_nan {
-            true => Ok(None),
-            false if count < degree.terms().len() => Err(degree.undetermined(count)),
-            false => {
-                let (basis, keeps) = (Basis::new(degree, &survey.ranges), count <= self.most_kept);
-                Precisions::new(basis, survey, keeps, pass, &self.latest).map(Some)
-            }
-        };
-        let equations = match found {
-            Err(Error::Singular(_)) if too_few == TooFew::Nan => None,
-            found => found?.map(Arc::new),
-        };
-        Ok(Surface { degree, count, too_few, equations })
-    }
-
-    /// The same for a surface that outlasts its points. Results that are likely to be asked for are
-    /// tried now, while the exact sums can still be had.
-    pub(crate) fn lasting(&self, pass: Pass) -> Result<Surface> {
-        let (_mode, surface) = (float_mode::standard(), self.solved(pass)?);
-        if let Some(equations) = surface.equations.as_ref().filter(|own| !own.is_exact()) {
-            let middle = equations.basis.middle.map(Point::from);
-            let mut is_clear = equations.rss()?.relative_error <= TRUSTED_ERROR;
-            for origin in [middle, [Point::ZERO; 2]] {
-                is_clear &= equations.coefficients(origin, [Point::ONE; 2])?.relative_error == 0.0;
-            }
-            if !is_clear {
-                equations.make_exact(pass)?;
-            }
-        }
-        Ok(surface)
-    }
-
-    /// Writes a frame's robust weights. Gives the last state, and the error of the residuals.
-    fn reweigh(&self, frame: &Frame, rule: &Robust, weights: &mut [f64]) -> Result<(State, f64)> {
-        let mut surface = self.solved(&|request| frame.sum(request))?;
-        let [z, given] = frame.data_and_weights()?;
-        weights.copy_from_slice(&given);
-        let lenient = Self::new(self.degree, TooFew::Nan, self.most_kept)?;
-        let refit =
-            |weights: &[f64]| lenient.solved(&|request| frame.sum_with(request, Some(weights)));
-        let (mut round, mut state) = (Round::new(rule, z.len())?, State::first(rule));
-        let (mut residuals, mut worst) = (memory::zeroed(z.len(), 1)?, 0.0f64);
-        for number in 1.. {
-            worst =
-                worst.max(surface.tabulate(frame, Query::residuals(true), None, &mut residuals)?);
-            let (series, mut next) =
-                (Series { b: &z, given: &given, residuals: &residuals, weights }, None);
-            state = round.make((number, state), series, |weights| {
-                if frame.has_more_than(self.degree.terms().len(), weights)? {
-                    next = Some(refit(weights)?).filter(|found| found.equations.is_some());
-                }
-                Ok(next.is_some())
-            })?;
-            if !state.goes_on() {
-                break;
-            }
-            surface = next.map_or_else(|| refit(weights), Ok)?;
-        }
-        Ok((state, worst))
-    }
 }
 
 impl Surface {
@@ -279,29 +202,11 @@ impl Surface {
     /// [`Error::Invalid`] unless all are finite and no unit is zero; [`Error::Overflow`] for a
     /// coefficient that is too large or too small for a double.
     pub fn coefficients(&self, origin: [f64; 2], unit: [f64; 2]) -> Result<Estimate<Array2<f64>>> {
-        let (_mode, variables) =
-            (float_mode::standard(), [origin, unit].map(|own| own.map(Point::from)));
-        Self::check_variables(variables).and_then(|()| self.coefficients_in(variables))
-    }
-
-    fn check_variables([origin, unit]: [[Point; 2]; 2]) -> Result<()> {
-        (0..2).try_for_each(|axis| polynomial::Frame::centred(origin[axis], unit[axis]).map(drop))
-    }
-
-    fn coefficients_in(&self, [origin, unit]: [[Point; 2]; 2]) -> Result<Estimate<Array2<f64>>> {
-        let [rows, columns] = self.degree.matrix_shape();
-        let Some(equations) = &self.equations else {
-            return Ok(Estimate {
-                value: memory::matrix(rows, columns, f64::NAN)?,
-                relative_error: 0.0,
-            });
-        };
-        let (found, mut matrix) =
-            (equations.coefficients(origin, unit)?, memory::zeros(rows, columns)?);
-        for (term, &coefficient) in self.degree.terms().into_iter().zip(&found.value) {
-            matrix[term] = coefficient.to_representable("a coefficient")?;
-        }
-        Ok(found.map(|_| matrix))
+        let variables = [origin, unit].map(|pair| pair.map(Point::from));
+        let found = frames::coefficients(std::slice::from_ref(self), self.degree, variables)?;
+        let [rows, columns] = self.degree.each().map(|own| own + 1);
+        let entry = |row: Array2<f64>| move |(i, j)| row[[0, i * columns + j]];
+        Ok(found.map(|row| Array2::from_shape_fn((rows, columns), entry(row))).into_estimate())
     }
 
     /// The values at points of one shape, which may be a broadcast. NaN gives NaN. Each costs O(N),

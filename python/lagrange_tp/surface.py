@@ -199,7 +199,7 @@ class Surface(Stored):
         if "sums" in state:
             self._fill(_core.Surfaces.from_format_3(state["sums"]), state["degree"], axes, (), ())
         else:
-            core, labels = _core.Surfaces([state["surfaces"]]), load_labels(state["labels"])
+            core, labels = _core.Surfaces(state["surfaces"]), load_labels(state["labels"])
             self._fill(core, state["degree"], axes, state["shape"], labels)
 
 
@@ -365,7 +365,7 @@ def _fitted(reader: CloudReader, arrays: list[Any], degree: Degree, labels: Any)
         core = dask_cloud.fit(reader, arrays, degree)
     else:
         with reader.read(arrays) as patch:
-            core = _core.Surfaces.fit(patch.cloud, degree)
+            core = _core.Surfaces.fit(patch.cloud, degree, math.prod(reader.stack))
     return object.__new__(Surface)._fill(core, degree, reader.axes, reader.stack, labels)
 
 

@@ -12,15 +12,16 @@ use super::stack::{Arrays, Typed, Weights, reweighted};
 use super::{NumPyArray, array, detached, stored};
 use crate::data::abscissae::Point;
 use crate::data::collection::{decode, encode};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::fit::robust::rule::Robust;
 use crate::runtime::memory;
 use crate::solve::model::Model;
 use crate::store::layout;
 use crate::surface::evaluate::{Query, Wanted};
+use crate::surface::fitter::Fitter;
 use crate::surface::points::line_axis;
 use crate::surface::sums::Summary;
-use crate::surface::{self, Degree, Fitter, KEPT_POINTS, Points, Surface, frames};
+use crate::surface::{self, Degree, KEPT_POINTS, Points, Surface, frames};
 
 /// `_bridge.Cloud`.
 #[derive(FromPyObject)]
@@ -69,17 +70,9 @@ pub(super) struct Surfaces(Vec<Surface>);
 
 #[pymethods]
 impl Surfaces {
-    /// Joins the stacks that were dumped.
     #[new]
-    fn new(py: Python<'_>, dumps: Vec<Bound<'_, PyBytes>>) -> PyResult<Self> {
-        let (dumps, mut all): (Vec<_>, _) =
-            (dumps.iter().map(|own| own.as_bytes()).collect(), Vec::new());
-        detached(py, || {
-            dumps
-                .iter()
-                .try_for_each(|bytes| memory::append(&mut all, layout::surface::load(bytes)?))
-        })?;
-        Ok(Self(all))
+    fn new(py: Python<'_>, bytes: &[u8]) -> PyResult<Self> {
+        detached(py, || layout::surface::load(bytes).map(Self))
     }
 
     #[staticmethod]
@@ -91,15 +84,10 @@ impl Surfaces {
         stored(py, || layout::surface::dump(&self.0))
     }
 
+    /// Those with these numbers, in that order.
     fn pick(&self, picks: PyReadonlyArray1<usize>) -> PyResult<Self> {
-        let (picks, mut picked) = (picks.as_array(), Vec::new());
-        for &pick in picks {
-            let own = self
-                .0
-                .get(pick)
-                .ok_or_else(|| Error::Invalid(format!("there is no surface {pick}")))?;
-            memory::append(&mut picked, [own.clone()])?;
-        }
+        let mut picked = memory::reserved(picks.len(), 1)?;
+        picked.extend(picks.as_array().iter().filter_map(|&pick| self.0.get(pick)).cloned());
         Ok(Self(picked))
     }
 
@@ -108,10 +96,11 @@ impl Surfaces {
         Ok(degree.check()?)
     }
 
+    /// The cloud may hold only some of the stack's `frames`.
     #[staticmethod]
-    fn fit(py: Python<'_>, cloud: Cloud, degree: Degree) -> PyResult<Self> {
+    fn fit(py: Python<'_>, cloud: Cloud, degree: Degree, frames: usize) -> PyResult<Self> {
         let points = cloud.points(true)?;
-        detached(py, || surface::fit_frames(&points, degree).map(Self))
+        detached(py, || surface::fit_some_frames(&points, degree, frames).map(Self))
     }
 
     /// `run(request)` calls [`Self::sum_chunk`] on every chunk, and [`Self::add_sums`] on the results.

@@ -34,10 +34,6 @@ impl Degree {
         }
     }
 
-    pub(super) fn matrix_shape(self) -> [usize; 2] {
-        self.each().map(|own| own + 1)
-    }
-
     /// In a product of so many terms, how many powers of one variable go with this power of the other.
     #[inline(always)]
     pub(super) fn powers(self, factors: usize, axis: usize, other: usize) -> usize {

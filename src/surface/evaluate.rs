@@ -151,7 +151,7 @@ impl<'a> Job<'a> {
         });
         let (has_data, mut worst) = (matches!(self.wanted, Wanted::Residuals { .. }), 0.0f64);
         let work = |(task, results)| {
-            let piece = Piece::new(frame, task, None, has_data)?;
+            let piece = Piece::new(frame, task, None, has_data);
             in_doubles!(VECTORS, fill(&self, piece, results))
         };
         threads::map_in_order(tasks, work, |error| {
@@ -296,8 +296,16 @@ impl<'a, L: Doubles> Lines<'a, L> {
     #[inline(always)]
     fn at(&mut self, isa: L::Isa, piece: &Piece, first: usize) -> L {
         let Self { job, basis, inner, unit, .. } = *self;
-        let (t, outer) =
-            (piece.coordinate(isa, inner, first), piece.coordinate::<L>(isa, 1 - inner, first));
+        let (t, outer) = (
+            piece.coordinate::<L>(isa, inner, first),
+            piece.coordinate::<L>(isa, 1 - inner, first),
+        );
+        let z = piece.load::<L>(isa, Z, first);
+        let is_residual = matches!(job.wanted, Wanted::Residuals { .. });
+        if job.is_zero && (!is_residual || piece.load::<L>(isa, WEIGHT, first).smallest() > 0.0) {
+            // Zero, or NaN where the point is not finite.
+            return (z + outer.hi + t.hi).abs().times(isa, 0.0);
+        }
         if outer.mismatch(self.outer).total() != 0.0 {
             let v = self.variable(isa, 1 - inner, outer);
             for (line, matrix) in self.each.iter_mut().zip(&job.polynomials) {
@@ -307,7 +315,7 @@ impl<'a, L: Doubles> Lines<'a, L> {
         }
         let u = from_centre(t, L::splat(isa, basis.centre[inner]));
         let u = u.shifted(L::splat(isa, basis.scale[inner]));
-        let datum = piece.load::<L>(isa, Z, first).times(isa, basis.per_datum);
+        let datum = z.times(isa, basis.per_datum);
         match job.wanted {
             Wanted::Values => in_range(isa, self.excess(isa, (t, u), datum, 0.0), unit),
             Wanted::Residuals { beside_data: false } => {

@@ -12,6 +12,7 @@ use super::{Degree, Surface};
 use crate::data::abscissae::Point;
 use crate::error::{Error, Result, require};
 use crate::estimate::Assessed;
+use crate::polynomial;
 use crate::runtime::{float_mode, memory, threads};
 
 /// What `work` makes of each item, in order. If `are_frames`, an error says which frame it is from.
@@ -19,43 +20,35 @@ pub(super) fn map<Item: Send, T: Send>(
     items: impl ExactSizeIterator<Item = Item> + Send,
     are_frames: bool,
     work: impl Fn(usize, Item) -> Result<T> + Sync,
-    gather: impl FnMut(T) -> Result<()> + Send,
-) -> Result<()> {
-    let _mode = float_mode::standard();
-    let named = |(number, item)| {
-        work(number, item).map_err(|error| match error {
-            // The others name an entry, or have nothing to do with the frame.
-            Error::Invalid(_)
-            | Error::Singular(_)
-            | Error::NoConvergence(_)
-            | Error::Overflow(_)
-                if are_frames =>
-            {
-                Error::InFrame(number, error.into())
-            }
-            _ => error,
-        })
+) -> Result<Vec<T>> {
+    use Error::{Invalid, NoConvergence, Overflow, Singular};
+    let (_mode, mut found) = (float_mode::standard(), memory::reserved(items.len(), 1)?);
+    let named = |(number, item)| match work(number, item) {
+        // The other errors name an entry, or have nothing to do with the frame.
+        Err(error @ (Invalid(_) | Singular(_) | NoConvergence(_) | Overflow(_))) if are_frames => {
+            Err(Error::InFrame(number, error.into()))
+        }
+        outcome => outcome,
     };
-    threads::map_in_order(items.enumerate(), named, gather)
+    threads::map_in_order(items.enumerate(), named, |own| memory::append(&mut found, [own]))?;
+    Ok(found)
 }
 
-/// Gives `work` each frame's part of a table. It tells the relative error of what it writes there.
+/// Writes a frame's part of a result, given its number, and tells the worst relative error there.
+type Writer<'a> = &'a (dyn Fn(usize, &mut [f64]) -> Result<f64> + Sync);
+
+/// Has each frame write its part of a table. The worst is named however small its error is.
 fn fill(
     mut table: Array2<f64>,
     frames: usize,
     are_frames: bool,
-    work: impl Fn(usize, &mut [f64]) -> Result<f64> + Sync,
+    write: Writer,
 ) -> Result<Assessed<Array2<f64>>> {
     let (size, mut rest) = (table.len() / frames.max(1), table.as_slice_mut().unwrap_or_default());
     let parts = (0..frames).map(|_| rest.split_off_mut(..size).unwrap_or_default());
-    let (mut relative_error, mut worst) = (0.0, None);
-    let work = |number, part| Ok((work(number, part)?, Some(number)));
-    map(parts, are_frames, work, |found| {
-        if found.0 > relative_error {
-            (relative_error, worst) = found;
-        }
-        Ok(())
-    })?;
+    let errors = map(parts, are_frames, write)?;
+    let relative_error = errors.iter().copied().fold(0.0, f64::max);
+    let worst = errors.iter().position(|&own| own == relative_error);
     Ok(Assessed { value: table, relative_error, worst })
 }
 
@@ -70,15 +63,11 @@ impl Points<'_> {
         self.frame(0).sum(request)
     }
 
-    /// A result in the points' shape, of which `work` writes each frame, line after line.
-    pub(super) fn filled(
-        &self,
-        work: impl Fn(&Frame, &mut [f64]) -> Result<f64> + Sync,
-    ) -> Result<Assessed<ArrayD<f64>>> {
+    /// A result in the points' shape, of which each frame is written line after line.
+    pub(super) fn filled(&self, write: Writer) -> Result<Assessed<ArrayD<f64>>> {
         let table = memory::zeros(self.stack.columns, self.stack.rows())?;
-        let work = |number, part: &mut _| work(&self.frame(number), part);
         let Assessed { value, relative_error, worst } =
-            fill(table, self.frames(), self.frame_axes > 0, work)?;
+            fill(table, self.frames(), self.frame_axes > 0, write)?;
         Ok(Assessed { value: self.stack.in_shape(value)?, relative_error, worst })
     }
 }
@@ -90,20 +79,25 @@ pub(crate) fn ask(
     query: Query,
 ) -> Result<Assessed<ArrayD<f64>>> {
     require!(surfaces.len() == points.frames(), "there must be a frame for each surface");
-    points.filled(|frame, results| surfaces[frame.number].tabulate(frame, query, None, results))
+    points.filled(&|k, results| surfaces[k].tabulate(&points.frame(k), query, None, results))
 }
 
 /// A row for each surface, which holds its matrix of coefficients.
 pub(crate) fn coefficients(
     surfaces: &[Surface],
     degree: Degree,
-    variables: [[Point; 2]; 2],
+    [origin, unit]: [[Point; 2]; 2],
 ) -> Result<Assessed<Array2<f64>>> {
-    Surface::check_variables(variables)?;
-    let table = memory::zeros(surfaces.len(), degree.matrix_shape().iter().product())?;
-    fill(table, surfaces.len(), true, |number, row| {
-        let found = surfaces[number].coefficients_in(variables)?;
-        row.iter_mut().zip(&found.value).for_each(|(entry, &own)| *entry = own);
+    let (_mode, [rows, columns]) = (float_mode::standard(), degree.each().map(|own| own + 1));
+    (0..2).try_for_each(|axis| polynomial::Frame::centred(origin[axis], unit[axis]).map(drop))?;
+    let table = memory::matrix(surfaces.len(), rows * columns, f64::NAN)?;
+    fill(table, surfaces.len(), surfaces.len() > 1, &|number, matrix| {
+        let Some(equations) = &surfaces[number].equations else { return Ok(0.0) };
+        let found = equations.coefficients(origin, unit)?;
+        matrix.fill(0.0);
+        for ([i, j], coefficient) in degree.terms().into_iter().zip(found.value) {
+            matrix[i * columns + j] = coefficient.to_representable("a coefficient")?;
+        }
         Ok(found.relative_error)
     })
 }

@@ -19,7 +19,7 @@ use crate::runtime::{interrupt, memory};
 /// The entries that are read at a time, in whole vectors of every instruction set.
 const PIECE: usize = 1024;
 pub(super) const VECTORS: usize = 2;
-const MOST_LANES: usize = 8 * VECTORS;
+pub(super) const MOST_LANES: usize = 8 * VECTORS;
 /// The most entries in a task, and of one line in it.
 const TASK_ENTRIES: usize = 1 << 16;
 const TASK_ROWS: usize = 1 << 13;
@@ -191,7 +191,7 @@ impl Frame<'_> {
     /// Visits every point. Those that are left out have weight zero.
     pub(super) fn each(&self, mut visit: impl FnMut(Row) -> bool) -> Result<()> {
         for task in self.tasks() {
-            let mut piece = Piece::new(self, task, None, true)?;
+            let mut piece = Piece::new(self, task, None, true);
             while piece.advance()? {
                 if !(0..piece.length).all(|i| visit(piece.row(i))) {
                     return Ok(());
@@ -235,7 +235,7 @@ pub(super) struct Piece<'a> {
     /// Those to use instead of the points' own, line after line.
     weights: Option<&'a [f64]>,
     has_data: bool,
-    fields: Vec<[f64; PIECE]>,
+    fields: [Vec<f64>; MASK + 1],
     line: usize,
     first: usize,
     pub(super) length: usize,
@@ -247,11 +247,12 @@ impl<'a> Piece<'a> {
         task: Task,
         weights: Option<&'a [f64]>,
         has_data: bool,
-    ) -> Result<Self> {
-        let (fields, line, first) =
-            (memory::filled(MASK + 1, 1, [0.0; PIECE])?, task.lines.start, task.rows.start);
+    ) -> Self {
+        let (line, first) = (task.lines.start, task.rows.start);
+        let room = task.rows.len().min(PIECE).next_multiple_of(MOST_LANES);
+        let fields = std::array::from_fn(|_| vec![0.0; room]);
         let lines_before = number * points.lines_per_frame();
-        Ok(Self { points, lines_before, task, weights, has_data, fields, line, first, length: 0 })
+        Self { points, lines_before, task, weights, has_data, fields, line, first, length: 0 }
     }
 
     /// Reads the next piece of the task, if there is one. A masked z becomes NaN.
@@ -263,7 +264,9 @@ impl<'a> Piece<'a> {
         if self.line == self.task.lines.end {
             return Ok(false);
         }
-        interrupt::check()?;
+        // Reading the clock would take a twentieth of a short line's time.
+        let is_short = self.task.rows.len() <= 4 * LONG_LINE;
+        if is_short { interrupt::check_round(self.line) } else { interrupt::check() }?;
         let (Points { stack, y, y_low, options, .. }, length) =
             (self.points, PIECE.min(self.task.rows.end - self.first));
         let (rows, whole) =
@@ -277,10 +280,11 @@ impl<'a> Piece<'a> {
             stack.weights.as_ref(),
             stack.mask.as_ref(),
         ];
-        for (source, field) in
-            sources.into_iter().zip(&mut self.fields).take(if self.has_data { MASK + 1 } else { Z })
-        {
-            if let Some(source) = source {
+        let count = if self.has_data { MASK + 1 } else { Z };
+        for (k, (source, field)) in sources.into_iter().zip(&mut self.fields).enumerate() {
+            // A coordinate that all lines share is still there from the last, if that was one piece.
+            let is_there = k < Z && self.length == self.task.rows.len();
+            if let Some(source) = source.filter(|own| k < count && !(is_there && own.is_shared)) {
                 source.read(&rows, self.lines_before + self.line, field);
                 let last = field[length - 1];
                 field[length..whole].fill(last);

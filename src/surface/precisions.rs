@@ -8,7 +8,7 @@
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::basis::{Basis, Degree, Derivative};
-use super::points::Row;
+use super::points::{MOST_LANES, Row};
 use super::solution::{Solution, entry, factors};
 use super::sums::{Pass, Request, Summary, exactly};
 use crate::data::abscissae::Point;
@@ -18,6 +18,7 @@ use crate::error::{Error, Result};
 use crate::estimate::uncertain::LAST_DIGIT;
 use crate::estimate::{Estimate, relative};
 use crate::number::{Big, Float, Modular, TD_ROUNDOFF, Wide, two_to};
+use crate::runtime::memory;
 
 /// The precision of each step, and the names of the first three.
 const BITS: [usize; 7] = [159, 192, 512, 2048, 8192, 1 << 15, 1 << 17];
@@ -106,6 +107,8 @@ fn rough_sums(
     pass: Pass,
     latest: &LatestDesign,
 ) -> Result<(Rough, Arc<Design>)> {
+    // The sums are taken in lanes, and kept in big numbers. Neither can report a lack of room.
+    memory::require_room(basis.sum_count(), 3 * MOST_LANES)?;
     let latest = || latest.lock().unwrap_or_else(PoisonError::into_inner);
     let known = latest().clone().filter(|own| !pattern.is_empty() && own.pattern == pattern);
     let Summary { mut sums, roundings, .. } =
@@ -134,7 +137,8 @@ impl Precisions {
         let (terms, mut all) =
             (basis.degree.terms(), Self::from(Stored { basis, rough: None, exact: None }));
         let diagonal = |k| entry(&basis, &terms, &sums, [k, k]).to_wide().to_f64();
-        if (0..=terms.len()).all(|k| diagonal(k) > LEAST_DIAGONAL) {
+        let is_blank = survey.ranges[2].magnitude() == 0.0;
+        if (0..terms.len() + usize::from(!is_blank)).all(|k| diagonal(k) > LEAST_DIAGONAL) {
             // The error of an entry of G is a whole multiple of its terms' two grains, and so is zero
             // if it is less than their product. That is usual for pixels at whole x and y.
             let error = 2.0 * roundings as f64 * TD_ROUNDOFF;

@@ -8,7 +8,7 @@ use super::basis::Basis;
 use crate::dense::triple::{Symmetric, Triples};
 use crate::error::Result;
 use crate::number::{Big, Float, Td, Wide};
-use crate::runtime::interrupt;
+use crate::runtime::{interrupt, memory};
 
 /// G⁻¹ must have this many bits right, for the standard errors and for the bounds.
 const LEAST_BITS: i64 = 44;
@@ -40,6 +40,8 @@ pub(super) fn factors(basis: &Basis, sums: &[Big]) -> Result<Option<Symmetric>> 
     let moments: Vec<Td<f64>> = basis.moments(sums).iter().cloned().map(Td::from).collect();
     let terms = basis.degree.terms();
     let (order, gram) = (terms.len(), |i, j| *entry(basis, &terms, &moments, [i, j]));
+    // The matrix and both forms of its factor, in triples.
+    memory::require_room(3 * order, 3 * order)?;
     let rows = (0..order).map(|i| Triples::from_fn(order, |j| gram(i, j))).collect();
     Symmetric::new(rows, order, (0..order).map(|i| gram(i, i).hi.sqrt()).collect())
 }

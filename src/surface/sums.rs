@@ -82,7 +82,7 @@ impl Frame<'_> {
         let (points, has_low) = (self.points, self.points.has_low_parts());
         let wants_pattern = weights.is_none() && points.are_shared();
         let work = |task| {
-            let mut piece = Piece::new(self, task, weights, true)?;
+            let mut piece = Piece::new(self, task, weights, true);
             match request {
                 Request::Survey => in_doubles!(VECTORS, survey(piece, points, wants_pattern)),
                 Request::Sums { basis, with_moments } => {

@@ -108,7 +108,7 @@ def test_no_call_imports_a_module():
         "lt.factor(np.linspace(-1, 1, 900), t)",
         "lt.leverage(t, 3000)",
         "lt.LagrangePolynomial(t[:1500], b[:1500]).roots()",
-        "lt.surface.fit(t[:16000], (b * 10 ** (150 * t - 150))[:16000], 0, (12, 12))",
+        "lt.surface.fit(t[:16000], b[:16000], 1, (12, 12)).rss",
         "lt.tn.hilbert(8192)",
         "lt.tn.TNMatrix.from_dense(np.eye(5000))",
         "lt.tn.pascal(1500).svdvals()",
@@ -178,11 +178,11 @@ def test_no_memory_cap_aborts_the_process(megabytes):
 
 
 IN_BIG_NUMBERS = [
-    "lt.surface.fit(t[:400], b[:400], 0 * t[:400], (12, 12))",
+    "lt.surface.fit(t[:400], b[:400], t[:400], (12, 12)).rss",
     "lt.savgol_filter(b[:2000], 1001, 50)",
     *bulk(
         "lt.surface.fit(t[:400], b[:400], t[400:800], (12, 12)).stderr(0, 0)",
-        "lt.surface.fit(t[:200], b[:200] * 10 ** (150 * t[:200] - 150), 0, (9, 9))",
+        "lt.surface.fit(t[:200], b[:200] * 10 ** (150 * t[:200] - 150), 1, (9, 9)).rss",
         "lt.smooth(np.sort(t[:99]), np.sort(t[:99]), 40, 99, deriv=2)",
         "lt.lstsq(x, t[:999], t[:999])",
         "lt.fit(t[:99], t[:99], 12, through=[(0, 0)])",

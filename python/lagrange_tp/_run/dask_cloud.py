@@ -1,6 +1,7 @@
 """Work on Dask's workers, a block of points in two variables at a time."""
 
 import functools
+import math
 import uuid
 from collections.abc import Callable
 from typing import Any
@@ -10,10 +11,9 @@ import numpy as np
 from .. import _core
 from .._input.arrays import Array
 from .._input.cloud import CloudReader, Patch
+from .dask_rows import added_up
 from .dask_series import cut_like, joined_chunks
 
-# So many sums are added in one task.
-_FAN_IN = 16
 
 
 def map_blocks(
@@ -58,35 +58,29 @@ def fit(reader: CloudReader, arrays: list[Any], degree: Any) -> _core.Surfaces:
     if not reader.stack_axes:
         run = functools.partial(_run_pass, reader, arrays, meta)
         return _core.Surfaces.fit_chunks(run, degree, reader.problem)
-    found = map_blocks(functools.partial(_fit, degree), reader, arrays, True, meta).compute()
-    dumps, indices = zip(*found.flat, strict=True)
+    function = functools.partial(_fit, degree, math.prod(reader.stack))
+    dumps, indices = zip(*map_blocks(function, reader, arrays, True, meta).compute().flat, strict=True)
     numbers = np.ravel_multi_index(tuple(np.concatenate(indices).T), reader.stack)
-    return _core.Surfaces(dumps).pick(numbers.argsort().astype(np.uintp))
+    return _core.Surfaces(b"".join(dumps)).pick(numbers.argsort().astype(np.uintp))
 
 
-def _fit(degree: Any, patch: Patch) -> tuple[bytes, Array]:
+def _fit(degree: Any, frames: int, patch: Patch) -> tuple[bytes, Array]:
     """Return the surfaces of a block, and their indices in the stack."""
     indices = np.argwhere(np.ones(patch.frames.shape)) + patch.frames.corner
-    return _core.Surfaces.fit(patch.cloud, degree).dump(), indices
+    return _core.Surfaces.fit(patch.cloud, degree, frames).dump(), indices
 
 
 def _run_pass(reader: CloudReader, arrays: list[Any], meta: Array, request: bytes) -> bytes:
     """Add up the core's sums over all blocks, in one graph."""
-    import dask.array as da
-
     sums = map_blocks(functools.partial(_sum, request), reader, arrays, False, meta)
-    total = da.reduction(
-        sums, _add, _add, dtype=object, keepdims=True, split_every=_FAN_IN, meta=meta
-    )
-    found: bytes = total.compute().item()
-    return found
+    total: bytes = added_up([box.item() for box in sums.to_delayed().flat], _add)
+    return total
 
 
 def _sum(request: bytes, patch: Patch) -> bytes:
     return _core.Surfaces.sum_chunk(request, patch.cloud)
 
 
-def _add(sums: Array, axis: object, keepdims: bool, computing_meta: bool = False) -> Array:
-    if computing_meta:
-        return sums
-    return np.array(functools.reduce(_core.Surfaces.add_sums, sums.flat), object, ndmin=sums.ndim)
+def _add(first: bytes, second: bytes) -> bytes:
+    """The core's own function cannot be pickled for a worker."""
+    return _core.Surfaces.add_sums(first, second)

@@ -23,6 +23,18 @@ T = TypeVar("T")
 _MESSAGE_BYTES = 2**22
 
 
+def added_up(level: list[Any], add: Callable[[T, T], T]) -> T:
+    """Compute the sum of some delayed objects, which the workers add in pairs."""
+    from dask.delayed import delayed
+
+    on_pair = delayed(add)
+    while len(level) > 1:
+        pairs = zip(level[::2], level[1::2], strict=False)
+        level = [on_pair(*pair) for pair in pairs] + level[len(level) // 2 * 2 :]
+    total: T = level[0].compute()
+    return total
+
+
 class Chunks(memory.Chunks):
     """Dask collections, perhaps beside NumPy arrays. A pass is one graph on the current scheduler.
 
@@ -73,13 +85,8 @@ class Chunks(memory.Chunks):
     def _compute(self, function: Callable[..., T], add: Callable[[T, T], T]) -> T:
         from dask.delayed import delayed
 
-        on_chunk, on_pair = delayed(functools.partial(_fold_rows, function, add)), delayed(add)
-        level = [on_chunk(*chunk) for chunk in self.chunks]
-        while len(level) > 1:
-            pairs = zip(level[::2], level[1::2], strict=False)
-            level = [on_pair(*pair) for pair in pairs] + level[len(level) // 2 * 2 :]
-        total: T = level[0].compute()
-        return total
+        on_chunk = delayed(functools.partial(_fold_rows, function, add))
+        return added_up([on_chunk(*chunk) for chunk in self.chunks], add)
 
     def _paired(self, numbered: bool) -> list[tuple[Any, ...]]:
         """Pair block with block. Numbering the rows makes each wait for those before it."""

@@ -1,6 +1,6 @@
 //! A stack of surfaces, from format 4 on, in little-endian doubles. One surface is a stack of one.
 //!
-//! It holds the number of surfaces, and then these sections for each.
+//! Each surface has these sections, and the next follows at once. So two stacks join end to end.
 //!
 //! | section | contents |
 //! | --- | --- |
@@ -26,7 +26,7 @@ use crate::surface::precisions::{MOST_STORED_BITS, Stored};
 use crate::surface::{Degree, Surface};
 
 pub(crate) fn dump(surfaces: &[Surface]) -> Result<Vec<f64>> {
-    let mut numbers = vec![surfaces.len() as f64];
+    let mut numbers = Vec::new();
     for Surface { degree, count, too_few, equations } in surfaces {
         let ([x, y], is_total) = (degree.each(), matches!(degree, Degree::Total(_)));
         let (is_lenient, has_fit) = (*too_few == TooFew::Nan, equations.is_some());
@@ -74,7 +74,7 @@ impl Reader<'_> {
                 require!(part.exponent().unsigned_abs() < MOST_STORED_BITS as u64, "{DAMAGED}");
                 sum += &part.into();
             }
-            headroom::count(sum.bits() / 8);
+            headroom::count(size_of::<Big>() + sum.bits() / 8);
             memory::append(&mut sums, [sum])?;
         }
         Ok((!sums.is_empty()).then_some(sums))
@@ -99,10 +99,9 @@ impl Reader<'_> {
 
 pub(crate) fn load(bytes: &[u8]) -> Result<Vec<Surface>> {
     let (mut reader, mut surfaces) = (Reader(bytes), Vec::new());
-    for _ in 0..reader.count()? {
+    while !reader.0.is_empty() {
         memory::append(&mut surfaces, [reader.surface()?])?;
     }
-    require!(reader.0.is_empty(), "{DAMAGED}");
     Ok(surfaces)
 }
 
