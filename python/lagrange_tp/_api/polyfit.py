@@ -91,6 +91,8 @@ def polyfit(
 
     Each is within 2 ulp of the exact answer. One that cancels is found in exact arithmetic, at
     a few microseconds a point; beyond degree 20 or 10,000 points, only if its error matters.
+    One that cancels to within its error bound may instead be tested for zero modulo a fixed prime,
+    so data that are built on that prime can get 0 for a coefficient that is only below that bound.
     The input, the cost, the errors and the warning are those of `fit`, whose t, b and weights
     are x, y and w here. A coefficient outside the range of a double raises `OverflowError`.
 
