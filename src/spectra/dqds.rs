@@ -5,7 +5,7 @@
 //! its own by a few ulp. The exponent is unbounded, so there is no scaling and no underflow.
 
 use crate::error::{Error, Result};
-use crate::number::{ROUNDOFF, Wide};
+use crate::number::{Float, ROUNDOFF, Wide};
 use crate::runtime::interrupt;
 
 /// Dropping a coupling below this part of what it is compared with moves no eigenvalue by over u.
@@ -25,16 +25,16 @@ pub(super) fn eigenvalues(mut q: Vec<Wide>, mut e: Vec<Wide>) -> Result<Vec<Wide
             values.sort_by(|a: &Wide, b| b.partial_cmp(a).unwrap_or(std::cmp::Ordering::Equal));
             return Ok(values);
         };
-        let (first, trace) = last_block(&q, &mut e, shifts[last]);
+        let (first, norm) = last_block(&q, &mut e, shifts[last]);
         if first == last {
             values.push(q[last] + shifts[last]);
             q.pop();
             e.pop();
             continue;
         }
-        // 1/trace((BᵀB)⁻¹) is Newton's step towards the least eigenvalue, and never passes it.
+        // The reciprocal of this norm is below the least eigenvalue, and comes near it cubically.
         let margin = 1.0 - 8.0 * ROUNDOFF * (last - first + 1) as f64;
-        for shift in [margin, 0.5, 0.0].map(|part| Wide::from(part) / trace) {
+        for shift in [margin, 0.5, 0.0].map(|part| Wide::from(part) / norm) {
             if transform(&q[first..], &e[first..], shift, &mut next_q, &mut next_e) {
                 q[first..].copy_from_slice(&next_q[..=last - first]);
                 e[first..].copy_from_slice(&next_e[..last - first]);
@@ -48,21 +48,24 @@ pub(super) fn eigenvalues(mut q: Vec<Wide>, mut e: Vec<Wide>) -> Result<Vec<Wide
 }
 
 /// Drops negligible couplings in the last block. Returns the first row of what is then the last
-/// block, and the trace of its (BᵀB)⁻¹.
+/// block, and the Frobenius norm of its (BᵀB)⁻¹.
 fn last_block(q: &[Wide], e: &mut [Wide], shift: Wide) -> (usize, Wide) {
     let start = e.iter().rposition(|coupling| coupling.is_zero()).map_or(0, |i| i + 1);
-    // The squared norm of column i of B⁻¹.
-    let mut column = Wide::ONE / q[start];
-    let (mut first, mut trace, floor) = (start, column, shift * NEGLIGIBLE.into());
+    // The squared norm of column i of B⁻¹, and the sum of the squares of its inner products with
+    // the earlier columns. These are the entries of a matrix that is similar to (BᵀB)⁻¹.
+    let (mut column, mut products) = (Wide::ONE / q[start], Wide::ZERO);
+    let (mut first, mut squares, floor) = (start, column * column, shift * NEGLIGIBLE.into());
     for i in start..e.len() {
-        let mut carried = e[i] * column;
-        if carried <= NEGLIGIBLE.into() || e[i] <= floor {
-            (e[i], first, carried, trace) = (Wide::ZERO, i + 1, Wide::ZERO, Wide::ZERO);
+        if e[i] * column <= NEGLIGIBLE.into() || e[i] <= floor {
+            (e[i], first, squares) = (Wide::ZERO, i + 1, Wide::ZERO);
         }
-        column = (Wide::ONE + carried) / q[i + 1];
-        trace = trace + column;
+        let reciprocal = Wide::ONE / q[i + 1];
+        let ratio = e[i] * reciprocal;
+        products = (products + column * column) * ratio;
+        column = reciprocal + ratio * column;
+        squares = squares + (column * column + (products + products));
     }
-    (first, trace)
+    (first, squares.sqrt())
 }
 
 /// One transform. Gives false if the shift turns out to be too large.
