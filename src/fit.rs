@@ -18,3 +18,5 @@ pub(crate) mod single;
 pub(crate) mod statistics;
 pub(crate) mod student;
 pub(crate) mod summary;
+#[cfg(test)]
+mod tests;

@@ -18,13 +18,16 @@
 //!
 //! | given | use |
 //! | --- | --- |
-//! | data and a degree, with any weights, gaps, groups or fixed points | [`Model`] |
+//! | data and a degree, with any weights, gaps, groups or fixed points | [`Model`], whose [`fit`](Model::fit) gives [`Fits`] |
 //! | one plain series | [`fit()`], [`cross_validate`], [`leverage`] |
 //! | data and a moving window | [`stack::smooth()`], [`stack::savgol_filter`] |
 //! | data in two variables, such as an image | [`surface`] |
 //! | data and the nodes of a Lagrange basis | [`lstsq`], [`pinv`], [`projection`], [`collocation`], [`Factorization`] |
 //! | values at nodes | [`LagrangePolynomial`] |
 //! | a totally nonnegative matrix | [`TnMatrix`] |
+//!
+//! Results have a column for each series, and coefficients begin with the lowest power. A series is
+//! as accurate in a stack as alone, though its last bits may differ.
 //!
 //! Throughout, m is the number of points, N the number of nodes, and u = 2⁻⁵³. Weights multiply
 //! the unsquared residuals. Arguments are [`ndarray`] views of any stride. A result whose accuracy
@@ -61,13 +64,14 @@
 // | `nodes` | public calls for given nodes: the paper's problems |
 // | `smooth` | fits in moving windows |
 // | `surface` | fits in two variables |
-// | `stack` | public calls for many series |
 // | `store` | the stored formats |
 // | `remote` | fits to rows on other machines |
+// | `deprecated` | the spellings of earlier releases |
 // | `python` | bindings: conversion only |
 mod bd;
 mod data;
 mod dense;
+mod deprecated;
 mod error;
 mod estimate;
 mod fit;
@@ -82,7 +86,6 @@ mod runtime;
 mod smooth;
 mod solve;
 mod spectra;
-pub mod stack;
 #[cfg(feature = "serde")]
 mod store;
 pub mod surface;
@@ -92,21 +95,28 @@ mod tnqr;
 
 pub use bd::{Rational, TnMatrix};
 pub use data::check::MAX_NODES;
+pub use data::groups::Groups;
 pub use data::rhs_shape::Columns;
+pub use data::source::Element;
+pub use data::stack::{NanPolicy, Stack, TooFew};
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use deprecated::{fit_through, stack, stack::Assessed};
 pub use error::{Error, Result};
 pub use estimate::Estimate;
 pub use fit::cross_validation::cross_validate;
 pub use fit::interval::Interval;
 pub use fit::inverse::Inverse;
 pub use fit::leverage::leverage;
+pub use fit::polynomials::Polynomials;
 pub use fit::robust::Reweighted;
 pub use fit::robust::rule::{Robust, Spread};
-pub use fit::single::{Fit, fit, fit_through};
+pub use fit::single::{Fit, fit};
+pub use fit::statistics::Fits;
 pub use nodes::factorization::Factorization;
 pub use nodes::{Method, collocation, lstsq, pinv, projection};
 pub use polynomial::at::At;
 pub use polynomial::{LagrangePolynomial, Series, SeriesKind};
 pub use solve::model::Model;
 pub use solve::through::FixedPoint;
-pub use stack::{Assessed, Fits, Groups, NanPolicy, Polynomials, Stack, TooFew};
 pub use {ndarray, num_complex};

@@ -1,21 +1,22 @@
 //! Fits to rows that lie in chunks, perhaps on other machines. Needs the `serde` feature.
 //!
-//! The solver runs in one place, and asks for a few passes over the rows. Each is a [`Request`],
+//! [`Model::fit_remote`] runs in one place, and asks for a few passes over the rows.
+//! Each is a [`Request`],
 //! which is answered on every chunk. The [`Sums`] are merged and given back. Both are small, and
 //! can be serialised for a peer with the same release of this crate. They are not for storing, and
 //! a peer must be trusted not to make them up.
 //!
 //! ```
 //! use lagrange_tp::ndarray::{Axis, array};
-//! use lagrange_tp::remote::{self, Request};
-//! use lagrange_tp::stack::{Options, Stack};
+//! use lagrange_tp::remote::Request;
+//! use lagrange_tp::{Model, Stack};
 //!
 //! let (t, b) = ([array![0.0, 1.0], array![2.0, 3.0]], [array![1.0, 3.0], array![5.0, 7.0]]);
 //! let ask = |request: &Request| {
 //!     let of = |k: usize| request.sum(Stack::new(t[k].view(), b[k].view(), Axis(0))?, 2 * k);
 //!     of(0)?.merged(&of(1)?)
 //! };
-//! assert_eq!(remote::polyfit(1, 1, Options::default(), &ask)?.value, array![[2.0], [1.0]]);
+//! assert_eq!(Model::new(1).coefficients_remote(1, &ask)?.value, array![[1.0], [2.0]]);
 //! # Ok::<(), lagrange_tp::Error>(())
 //! ```
 
@@ -28,7 +29,6 @@ use crate::data::side_by_side::{AND, joined, parted};
 use crate::data::stack::{NanPolicy, Options, Stack};
 use crate::error::{Error, Result, require};
 use crate::estimate::Assessed;
-use crate::fit::model::Solved;
 use crate::fit::statistics::Fits;
 use crate::runtime::float_mode;
 use crate::solve::anchors::passes::{DirectGram, Moments, Residual, Survey};
@@ -55,21 +55,50 @@ pub struct Sums {
     pub(crate) bytes: Vec<u8>,
 }
 
-/// As [`Model::fit`], for this many series that share their t and weights.
-///
-/// An ordinary fit takes two passes up to degree 9, and three above it. The rows must be the same
-/// in each, though not in the same order or chunks.
-///
-/// # Errors
-/// As for [`Model::fit`], and those of `ask`.
-pub fn fit(series: usize, degree: usize, options: Options, ask: Ask) -> Result<Assessed<Fits>> {
-    Ok(solve(series, &Model::with_options(degree, options), Goal::FIT, ask)?.map(|all| all.fits))
+impl Model {
+    /// As [`Model::fit`], for this many series that share their t and weights.
+    ///
+    /// An ordinary fit takes two passes up to degree 9, and three above it. The rows must be the same
+    /// in each, though not in the same order or chunks.
+    ///
+    /// # Errors
+    /// As for [`Model::fit`], and those of `ask`.
+    pub fn fit_remote(&self, series: usize, ask: Ask) -> Result<Assessed<Fits>> {
+        Ok(self.on_remote(series, ask, |rows| self.solve(rows, Goal::FIT))?.map(|all| all.fits))
+    }
+
+    /// As [`Model::coefficients`], with the arguments and the cost of [`Model::fit_remote`].
+    ///
+    /// # Errors
+    /// As for [`Model::coefficients`], and those of `ask`.
+    pub fn coefficients_remote(&self, series: usize, ask: Ask) -> Result<Assessed<Array2<f64>>> {
+        self.on_remote(series, ask, |rows| self.coefficients_of(rows))
+    }
+
+    /// Does some work on the rows that `ask` reaches.
+    pub(crate) fn on_remote<T>(
+        &self,
+        series: usize,
+        ask: Ask,
+        work: impl FnOnce(Collection) -> T,
+    ) -> T {
+        let courier = |pass: &str, bytes| {
+            let sums =
+                ask(&Request { pass: pass.into(), bytes, nan_policy: self.options.nan_policy })?;
+            sums.require_pass(pass).map(|()| sums.bytes)
+        };
+        work(Collection::Remote(series, &courier))
+    }
 }
 
-/// As [`stack::polyfit`](crate::stack::polyfit), with the arguments and the cost of [`fit`].
-///
-/// # Errors
-/// As for [`Model::coefficients`], and those of `ask`.
+#[doc(hidden)]
+#[deprecated(note = "use `Model::fit_remote`")]
+pub fn fit(series: usize, degree: usize, options: Options, ask: Ask) -> Result<Assessed<Fits>> {
+    Model::with_options(degree, options).fit_remote(series, ask)
+}
+
+#[doc(hidden)]
+#[deprecated(note = "use `Model::coefficients_remote`, which puts the lowest power first")]
 pub fn polyfit(
     series: usize,
     degree: usize,
@@ -77,21 +106,7 @@ pub fn polyfit(
     ask: Ask,
 ) -> Result<Assessed<Array2<f64>>> {
     let model = Model::with_options(degree, options);
-    Ok(solve(series, &model, Goal::COEFFICIENTS, ask)?.map(|all| all.coefficients))
-}
-
-pub(crate) fn solve(
-    series: usize,
-    model: &Model,
-    goal: Goal,
-    ask: Ask,
-) -> Result<Assessed<Solved>> {
-    let courier = |pass: &str, bytes| {
-        let sums =
-            ask(&Request { pass: pass.into(), bytes, nan_policy: model.options.nan_policy })?;
-        sums.require_pass(pass).map(|()| sums.bytes)
-    };
-    model.solve(Collection::Remote(series, &courier), goal)
+    model.on_remote(series, ask, |rows| model.polyfit(rows))
 }
 
 /// Calls a function that is generic over the pass with the pass of the given name.

@@ -1,5 +1,8 @@
 //! Every public entry, given any shapes and any floats, gives a finite result or a documented error.
 
+// The spellings of earlier releases are entries too.
+#![allow(deprecated)]
+
 use lagrange_tp::ndarray::{Array, Array1, Array2, ArrayViewD, Axis, Dimension, s};
 use lagrange_tp::stack::{self, Options, Smoothing, Window};
 use lagrange_tp::surface::{self, Degree, Points};

@@ -1,10 +1,12 @@
 //! Stored results, and fits whose passes travel as bytes.
 
 use lagrange_tp::ndarray::{Array1, Axis, Ix2, array, s};
-use lagrange_tp::remote::{self, Request, Sums};
-use lagrange_tp::stack::{self, Fits, NanPolicy, Options, Polynomials, Stack};
+use lagrange_tp::remote::{Request, Sums};
 use lagrange_tp::surface::{self, Degree, Points, Surface};
-use lagrange_tp::{Fit, LagrangePolynomial, Result, TnMatrix};
+use lagrange_tp::{
+    Fit, Fits, FixedPoint, LagrangePolynomial, Model, NanPolicy, Polynomials, Result, Stack,
+    TnMatrix,
+};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -16,12 +18,15 @@ fn sent<T: DeserializeOwned>(value: &impl Serialize) -> Option<T> {
 fn results_survive_storing() -> Result<()> {
     let (t, b, at) = (array![1.0, 1.0, 2.0, 2.0], array![1.0, 3.0, 4.0, 6.0], array![10.0]);
     let fit: Fit = sent(&lagrange_tp::fit(t.view(), b.view(), 1, None)?.value).unwrap();
-    assert_eq!((fit.evaluate(at.view())?.value[0], fit.rss()?[0], fit.dof()), (29.0, 4.0, 2));
+    assert_eq!(
+        (fit.evaluate(at.view())?.value[0], fit.rss()?[0], fit.as_stack().dof()?[0]),
+        (29.0, 4.0, 2)
+    );
     let slope: LagrangePolynomial = sent(&fit.deriv(1)?).unwrap();
     assert_eq!(slope.evaluate(at.view())?.value, array![3.0]);
 
     let series = Stack::new(t.view(), b.view(), Axis(0))?;
-    let fits: Fits = sent(&stack::fit(&series, 1, Options::default())?.value).unwrap();
+    let fits: Fits = sent(&Model::new(1).fit(&series)?.value).unwrap();
     assert_eq!((fits.evaluate(at.view())?.value[[0, 0]], fits.rss()?[0]), (29.0, 4.0));
     let slopes: Polynomials = sent(&fits.deriv(1)?.value).unwrap();
     assert_eq!(slopes.evaluate(at.view())?.value, array![[3.0]]);
@@ -102,15 +107,18 @@ fn a_fit_split_across_machines() -> Result<()> {
         };
         of(0)?.merged(&of(100)?)?.merged(&of(200)?)
     };
-    let mut options = Options::default();
-    for degree in [3, 12] {
-        options.nan_policy = NanPolicy::Raise;
-        let refusal = remote::fit(1, degree, options, &ask).unwrap_err().to_string();
+    for degree in [3, 14] {
+        let refusal = Model::new(degree).fit_remote(1, &ask).unwrap_err().to_string();
         assert!(refusal.starts_with("b[200]"), "{refusal}");
-        options.nan_policy = NanPolicy::Omit;
-        let fits = remote::fit(1, degree, options, &ask)?.value;
+        let model = Model::new(degree).nan_policy(NanPolicy::Omit);
+        let fits = model.fit_remote(1, &ask)?.value;
         assert_eq!(fits.evaluate(array![1.7e9 - 1000.0].view())?.value, array![[-1e9]]);
-        assert!(remote::fit(2, degree, options, &ask).is_err());
+        assert!(model.fit_remote(2, &ask).is_err());
     }
+    // With its slope and curvature fixed at the start, the cubic is still found.
+    let flat = [1, 2].map(|order| FixedPoint::derivative(1.7e9, 0.0, order));
+    let model = Model::new(3).through(&flat)?.nan_policy(NanPolicy::Omit);
+    let powers = model.coefficients_remote(1, &ask)?.value;
+    assert_eq!(powers.column(0), array![-4.913e27, 8.67e18, -5.1e9, 1.0]);
     Ok(())
 }

@@ -71,7 +71,11 @@ impl Model {
     /// # Errors
     /// As for [`Self::fit`]; [`Overflow`](crate::Error::Overflow) for one that no double can hold.
     pub fn coefficients(&self, stack: &Stack) -> Result<Assessed<Array2<f64>>> {
-        let mut found = self.polyfit(Collection::Local(stack))?;
+        self.coefficients_of(Collection::Local(stack))
+    }
+
+    pub(crate) fn coefficients_of(&self, collection: Collection) -> Result<Assessed<Array2<f64>>> {
+        let mut found = self.polyfit(collection)?;
         let (mut top, mut bottom) =
             found.value.view_mut().split_at(Axis(0), self.degree.div_ceil(2));
         for (upper, lower) in top.outer_iter_mut().zip(bottom.outer_iter_mut().rev()) {

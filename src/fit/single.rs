@@ -17,7 +17,6 @@ use crate::polynomial::{Frame, LagrangePolynomial};
 use crate::runtime::{float_mode, memory};
 use crate::solve::answers::Part;
 use crate::solve::model::{Goal, Model};
-use crate::solve::through::FixedPoint;
 
 /// A least-squares polynomial, or one for each column of b. It dereferences to the
 /// [`LagrangePolynomial`], whose nodes are data points, and it does not keep the data. Its
@@ -30,6 +29,8 @@ pub struct Fit<D: Columns = Ix1> {
 }
 
 /// The polynomial p of at most the given degree that minimises Σ (wᵢ·(p(tᵢ) − bᵢ))².
+///
+/// For gaps, groups, fixed points or many series, use a [`Model`].
 ///
 /// Points may come in any order and may repeat. A zero weight drops its point, whatever it holds.
 /// Every p(tᵢ) is within 2 ulp of the exact answer for the given doubles, unless it is nearly zero
@@ -47,7 +48,7 @@ pub struct Fit<D: Columns = Ix1> {
 ///
 /// let (t, b, weights) = (array![0.0, 1.0], array![0.0, 1.0], array![1.0, 2.0]);
 /// let mean = lagrange_tp::fit(t.view(), b.view(), 0, Some(weights.view()))?.value;
-/// assert_eq!((mean.values()?[0], mean.dof()), (0.8, 1));
+/// assert_eq!(mean.values()?[0], 0.8);
 /// # Ok::<(), lagrange_tp::Error>(())
 /// ```
 pub fn fit<D: Columns>(
@@ -56,56 +57,37 @@ pub fn fit<D: Columns>(
     degree: usize,
     weights: Option<ArrayView1<f64>>,
 ) -> Result<Estimate<Fit<D>>> {
-    fit_through(t, b, degree, weights, &[])
-}
-
-/// As [`fit`], and as accurate, among the polynomials that meet the fixed points exactly. Each adds
-/// a degree of freedom, and may stand in for a data point. Takes O(mN² + N³) time.
-///
-/// # Errors
-/// As for [`fit`]; [`Error::Invalid`] for fixed points that are not finite, that conflict, that
-/// follow from one another, or that outnumber the unknowns.
-///
-/// ```
-/// use lagrange_tp::FixedPoint;
-/// use ndarray::array;
-///
-/// let (t, b, origin) = (array![1.0, 2.0], array![3.0, 1.0], FixedPoint::new(0.0, 0.0));
-/// let line = lagrange_tp::fit_through(t.view(), b.view(), 1, None, &[origin])?.value;
-/// assert_eq!(line.evaluate(array![0.0, 7.0].view())?.value, array![0.0, 7.0]);
-/// assert_eq!((line.dof(), line.r2()?[0]), (1, 0.5));
-/// # Ok::<(), lagrange_tp::Error>(())
-/// ```
-pub fn fit_through<D: Columns>(
-    t: ArrayView1<f64>,
-    b: ArrayView<f64, D>,
-    degree: usize,
-    weights: Option<ArrayView1<f64>>,
-    through: &[FixedPoint],
-) -> Result<Estimate<Fit<D>>> {
-    let (_mode, b) = (float_mode::standard(), D::as_matrix(b));
-    // This words unequal lengths in terms of these arguments.
-    Observations::new(t.into(), b, weights)?;
-    let mut stack = Stack::new(t.reborrow(), b.reborrow(), Axis(0))?;
-    if let Some(weights) = weights {
-        stack = stack.weighted(weights.reborrow())?;
-    }
-    let (model, goal) =
-        (Model::new(degree).through(through)?, Goal { on_same_nodes: true, ..Goal::FIT });
-    let solved = model.solve(Collection::Local(&stack), goal).map_err(|error| match error {
-        Error::ShortSeries { points, unknowns, .. } => Error::TooFewPoints { points, unknowns },
-        other => other,
-    })?;
-    let mut all = solved.value.fits.polynomials;
-    let part = match (all.parts.pop(), all.powers()) {
-        (Some(part), _) => part,
-        (None, Some(powers)) => powers.to_part(&memory::collected(0..all.count)?)?,
-        (None, None) => return Err(Error::NoConvergence("the fit")),
-    };
-    Ok(Estimate::new(Fit::of_part(part)?, solved.relative_error))
+    Fit::of_series(t, b, weights, &Model::new(degree))
 }
 
 impl<D: Columns> Fit<D> {
+    pub(crate) fn of_series(
+        t: ArrayView1<f64>,
+        b: ArrayView<f64, D>,
+        weights: Option<ArrayView1<f64>>,
+        model: &Model,
+    ) -> Result<Estimate<Self>> {
+        let (_mode, b) = (float_mode::standard(), D::as_matrix(b));
+        // This words unequal lengths in terms of these arguments.
+        Observations::new(t.into(), b, weights)?;
+        let mut stack = Stack::new(t.reborrow(), b.reborrow(), Axis(0))?;
+        if let Some(weights) = weights {
+            stack = stack.weighted(weights.reborrow())?;
+        }
+        let goal = Goal { on_same_nodes: true, ..Goal::FIT };
+        let solved = model.solve(Collection::Local(&stack), goal).map_err(|error| match error {
+            Error::ShortSeries { points, unknowns, .. } => Error::TooFewPoints { points, unknowns },
+            other => other,
+        })?;
+        let mut all = solved.value.fits.polynomials;
+        let part = match (all.parts.pop(), all.powers()) {
+            (Some(part), _) => part,
+            (None, Some(powers)) => powers.to_part(&memory::collected(0..all.count)?)?,
+            (None, None) => return Err(Error::NoConvergence("the fit")),
+        };
+        Ok(Estimate::new(Fit::of_part(part)?, solved.relative_error))
+    }
+
     pub(crate) fn of_part(part: Part) -> Result<Self> {
         part.statistics()?;
         let copy = part.select(&memory::collected(0..part.series.len())?)?.nodal;
@@ -114,7 +96,8 @@ impl<D: Columns> Fit<D> {
         Ok(Self { polynomial: LagrangePolynomial::from_parts(copy, Frame::PLAIN), fits })
     }
 
-    /// The same fit as a stack with a series for each column, which answers further questions.
+    /// The same fit as a stack with a series for each column, which answers further questions,
+    /// such as [`dof`](Fits::dof) and [`pvalue`](Fits::pvalue).
     pub fn as_stack(&self) -> &Fits {
         &self.fits
     }
@@ -126,12 +109,6 @@ impl<D: Columns> Fit<D> {
     /// The minimum of Σ (wᵢ·(p(tᵢ) − bᵢ))² for each column, as [`Fits::rss`].
     pub fn rss(&self) -> Result<Array1<f64>> {
         self.fits.rss()
-    }
-
-    /// The degrees of freedom: the number of rows of positive weight, less the unknowns, plus
-    /// the fixed points.
-    pub fn dof(&self) -> usize {
-        self.part().statistics.as_ref().map_or(0, |statistics| statistics.dof)
     }
 
     /// R² for each column, as [`Fits::r2`].

@@ -9,7 +9,7 @@ use pyo3::types::PyBytes;
 use super::detached;
 use super::stack::{Arrays, Solved, solved};
 use crate::error::{Error, Result};
-use crate::remote::{self, Request, Sums};
+use crate::remote::{Request, Sums};
 use crate::runtime::memory;
 use crate::solve::model::Model;
 
@@ -26,7 +26,7 @@ pub(super) fn solve_chunks(
     let ask = |Request { pass, bytes, .. }: &Request| {
         sums(pass, &ask_python(|py| run.bind(py).call1((pass, PyBytes::new(py, bytes))))?)
     };
-    solved(py, powers, fit, |goal| remote::solve(count, &model, goal, &ask))
+    solved(py, powers, fit, |goal| model.on_remote(count, &ask, |rows| model.solve(rows, goal)))
 }
 
 #[pyfunction]

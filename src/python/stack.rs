@@ -11,6 +11,7 @@ use super::polynomial::{Estimate, Polynomial, assessed, frame};
 use super::{NumPyArray, array, detached};
 use crate::data::abscissae::Point;
 use crate::data::collection::Collection;
+use crate::data::groups;
 use crate::data::source::Source;
 use crate::data::stack::{NanPolicy, Options, Stack, TooFew};
 use crate::error::{Result, require};
@@ -22,7 +23,6 @@ use crate::polynomial::Condition;
 use crate::runtime::memory;
 use crate::solve::model::{Goal, Model};
 use crate::solve::through::Through;
-use crate::stack;
 
 macro_rules! typed {
     ($($variant:ident($element:ty)),+) => {
@@ -114,14 +114,14 @@ impl Arrays<'_> {
 }
 
 #[pyclass(frozen, module = "lagrange_tp._core")]
-pub(super) struct Groups(stack::Groups);
+pub(super) struct Groups(groups::Groups);
 
 #[pymethods]
 impl Groups {
     #[new]
     fn new(py: Python<'_>, labels: PyReadonlyArray1<i64>, missing: Option<i64>) -> PyResult<Self> {
         let labels = labels.as_array();
-        detached(py, || stack::Groups::new(labels, missing).map(Self))
+        detached(py, || groups::Groups::new(labels, missing).map(Self))
     }
 
     fn labels(&self, py: Python<'_>) -> PyResult<NumPyArray> {
@@ -204,7 +204,7 @@ pub(super) fn cross_validate(
     model: Model,
 ) -> PyResult<(NumPyArray, Estimate)> {
     let stack = arrays.stack()?;
-    assessed(py, || stack::cross_validate(&stack, model.degree, model.options))
+    assessed(py, || model.cross_validate(&stack))
 }
 
 #[pyfunction]

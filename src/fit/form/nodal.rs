@@ -45,11 +45,11 @@ impl Form for Nodal<'_> {
             Asked::Ratio { order, scaled } => {
                 let mut derivative = derivative::of_order(nodal, order, frame.unit)?;
                 let (scales, values) = (derivative.bring_into_range()?, derivative.evaluate(t)?);
-                let Estimate { value, relative_error } =
+                let Estimate { value, relative_error, .. } =
                     standard_errors(some, t, order, scaled, &|[i, j], error| {
                         Ok((Wide::from(values.value[[i, j]]) / (error * scales[j])).to_f64())
                     })?;
-                Ok(Estimate { value, relative_error: relative_error.max(values.relative_error) })
+                Ok(Estimate::new(value, relative_error.max(values.relative_error)))
             }
         })
     }
@@ -98,7 +98,7 @@ impl Nodal<'_> {
         method: impl Fn(Nodal) -> Result<Estimate<T>>,
     ) -> Result<Assessed<T>> {
         interrupt::check()?;
-        let Estimate { value, relative_error } = method(*self)?;
+        let Estimate { value, relative_error, .. } = method(*self)?;
         let mut assessed = Assessed::sure(value);
         assessed.note_joint(relative_error, &self.part.series, |columns| {
             let part = &self.part.select(&memory::collected(columns)?)?;
@@ -133,7 +133,7 @@ fn standard_errors(
     let entry = |i, j: usize, norm| levels[j].map_or(Ok(f64::NAN), |s| finish([i, j], s * norm));
     if fixed.is_none() && order == 0 {
         let value = gram_inverse.map_deviations(&part.nodal.basis, t, levels.len(), entry)?;
-        return Ok(Estimate { value, relative_error: 0.0 });
+        return Ok(Estimate::sure(value));
     }
     let mut orthonormal = orthonormal(part)?;
     // Its derivatives, too, vanish where those of the fit are fixed.
@@ -156,7 +156,7 @@ fn standard_errors(
             Ok(())
         },
     )?;
-    Ok(Estimate { value, relative_error })
+    Ok(Estimate::new(value, relative_error))
 }
 
 /// The powers whose coefficients have no variance: those that conditions at zero give, and the
@@ -210,7 +210,8 @@ pub(crate) fn root_of_covariance(part: &Part, frame: Frame) -> Result<Estimate<A
     for power in fixed_powers(&part.nodal, frame) {
         powers.column_mut(power).fill(Uncertain::ZERO);
     }
-    Ok(Estimate { relative_error: cancellation(&powers), value: powers })
+    let relative_error = cancellation(&powers);
+    Ok(Estimate::new(powers, relative_error))
 }
 
 fn covariance(
@@ -236,7 +237,7 @@ fn covariance(
             }
         }
     }
-    Ok(Estimate { value, relative_error })
+    Ok(Estimate::new(value, relative_error))
 }
 
 /// The norm of the polynomials' values at each point.
@@ -248,7 +249,7 @@ fn norms(polynomials: &NodalForm, t: &[Point]) -> Result<Estimate<Vec<Wide>>> {
             *sums = [sums[0] + value.hi * value.hi, sums[1] + error * error];
         }
     }
-    let mut norms = Estimate { value: Vec::with_capacity(t.len()), relative_error: 0.0 };
+    let mut norms = Estimate::sure(Vec::with_capacity(t.len()));
     for (mut sums, &t) in squares.into_iter().zip(t) {
         if polynomials.known_at(0, t).is_some() {
             sums = [Wide::ZERO; 2];

@@ -4,12 +4,15 @@ use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, array, s};
 use num_traits::Zero;
 use proptest::prelude::*;
 
-use super::{Groups, detrend, fit, polyfit};
-use crate::data::stack::{NanPolicy, Options, Stack, TooFew};
+use crate::data::groups::Groups;
+use crate::data::stack::{NanPolicy, Stack, TooFew};
 use crate::error::Error;
+use crate::solve::model::Model;
 use crate::testing::{Exact, exact, on_every_isa, roundoffs, seeded};
 
-const LENIENT: Options = Options { nan_policy: NanPolicy::Omit, too_few: TooFew::Nan };
+fn lenient(degree: usize) -> Model {
+    Model::new(degree).nan_policy(NanPolicy::Omit).too_few(TooFew::Nan)
+}
 
 /// The slope and the intercept, from the rows that have no NaN.
 fn exact_line(t: ArrayView1<f64>, b: ArrayView1<f64>) -> [Exact; 2] {
@@ -45,14 +48,14 @@ fn lines_are_exact_in_every_lane_of_every_instruction_set() {
         let truths: Vec<_> = b.columns().into_iter().map(|b| exact_line(t.view(), b)).collect();
         on_every_isa(|isa| {
             let stack = Stack::new(t.view(), b.view(), Axis(0)).unwrap();
-            let powers = polyfit(&stack, 1, LENIENT).unwrap().value;
-            let fits = fit(&stack, 1, LENIENT).unwrap().value;
+            let powers = lenient(1).coefficients(&stack).unwrap().value;
+            let fits = lenient(1).fit(&stack).unwrap().value;
             assert!(fits.parts.is_empty(), "{isa}: the kernel left a series");
             let slopes = fits.deriv(1).unwrap().value.evaluate(array![0.0].view()).unwrap().value;
-            let residuals = detrend(&stack, 1, LENIENT).unwrap().value;
+            let residuals = lenient(1).detrend(&stack).unwrap().value;
             for (j, [slope, intercept]) in truths.iter().enumerate() {
-                assert!(roundoffs(&exact(powers[[0, j]]), slope) <= 2.0, "{isa}: {j}");
-                assert!(roundoffs(&exact(powers[[1, j]]), intercept) <= 2.0, "{isa}: {j}");
+                assert!(roundoffs(&exact(powers[[1, j]]), slope) <= 2.0, "{isa}: {j}");
+                assert!(roundoffs(&exact(powers[[0, j]]), intercept) <= 2.0, "{isa}: {j}");
                 assert!(roundoffs(&exact(slopes[[0, j]]), slope) <= 2.0, "{isa}: {j}");
                 if !b[[1, j]].is_nan() {
                     let residual = exact(b[[1, j]]) - slope * exact(t[1]) - intercept;
@@ -72,13 +75,10 @@ fn groups_weights_and_masks() {
     let stack = Stack::new(t.view(), b.view(), Axis(0)).unwrap().grouped(&groups).unwrap();
     let stack = stack.weighted(weights.view()).unwrap().masked(mask.view()).unwrap();
     assert_eq!(groups.labels(), [-2, 7]);
-    assert_eq!(
-        polyfit(&stack, 1, Options::default()).unwrap().value,
-        array![[-1.0, 2.0], [5.0, 1.0]]
-    );
-    let second = fit(&stack, 1, Options::default()).unwrap().value.select(&[1]).unwrap();
+    assert_eq!(Model::new(1).coefficients(&stack).unwrap().value, array![[5.0, 1.0], [-1.0, 2.0]]);
+    let second = Model::new(1).fit(&stack).unwrap().value.select(&[1]).unwrap();
     assert_eq!(second.get(0).unwrap().unwrap().roots().unwrap().value[0].re, -0.5);
-    let short = fit(&stack, 2, Options::default()).unwrap_err();
+    let short = Model::new(2).fit(&stack).unwrap_err();
     assert!(matches!(short, Error::ShortSeries { series: 0, points: 2, unknowns: 3 }));
 }
 
@@ -87,12 +87,12 @@ fn any_axis_keeps_its_place() {
     let b = Array3::from_shape_fn((2, 3, 4), |(i, k, j)| ((1 + i + 2 * j) * k * k) as f32);
     let t = array![0.0, 1.0, 2.0];
     let stack = Stack::new(t.view(), b.view(), Axis(1)).unwrap();
-    let residuals = detrend(&stack, 1, Options::default()).unwrap().value;
+    let residuals = Model::new(1).detrend(&stack).unwrap().value;
     assert_eq!(residuals.slice(s![1, .., 2]), array![2.0, -4.0, 2.0]);
     let mut spoilt = b.clone();
     spoilt[[1, 2, 3]] = f32::NAN;
     let stack = Stack::new(t.view(), spoilt.view(), Axis(1)).unwrap();
-    assert!(fit(&stack, 1, Options::default()).unwrap_err().to_string().starts_with("b[1, 2, 3]"));
+    assert!(Model::new(1).fit(&stack).unwrap_err().to_string().starts_with("b[1, 2, 3]"));
 }
 
 proptest! {
@@ -106,14 +106,14 @@ proptest! {
         let array = |first: usize| Array2::from_shape_fn((rows, count), |(i, j)| numbers[first + 3 * i + j]);
         let (t, b, weights) = (array(0), array(21), array(42).mapv(f64::abs));
         let stack = Stack::new(t.view(), b.view(), Axis(0)).unwrap().weighted(weights.view()).unwrap();
-        if let Ok(fits) = fit(&stack, degree, LENIENT) {
+        if let Ok(fits) = lenient(degree).fit(&stack) {
             let (fits, points) = (fits.value, array![0.5, 1e300]);
             let has_no_fit = fits.dof().unwrap().mapv(|dof| dof < 0);
             if let Ok(values) = fits.evaluate(points.view()) {
                 prop_assert_eq!(values.value.row(0).mapv(f64::is_nan), has_no_fit);
             }
             let _ = (fits.stderr(points.view(), true), fits.covariance(true), fits.integrate(0.0, 1.0));
-            let _ = (polyfit(&stack, degree, LENIENT), detrend(&stack, degree, LENIENT));
+            let _ = (lenient(degree).coefficients(&stack), lenient(degree).detrend(&stack));
         }
     }
 }
