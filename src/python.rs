@@ -4,6 +4,7 @@
 
 mod chunks;
 mod nodes;
+mod points;
 mod polynomial;
 mod smooth;
 mod stack;
@@ -178,6 +179,8 @@ mod _core {
     use crate::python::chunks::{add_sums, solve_chunks, sum_chunk};
     #[pymodule_export]
     use crate::python::nodes::{Factorization, collocation, leverage, lstsq, pinv, projection};
+    #[pymodule_export]
+    use crate::python::points::mapped;
     #[pymodule_export]
     use crate::python::polynomial::Polynomial;
     #[pymodule_export]

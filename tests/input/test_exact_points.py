@@ -10,6 +10,7 @@ import pytest
 
 import lagrange_tp
 from lagrange_tp import AccuracyWarning, LagrangePolynomial, factor, fit, lstsq, polyfit, tn
+from lagrange_tp._input import pairs
 
 K = np.arange(10)
 B = (K**3 % 7).astype(float)
@@ -134,3 +135,21 @@ def test_values_that_differ_only_beyond_a_double_give_a_warning(b):
 def test_values_that_lose_only_their_last_digit_give_none():
     assert_last_digit(polyfit(K, 10**17 * K + 1, 1)[0], 1e17)
     assert polyfit(K, 2**60 + 256 * K, 1).tolist() == [256, 2**60]
+
+
+@pytest.mark.parametrize("dtype", [np.int8, np.int64, np.uint64, ">i8"])
+@pytest.mark.parametrize("factor", [1, 86400 * 10**9, Fraction(1, 1000), Fraction(5, 9)])
+def test_integers_reach_another_origin_and_unit_in_106_bits(dtype, factor):
+    limits, offset = np.iinfo(dtype), -17 * 10**17 - 3
+    given = np.random.default_rng(0).integers(limits.min, limits.max, 200, np.dtype(dtype).type)
+    given[:100] = (
+        given[:100].astype(object) // 2 // 9000 * 9000 if limits.bits == 64 else given[:100]
+    )
+    found = pairs.mapped(pairs.split(given.astype(dtype)), factor, offset)
+    for n, high, low in zip(given.tolist(), *found, strict=True):
+        exact = Fraction(n * factor + offset)
+        is_whole = exact.denominator == 1 and abs(exact) < 2**100
+        assert high == float(exact)
+        assert abs(Fraction(high) + Fraction(low) - exact) <= (
+            0 if is_whole else abs(exact) / 2**102
+        )

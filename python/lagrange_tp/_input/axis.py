@@ -255,18 +255,11 @@ def _type_and_origin(t: Array, kept: Mask) -> tuple[str, int]:
 
 def _mapped(name: str, t: Array, factor: Exact, offset: Exact, nodes: Nodes) -> Pair:
     """Return `t * factor + offset`."""
-    if t.dtype.kind == "V":
-        points = pairs.two_sum(*clocks.parts(t))
-        return points if factor == 1 and not offset else pairs.mapped(points, factor, offset)
-    if t.dtype.kind in "biu":
-        if factor == 1 and offset.denominator == 1 and abs(int(offset)) < 2**80:
-            return pairs.of_integers(t, -int(offset))
-        return pairs.mapped(pairs.of_integers(t), factor, offset)
-    if t.dtype.kind == "f":
-        high, low = points = pairs.of_floats(t)
+    if t.dtype.kind != "O":
+        high, low = clocks.parts(t) if t.dtype.kind == "V" else pairs.split(t)
         # A long double can have more bits than two doubles, or be too small for them.
-        if not is_wide(t) or ((t - high == low) | ~np.isfinite(high)).all():
-            return points if factor == 1 and not offset else pairs.mapped(points, factor, offset)
+        if t.dtype.char != "g" or ((t - high == low) | ~np.isfinite(high)).all():
+            return pairs.mapped((high, low), factor, offset)
     high, low = floats(name, t).copy(), np.zeros(len(t))
     finite = np.isfinite(high)
     exact = [_fraction(item) * factor + offset for item in t[finite].tolist()]

@@ -118,7 +118,7 @@ def months_around(offsets: Array, axis: Axis) -> Months:
     ends = [float(f.reduce(offsets, None, initial=np.nan)) for f in (np.fmin, np.fmax)]
     first, last = ((axis.origin + int(end)) // day if math.isfinite(end) else 0 for end in ends)
     # The offsets have been rounded.
-    starts = pairs.of_integers(_first_days(first - 1, last + 1, _calendar(axis)))
+    starts = pairs.split(_first_days(first - 1, last + 1, _calendar(axis)))
     # A day is no whole number of weeks, so the core counts in parts of a tick.
     scaled = pairs.mapped(starts, day.numerator, -axis.origin * day.denominator)
     return Months(day.denominator, scaled, pairs.of_number(month_length(axis)))
@@ -149,7 +149,7 @@ def _first_days(first: int, last: int, calendar: str | None) -> Array:
 def _read(name: str, length: Any, axis: Axis, dtype: Any) -> tuple[Fraction, Fraction]:
     """Return ticks and months. A duration of NumPy's that has no unit takes that of `dtype`."""
     terms: list[tuple[Fraction, Any]]
-    if isinstance(length, str) or hasattr(type(length), "freqstr"):
+    if isinstance(length, str) or hasattr(type(length), "rollforward"):
         if not axis.is_time:
             raise TypeError(
                 f"{name} is {length!r}, but t holds no dates or durations; give a number"
