@@ -28,7 +28,9 @@ def steps():
     t = rng.uniform(-1, 1, 10**6)
     long = partial(fit, t, np.sin(3 * t) + rng.standard_normal(len(t)))
     for degree in (7, 8, 9):
-        beside(f"1e6 points, degree {degree} over 10", partial(long, degree), partial(long, 10), 1.3)
+        beside(
+            f"1e6 points, degree {degree} over 10", partial(long, degree), partial(long, 10), 1.3
+        )
     for more, fewer in [(520, 480), (2100, 2000)]:
         calls = (partial(with_gaps(points, 4000, 280), 3) for points in (more, fewer))
         beside(f"gaps, {more} points over {fewer}, for each entry", *calls, 1.6, fewer / more)

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._api.stored import Stored
 from ._errors import Explained, checked
-from ._input.arrays import Array, Floats, columns, count, reals
+from ._input.arrays import Array, Floats, columns, count, read, reals
 from ._input.axis import read_pair
 from ._input.exact import encoded, exact_array
 
@@ -182,7 +182,7 @@ class TNMatrix(Stored):
         """
         if isinstance(other, TNMatrix):
             return _built(self._matrix.dot, other._matrix)
-        if np.ndim(other) not in (1, 2):
+        if read("v", other).array.ndim not in (1, 2):
             raise TypeError("a TNMatrix multiplies a TNMatrix, a vector or a dense matrix")
         return _applied(self._matrix.apply, "v", other, "the product", "the terms of A @ v cancel")
 
@@ -327,7 +327,7 @@ def lagrange_vandermonde(x: ArrayLike, t: ArrayLike) -> TNMatrix:
     if there are fewer points than nodes.
     """
     axis, points, nodes = read_pair("t", t, "x", x)
-    if axis.dtype.startswith(("datetime", "timedelta")):
+    if axis.is_time:
         raise TypeError(f"t must be real numbers, not {axis.dtype}")
     return _built(_core.TnMatrix.lagrange_vandermonde, nodes, points)
 

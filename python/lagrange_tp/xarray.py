@@ -98,9 +98,8 @@ class Accessor:
         indexed = self._coordinates(along).reset_coords(drop=True)
         coordinates = indexed.drop_dims(set(indexed.dims) - present).coords
         attributes = self._source.attrs.copy() if isinstance(self._source, xr.Dataset) else {}
-        return xr.Dataset(results, coordinates, attributes).assign_coords(
-            {degree: np.arange(order)[::-1]}
-        )
+        fitted = xr.Dataset(results, coordinates, attributes)
+        return fitted.assign_coords({degree: np.arange(order)[::-1]})
 
     def trend(
         self, dim: Hashable, *, per: Any = None, weights: Any = None, correlated: int = False
@@ -211,27 +210,22 @@ class Accessor:
                 raise ValueError(f"{name} is a Dataset, but has no variable {variable.name!r}")
             value = value[variable.name]
         value = self._source[value] if isinstance(value, str) else value
+        own = dimensions(value)
         if isinstance(value, xr.DataArray):
             xr.align(variable, value, join="exact", copy=False)
-        own = dimensions(value)
+        elif set(own).isdisjoint(variable.dims):
+            return value
         value = arranged(name, value, own, own if own == (along,) else variable.dims)
         return value.data if isinstance(value, xr.DataArray | xr.Variable) else value
 
     def _data(
-        self,
-        t: Any,
-        variable: xr.DataArray,
-        along: Hashable,
-        problem: Problem,
-        weights: Any,
+        self, t: Any, variable: xr.DataArray, along: Hashable, problem: Problem, weights: Any
     ) -> tuple[Data, tuple[Hashable, ...]]:
-        weights, axis = (
-            self._beside("weights", weights, variable, along),
-            variable.dims.index(along),
-        )
+        """Return the arguments of a variable's fit, and the dimensions of its stack."""
+        axis, others = variable.dims.index(along), tuple(d for d in variable.dims if d != along)
+        weights = self._beside("weights", weights, variable, along)
         b = _without_infinities(variable, axis, weights)
-        data = read_data(problem, t, b, weights, axis)
-        return data, tuple(other for other in variable.dims if other != along)
+        return read_data(problem, t, b, weights, axis), others
 
     def _like_source(
         self,
@@ -309,12 +303,11 @@ def _without_infinities(variable: xr.DataArray, axis: Any, weights: Any) -> Any:
     if not (dask.is_array(infinite) or infinite.any()):
         return values
     if weights is not None:
-        scales = (
-            weights if dask.is_array(weights) else floats("weights", *read("weights", weights)[:2])
-        )
-        is_along = scales.ndim == 1 and isinstance(axis, int)
+        if not dask.is_array(weights):
+            weights = floats("weights", *read("weights", weights)[:2])
+        is_along = weights.ndim == 1 and isinstance(axis, int)
         later_axes = [None] * (values.ndim - axis - 1) if is_along else []
-        infinite = infinite & (scales > 0)[(..., *later_axes)]
+        infinite = infinite & (weights > 0)[(..., *later_axes)]
     return np.where(infinite.any(axis, keepdims=True), np.nan, values)
 
 

@@ -46,8 +46,8 @@ def parquet(column, path):
 
 def netcdf(a, path):
     file = netCDF4.Dataset(path, "w")
-    file.createDimension("dim_0", len(a))
-    file.createVariable("v", a.dtype, "dim_0", fill_value=-999)[:] = a
+    file.createDimension("row", len(a))
+    file.createVariable("v", a.dtype, "row", fill_value=-999)[:] = a
     return file["v"]
 
 
@@ -161,6 +161,7 @@ CALLS = {
     "Surface.stderr": lambda at, t: PLANE.stderr(t, at),
     "TNMatrix.solve": lambda b: PASCAL.solve(b),
     "TNMatrix.lstsq": lambda b: PASCAL.lstsq(b),
+    "TNMatrix.__matmul__": lambda b: PASCAL @ b,
     "tn.vandermonde": lambda t: tn.vandermonde(t, 2).to_dense(),
     "tn.cauchy": lambda t: tn.cauchy(t, K + 1).to_dense(),
     "tn.lagrange_vandermonde": lambda at: tn.lagrange_vandermonde(at, 30 - K).to_dense(),
