@@ -32,7 +32,7 @@ impl Model {
             (float_mode::standard(), Self { degree: self.degree + terms, ..self.clone() });
         let (mut solved, higher) = collection.side_by_side(
             |all| self.solve_once(all, goal),
-            |all| higher.solve_once(all, Goal::FIT),
+            |all| higher.solve_once(all, Goal { for_noise: true, ..Goal::FIT }),
         )?;
         let higher = solved.absorb(higher).fits;
         let fits = &mut solved.value.fits;

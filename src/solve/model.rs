@@ -103,10 +103,13 @@ pub(crate) struct Goal {
     pub(crate) coefficients: bool,
     /// Whether all fits must be held on the same nodes, as the columns of one polynomial.
     pub(crate) on_same_nodes: bool,
+    /// Whether the fits serve only to measure correlated noise, which needs fewer digits.
+    pub(crate) for_noise: bool,
 }
 
 impl Goal {
-    pub(crate) const FIT: Self = Self { fit: true, coefficients: false, on_same_nodes: false };
+    pub(crate) const FIT: Self =
+        Self { fit: true, coefficients: false, on_same_nodes: false, for_noise: false };
     pub(crate) const COEFFICIENTS: Self = Self { fit: false, coefficients: true, ..Self::FIT };
 }
 

@@ -25,10 +25,11 @@ pub(super) const LONE_SERIES: usize = 2;
 
 /// Whether the power sums are worth a try. Above [`LOW_UNKNOWNS`] they are quicker than the other
 /// solvers only if there are series to share a tile. But a few series on the same rows leave a tile
-/// half empty, and are quicker in the Chebyshev sums, which never need a second try.
+/// half empty, and are quicker in the Chebyshev sums, which never need a second try. A fit for the
+/// noise of distant rows takes them in any case, to need no more passes than the fit beside it.
 pub(super) fn power_sums_pay(collection: Collection, problem: &Problem) -> bool {
     let is_low = problem.unknowns <= LOW_UNKNOWNS;
-    let Collection::Local(stack) = collection else { return is_low };
+    let Collection::Local(stack) = collection else { return is_low || problem.goal.for_noise };
     let are_few =
         (LONE_SERIES + 1..=16).contains(&stack.count()) && chebyshev_leads(stack.rows(), problem);
     (is_low || stack.count() >= 8) && !(are_few && has_same_rows(stack, problem))
@@ -68,7 +69,7 @@ pub(super) fn long_sums_pay(census: &Census<f64>, problem: &Problem) -> bool {
     let growth = ((1.0 + SQRT_2) * variable.reach / radius).powi(2 * problem.model.degree as i32);
     let is_hopeless = growth * baseline.spread > 2e5 * baseline.size;
     let needs_proofs = census.count <= SURE_ROWS as f64 && problem.unknowns <= LOW_UNKNOWNS;
-    !problem.goal.fit || needs_proofs || !is_hopeless
+    !problem.goal.fit || problem.goal.for_noise || needs_proofs || !is_hopeless
 }
 
 /// Whether short series gain by summing the powers of their shared points only once.

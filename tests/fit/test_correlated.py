@@ -42,7 +42,7 @@ PROBLEMS = {
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-@pytest.mark.parametrize(("degree", "terms"), [(1, 6), (2, 1), (5, 6)])
+@pytest.mark.parametrize(("degree", "terms"), [(1, 6), (2, 1), (5, 6), (9, 6)])
 @pytest.mark.parametrize("is_fixed", [False, True])
 def test_the_variance_is_exact(name, degree, terms, is_fixed):
     t, b, weights = PROBLEMS[name]
@@ -116,7 +116,7 @@ def test_every_statistic_uses_it():
     np.testing.assert_equal(unchanged(p), unchanged(plain))
 
 
-@pytest.mark.parametrize("degree", [1, 5])
+@pytest.mark.parametrize("degree", [1, 8])
 def test_stacks_groups_picks_and_pickles(degree):
     b = np.random.default_rng(2).standard_normal((60, 40))
     b[::3, 1], b[degree + 6 :, 2], b[degree + 7 :, 3] = np.nan, np.nan, np.nan
@@ -135,7 +135,7 @@ def test_stacks_groups_picks_and_pickles(degree):
     assert variance(both, 1) == pytest.approx(variance(p, 1)[[0, 4]].sum(), rel=1e-9)
 
 
-@pytest.mark.parametrize(("degree", "through"), [(11, None), (1, [(0, 0)])])
+@pytest.mark.parametrize(("degree", "through"), [(0, None), (1, None), (3, None), (5, None), (14, None), (1, [(0, 0)])])
 def test_chunks_are_read_no_more_often(degree, through):
     t, reads = np.linspace(0, 1, 4000), collections.Counter()
     b = np.random.default_rng(3).standard_normal(4000)
@@ -151,12 +151,12 @@ def test_chunks_are_read_no_more_often(degree, through):
 
 def test_chunks_whose_higher_fit_needs_more_passes():
     t, b = np.linspace(0, 1, 3000), np.random.default_rng(4).standard_normal((3000, 3))
-    b[::7, 1], b[9:, 2] = np.nan, np.nan
+    b[::7, 1], b[12:, 2] = np.nan, np.nan
     options = {"nan_policy": "omit", "correlated": True}
-    found, truth = (fit(t, own, 5, too_few="nan", **options) for own in (da.from_array(b, 999), b))
+    found, truth = (fit(t, own, 8, too_few="nan", **options) for own in (da.from_array(b, 999), b))
     np.testing.assert_allclose(found.stderr(0.5), truth.stderr(0.5), rtol=1e-9)
-    with pytest.raises(np.linalg.LinAlgError, match=r"series \[2\] has 9"):
-        fit(t, da.from_array(b, 999), 5, **options)
+    with pytest.raises(np.linalg.LinAlgError, match=r"series \[2\] has 12"):
+        fit(t, da.from_array(b, 999), 8, **options)
 
 
 @pytest.mark.parametrize(("points", "correlation"), [(40, 0), (480, 0), (480, 0.6)])

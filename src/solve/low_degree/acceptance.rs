@@ -17,8 +17,21 @@ use crate::polynomial::horner::{horner, magnitude, value_bound};
 const RESOLUTION: f64 = two_to(-94);
 /// What still misses `OF_EACH` then is made of the rounding errors in b, and this must do for it.
 const OF_ROUNDING_ERRORS: f64 = two_to(-35);
+/// A sum of squares that is formed from the coefficients may magnify their errors 2¹³ times, so this
+/// part of each leaves it good to 1e-9.
+const FOR_NOISE: f64 = two_to(-44);
 
 impl<L: Doubles> Solution<L> {
+    /// Whether this can stand as the fit of higher degree that measures correlated noise.
+    #[inline(always)]
+    pub(crate) fn stands_for_noise(&self, isa: L::Isa, unknowns: usize) -> L {
+        let mut stands = L::splat(isa, 1.0);
+        for (value, bound) in self.coefficients[..unknowns].iter().zip(&self.bounds) {
+            stands = stands * value.hi.abs().times(isa, FOR_NOISE).exceeds(isa, *bound);
+        }
+        stands
+    }
+
     /// Whether this can stand as a stored fit to data up to `largest`. If so, each coefficient,
     /// each value at a node and rss is exactly zero, or far above its bound.
     pub(crate) fn stands_as_fit(

@@ -230,6 +230,9 @@ impl<L: Doubles> Candidate<L> {
         if problem.goal.fit {
             stands = solution.stands_as_fit(isa, variable, baseline.size, &nodes[..powers.len()]);
         }
+        if problem.goal.for_noise {
+            stands = stands.max(solution.stands_for_noise(isa, powers.len()));
+        }
         if problem.goal.coefficients {
             stands =
                 stands * solution.round_to_powers(isa, variable, &problem.change, shifted, powers);
