@@ -39,9 +39,12 @@ def calibration(count=20_000):
         "tanh(2t)": lambda t: np.tanh(2 * t),
         "exp(2t)": lambda t: np.exp(2 * t),
     }
+    cases = [(name, curve, None) for name, curve in curves.items()]
+    cases.append(("tanh(2t), through the origin", curves["tanh(2t)"], [(0, 0)]))
     straight = {}
-    for (name, curve), degree in itertools.product(curves.items(), (3, 5)):
-        p = lagrange_tp.fit(t, curve(np.outer(t, gains)) + rng.normal(0, 1e-4, (14, count)), degree)
+    for (name, curve, through), degree in itertools.product(cases, (3, 5)):
+        ramps = curve(np.outer(t, gains)) + rng.normal(0, 1e-4, (14, count))
+        p = lagrange_tp.fit(t, ramps, degree, through=through)
         readings = curve(gains * points), curve(gains * (1.6 * points - 0.3))
         own, beyond = best_times(*(partial(p.inverse, b, tensor=False) for b in readings), rounds=1)
         ratio = own / straight.setdefault(degree, own)

@@ -23,13 +23,13 @@ from .timing import duration, row, table
 
 # The last size before each threshold of src/solve/thresholds.rs, src/polynomial and src/smooth.
 LAST_DEGREES = [3, 5, 6, 7, 9, 12, 20, 31, 47, 50, 63]
-LAST_LENGTHS = [512, 8192, 10_000]
+LAST_LENGTHS = [256, 512, 2048, 8192, 10_000]
 LAST_ENTRIES = [2048, 1 << 14]  # the points times the unknowns
-LAST_COUNTS = [1, 2, 7, 11, 23, 32]
+LAST_COUNTS = [1, 2, 7, 11, 16, 23, 32]
 LAST_WINDOWS = [1023]  # at degree 3
 
 SHAPES = [(200, 1), (200, 100), (20_000, 1)]
-USUAL_DEGREES = [3, 12]
+USUAL_DEGREES = [3, 15]
 EXPONENTS = [-600, 600]
 # A call is stopped after so many seconds of the processor's time, and its line ends there.
 PATIENCE = 0.3
@@ -97,6 +97,7 @@ FITTED = ["noise", "smooth", "constant", "gaps"]
 CALLS = {
     "polyfit": (fitting(polyfit), [*FITTED, "symmetric"]),
     "fit": (fitting(lagrange_tp.fit), FITTED),
+    "through": (fitting(partial(lagrange_tp.fit, through=[(0, 1)])), ["noise", "constant"]),
     "detrend": (fitting(lagrange_tp.detrend), FITTED),
     "robust_weights": (fitting(lagrange_tp.robust_weights), ["noise", "gaps"]),
     "smooth": (smoothing(is_even=False), ["noise"]),

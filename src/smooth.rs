@@ -85,8 +85,8 @@ impl Smoothing {
 /// Each result is within 2 ulp of the exact local fit, and zeros are exact. Above degree 20, or
 /// above degree 9 with more than 10,000 points in a window, a result far smaller than its data has
 /// only the accuracy of [`fit`](crate::fit()). Up to degree 9 the time is linear in the rows,
-/// whatever the window. Above that a result takes O(window) time on even spacing, up to degree 50,
-/// and otherwise a whole fit.
+/// whatever the window, and so it is up to degree 12 on well-spread uneven points. Otherwise a result
+/// takes O(window) time on even spacing, up to degree 50, or else a whole fit.
 ///
 /// # Errors
 /// [`Invalid`](Error::Invalid) for unsorted t, or a window that is even and centred, too short for

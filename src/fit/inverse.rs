@@ -16,7 +16,9 @@ use crate::number::two_to;
 use crate::polynomial::Frame;
 use crate::polynomial::at::{At, Pairing};
 use crate::polynomial::branch::Branch;
+use crate::polynomial::power_form::evaluate::Derivative;
 use crate::polynomial::power_form::inverse::Inverses;
+use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS, PowerForm};
 use crate::runtime::{float_mode, memory};
 
 /// Newton's method has found the low part of t when a step changes no slope by this part of itself.
@@ -53,12 +55,12 @@ pub struct Inverse {
 
 impl Polynomials {
     /// The one real t at which a series takes a value: `within` these ends, which may be infinite,
-    /// or else on the widest stretch around its [domain](Self::domain) where it is monotone. It is NaN if the value
-    /// is not taken there. A value that rounds to that at an end is taken.
+    /// or else on the widest stretch around its [domain](Self::domain) where it is monotone. It is
+    /// NaN if the value is not taken there. A value that rounds to that at an end is taken.
     ///
     /// It has the accuracy of [`Self::evaluate`], and costs O(N) for each value. A series that
-    /// turns, is alone, is of high degree or has fixed points costs as much as its roots. So does a t
-    /// that is nearly zero or nearly a turning point.
+    /// turns, is alone, is above degree 12 or has an infinite end costs as much as its roots. So does
+    /// a t that is nearly zero or nearly a turning point.
     ///
     /// # Errors
     /// [`Invalid`](crate::Error::Invalid) if `within` is empty or the shapes do not agree; otherwise
@@ -117,6 +119,16 @@ impl Polynomials {
         };
         let table = if self.count == 1 && !matches!(values.pairing, Pairing::Listed(_)) {
             ask(0, values.t.map(|part| part.remove_axis(Axis(1))))?
+        } else if self.power_form.is_none() && self.degree < MOST_UNKNOWNS {
+            // Fits through fixed points are held at nodes, but are inverted far faster in powers.
+            let form = &mut PowerForm::empty(Layout(self.degree + 1), self.count, true)?;
+            for part in &self.parts {
+                form.adopt(&part.nodal, &part.series, self.frame)?;
+            }
+            let (derivative, change) = (Derivative::NONE, variable.change());
+            let (mut table, left) =
+                Inverses { form, derivative, within, change }.tabulate(values)?;
+            values.complete(&mut table, left, &ask)?.map(|()| table)
         } else {
             let quick = self.powers().map(|powers| {
                 let (derivative, change) = (powers.derivative(), variable.change());

@@ -196,8 +196,8 @@ class LagrangePolynomial(Stored):
         ``within=p.domain`` never extrapolates. A value that p does not take there gives NaN, as
         NaN does. For dates the result is in seconds. `tensor` and `groups` are as in ``p(t)``.
 
-        It costs O(N) a value. A series adds the cost of its `roots` if it turns, is alone, is of
-        high degree or has fixed points.
+        It costs O(N) a value. A series adds the cost of its `roots` if it turns, is alone, is above
+        degree 12, or is asked `within` an infinite end.
 
         Raises
         ------

@@ -50,8 +50,9 @@ def smooth(
     2 ulp of the exact local fit, and zeros are exact. Above degree 20, or above degree 9 with more
     than 10,000 points in a window, a result far smaller than its data has the accuracy of `fit`.
 
-    Up to degree 9 the time is linear in the rows, whatever the window. Above that each result costs
-    a whole fit, or O(window) on exactly even points up to degree 50.
+    Up to degree 9 the time is linear in the rows, whatever the window, and so it is up to degree 12
+    on well-spread uneven points. Otherwise each result costs a whole fit, or O(window) on exactly
+    even points up to degree 50.
 
     Parameters
     ----------

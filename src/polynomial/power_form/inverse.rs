@@ -8,13 +8,14 @@ use ndarray::Array2;
 
 use super::blocks::{Block, InLanes, in_blocks};
 use super::evaluate::{Derivative, Expansion};
-use super::{MOST_UNKNOWNS, PowerForm, Which};
+use super::{Layout, MOST_UNKNOWNS, PowerForm, Which};
 use crate::error::Result;
 use crate::estimate::last_digit::RESULT_RANGE;
-use crate::number::{Dd, Doubles, VECTORS, in_doubles, step, two_to, widened};
-use crate::polynomial::Change;
+use crate::number::{Dd, Doubles, VECTORS, in_doubles, normaliser, step, two_to, widened};
 use crate::polynomial::at::{At, Entry};
 use crate::polynomial::newton::{Curve, Term};
+use crate::polynomial::nodal_form::NodalForm;
+use crate::polynomial::{Change, Frame, Target};
 
 /// Pieces shorter than this, relative to 1 + |u|, show that a turn is near.
 const SHORTEST_PIECE: f64 = two_to(-15);
@@ -47,6 +48,32 @@ impl Inverses<'_> {
         )?;
         table.mapv_inplace(|t| if t == NOT_TAKEN { f64::NAN } else { t });
         Ok((table, left))
+    }
+}
+
+impl PowerForm {
+    /// Takes in some series of the nodal form. It holds only what [`Inverses`] reads: their
+    /// coefficients and their domain.
+    pub(crate) fn adopt(&mut self, p: &NodalForm, series: &[usize], frame: Frame) -> Result<()> {
+        let (layout, [low, high]) = (self.layout, p.domain);
+        let centre = low.hi.midpoint(high.hi);
+        let (scale, [top, top_low]) = (normaliser((high.hi - centre).into()), layout.greatest());
+        let u = Frame { origin: (-centre).into(), unit: scale.into() };
+        for (&own, powers) in series.iter().zip(Target::powers(p, frame, u).rough(p)?.rows()) {
+            let (mut answer, mut design) =
+                (self.answers.column_mut(own), self.designs.column_mut(own));
+            (design[Layout::CENTRE], design[Layout::SCALE]) = (centre, scale);
+            (design[layout.node(0)], design[layout.node_low(0)]) = (low.hi, low.lo);
+            (design[top], design[top_low]) = (high.hi, high.lo);
+            answer.fill(0.0);
+            for (k, power) in powers.iter().enumerate() {
+                Dd { hi: answer[layout.high(k)], lo: answer[layout.low(k)] } =
+                    Dd::narrow(power.value);
+                // Either part may have underflowed.
+                answer[layout.bound(k)] = power.error.to_f64() + f64::MIN_POSITIVE;
+            }
+        }
+        Ok(())
     }
 }
 
