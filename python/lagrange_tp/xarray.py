@@ -161,7 +161,7 @@ class Accessor:
     def _named(self, dim: Hashable) -> xr.DataArray:
         try:
             return self._source.coords[dim]
-        except (KeyError, AttributeError):
+        except (KeyError, AttributeError, TypeError):
             known = list(dict.fromkeys([*self._source.coords, *self._source.dims]))
             raise ValueError(f"the dimension {dim!r} is unknown; give one of {known}") from None
 

@@ -135,7 +135,9 @@ def test_stacks_groups_picks_and_pickles(degree):
     assert variance(both, 1) == pytest.approx(variance(p, 1)[[0, 4]].sum(), rel=1e-9)
 
 
-@pytest.mark.parametrize(("degree", "through"), [(0, None), (1, None), (3, None), (5, None), (14, None), (1, [(0, 0)])])
+@pytest.mark.parametrize(
+    ("degree", "through"), [(0, None), (1, None), (3, None), (5, None), (14, None), (1, [(0, 0)])]
+)
 def test_chunks_are_read_no_more_often(degree, through):
     t, reads = np.linspace(0, 1, 4000), collections.Counter()
     b = np.random.default_rng(3).standard_normal(4000)

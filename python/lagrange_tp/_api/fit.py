@@ -7,13 +7,14 @@ from numpy.typing import ArrayLike
 from .. import _core, _run
 from .._bridge import NanPolicy, TooFew
 from .._errors import USUAL_NAMES, Explained
-from .._input.arrays import Floats, count
+from .._input.arrays import Floats, Layout, count
+from .._input.axis import NUMBERS
 from .._input.data import read_data, read_problem, with_correlated
 from .._input.nodes import NO_NODES, read_collocation
 from .._input.through import Through
 from .._input.wording import judged
 from .._run.solution import Wanted
-from .statistics import Fit
+from .statistics import Fit, set_has_weights
 
 _FIT = Wanted(fit=True)
 
@@ -110,11 +111,15 @@ def fit(
     array([0., 7.])
     """
     problem = with_correlated(read_problem(count("deg", deg), nan_policy, too_few), correlated)
-    is_simple, unit = groups is None and through is None, None
-    if not (found := is_simple and _run.solve_small(problem, t, b, weights, axis, _FIT)):
-        data = read_data(problem, t, b, weights, axis, groups, through)
-        found, unit = _run.solve(data, _FIT), data.weights_unit
-    fitted = Fit._of(found, unit or weights is not None)
+    is_simple = groups is None and through is None
+    if solved := is_simple and _run.solve_small(problem, t, b, weights, axis, _FIT):
+        layout = Layout.of("b", b)  # type: ignore[arg-type]
+        fitted = Fit._from_core(NUMBERS, layout, solved[1], None)
+        set_has_weights(fitted, weights is not None)
+        return judged(fitted, solved[2], "the fit", layout, None)
+    data = read_data(problem, t, b, weights, axis, groups, through)
+    found = _run.solve(data, _FIT)
+    fitted = Fit._of(found, data.weights_unit or weights is not None)
     return judged(fitted, found.estimate, "the fit", found.layout, found.labels)
 
 

@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 
 from .. import _run
 from .._bridge import NanPolicy, TooFew
+from .._core import TRUSTED_ERROR
 from .._errors import Names
-from .._input.arrays import Array, Floats, count
+from .._input.arrays import Array, Floats, Layout, count
+from .._input.axis import NUMBERS
+from .._input.block import Tally
 from .._input.data import Data, read_data, read_problem
 from .._input.through import Through
 from .._input.wording import judged
@@ -124,8 +127,14 @@ def polyfit(
     is_scaled = bool(cov) and scales_covariance(cov) and not full
     problem = read_problem(count("deg", deg), nan_policy, too_few)
     wanted = Wanted(powers=True, fit=True, idle=is_scaled) if full or cov else _POWERS
-    is_simple, data = groups is None and through is None, None
-    if not (found := is_simple and _run.solve_small(problem, x, y, w, axis, wanted)):
+    b: Any = y
+    is_simple = groups is None and through is None and (w is None or not is_scaled)
+    if solved := is_simple and _run.solve_small(problem, x, b, w, axis, wanted):
+        powers, _, (error, _) = solved
+        if wanted is _POWERS and error <= TRUSTED_ERROR:
+            return powers[:, 0] if b.ndim == 1 else powers  # type: ignore[no-any-return]
+        data, found = None, Solution(*solved, NUMBERS, Layout.of("y", b), None, Tally(len(b)))
+    else:
         data = read_data(problem, x, y, w, axis, groups, through, _NAMES)
         found = _run.solve(data, wanted)
     coefficients: Array = found.layout.restore(found.powers)

@@ -74,9 +74,8 @@ class Block(NamedTuple):
         if not counts_idle or weights is None or (counts := nonzero(weights)).all():
             return Tally(len(self.rows), 0, hides_gaps)
         gaps = [mask, self.row_mask, *((t != t, b != b) if policy == "omit" else ())]
-        idle = np.broadcast_to(
-            _padded(functools.reduce(_either, gaps, counts), b.ndim) == 0, b.shape
-        )
+        is_busy = _padded(functools.reduce(_either, gaps, counts), b.ndim)
+        idle = np.broadcast_to(is_busy == 0, b.shape)
         sums = idle.sum(axis=0) if self.groups is None else self.groups.sums(idle)
         return Tally(len(self.rows), sums.ravel(), hides_gaps)
 

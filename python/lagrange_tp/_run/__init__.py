@@ -11,12 +11,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .. import _core
-from .._bridge import Arrays, Problem, new
+from .._bridge import Arrays, Estimate, Problem, new
 from .._errors import EntryError, ShortSeriesError
 from .._input import dask
-from .._input.arrays import ONE_COLUMN, Layout, is_readable
-from .._input.axis import NUMBERS
-from .._input.block import Block, Tally
+from .._input.arrays import Array, is_readable
+from .._input.block import Block
 from .._input.data import Data
 from . import dask_rows, dask_series, memory, passes
 from .solution import Piece, Solution, Wanted, joined, settled
@@ -24,9 +23,8 @@ from .solution import Piece, Solution, Wanted, joined, settled
 T = TypeVar("T")
 
 # More entries may be in a file, and are worth reading with care.
-_SMALL_ENTRIES = 2**20
-# A small fit would feel the making of one.
-_plain_tally = functools.lru_cache(Tally)
+_SMALL_ENTRIES = 2**17
+_FLOAT64 = np.dtype(np.float64)
 
 
 def map_series(
@@ -85,30 +83,36 @@ def solve(data: Data, wanted: Wanted) -> Solution:
 
 def solve_small(
     problem: Problem, t: Any, b: Any, weights: Any, axis: Any, wanted: Wanted
-) -> Solution | None:
+) -> tuple[Any, Any, Estimate] | None:
     """Fit one series or a few, if the core can take the arguments as they are and finds no fault.
 
-    Reading them would take several times as long as a small fit does.
+    Reading them would take several times as long as a small fit does. Even a `Solution` would be
+    felt, so this gives only its first three fields.
     """
-    scales = t if weights is None else weights
-    if not (
-        type(t) is type(b) is type(scales) is np.ndarray
-        and (axis is None or (type(axis) is int and not axis))
-        and t.ndim == scales.ndim == 1 <= b.ndim <= 2
-        and len(t) == len(scales) == len(b)
-        and b.size < _SMALL_ENTRIES
-        and is_readable(t)
-        and is_readable(b)
-        and (weights is None or (is_readable(weights) and not wanted.idle))
-    ):
+    if type(t) is not np.ndarray or type(b) is not np.ndarray:
+        return None
+    # Two vectors of doubles are so common, and so soon fitted, that they are spared more calls.
+    if weights is None and t.dtype is b.dtype is _FLOAT64 and t.ndim == b.ndim == 1:
+        is_ready = len(t) == len(b) > 0 and t.flags.aligned and b.flags.aligned
+    else:
+        is_ready = _are_small(t, b, t if weights is None else weights)
+    if not is_ready or not (axis is None or (type(axis) is int and not axis)):
         return None
     try:
         arrays = new(Arrays, (t, None, b, weights, None, None))
-        solved = _core.solve(arrays, problem, wanted.powers, wanted.fit)
+        return _core.solve(arrays, problem, wanted.powers, wanted.fit)
     except (EntryError, ShortSeriesError):
         return None
-    layout = ONE_COLUMN if b.ndim == 1 else Layout(b.shape[1:], False)
-    return new(Solution, solved + (NUMBERS, layout, None, _plain_tally(len(b))))  # noqa: RUF005
+
+
+def _are_small(t: Array, b: Array, weights: Any) -> bool:
+    return (
+        type(weights) is np.ndarray
+        and t.shape == b.shape[:1] == weights.shape == (t.size,)
+        and b.ndim < 3
+        and b.size < _SMALL_ENTRIES
+        and all(map(is_readable, (t, b, weights)))
+    )
 
 
 def _solve_block(wanted: Wanted, block: Block) -> Solution:

@@ -15,7 +15,6 @@ from .dask_rows import added_up
 from .dask_series import cut_like, joined_chunks
 
 
-
 def map_blocks(
     function: Callable[[Patch], Any], reader: CloudReader, arrays: list[Any], joins: bool, meta: Any
 ) -> Any:
@@ -59,7 +58,9 @@ def fit(reader: CloudReader, arrays: list[Any], degree: Any) -> _core.Surfaces:
         run = functools.partial(_run_pass, reader, arrays, meta)
         return _core.Surfaces.fit_chunks(run, degree, reader.problem)
     function = functools.partial(_fit, degree, math.prod(reader.stack))
-    dumps, indices = zip(*map_blocks(function, reader, arrays, True, meta).compute().flat, strict=True)
+    dumps, indices = zip(
+        *map_blocks(function, reader, arrays, True, meta).compute().flat, strict=True
+    )
     numbers = np.ravel_multi_index(tuple(np.concatenate(indices).T), reader.stack)
     return _core.Surfaces(b"".join(dumps)).pick(numbers.argsort().astype(np.uintp))
 
