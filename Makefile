@@ -58,7 +58,7 @@ docs: .venv/built ## The manual as a site, in target/site; any warning or broken
 	$(BIN)/sphinx-build -q -W --keep-going -d target/site/.doctrees docs target/site
 
 figures: .venv/built ## The examples' pictures in docs/images
-	for name in error_band trend_map error_against_degree smoothing continuum sky; do \
+	for name in error_band trend_map error_against_degree smoothing continuum sky movie; do \
 		PYTHONPATH=tests $(BIN)/python examples/$$name.py docs/images/$$name.png || exit; done
 
 check-install: .venv/installed ## Installs from outside; WAYS="wheel crate" tries some only

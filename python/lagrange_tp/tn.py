@@ -140,7 +140,7 @@ class TNMatrix(Stored):
         """Solve a square system, in O(n²) for each column.
 
         Only if the signs of b alternate is every component promised to a few n·u. Otherwise
-        the error is a few n·u·|A⁻¹||b|, and `AccuracyWarning` tells if that is above 1e-8.
+        the error is a few ``n·u·|A⁻¹||b|``, and `AccuracyWarning` tells if that is above 1e-8.
         """
         reason = "only a b of alternating signs is always safe"
         return _applied(self._matrix.solve, "b", b, "the solution", reason)

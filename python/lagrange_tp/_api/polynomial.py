@@ -133,8 +133,9 @@ class LagrangePolynomial(Stored):
     def values(self) -> Array:
         """The values at the nodes, rounded to doubles and read-only.
 
-        They cannot stand for a series whose own points are far from the first one's, and then give
-        `AccuracyWarning`. ``p[i].nodes`` and ``p[i].values`` always can.
+        A stack has one set of `nodes`, taken from its first series. If another series lies far from
+        those, its rounded values there no longer pin it down, and you get an `AccuracyWarning`.
+        Then use ``p[i].nodes`` and ``p[i].values``, which are at that series' own points.
         """
         remedy = "the nodes are the first series'; use p[i].nodes and p[i].values"
         what = "the polynomial through these values"
@@ -168,8 +169,8 @@ class LagrangePolynomial(Stored):
     def coefficients(self, origin: ArrayLike = 0, unit: ArrayLike = 1) -> Array:
         """Return the coefficients of 1, s, s², …, where s = (t − origin) / unit.
 
-        The shape is (N, *stack), and the cost O(N²) a series. For dates, `origin` and `unit` are a
-        date and a duration: by default 1970-01-01 and one second. A `unit` of zero raises
+        The shape is ``(N, *stack)``, and the cost O(N²) a series. For dates, `origin` and `unit`
+        are a date and a duration: by default 1970-01-01 and one second. A `unit` of zero raises
         `ValueError`. With the middle and the half-width of the data, the terms hardly cancel.
 
         Examples

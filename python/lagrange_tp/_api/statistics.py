@@ -114,7 +114,7 @@ class Fit(LagrangePolynomial):
         return self[int(found[0])]
 
     def covariance(self, origin: ArrayLike = 0, unit: ArrayLike = 1, *, scaled: bool = True) -> Any:
-        """Return the covariance of `coefficients`, of shape (N, N, *stack), in O(N³) a series.
+        """Return the covariance of `coefficients`, of shape ``(N, N, *stack)``, in O(N³) a series.
 
         `scaled`, the errors and the accuracy are as for `stderr`: the accuracy as a part of the
         product of two standard deviations. If a variance is too small for a double, there is an
@@ -259,7 +259,7 @@ class Fit(LagrangePolynomial):
         tensor: bool = True,
         groups: Labels = None,
     ) -> Any:
-        """Return the standard error of `inverse`, to first order: the curve's there, over |p′|.
+        """Return the standard error of `inverse`, to first order: the curve's, over its slope.
 
         With `prediction` it includes the noise of one reading of that weight. The arguments, the
         cost and the errors are those of `inverse` and `interval`. It is as accurate as `stderr`.
