@@ -38,19 +38,21 @@ pub mod stack {
     pub use crate::data::groups::Groups;
     pub use crate::data::source::Element;
     pub use crate::data::stack::{NanPolicy, Options, Stack, TooFew};
-    pub use crate::estimate::Assessed;
     pub use crate::fit::polynomials::Polynomials;
     pub use crate::fit::statistics::Fits;
-    pub use crate::smooth::savgol::{Ends, SavitzkyGolay, savgol_filter};
-    pub use crate::smooth::{Smoothing, Window, smooth};
+    pub use crate::smooth::{Ends, SavitzkyGolay, Smoothing, Window, savgol_filter};
 
     use crate::data::collection::Collection;
     use crate::error::Result;
+    use crate::estimate::Estimate;
     use crate::solve::model::Model;
     use crate::solve::through::FixedPoint;
 
+    #[deprecated(note = "use `Estimate`")]
+    pub type Assessed<T> = Estimate<T>;
+
     #[deprecated(note = "use `Model::fit`")]
-    pub fn fit(stack: &Stack, degree: usize, options: Options) -> Result<Assessed<Fits>> {
+    pub fn fit(stack: &Stack, degree: usize, options: Options) -> Result<Estimate<Fits>> {
         Model::with_options(degree, options).fit(stack)
     }
 
@@ -60,7 +62,7 @@ pub mod stack {
         degree: usize,
         through: &[FixedPoint],
         options: Options,
-    ) -> Result<Assessed<Fits>> {
+    ) -> Result<Estimate<Fits>> {
         Model::with_options(degree, options).through(through)?.fit(stack)
     }
 
@@ -69,7 +71,7 @@ pub mod stack {
         stack: &Stack,
         degree: usize,
         options: Options,
-    ) -> Result<Assessed<Array2<f64>>> {
+    ) -> Result<Estimate<Array2<f64>>> {
         Model::with_options(degree, options).polyfit(Collection::Local(stack))
     }
 
@@ -81,7 +83,7 @@ pub mod stack {
         degree: usize,
         through: &[FixedPoint],
         options: Options,
-    ) -> Result<Assessed<Array2<f64>>> {
+    ) -> Result<Estimate<Array2<f64>>> {
         Model::with_options(degree, options).through(through)?.polyfit(Collection::Local(stack))
     }
 
@@ -90,7 +92,7 @@ pub mod stack {
         stack: &Stack,
         max_degree: usize,
         options: Options,
-    ) -> Result<Assessed<Array2<f64>>> {
+    ) -> Result<Estimate<Array2<f64>>> {
         Model::with_options(max_degree, options).cross_validate(stack)
     }
 
@@ -99,7 +101,17 @@ pub mod stack {
         stack: &Stack,
         degree: usize,
         options: Options,
-    ) -> Result<Assessed<ArrayD<f64>>> {
+    ) -> Result<Estimate<ArrayD<f64>>> {
         Model::with_options(degree, options).detrend(stack)
+    }
+
+    #[deprecated(note = "use `Model::smooth`")]
+    pub fn smooth(
+        stack: &Stack,
+        degree: usize,
+        smoothing: Smoothing,
+        options: Options,
+    ) -> Result<Estimate<ArrayD<f64>>> {
+        Model::with_options(degree, options).smooth(stack, smoothing)
     }
 }

@@ -1,14 +1,15 @@
 //! A result that says how far it can be trusted.
 
-mod assessed;
 pub(crate) mod last_digit;
 pub(crate) mod uncertain;
+
+use std::ops::Range;
 
 use ndarray::{Array, Array2};
 
 use crate::data::rhs_shape::Columns;
+use crate::error::Result;
 use crate::number::{Float, Wide};
-pub use assessed::Assessed;
 
 /// Above this relative error, a result deserves a warning.
 pub(crate) const TRUSTED_ERROR: f64 = 1e-8;
@@ -23,12 +24,17 @@ pub struct Estimate<T> {
     /// The largest relative error of an entry, unless the call promises accuracy only in norm. An
     /// entry that has cancelled counts as accurate if its error is negligible where it is used:
     /// see `docs/accuracy.md`. It errs on the high side, and leaves out the final rounding to doubles.
+    /// Of many series it is the worst's, where one that a bound has vouched for counts as zero.
     pub relative_error: f64,
+    /// The series of a stack that the error belongs to, unless the result is accurate.
+    pub worst: Option<usize>,
 }
+
+pub(crate) type Assessed<T> = Estimate<T>;
 
 impl<T> Estimate<T> {
     pub(crate) fn new(value: T, relative_error: f64) -> Self {
-        Self { value, relative_error }
+        Self { value, relative_error, worst: None }
     }
 
     pub(crate) fn sure(value: T) -> Self {
@@ -41,7 +47,44 @@ impl<T> Estimate<T> {
     }
 
     pub(crate) fn map<U>(self, convert: impl FnOnce(T) -> U) -> Estimate<U> {
-        Estimate { value: convert(self.value), relative_error: self.relative_error }
+        Estimate {
+            value: convert(self.value),
+            relative_error: self.relative_error,
+            worst: self.worst,
+        }
+    }
+
+    /// Takes in the estimate for one series.
+    pub(crate) fn note(&mut self, relative_error: f64, series: usize) {
+        if relative_error > self.relative_error {
+            self.relative_error = relative_error;
+            self.worst = (relative_error > TRUSTED_ERROR).then_some(series);
+        }
+    }
+
+    /// Takes in the estimate of another result, and gives that result.
+    pub(crate) fn absorb<U>(&mut self, other: Estimate<U>) -> U {
+        self.note(other.relative_error, other.worst.unwrap_or(0));
+        other.value
+    }
+
+    /// Takes in a joint estimate for several. If it is bad, the culprit is found by bisection, with
+    /// a function that gives the estimate for a range of them.
+    pub(crate) fn note_joint(
+        &mut self,
+        relative_error: f64,
+        series: &[usize],
+        estimate: impl Fn(Range<usize>) -> Result<f64>,
+    ) -> Result<()> {
+        let mut suspects = 0..series.len();
+        while suspects.len() > 1 && relative_error > self.relative_error.max(TRUSTED_ERROR) {
+            let middle = suspects.start + suspects.len() / 2;
+            let (first, second) = (suspects.start..middle, middle..suspects.end);
+            suspects =
+                if estimate(first.clone())? >= estimate(second.clone())? { first } else { second };
+        }
+        series.get(suspects.start).inspect(|&&series| self.note(relative_error, series));
+        Ok(())
     }
 }
 

@@ -20,7 +20,7 @@
 //! | --- | --- |
 //! | data and a degree, with any weights, gaps, groups or fixed points | [`Model`], whose [`fit`](Model::fit) gives [`Fits`] |
 //! | one plain series | [`fit()`], [`cross_validate`], [`leverage`] |
-//! | data and a moving window | [`stack::smooth()`], [`stack::savgol_filter`] |
+//! | data and a moving window | [`Model::smooth`], with the settings and the filter in [`smooth`] |
 //! | data in two variables, such as an image | [`surface`] |
 //! | data and the nodes of a Lagrange basis | [`lstsq`], [`pinv`], [`projection`], [`collocation`], [`Factorization`] |
 //! | values at nodes | [`LagrangePolynomial`] |
@@ -83,7 +83,7 @@ mod python;
 #[cfg(feature = "serde")]
 pub mod remote;
 mod runtime;
-mod smooth;
+pub mod smooth;
 mod solve;
 mod spectra;
 #[cfg(feature = "serde")]

@@ -149,7 +149,7 @@ fn estimate<D: Dimension, T: numpy::Element>(
     py: Python<'_>,
     work: impl FnOnce() -> Result<Estimate<Array<T, D>>> + Send,
 ) -> PyResult<(NumPyArray, f64)> {
-    let Estimate { value, relative_error } = detached(py, work)?;
+    let Estimate { value, relative_error, .. } = detached(py, work)?;
     Ok((value.into_pyarray(py).into_any().unbind(), relative_error))
 }
 

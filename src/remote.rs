@@ -28,7 +28,7 @@ use crate::data::pass::{Merge, Pass};
 use crate::data::side_by_side::{AND, joined, parted};
 use crate::data::stack::{NanPolicy, Options, Stack};
 use crate::error::{Error, Result, require};
-use crate::estimate::Assessed;
+use crate::estimate::Estimate;
 use crate::fit::statistics::Fits;
 use crate::runtime::float_mode;
 use crate::solve::anchors::passes::{DirectGram, Moments, Residual, Survey};
@@ -63,7 +63,7 @@ impl Model {
     ///
     /// # Errors
     /// As for [`Model::fit`], and those of `ask`.
-    pub fn fit_remote(&self, series: usize, ask: Ask) -> Result<Assessed<Fits>> {
+    pub fn fit_remote(&self, series: usize, ask: Ask) -> Result<Estimate<Fits>> {
         Ok(self.on_remote(series, ask, |rows| self.solve(rows, Goal::FIT))?.map(|all| all.fits))
     }
 
@@ -71,7 +71,7 @@ impl Model {
     ///
     /// # Errors
     /// As for [`Model::coefficients`], and those of `ask`.
-    pub fn coefficients_remote(&self, series: usize, ask: Ask) -> Result<Assessed<Array2<f64>>> {
+    pub fn coefficients_remote(&self, series: usize, ask: Ask) -> Result<Estimate<Array2<f64>>> {
         self.on_remote(series, ask, |rows| self.coefficients_of(rows))
     }
 
@@ -93,7 +93,7 @@ impl Model {
 
 #[doc(hidden)]
 #[deprecated(note = "use `Model::fit_remote`")]
-pub fn fit(series: usize, degree: usize, options: Options, ask: Ask) -> Result<Assessed<Fits>> {
+pub fn fit(series: usize, degree: usize, options: Options, ask: Ask) -> Result<Estimate<Fits>> {
     Model::with_options(degree, options).fit_remote(series, ask)
 }
 
@@ -104,7 +104,7 @@ pub fn polyfit(
     degree: usize,
     options: Options,
     ask: Ask,
-) -> Result<Assessed<Array2<f64>>> {
+) -> Result<Estimate<Array2<f64>>> {
     let model = Model::with_options(degree, options);
     model.on_remote(series, ask, |rows| model.polyfit(rows))
 }

@@ -1,16 +1,19 @@
 //! Local fits: at each row, the value or a derivative of the polynomial that fits its window.
 //!
-//! A result is NaN, or *open*, until some step finds it. The filters and the power sums keep a
-//! result only if a bound on its error leaves the last digit right. [`tasks`] runs the steps:
-//!
-//! | step | module |
-//! | --- | --- |
-//! | check t, and find each row's window | [`points`] |
-//! | if many series share their points, filter them side by side | [`shared`] |
-//! | or else, on even points, filter each along its rows | [`filter`] |
-//! | check the rows around the open results, and list their windows | [`batch`] |
-//! | solve those from power sums that neighbouring windows share | [`blocks`] |
-//! | solve the rest one by one, exactly or by the general solver | [`singly`] |
+//! [`Model::smooth`] takes any spacing, weights, gaps and groups, and a [`Smoothing`] says what it
+//! gives. [`savgol_filter`] is SciPy's filter for evenly spaced values.
+
+// A result is NaN, or *open*, until some step finds it. The filters and the power sums keep a
+// result only if a bound on its error leaves the last digit right. `tasks` runs the steps:
+//
+// | step | module |
+// | --- | --- |
+// | check t, and find each row's window | `points` |
+// | if many series share their points, filter them side by side | `shared` |
+// | or else, on even points, filter each along its rows | `filter` |
+// | check the rows around the open results, and list their windows | `batch` |
+// | solve those from power sums that neighbouring windows share | `blocks` |
+// | solve the rest one by one, exactly or by the general solver | `singly` |
 
 mod batch;
 mod blocks;
@@ -33,16 +36,16 @@ use ndarray::ArrayD;
 
 use crate::data::stack::{Options, Stack, TooFew};
 use crate::error::{Error, Result, require};
-use crate::estimate::Assessed;
+use crate::estimate::Estimate;
 use crate::number::Precise;
 use crate::runtime::float_mode;
-use crate::solve::model;
+use crate::solve::model::{self, Model};
 use filter::EvenFilters;
 use months::Months;
 use points::Timeline;
-use savgol::Ends;
+pub use savgol::{Ends, SavitzkyGolay, savgol_filter};
 
-/// The rows that are fitted for one result of [`smooth`].
+/// The rows that are fitted for one result of [`Model::smooth`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Window {
@@ -52,7 +55,7 @@ pub enum Window {
     Span(f64),
 }
 
-/// What [`smooth`] gives at each row.
+/// What [`Model::smooth`] gives at each row.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Smoothing {
@@ -75,52 +78,53 @@ impl Smoothing {
     }
 }
 
-/// At each row, the value or a derivative of the least-squares polynomial of its window, in b's
-/// shape: a Savitzky–Golay filter, or a rolling regression, for any spacing.
-///
-/// Within each series or group, t must increase or decrease, and may have ties. The options apply to
-/// each window, and a series that is shorter than its window has too few points. A row that is left
-/// out still gets its window's result, unless its t is missing or it is in no group.
-///
-/// Each result is within 2 ulp of the exact local fit, and zeros are exact. Above degree 20, or
-/// above degree 9 with more than 10,000 points in a window, a result far smaller than its data has
-/// only the accuracy of [`fit`](crate::fit()). Up to degree 9 the time is linear in the rows,
-/// whatever the window, and so it is up to degree 12 on well-spread uneven points. Otherwise a result
-/// takes O(window) time on even spacing, up to degree 50, or else a whole fit.
-///
-/// # Errors
-/// [`Invalid`](Error::Invalid) for unsorted t, or a window that is even and centred, too short for
-/// the degree or longer than the data; [`LongWindow`](Error::LongWindow) for one longer than a
-/// group; [`ShortWindow`](Error::ShortWindow); [`NotFinite`](Error::NotFinite);
-/// [`NegativeWeight`](Error::NegativeWeight); [`Overflow`](Error::Overflow).
-///
-/// ```
-/// use lagrange_tp::ndarray::{Axis, array};
-/// use lagrange_tp::stack::{self, Options, Smoothing, Stack, Window};
-///
-/// let t = array![0.0_f64, 1.0, 3.0, 4.0, 7.0];
-/// let b = &t * &t;
-/// let mut slopes = Smoothing::new(Window::Points(3));
-/// slopes.derivative = 1;
-///
-/// let series = Stack::new(t.view(), b.view(), Axis(0))?;
-/// let found = stack::smooth(&series, 2, slopes, Options::default())?;
-/// assert_eq!(found.value, (2.0 * &t).into_dyn());
-/// # Ok::<(), lagrange_tp::Error>(())
-/// ```
-pub fn smooth(
-    stack: &Stack,
-    degree: usize,
-    smoothing: Smoothing,
-    options: Options,
-) -> Result<Assessed<ArrayD<f64>>> {
-    let _mode = float_mode::standard();
-    let found = Smoother::new(degree, smoothing, options)?.run(stack, 0..stack.rows());
-    found.map_err(|error| match error {
-        // Released programs expect this kind.
-        Error::LongWindow { .. } if stack.groups.is_none() => Error::Invalid(error.to_string()),
-        other => other,
-    })
+impl Model {
+    /// At each row, the value or a derivative of the least-squares polynomial of its window, in b's
+    /// shape: a Savitzky–Golay filter, or a rolling regression, for any spacing.
+    ///
+    /// Within each series or group, t must increase or decrease, and may have ties. The model applies to
+    /// each window, and a series that is shorter than its window has too few points. A row that is left
+    /// out still gets its window's result, unless its t is missing or it is in no group.
+    ///
+    /// Each result is within 2 ulp of the exact local fit, and zeros are exact. Above degree 20, or
+    /// above degree 9 with more than 10,000 points in a window, a result far smaller than its data has
+    /// only the accuracy of [`fit`](crate::fit()). Up to degree 9 the time is linear in the rows,
+    /// whatever the window, and so it is up to degree 12 on well-spread uneven points. Otherwise a result
+    /// takes O(window) time on even spacing, up to degree 50, or else a whole fit.
+    ///
+    /// # Errors
+    /// [`Invalid`](Error::Invalid) for fixed points, unsorted t, or a window that is even and centred,
+    /// too short for the degree or longer than the data;
+    /// [`LongWindow`](Error::LongWindow) for one longer than a
+    /// group; [`ShortWindow`](Error::ShortWindow); [`NotFinite`](Error::NotFinite);
+    /// [`NegativeWeight`](Error::NegativeWeight); [`Overflow`](Error::Overflow).
+    ///
+    /// ```
+    /// use lagrange_tp::ndarray::{Axis, array};
+    /// use lagrange_tp::smooth::{Smoothing, Window};
+    /// use lagrange_tp::{Model, Stack};
+    ///
+    /// let t = array![0.0_f64, 1.0, 3.0, 4.0, 7.0];
+    /// let b = &t * &t;
+    /// let mut slopes = Smoothing::new(Window::Points(3));
+    /// slopes.derivative = 1;
+    ///
+    /// let series = Stack::new(t.view(), b.view(), Axis(0))?;
+    /// let found = Model::new(2).smooth(&series, slopes)?;
+    /// assert_eq!(found.value, (2.0 * &t).into_dyn());
+    /// # Ok::<(), lagrange_tp::Error>(())
+    /// ```
+    pub fn smooth(&self, stack: &Stack, smoothing: Smoothing) -> Result<Estimate<ArrayD<f64>>> {
+        let _mode = float_mode::standard();
+        require!(self.through.len() == 0, "smoothing takes no fixed points");
+        let found =
+            Smoother::new(self.degree, smoothing, self.options)?.run(stack, 0..stack.rows());
+        found.map_err(|error| match error {
+            // Released programs expect this kind.
+            Error::LongWindow { .. } if stack.groups.is_none() => Error::Invalid(error.to_string()),
+            other => other,
+        })
+    }
 }
 
 /// What to compute at each row, once that has been checked.
@@ -211,7 +215,7 @@ impl Smoother {
 
     /// The results for some rows of each series. The other rows serve only in their windows. With
     /// groups, all rows must be asked for.
-    pub(crate) fn run(&self, stack: &Stack, rows: Range<usize>) -> Result<Assessed<ArrayD<f64>>> {
+    pub(crate) fn run(&self, stack: &Stack, rows: Range<usize>) -> Result<Estimate<ArrayD<f64>>> {
         require!(rows.end <= stack.rows(), "b has no row {}", rows.end - 1);
         require!(
             stack.groups.is_none() || rows.len() == stack.rows(),

@@ -51,7 +51,7 @@ use crate::data::stack::TooFew;
 #[cfg(doc)]
 use crate::error::Error;
 use crate::error::{Result, require};
-use crate::estimate::{Assessed, Estimate};
+use crate::estimate::Estimate;
 use crate::fit::robust::Reweighted;
 use crate::fit::robust::rule::Robust;
 use crate::number::{Float, Wide};
@@ -134,10 +134,10 @@ pub(crate) fn fit_some_frames(points: &Points, degree: Degree, all: usize) -> Re
 /// # Errors
 /// As for [`fit_frames`]; [`Error::Overflow`].
 pub fn detrend(points: &Points, degree: Degree) -> Result<Estimate<ArrayD<f64>>> {
-    residuals(points, degree).map(Assessed::into_estimate)
+    residuals(points, degree)
 }
 
-pub(crate) fn residuals(points: &Points, degree: Degree) -> Result<Assessed<ArrayD<f64>>> {
+pub(crate) fn residuals(points: &Points, degree: Degree) -> Result<Estimate<ArrayD<f64>>> {
     let fitter = Fitter::new(degree, points.options.too_few, 0)?;
     points.filled(&|number, results| {
         let frame = points.frame(number);
@@ -156,7 +156,7 @@ pub fn robust_weights(
     points: &Points,
     degree: Degree,
     rule: &Robust,
-) -> Result<Assessed<Reweighted>> {
+) -> Result<Estimate<Reweighted>> {
     rule.check()?;
     let fitter = Fitter::new(degree, points.options.too_few, KEPT_POINTS)?;
     let states = Mutex::new(memory::reserved(points.frames(), 1)?);
@@ -206,7 +206,7 @@ impl Surface {
         let found = frames::coefficients(std::slice::from_ref(self), self.degree, variables)?;
         let [rows, columns] = self.degree.each().map(|own| own + 1);
         let entry = |row: Array2<f64>| move |(i, j)| row[[0, i * columns + j]];
-        Ok(found.map(|row| Array2::from_shape_fn((rows, columns), entry(row))).into_estimate())
+        Ok(found.map(|row| Array2::from_shape_fn((rows, columns), entry(row))))
     }
 
     /// The values at points of one shape, which may be a broadcast. NaN gives NaN. Each costs O(N),
@@ -266,7 +266,7 @@ impl Surface {
     }
 
     fn ask(&self, at: &Points, query: Query) -> Result<Estimate<ArrayD<f64>>> {
-        frames::ask(std::slice::from_ref(self), at, query).map(Assessed::into_estimate)
+        frames::ask(std::slice::from_ref(self), at, query)
     }
 
     /// As [`evaluate::tabulate`], but with NaN where there is no fit or no measure of the noise.

@@ -4,7 +4,7 @@
 
 use lagrange_tp::ndarray::{Axis, array};
 use lagrange_tp::stack::{self, Assessed, Options, Smoothing, Stack, Window};
-use lagrange_tp::{FixedPoint, Result};
+use lagrange_tp::{FixedPoint, Model, Result};
 
 #[test]
 fn each_wrapper_answers_as_it_did() -> Result<()> {
@@ -22,6 +22,7 @@ fn each_wrapper_answers_as_it_did() -> Result<()> {
 
     let window = Smoothing::new(Window::Points(3));
     assert_eq!(stack::smooth(&series, 1, window, options)?.value, array![2.0, 4.0, 6.0].into_dyn());
+    assert!(Model::new(1).through(&start)?.smooth(&series, window).is_err());
 
     let line = lagrange_tp::fit_through(t.view(), b.view(), 1, None, &start)?.value;
     assert_eq!((line.evaluate(array![5.0].view())?.value[0], line.dof()), (14.0, 2_usize));

@@ -11,7 +11,7 @@ use super::form::powers::Powers;
 use super::polynomials::{Place, Polynomials};
 use crate::data::abscissae::{Abscissae, Point};
 use crate::error::Result;
-use crate::estimate::{Assessed, relative};
+use crate::estimate::{Estimate, relative};
 use crate::number::{Float, ROUNDOFF, Wide};
 use crate::runtime::{interrupt, memory};
 
@@ -69,12 +69,12 @@ impl Polynomials {
 
     /// The values at the first series' nodes. The estimate is what rounding them would do to a series on its own
     /// nodes: if it is large, they cannot stand for that series.
-    pub(crate) fn values(&self) -> Result<Assessed<Array2<f64>>> {
+    pub(crate) fn values(&self) -> Result<Estimate<Array2<f64>>> {
         let Some(nodes) = self.nodes()? else {
-            return memory::matrix(self.degree + 1, self.count, f64::NAN).map(Assessed::sure);
+            return memory::matrix(self.degree + 1, self.count, f64::NAN).map(Estimate::sure);
         };
         let values = self.at(Abscissae::of(&nodes)?.view())?.value;
-        let mut assessed = Assessed::sure(());
+        let mut assessed = Estimate::sure(());
         let gaps =
             |t: Point| nodes.iter().map(move |&node| t.minus(node).hi).filter(|gap| !gap.is_zero());
         let denominators: Vec<Wide> = nodes.iter().map(|&node| gaps(node).product()).collect();

@@ -15,7 +15,7 @@ use super::polynomials::{Place, Polynomials};
 use super::statistics::{Correlated, Fits};
 use crate::data::collection::Collection;
 use crate::error::{Error, Result};
-use crate::estimate::Assessed;
+use crate::estimate::Estimate;
 use crate::number::Wide;
 use crate::polynomial::at::Pairing;
 use crate::runtime::{float_mode, memory};
@@ -27,7 +27,7 @@ impl Model {
         terms: usize,
         collection: Collection,
         goal: Goal,
-    ) -> Result<Assessed<Solved>> {
+    ) -> Result<Estimate<Solved>> {
         let (_mode, higher) =
             (float_mode::standard(), Self { degree: self.degree + terms, ..self.clone() });
         let (mut solved, higher) = collection.side_by_side(
@@ -77,7 +77,7 @@ impl Fits {
     /// is correlated. `change` gets an entry and the ratio of the variances.
     pub(super) fn inflate(
         &self,
-        mut table: Assessed<Array2<f64>>,
+        mut table: Estimate<Array2<f64>>,
         scaled: bool,
         pairing: Pairing,
         change: fn(f64, f64) -> f64,

@@ -12,14 +12,14 @@ use ndarray::{Array2, ArrayView1};
 use crate::data::abscissae::AbscissaeView;
 use crate::data::stack::Stack;
 use crate::error::Result;
-use crate::estimate::Assessed;
+use crate::estimate::Estimate;
 use crate::number::Wide;
 use crate::polynomial::Frame;
 use crate::polynomial::power_form::evaluate::Quantity;
 use crate::solve::answers::Part;
 
 /// A column for each series of a form.
-pub(super) type Table<T = f64> = Result<Assessed<Array2<T>>>;
+pub(super) type Table<T = f64> = Result<Estimate<Array2<T>>>;
 
 /// Gives a series' fit of a lower degree.
 pub(super) type Lower<'a> = &'a (dyn Fn(usize) -> Result<Part> + Sync);
@@ -57,5 +57,5 @@ pub(super) trait Form: Sync {
     fn covariance(&self, variable: Frame, dof: Option<ArrayView1<i64>>) -> Table;
 
     /// Writes b less the polynomials, into a row for each column of b.
-    fn residuals(&self, stack: &Stack, table: &mut Array2<f64>) -> Result<Assessed<()>>;
+    fn residuals(&self, stack: &Stack, table: &mut Array2<f64>) -> Result<Estimate<()>>;
 }

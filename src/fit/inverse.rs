@@ -11,7 +11,7 @@ use crate::data::abscissae::{Abscissae, AbscissaeView, Point};
 use crate::data::source::Source;
 use crate::data::stack::Stack;
 use crate::error::{Result, require};
-use crate::estimate::Assessed;
+use crate::estimate::Estimate;
 use crate::number::two_to;
 use crate::polynomial::Frame;
 use crate::polynomial::at::{At, Pairing};
@@ -76,7 +76,7 @@ impl Polynomials {
     /// assert!(roots[[0, 0]] == 2f64.sqrt() && roots[[1, 0]].is_nan());
     /// # Ok::<(), lagrange_tp::Error>(())
     /// ```
-    pub fn inverse(&self, values: At, within: Option<[f64; 2]>) -> Result<Assessed<Inverse>> {
+    pub fn inverse(&self, values: At, within: Option<[f64; 2]>) -> Result<Estimate<Inverse>> {
         self.inverse_in(self.frame, values, within.map(for_all).as_ref())
     }
 
@@ -86,7 +86,7 @@ impl Polynomials {
         variable: Frame,
         values: At,
         within: Within,
-    ) -> Result<Assessed<Inverse>> {
+    ) -> Result<Estimate<Inverse>> {
         let (_mode, (rows, columns)) = (float_mode::standard(), values.shape(self.count)?);
         for (series, own) in within.iter().flat_map(|ends| ends.columns()).enumerate() {
             // The domain of a series with no fit is NaN.
@@ -102,7 +102,7 @@ impl Polynomials {
         let ask = |series: usize, values: AbscissaeView| {
             let (part, within) = (self.part_of(series)?, within.map(|ends| ends_of(ends, series)));
             let branch = part.as_ref().map(|part| Branch::find(&part.nodal, self.frame, within));
-            let mut assessed = Assessed::sure(());
+            let mut assessed = Estimate::sure(());
             match branch.transpose()? {
                 Some(Ok(branch)) => {
                     let found = branch.invert(values.high, variable)?;
@@ -115,7 +115,7 @@ impl Polynomials {
                 }
                 None => {}
             }
-            memory::matrix(values.len(), 1, f64::NAN).map(Assessed::sure)
+            memory::matrix(values.len(), 1, f64::NAN).map(Estimate::sure)
         };
         let table = if self.count == 1 && !matches!(values.pairing, Pairing::Listed(_)) {
             ask(0, values.t.map(|part| part.remove_axis(Axis(1))))?
@@ -158,7 +158,7 @@ impl Fits {
         within: Option<[f64; 2]>,
         weights: Option<ArrayView2<f64>>,
         scaled: bool,
-    ) -> Result<Assessed<Inverse>> {
+    ) -> Result<Estimate<Inverse>> {
         self.inverse_errors(values, within.map(for_all).as_ref(), weights, scaled)
     }
 
@@ -168,8 +168,8 @@ impl Fits {
         within: Within,
         weights: Option<ArrayView2<f64>>,
         scaled: bool,
-    ) -> Result<Assessed<Inverse>> {
-        let (_mode, mut assessed) = (float_mode::standard(), Assessed::sure(()));
+    ) -> Result<Estimate<Inverse>> {
+        let (_mode, mut assessed) = (float_mode::standard(), Estimate::sure(()));
         check_weights(weights)?;
         let Inverse { table: t, turning } =
             assessed.absorb(self.inverse_in(Frame::PLAIN, values, within)?);

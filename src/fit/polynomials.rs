@@ -12,7 +12,7 @@ use crate::data::check;
 use crate::data::rhs_shape::Columns;
 use crate::data::stack::Stack;
 use crate::error::{Error, Result, require};
-use crate::estimate::{Assessed, Estimate};
+use crate::estimate::Estimate;
 use crate::polynomial::at::{Ask, At, Entry};
 use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::power_form::PowerForm;
@@ -91,7 +91,7 @@ impl Polynomials {
                 return ask(&Nodal { part, frame });
             }
             (Some(powers), _) => ask(&powers)?,
-            (None, _) => Assessed::sure(memory::matrix(rows, self.count, blank)?),
+            (None, _) => Estimate::sure(memory::matrix(rows, self.count, blank)?),
         };
         for part in &self.parts {
             let found = table.absorb(ask(&Nodal { part, frame })?);
@@ -211,11 +211,11 @@ impl Polynomials {
     ///
     /// # Errors
     /// [`NotFinite`](crate::Error::NotFinite); [`Overflow`](crate::Error::Overflow).
-    pub fn evaluate(&self, t: ArrayView1<f64>) -> Result<Assessed<Array2<f64>>> {
+    pub fn evaluate(&self, t: ArrayView1<f64>) -> Result<Estimate<Array2<f64>>> {
         self.at(t.into())
     }
 
-    pub(crate) fn at(&self, t: AbscissaeView) -> Result<Assessed<Array2<f64>>> {
+    pub(crate) fn at(&self, t: AbscissaeView) -> Result<Estimate<Array2<f64>>> {
         self.evaluate_at(t.into())
     }
 
@@ -224,7 +224,7 @@ impl Polynomials {
     ///
     /// # Errors
     /// As for [`Self::evaluate`]; [`Invalid`](crate::Error::Invalid) if the shapes do not agree.
-    pub fn evaluate_at(&self, at: At) -> Result<Assessed<Array2<f64>>> {
+    pub fn evaluate_at(&self, at: At) -> Result<Estimate<Array2<f64>>> {
         self.tabulate(Asked::Plain(Quantity::Value), at)
     }
 
@@ -233,7 +233,7 @@ impl Polynomials {
     /// # Errors
     /// [`Invalid`](crate::Error::Invalid) unless both are finite and `unit` is not zero; otherwise
     /// as for [`LagrangePolynomial::convert`].
-    pub fn coefficients(&self, origin: f64, unit: f64) -> Result<Assessed<Array2<f64>>> {
+    pub fn coefficients(&self, origin: f64, unit: f64) -> Result<Estimate<Array2<f64>>> {
         let _mode = float_mode::standard();
         self.coefficients_in(Frame::centred(origin.into(), unit.into())?)
     }
@@ -247,10 +247,10 @@ impl Polynomials {
     ///
     /// # Errors
     /// [`OutOfMemory`](crate::Error::OutOfMemory).
-    pub fn deriv(&self, order: usize) -> Result<Assessed<Self>> {
+    pub fn deriv(&self, order: usize) -> Result<Estimate<Self>> {
         let _mode = float_mode::standard();
         let (mut assessed, mut parts) =
-            (Assessed::sure(()), memory::reserved(self.parts.len(), 1)?);
+            (Estimate::sure(()), memory::reserved(self.parts.len(), 1)?);
         for part in &self.parts {
             let nodal = assessed.absorb(Nodal { part, frame: self.frame }.assess(|some| {
                 let value = derivative::of_order(&some.part.nodal, order, self.frame.unit)?;
@@ -273,11 +273,11 @@ impl Polynomials {
     ///
     /// # Errors
     /// [`NotFinite`](crate::Error::NotFinite); [`Overflow`](crate::Error::Overflow).
-    pub fn integrate(&self, a: f64, b: f64) -> Result<Assessed<Array1<f64>>> {
+    pub fn integrate(&self, a: f64, b: f64) -> Result<Estimate<Array1<f64>>> {
         self.integral(a.into(), b.into())
     }
 
-    pub(crate) fn integral(&self, a: Point, b: Point) -> Result<Assessed<Array1<f64>>> {
+    pub(crate) fn integral(&self, a: Point, b: Point) -> Result<Estimate<Array1<f64>>> {
         check::finite("a", aview0(&a.hi))?;
         check::finite("b", aview0(&b.hi))?;
         let (high, low) = ([b.hi], [b.lo]);
@@ -288,12 +288,12 @@ impl Polynomials {
     }
 
     /// b less these polynomials, in b's shape. The stack may have other rows than they were fitted to.
-    pub(crate) fn residuals(&self, stack: &Stack) -> Result<Assessed<ArrayD<f64>>> {
+    pub(crate) fn residuals(&self, stack: &Stack) -> Result<Estimate<ArrayD<f64>>> {
         let _mode = float_mode::standard();
         let (found, count) = (stack.count(), self.count);
         require!(found == count, "b has {found} series, but there are {count} fits");
         let mut table = memory::matrix(stack.columns, stack.rows(), f64::NAN)?;
-        let mut assessed = Assessed::sure(());
+        let mut assessed = Estimate::sure(());
         self.each_form(|form| {
             form.residuals(stack, &mut table).map(|found| assessed.absorb(found))
         })?;

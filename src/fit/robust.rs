@@ -14,7 +14,7 @@ use crate::data::mask::{hide, omit_nan};
 use crate::data::source::Source;
 use crate::data::stack::{NanPolicy, Stack};
 use crate::error::{Error, Result};
-use crate::estimate::Assessed;
+use crate::estimate::Estimate;
 use crate::runtime::{float_mode, memory, threads};
 use crate::solve::model::{Goal, Model};
 use round::{Round, Series, State};
@@ -68,11 +68,11 @@ impl Model {
     /// assert_eq!((found.weights[4], found.weights.sum()), (0.0, 8.0));
     /// # Ok::<(), lagrange_tp::Error>(())
     /// ```
-    pub fn robust_weights(&self, stack: &Stack, rule: &Robust) -> Result<Assessed<Reweighted>> {
+    pub fn robust_weights(&self, stack: &Stack, rule: &Robust) -> Result<Estimate<Reweighted>> {
         let _mode = float_mode::standard();
         rule.check()?;
         let (mut table, mut assessed) =
-            (memory::zeros(stack.columns, stack.rows())?, Assessed::sure(Vec::new()));
+            (memory::zeros(stack.columns, stack.rows())?, Estimate::sure(Vec::new()));
         let outcome = threads::map_in_order(
             blocks(stack)?.into_iter(),
             |series| Ok((series.start, Copies::read(self, stack, series)?.settle(self, rule)?)),
@@ -170,7 +170,7 @@ impl Copies {
         Ok(Self { series: memory::collected(series)?, length, t, t_low, b, given, weights })
     }
 
-    fn residuals(&self, model: &Model) -> Result<Assessed<ArrayD<f64>>> {
+    fn residuals(&self, model: &Model) -> Result<Estimate<ArrayD<f64>>> {
         let shape = (self.series.len(), self.length);
         let source = |entries| {
             let entries: &[f64] = entries;
@@ -186,7 +186,7 @@ impl Copies {
             ..Stack::of(source(&self.t)?, source(&self.b)?, vec![shape.0, shape.1], Axis(1))
         };
         let residuals = model.detrend(&stack)?;
-        Ok(Assessed { worst: residuals.worst.map(|place| self.series[place]), ..residuals })
+        Ok(Estimate { worst: residuals.worst.map(|place| self.series[place]), ..residuals })
     }
 
     /// The weights, a row for each series, and the state in which each ended.
@@ -194,8 +194,8 @@ impl Copies {
         mut self,
         model: &Model,
         rule: &Robust,
-    ) -> Result<Assessed<(Array2<f64>, Vec<State>)>> {
-        let (first, length, mut assessed) = (self.series[0], self.length, Assessed::sure(()));
+    ) -> Result<Estimate<(Array2<f64>, Vec<State>)>> {
+        let (first, length, mut assessed) = (self.series[0], self.length, Estimate::sure(()));
         let (mut found, mut round) =
             (memory::zeros(self.series.len(), length)?, Round::new(rule, length)?);
         let has_own_t = self.t.len() > length;

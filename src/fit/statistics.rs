@@ -11,7 +11,7 @@ use super::polynomials::{Place, Polynomials};
 use super::student::Distribution;
 use crate::data::stack::TooFew;
 use crate::error::{Error, Result, require};
-use crate::estimate::Assessed;
+use crate::estimate::Estimate;
 use crate::number::{Float, Wide};
 use crate::polynomial::Frame;
 use crate::polynomial::at::{At, Pairing};
@@ -180,7 +180,7 @@ impl Fits {
     ///
     /// # Errors
     /// As for [`Self::stderr`].
-    pub fn stderr_at(&self, at: At, order: usize, scaled: bool) -> Result<Assessed<Array2<f64>>> {
+    pub fn stderr_at(&self, at: At, order: usize, scaled: bool) -> Result<Estimate<Array2<f64>>> {
         self.require_dof(scaled, None)?;
         let errors = self.tabulate(Asked::Plain(Quantity::StandardError { order, scaled }), at)?;
         self.inflate(errors, scaled, at.pairing, |error, ratio| error * ratio.sqrt())
@@ -214,7 +214,7 @@ impl Fits {
     ///
     /// # Errors
     /// As for [`Self::stderr_at`].
-    pub fn pvalue(&self, at: At, order: usize, scaled: bool) -> Result<Assessed<Array2<f64>>> {
+    pub fn pvalue(&self, at: At, order: usize, scaled: bool) -> Result<Estimate<Array2<f64>>> {
         let _mode = float_mode::standard();
         self.require_dof(scaled, None)?;
         let ratios =
@@ -245,7 +245,7 @@ impl Fits {
         &self,
         t: ArrayView1<f64>,
         interval: Interval,
-    ) -> Result<Assessed<[Array2<f64>; 2]>> {
+    ) -> Result<Estimate<[Array2<f64>; 2]>> {
         self.interval_at(At::shared(t.reborrow()), interval)
     }
 
@@ -253,8 +253,8 @@ impl Fits {
     ///
     /// # Errors
     /// As for [`Self::interval`]; [`Error::Invalid`] for a derivative's prediction interval.
-    pub fn interval_at(&self, at: At, interval: Interval) -> Result<Assessed<[Array2<f64>; 2]>> {
-        let (_mode, mut assessed) = (float_mode::standard(), Assessed::sure(()));
+    pub fn interval_at(&self, at: At, interval: Interval) -> Result<Estimate<[Array2<f64>; 2]>> {
+        let (_mode, mut assessed) = (float_mode::standard(), Estimate::sure(()));
         interval.check()?;
         let mut errors = assessed.absorb(self.stderr_at(at, interval.order, interval.scaled)?);
         let values = assessed.absorb(match interval.order {
@@ -277,7 +277,7 @@ impl Fits {
     /// # Errors
     /// [`Error::Invalid`] if `scaled` and a dof is zero, which gives NaN with [`TooFew::Nan`];
     /// [`Error::Overflow`].
-    pub fn covariance(&self, scaled: bool) -> Result<Assessed<Array3<f64>>> {
+    pub fn covariance(&self, scaled: bool) -> Result<Estimate<Array3<f64>>> {
         self.covariance_about(0.0, 1.0, scaled)
     }
 
@@ -290,7 +290,7 @@ impl Fits {
         origin: f64,
         unit: f64,
         scaled: bool,
-    ) -> Result<Assessed<Array3<f64>>> {
+    ) -> Result<Estimate<Array3<f64>>> {
         let _mode = float_mode::standard();
         let variable = Frame::centred(origin.into(), unit.into())?;
         let dof = scaled.then(|| self.dof()).transpose()?;

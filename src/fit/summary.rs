@@ -6,7 +6,7 @@ use super::interval::Interval;
 use super::statistics::Fits;
 use super::student::{Distribution, Quantiles};
 use crate::error::Result;
-use crate::estimate::Assessed;
+use crate::estimate::Estimate;
 use crate::number::{Float, Wide};
 use crate::polynomial::{Frame, Target};
 use crate::runtime::float_mode;
@@ -17,12 +17,12 @@ pub(crate) type Summary = (Vec<[f64; 6]>, f64);
 
 impl Fits {
     /// That of the first series, for the powers of a variable.
-    pub(crate) fn summary(&self, variable: Frame, interval: Interval) -> Result<Assessed<Summary>> {
-        let (_mode, mut assessed) = (float_mode::standard(), Assessed::sure(()));
+    pub(crate) fn summary(&self, variable: Frame, interval: Interval) -> Result<Estimate<Summary>> {
+        let (_mode, mut assessed) = (float_mode::standard(), Estimate::sure(()));
         interval.check()?;
         self.require_dof(interval.scaled, None)?;
         let mut rows = vec![[f64::NAN; 6]; self.degree + 1];
-        let Some(part) = self.part_of(0)? else { return Ok(Assessed::sure((rows, f64::NAN))) };
+        let Some(part) = self.part_of(0)? else { return Ok(Estimate::sure((rows, f64::NAN))) };
         let (values, root) = (
             assessed.absorb(self.coefficients_in(variable)?),
             root_of_covariance(&part, variable)?,

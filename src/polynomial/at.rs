@@ -10,7 +10,7 @@ use ndarray::{Array2, ArrayView1, ArrayView2, Axis, s};
 use crate::data::abscissae::{Abscissae, AbscissaeView, Point};
 use crate::data::check;
 use crate::error::{Result, require};
-use crate::estimate::Assessed;
+use crate::estimate::Estimate;
 use crate::number::{Dd, Doubles, WHOLE_TILES};
 use crate::runtime::{interrupt, memory, threads};
 
@@ -49,7 +49,7 @@ pub(crate) type Entry = [usize; 2];
 
 /// Given a series and its points, this gives a column of results.
 pub(crate) type Ask<'a> =
-    &'a (dyn Fn(usize, AbscissaeView) -> Result<Assessed<Array2<f64>>> + Sync);
+    &'a (dyn Fn(usize, AbscissaeView) -> Result<Estimate<Array2<f64>>> + Sync);
 
 impl<'a> At<'a> {
     /// Every series at all of these finite points. A result has a column for each series.
@@ -150,9 +150,9 @@ impl<'a> At<'a> {
         table: &mut Array2<f64>,
         mut entries: Vec<Entry>,
         ask: Ask,
-    ) -> Result<Assessed<()>> {
+    ) -> Result<Estimate<()>> {
         entries.sort_unstable();
-        let (mut runs, mut assessed) = (Vec::new(), Assessed::sure(()));
+        let (mut runs, mut assessed) = (Vec::new(), Estimate::sure(()));
         for run in entries.chunk_by(|a, b| a[0] == b[0]) {
             memory::append(&mut runs, [run])?;
         }

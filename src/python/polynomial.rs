@@ -10,7 +10,7 @@ use super::{Matrix, NumPyArray, Parts, Points, array, detached, stored};
 use crate::data::abscissae::Point;
 use crate::data::check;
 use crate::error::{Error, Result, require};
-use crate::estimate::Assessed;
+use crate::estimate::Estimate;
 use crate::fit::interval::Interval;
 use crate::fit::inverse::{Inverse, Within};
 use crate::fit::polynomials::Polynomials;
@@ -59,10 +59,10 @@ impl Query<'_> {
 
 /// An estimated error, and its series if it is large.
 #[derive(Default, IntoPyObject)]
-pub(super) struct Estimate(f64, Option<usize>);
+pub(super) struct Doubt(f64, Option<usize>);
 
-impl Estimate {
-    pub(super) fn of<T>(assessed: &Assessed<T>) -> Self {
+impl Doubt {
+    pub(super) fn of<T>(assessed: &Estimate<T>) -> Self {
         Self(assessed.relative_error, assessed.worst)
     }
 }
@@ -70,20 +70,20 @@ impl Estimate {
 /// [`detached`], for work that gives an array and its estimated error.
 pub(super) fn assessed<D: Dimension, T: numpy::Element>(
     py: Python<'_>,
-    work: impl FnOnce() -> Result<Assessed<Array<T, D>>> + Send,
-) -> PyResult<(NumPyArray, Estimate)> {
+    work: impl FnOnce() -> Result<Estimate<Array<T, D>>> + Send,
+) -> PyResult<(NumPyArray, Doubt)> {
     let assessed = detached(py, work)?;
-    let estimate = Estimate::of(&assessed);
+    let estimate = Doubt::of(&assessed);
     Ok((assessed.value.into_pyarray(py).into_any().unbind(), estimate))
 }
 
 /// The results and their estimate, how many series are not monotone, and the first one's turns.
-type Inverted = (NumPyArray, Estimate, usize, Option<(usize, Vec<f64>)>);
+type Inverted = (NumPyArray, Doubt, usize, Option<(usize, Vec<f64>)>);
 
 fn inverted(
     py: Python<'_>,
     (within, count): (Option<Matrix>, usize),
-    work: impl FnOnce(Within) -> Result<Assessed<Inverse>> + Send,
+    work: impl FnOnce(Within) -> Result<Estimate<Inverse>> + Send,
 ) -> PyResult<Inverted> {
     let within = within.as_ref().map(|ends| ends.as_array());
     let found = detached(py, || {
@@ -91,7 +91,7 @@ fn inverted(
         require!(is_sound, "within needs two ends for each series, or for all");
         work(within.map(|ends| memory::mapped(ends, |&part| Ok(part))).transpose()?.as_ref())
     })?;
-    let (estimate, Inverse { table, turning }) = (Estimate::of(&found), found.value);
+    let (estimate, Inverse { table, turning }) = (Doubt::of(&found), found.value);
     let table = table.into_pyarray(py).into_any().unbind();
     Ok((table, estimate, turning.len(), turning.into_iter().next()))
 }
@@ -225,16 +225,16 @@ impl Polynomial {
         super::parts(py, self.plain().range().into_iter())
     }
 
-    fn values(&self, py: Python<'_>) -> PyResult<(NumPyArray, Estimate)> {
+    fn values(&self, py: Python<'_>) -> PyResult<(NumPyArray, Doubt)> {
         assessed(py, || self.plain().values())
     }
 
-    fn evaluate(&self, py: Python<'_>, t: Query) -> PyResult<(NumPyArray, Estimate)> {
+    fn evaluate(&self, py: Python<'_>, t: Query) -> PyResult<(NumPyArray, Doubt)> {
         let at = t.at(self.count())?;
         assessed(py, || self.plain().evaluate_at(at))
     }
 
-    fn coefficients(&self, py: Python<'_>, variable: Variable) -> PyResult<(NumPyArray, Estimate)> {
+    fn coefficients(&self, py: Python<'_>, variable: Variable) -> PyResult<(NumPyArray, Doubt)> {
         assessed(py, || self.plain().coefficients_in(self.variable(variable)?))
     }
 
@@ -257,18 +257,13 @@ impl Polynomial {
         })
     }
 
-    fn deriv(&self, py: Python<'_>, order: usize) -> PyResult<(Self, Estimate)> {
+    fn deriv(&self, py: Python<'_>, order: usize) -> PyResult<(Self, Doubt)> {
         let derivative = detached(py, || self.plain().deriv(order))?;
-        let estimate = Estimate::of(&derivative);
+        let estimate = Doubt::of(&derivative);
         Ok((Self(Kind::Plain(derivative.value)), estimate))
     }
 
-    fn integrate(
-        &self,
-        py: Python<'_>,
-        a: [f64; 2],
-        b: [f64; 2],
-    ) -> PyResult<(NumPyArray, Estimate)> {
+    fn integrate(&self, py: Python<'_>, a: [f64; 2], b: [f64; 2]) -> PyResult<(NumPyArray, Doubt)> {
         let [a, b] = [a, b].map(|[hi, lo]| Point { hi, lo });
         assessed(py, || self.plain().integral(a, b))
     }
@@ -338,7 +333,7 @@ impl Polynomial {
         t: Query,
         order: usize,
         scaled: bool,
-    ) -> PyResult<(NumPyArray, Estimate)> {
+    ) -> PyResult<(NumPyArray, Doubt)> {
         let at = t.at(self.count())?;
         assessed(py, || self.fitted()?.stderr_at(at, order, scaled))
     }
@@ -349,7 +344,7 @@ impl Polynomial {
         t: Query,
         order: usize,
         scaled: bool,
-    ) -> PyResult<(NumPyArray, Estimate)> {
+    ) -> PyResult<(NumPyArray, Doubt)> {
         let at = t.at(self.count())?;
         assessed(py, || self.fitted()?.pvalue(at, order, scaled))
     }
@@ -361,10 +356,10 @@ impl Polynomial {
         variable: Variable,
         level: f64,
         scaled: bool,
-    ) -> PyResult<(Summary, Estimate)> {
+    ) -> PyResult<(Summary, Doubt)> {
         let interval = Interval { scaled, ..Interval::confidence(level) };
         let found = detached(py, || self.fitted()?.summary(self.variable(variable)?, interval))?;
-        let estimate = Estimate::of(&found);
+        let estimate = Doubt::of(&found);
         Ok((found.value, estimate))
     }
 
@@ -391,11 +386,11 @@ impl Polynomial {
         level: f64,
         scaled: bool,
         weights: Option<Matrix>,
-    ) -> PyResult<([NumPyArray; 2], Estimate)> {
+    ) -> PyResult<([NumPyArray; 2], Doubt)> {
         let (t, mut interval) = (t.at(self.count())?, Interval::confidence(level).deriv(order));
         (interval.scaled, interval.weights) = (scaled, weights.as_ref().map(|own| own.as_array()));
         let ends = detached(py, || self.fitted()?.interval_at(t, interval))?;
-        let estimate = Estimate::of(&ends);
+        let estimate = Doubt::of(&ends);
         Ok((ends.value.map(|end| end.into_pyarray(py).into_any().unbind()), estimate))
     }
 
@@ -410,7 +405,7 @@ impl Polynomial {
         py: Python<'_>,
         variable: Variable,
         dof: Option<PyReadonlyArray1<i64>>,
-    ) -> PyResult<(NumPyArray, Estimate)> {
+    ) -> PyResult<(NumPyArray, Doubt)> {
         let (dof, count) = (dof.as_ref().map(|dof| dof.as_array()), self.count());
         check::same_rows("dof", dof.map_or(count, |dof| dof.len()), "the stack", count)?;
         assessed(py, || self.fitted()?.covariance_over(self.variable(variable)?, dof))

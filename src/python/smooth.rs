@@ -2,7 +2,7 @@
 
 use pyo3::prelude::*;
 
-use super::polynomial::{Estimate, assessed};
+use super::polynomial::{Doubt, assessed};
 use super::stack::Arrays;
 use super::{NumPyArray, Points};
 use crate::data::abscissae::Point;
@@ -78,7 +78,7 @@ pub(super) fn smooth(
     first_row: usize,
     start: usize,
     end: usize,
-) -> PyResult<(NumPyArray, Estimate)> {
+) -> PyResult<(NumPyArray, Doubt)> {
     let (smoother, mut stack) = (window.smoother(&model)?, arrays.stack()?);
     stack.first_row = first_row;
     assessed(py, || smoother.run(&stack, start..end))

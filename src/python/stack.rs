@@ -7,7 +7,7 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::intern;
 use pyo3::prelude::*;
 
-use super::polynomial::{Estimate, Polynomial, assessed, frame};
+use super::polynomial::{Doubt, Polynomial, assessed, frame};
 use super::{NumPyArray, array, detached};
 use crate::data::abscissae::Point;
 use crate::data::collection::Collection;
@@ -15,7 +15,7 @@ use crate::data::groups;
 use crate::data::source::Source;
 use crate::data::stack::{NanPolicy, Options, Stack, TooFew};
 use crate::error::{Result, require};
-use crate::estimate::Assessed;
+use crate::estimate::Estimate;
 use crate::fit::model;
 use crate::fit::robust::Reweighted;
 use crate::fit::robust::rule::{Robust, Spread};
@@ -170,16 +170,16 @@ impl FromPyObject<'_, '_> for Model {
 }
 
 /// `_bridge.Solved`.
-pub(super) type Solved = (Option<NumPyArray>, Option<Polynomial>, Estimate);
+pub(super) type Solved = (Option<NumPyArray>, Option<Polynomial>, Doubt);
 
 pub(super) fn solved(
     py: Python<'_>,
     coefficients: bool,
     fit: bool,
-    solve: impl FnOnce(Goal) -> Result<Assessed<model::Solved>> + Send,
+    solve: impl FnOnce(Goal) -> Result<Estimate<model::Solved>> + Send,
 ) -> PyResult<Solved> {
     let solved = detached(py, || solve(Goal { fit, coefficients, ..Goal::default() }))?;
-    let estimate = Estimate::of(&solved);
+    let estimate = Doubt::of(&solved);
     let powers =
         coefficients.then(|| solved.value.coefficients.into_pyarray(py).into_any().unbind());
     Ok((powers, fit.then(|| solved.value.fits.into()), estimate))
@@ -202,7 +202,7 @@ pub(super) fn cross_validate(
     py: Python<'_>,
     arrays: Arrays,
     model: Model,
-) -> PyResult<(NumPyArray, Estimate)> {
+) -> PyResult<(NumPyArray, Doubt)> {
     let stack = arrays.stack()?;
     assessed(py, || model.cross_validate(&stack))
 }
@@ -212,7 +212,7 @@ pub(super) fn residuals(
     py: Python<'_>,
     fit: &Polynomial,
     arrays: Arrays,
-) -> PyResult<(NumPyArray, Estimate)> {
+) -> PyResult<(NumPyArray, Doubt)> {
     let stack = arrays.stack()?;
     assessed(py, || fit.plain().residuals(&stack))
 }
@@ -245,15 +245,15 @@ pub(super) fn check_rule(rule: Robust) -> PyResult<()> {
 }
 
 /// The weights, their estimate, and the counts of [`Reweighted`] in their order.
-pub(super) type Weights = (NumPyArray, Estimate, [usize; 3]);
+pub(super) type Weights = (NumPyArray, Doubt, [usize; 3]);
 
 pub(super) fn reweighted(
     py: Python<'_>,
-    work: impl FnOnce() -> Result<Assessed<Reweighted>> + Send,
+    work: impl FnOnce() -> Result<Estimate<Reweighted>> + Send,
 ) -> PyResult<Weights> {
     let found = detached(py, work)?;
     let (estimate, Reweighted { weights, unsettled, too_few, too_coarse }) =
-        (Estimate::of(&found), found.value);
+        (Doubt::of(&found), found.value);
     Ok((weights.into_pyarray(py).into_any().unbind(), estimate, [unsettled, too_few, too_coarse]))
 }
 

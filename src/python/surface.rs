@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use super::chunks::ask_python;
-use super::polynomial::{Estimate, assessed};
+use super::polynomial::{Doubt, assessed};
 use super::stack::{Arrays, Typed, Weights, reweighted};
 use super::{NumPyArray, array, detached, stored};
 use crate::data::abscissae::Point;
@@ -129,7 +129,7 @@ impl Surfaces {
     }
 
     #[staticmethod]
-    fn detrend(py: Python<'_>, cloud: Cloud, degree: Degree) -> PyResult<(NumPyArray, Estimate)> {
+    fn detrend(py: Python<'_>, cloud: Cloud, degree: Degree) -> PyResult<(NumPyArray, Doubt)> {
         let points = cloud.points(true)?;
         assessed(py, || surface::residuals(&points, degree))
     }
@@ -162,7 +162,7 @@ impl Surfaces {
         degree: Degree,
         origin: Pair,
         unit: Pair,
-    ) -> PyResult<(NumPyArray, Estimate)> {
+    ) -> PyResult<(NumPyArray, Doubt)> {
         assessed(py, || frames::coefficients(&self.0, degree, [origin, unit].map(pair)))
     }
 
@@ -173,14 +173,14 @@ impl Surfaces {
         at: Cloud,
         derivative: ([usize; 2], Pair),
         scaled: Option<bool>,
-    ) -> PyResult<(NumPyArray, Estimate)> {
+    ) -> PyResult<(NumPyArray, Doubt)> {
         let (at, wanted) =
             (at.points(false)?, scaled.map_or(Wanted::Values, |scaled| Wanted::Errors { scaled }));
         let query = Query { wanted, orders: derivative.0, units: pair(derivative.1) };
         assessed(py, || frames::ask(&self.0, &at, query))
     }
 
-    fn residuals(&self, py: Python<'_>, cloud: Cloud) -> PyResult<(NumPyArray, Estimate)> {
+    fn residuals(&self, py: Python<'_>, cloud: Cloud) -> PyResult<(NumPyArray, Doubt)> {
         let points = cloud.points(true)?;
         assessed(py, || frames::ask(&self.0, &points, Query::residuals(false)))
     }

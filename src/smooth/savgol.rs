@@ -8,7 +8,7 @@ use super::{Smoother, Smoothing, Window};
 use crate::data::source::{Element, Source};
 use crate::data::stack::{NanPolicy, Options, Stack};
 use crate::error::{Error, Result, require};
-use crate::estimate::Assessed;
+use crate::estimate::Estimate;
 use crate::runtime::float_mode;
 
 /// What [`savgol_filter`] does where a window would pass an end of the data `a b c d`.
@@ -63,7 +63,7 @@ impl SavitzkyGolay {
 }
 
 /// Filters evenly spaced values along an axis, as `scipy.signal.savgol_filter` does, with the
-/// accuracy and the cost of [`smooth`](super::smooth). A window that holds NaN or an infinity gives
+/// accuracy and the cost of [`Model::smooth`](crate::Model::smooth). A window that holds NaN or an infinity gives
 /// NaN.
 ///
 /// # Errors
@@ -73,7 +73,7 @@ impl SavitzkyGolay {
 ///
 /// ```
 /// use lagrange_tp::ndarray::{Axis, array};
-/// use lagrange_tp::stack::{Ends, SavitzkyGolay, savgol_filter};
+/// use lagrange_tp::smooth::{Ends, SavitzkyGolay, savgol_filter};
 ///
 /// let mut means = SavitzkyGolay::new(3, 0);
 /// means.ends = Ends::Wrap;
@@ -85,16 +85,16 @@ pub fn savgol_filter<T: Element, D: Dimension>(
     b: ArrayView<T, D>,
     axis: Axis,
     filter: SavitzkyGolay,
-) -> Result<Assessed<Array<f64, D>>> {
+) -> Result<Estimate<Array<f64, D>>> {
     let _mode = float_mode::standard();
     let shape = b.shape().to_vec();
     Stack::check_shape("b", &shape, &shape, axis)?;
     let no_points = Source::new(aview1::<f64>(&[]).into_dyn(), axis)?;
     let stack = Stack::of(no_points, Source::new(b.into_dyn(), axis)?, shape, axis);
-    let Assessed { value, relative_error, worst } =
+    let Estimate { value, relative_error, worst } =
         filter.smoother()?.run(&stack, 0..stack.rows())?;
     let value = value.into_dimensionality().map_err(|error| Error::Invalid(error.to_string()))?;
-    Ok(Assessed { value, relative_error, worst })
+    Ok(Estimate { value, relative_error, worst })
 }
 
 impl Smoother {

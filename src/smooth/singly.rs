@@ -13,8 +13,8 @@ use super::batch::{Batch, Query};
 use crate::data::abscissae::Abscissae;
 use crate::data::observations::Observations;
 use crate::error::Result;
+use crate::estimate::Estimate;
 use crate::estimate::uncertain::Effort;
-use crate::estimate::{Assessed, Estimate};
 use crate::number::Big;
 use crate::polynomial::{Errors, Frame, LagrangePolynomial, Rational};
 use crate::runtime::interrupt;
@@ -43,9 +43,9 @@ fn prefers_refinement(unknowns: usize, rows: usize, new_rows: usize) -> bool {
 }
 
 /// Answers every query of the batch.
-pub(super) fn solve(batch: &mut Batch) -> Result<Assessed<()>> {
+pub(super) fn solve(batch: &mut Batch) -> Result<Estimate<()>> {
     let (smoother, kept) = (batch.smoother, &batch.kept);
-    let (mut assessed, mut sums, mut latest) = (Assessed::sure(()), None, None::<ExactFit>);
+    let (mut assessed, mut sums, mut latest) = (Estimate::sure(()), None, None::<ExactFit>);
     let mut last_end = 0;
     for queries in batch.queries.chunk_by(|a, b| a.window == b.window) {
         interrupt::check()?;

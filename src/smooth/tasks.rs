@@ -10,7 +10,7 @@ use super::points::Timeline;
 use super::series::Series;
 use super::{Call, shared, singly};
 use crate::error::Result;
-use crate::estimate::Assessed;
+use crate::estimate::Estimate;
 use crate::number::WHOLE_TILES;
 use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::runtime::{memory, threads};
@@ -19,7 +19,7 @@ use crate::runtime::{memory, threads};
 const TASK_RESULTS: usize = if cfg!(test) { 1 << 6 } else { 1 << 13 };
 
 impl Call<'_> {
-    pub(super) fn run(mut self) -> Result<Assessed<ArrayD<f64>>> {
+    pub(super) fn run(mut self) -> Result<Estimate<ArrayD<f64>>> {
         let Self { smoother, stack, .. } = self;
         let mut table = memory::zeros(stack.columns, self.rows.len())?;
         let assessed = if stack.groups.is_some() {
@@ -43,7 +43,7 @@ impl Call<'_> {
         }
     }
 
-    fn solve_groups(&self, table: &mut Array2<f64>) -> Result<Assessed<()>> {
+    fn solve_groups(&self, table: &mut Array2<f64>) -> Result<Estimate<()>> {
         let mut by_series = memory::zeroed(table.len(), 1)?;
         let assessed = self.solve(&mut by_series)?;
         table.fill(f64::NAN);
@@ -57,7 +57,7 @@ impl Call<'_> {
     }
 
     /// Finds the results of all series, one after another. Short ones are solved together.
-    fn solve(&self, mut results: &mut [f64]) -> Result<Assessed<()>> {
+    fn solve(&self, mut results: &mut [f64]) -> Result<Estimate<()>> {
         let (mut tasks, mut first, mut size) = (Vec::new(), 0, 0);
         for end in 1..=self.stack.count() {
             size += self.wanted_rows(end - 1).len();
@@ -80,7 +80,7 @@ impl Call<'_> {
     }
 
     /// Cuts a series into pieces, each far longer than what its windows need of its neighbours.
-    fn solve_long(&self, series: &Series, mut results: &mut [f64]) -> Result<Assessed<()>> {
+    fn solve_long(&self, series: &Series, mut results: &mut [f64]) -> Result<Estimate<()>> {
         let (mut tasks, Range { mut start, end }) = (Vec::new(), self.wanted_rows(series.number));
         while start < end {
             let mut rows = start..end.min(start + TASK_RESULTS);
@@ -101,7 +101,7 @@ impl Call<'_> {
 }
 
 /// Answers every query of a batch, by the quickest way that is sure of it.
-fn answer(mut batch: Batch) -> Result<Assessed<()>> {
+fn answer(mut batch: Batch) -> Result<Estimate<()>> {
     if batch.smoother.unknowns <= MOST_UNKNOWNS {
         blocks::solve(&mut batch, Base::Constant)?;
         if batch.smoother.unknowns > 1 {
@@ -114,9 +114,9 @@ fn answer(mut batch: Batch) -> Result<Assessed<()>> {
 /// Runs the tasks, and gives the worst of their estimates.
 fn in_parallel<T: Send>(
     tasks: Vec<T>,
-    work: impl Fn(T) -> Result<Assessed<()>> + Sync,
-) -> Result<Assessed<()>> {
-    let mut worst = Assessed::sure(());
+    work: impl Fn(T) -> Result<Estimate<()>> + Sync,
+) -> Result<Estimate<()>> {
+    let mut worst = Estimate::sure(());
     threads::map_in_order(tasks.into_iter(), work, |own| {
         worst.note(own.relative_error, own.worst.unwrap_or(0));
         Ok(())

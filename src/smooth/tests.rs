@@ -133,10 +133,10 @@ fn a_spacing_scales_the_derivative_and_a_short_window_is_named() {
     let b = &t * &t;
     let stack = Stack::new(t.view(), b.view(), Axis(0)).unwrap();
     let slopes = Smoothing { derivative: 1, unit: -0.5, ..Smoothing::new(Window::Span(4.0)) };
-    let found = smooth(&stack, 2, slopes, Options::default()).unwrap();
+    let found = Model::new(2).smooth(&stack, slopes).unwrap();
     assert_eq!(found.value, t.mapv(|t: f64| -4.0 * t).into_dyn());
     assert_eq!(
-        smooth(&stack, 3, slopes, Options::default()),
+        Model::new(3).smooth(&stack, slopes),
         Err(Error::ShortWindow { series: 0, row: 0, points: 3, unknowns: 4 })
     );
 }

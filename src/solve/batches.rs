@@ -5,7 +5,7 @@ use super::model::Problem;
 use crate::data::collection::Collection;
 use crate::data::stack::{NanPolicy, TooFew};
 use crate::error::{Error, Result};
-use crate::estimate::{Assessed, Estimate};
+use crate::estimate::Estimate;
 use crate::runtime::{interrupt, memory, threads};
 
 /// A batch in memory holds about this many entries, but at least so many series.
@@ -29,8 +29,8 @@ pub(crate) fn solve<T: Send>(
     unsolved: &mut Unsolved,
     solver: impl Fn(&[usize]) -> Result<Option<Estimate<T>>> + Sync,
     mut take: impl FnMut(&[usize], T) -> Result<()> + Send,
-) -> Result<Assessed<()>> {
-    let mut assessed = Assessed::sure(());
+) -> Result<Estimate<()>> {
+    let mut assessed = Estimate::sure(());
     // Points with no series on them still have their faults, their nodes and their dof.
     let is_bare = collection.count() == 0 && collection.shares_points();
     if unsolved.pending.is_empty() && !is_bare {

@@ -24,10 +24,10 @@ use crate::data::observations::Observations;
 use crate::data::pass::Rows;
 use crate::data::stack::NanPolicy;
 use crate::error::Result;
-use crate::estimate::{Assessed, Estimate};
+use crate::estimate::Estimate;
 use crate::runtime::memory;
 
-pub(crate) fn solve(collection: Collection, problem: &Problem) -> Result<Assessed<Answers>> {
+pub(crate) fn solve(collection: Collection, problem: &Problem) -> Result<Estimate<Answers>> {
     let mut answers = whole_stack(collection, problem)?;
     let assessed = in_batches(collection, problem, &mut answers)?;
     answers.unsolved.unfitted.sort_unstable_by_key(|unfitted| unfitted.series);
@@ -121,7 +121,7 @@ fn in_batches(
     collection: Collection,
     problem: &Problem,
     answers: &mut Answers,
-) -> Result<Assessed<()>> {
+) -> Result<Estimate<()>> {
     let policy = problem.nan_policy();
     let solver = |series: &[usize]| {
         let Collection::Local(stack) = collection else {

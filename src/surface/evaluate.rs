@@ -164,7 +164,7 @@ impl<'a> Job<'a> {
     /// An entry that the lanes have left.
     fn slowly(&self, piece: &Piece, index: usize) -> Result<Estimate<f64>> {
         let (row, basis): (Row, _) = (piece.row(index), &self.equations.basis);
-        let sure = |value| Ok(Estimate { value, relative_error: 0.0 });
+        let sure = |value| Ok(Estimate::sure(value));
         match self.wanted {
             Wanted::Residuals { .. } if !row[..=Z].iter().all(|x| x.is_finite()) => {
                 return sure(f64::NAN);
@@ -195,7 +195,7 @@ impl<'a> Job<'a> {
                 };
                 let variance: Wide =
                     self.solution.orthonormal.iter().map(value).map(|own| own * own).sum();
-                Estimate { value: variance.sqrt() * self.unit, relative_error: 0.0 }
+                Estimate::sure(variance.sqrt() * self.unit)
             }
         };
         let value = found.value.to_finite("a value of the surface")?;

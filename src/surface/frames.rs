@@ -11,7 +11,7 @@ use super::sums::{Request, Summary};
 use super::{Degree, Surface};
 use crate::data::abscissae::Point;
 use crate::error::{Error, Result, require};
-use crate::estimate::Assessed;
+use crate::estimate::Estimate;
 use crate::polynomial;
 use crate::runtime::{float_mode, memory, threads};
 
@@ -43,13 +43,13 @@ fn fill(
     frames: usize,
     are_frames: bool,
     write: Writer,
-) -> Result<Assessed<Array2<f64>>> {
+) -> Result<Estimate<Array2<f64>>> {
     let (size, mut rest) = (table.len() / frames.max(1), table.as_slice_mut().unwrap_or_default());
     let parts = (0..frames).map(|_| rest.split_off_mut(..size).unwrap_or_default());
     let errors = map(parts, are_frames, write)?;
     let relative_error = errors.iter().copied().fold(0.0, f64::max);
     let worst = errors.iter().position(|&own| own == relative_error);
-    Ok(Assessed { value: table, relative_error, worst })
+    Ok(Estimate { value: table, relative_error, worst })
 }
 
 impl Points<'_> {
@@ -64,11 +64,11 @@ impl Points<'_> {
     }
 
     /// A result in the points' shape, of which each frame is written line after line.
-    pub(super) fn filled(&self, write: Writer) -> Result<Assessed<ArrayD<f64>>> {
+    pub(super) fn filled(&self, write: Writer) -> Result<Estimate<ArrayD<f64>>> {
         let table = memory::zeros(self.stack.columns, self.stack.rows())?;
-        let Assessed { value, relative_error, worst } =
+        let Estimate { value, relative_error, worst } =
             fill(table, self.frames(), self.frame_axes > 0, write)?;
-        Ok(Assessed { value: self.stack.in_shape(value)?, relative_error, worst })
+        Ok(Estimate { value: self.stack.in_shape(value)?, relative_error, worst })
     }
 }
 
@@ -77,7 +77,7 @@ pub(crate) fn ask(
     surfaces: &[Surface],
     points: &Points,
     query: Query,
-) -> Result<Assessed<ArrayD<f64>>> {
+) -> Result<Estimate<ArrayD<f64>>> {
     require!(surfaces.len() == points.frames(), "there must be a frame for each surface");
     points.filled(&|k, results| surfaces[k].tabulate(&points.frame(k), query, None, results))
 }
@@ -87,7 +87,7 @@ pub(crate) fn coefficients(
     surfaces: &[Surface],
     degree: Degree,
     [origin, unit]: [[Point; 2]; 2],
-) -> Result<Assessed<Array2<f64>>> {
+) -> Result<Estimate<Array2<f64>>> {
     let (_mode, [rows, columns]) = (float_mode::standard(), degree.each().map(|own| own + 1));
     (0..2).try_for_each(|axis| polynomial::Frame::centred(origin[axis], unit[axis]).map(drop))?;
     let table = memory::matrix(surfaces.len(), rows * columns, f64::NAN)?;

@@ -247,17 +247,17 @@ impl Precisions {
         find: impl Fn(&Solution) -> (Big, Wide),
         image: impl Fn(&[Modular]) -> Modular,
     ) -> Result<Estimate<Wide>> {
-        let mut best = Estimate { value: Wide::ZERO, relative_error: f64::INFINITY };
+        let mut best = Estimate::new(Wide::ZERO, f64::INFINITY);
         for step in 0..BITS.len() {
             let Some((value, error)) = self.step(step)?.map(&find) else { continue };
             let value = value.to_wide();
-            best = Estimate { value, relative_error: relative(error, value.abs()) };
+            best = Estimate::new(value, relative(error, value.abs()));
             if best.relative_error <= LAST_DIGIT {
-                return Ok(Estimate { value, relative_error: 0.0 });
+                return Ok(Estimate::sure(value));
             }
             if value.abs() <= error && self.images()?.is_some_and(|images| image(images).is_zero())
             {
-                return Ok(Estimate { value: Wide::ZERO, relative_error: 0.0 });
+                return Ok(Estimate::sure(Wide::ZERO));
             }
         }
         Ok(best)
@@ -314,8 +314,7 @@ impl Precisions {
         unit: [Point; 2],
     ) -> Result<Estimate<Vec<Wide>>> {
         let [u, v] = [0, 1].map(|axis| self.basis.expansions(axis, origin[axis], unit[axis]));
-        let (terms, mut all) =
-            (self.basis.degree.terms(), Estimate { value: Vec::new(), relative_error: 0.0 });
+        let (terms, mut all) = (self.basis.degree.terms(), Estimate::sure(Vec::new()));
         for &[k, l] in &terms {
             let factors: Vec<Big> = terms.iter().map(|&[i, j]| &u[i][k] * &v[j][l]).collect();
             let found = self.combination(0.0, &factors)?;

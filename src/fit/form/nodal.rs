@@ -10,7 +10,7 @@ use crate::data::abscissae::{AbscissaeView, Point};
 use crate::data::stack::Stack;
 use crate::error::Result;
 use crate::estimate::uncertain::{Effort, Uncertain};
-use crate::estimate::{Assessed, Estimate, largest, relative};
+use crate::estimate::{Estimate, largest, relative};
 use crate::number::{Float, Precise, Wide};
 use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::power_form::evaluate::Quantity;
@@ -62,12 +62,12 @@ impl Form for Nodal<'_> {
 
     fn squares(&self) -> Table<[Wide; 2]> {
         let squares = squares::about_mean(&self.part.nodal, self.part.statistics()?)?;
-        Ok(Assessed::sure(memory::shaped(1, squares.len(), squares)?))
+        Ok(Estimate::sure(memory::shaped(1, squares.len(), squares)?))
     }
 
     fn squares_beyond(&self, _: usize, lower: Lower) -> Table<Wide> {
         let squares = squares::beyond(self.part, lower)?;
-        Ok(Assessed::sure(memory::shaped(1, squares.len(), squares)?))
+        Ok(Estimate::sure(memory::shaped(1, squares.len(), squares)?))
     }
 
     fn coefficients(&self, variable: Frame) -> Table {
@@ -81,8 +81,8 @@ impl Form for Nodal<'_> {
         self.assess(|Nodal { part, .. }| covariance(part, variable, dof))
     }
 
-    fn residuals(&self, stack: &Stack, table: &mut Array2<f64>) -> Result<Assessed<()>> {
-        let mut assessed = Assessed::sure(());
+    fn residuals(&self, stack: &Stack, table: &mut Array2<f64>) -> Result<Estimate<()>> {
+        let mut assessed = Estimate::sure(());
         for (column, &series) in self.part.series.iter().enumerate() {
             let error = residuals::of_nodal(&self.part.nodal, column, (stack, series), table)?;
             assessed.note(error, series);
@@ -96,10 +96,10 @@ impl Nodal<'_> {
     pub(crate) fn assess<T>(
         &self,
         method: impl Fn(Nodal) -> Result<Estimate<T>>,
-    ) -> Result<Assessed<T>> {
+    ) -> Result<Estimate<T>> {
         interrupt::check()?;
         let Estimate { value, relative_error, .. } = method(*self)?;
-        let mut assessed = Assessed::sure(value);
+        let mut assessed = Estimate::sure(value);
         assessed.note_joint(relative_error, &self.part.series, |columns| {
             let part = &self.part.select(&memory::collected(columns)?)?;
             Ok(method(Nodal { part, ..*self })?.relative_error)
@@ -222,7 +222,7 @@ fn covariance(
     let (order, variances) =
         (part.nodal.basis.len(), variances(part, |series| dof.map(|dof| dof[series]))?);
     let mut value = memory::zeros(order * order, variances.len())?;
-    let Estimate { value: powers, mut relative_error } = root_of_covariance(part, frame)?;
+    let Estimate { value: powers, mut relative_error, .. } = root_of_covariance(part, frame)?;
     for index in 0..order * order {
         interrupt::check_round(index)?;
         let (first, second) = (powers.column(index / order), powers.column(index % order));

@@ -9,7 +9,7 @@ use crate::data::abscissae::{Abscissae, AbscissaeView, Point};
 use crate::data::check;
 use crate::data::stack::Stack;
 use crate::error::Result;
-use crate::estimate::Assessed;
+use crate::estimate::Estimate;
 use crate::number::{Dd, Precise, Wide, two_to};
 use crate::polynomial::at::{At, Entry};
 use crate::polynomial::barycentric::Basis;
@@ -143,12 +143,12 @@ impl Powers<'_> {
         nodal: impl Fn(Nodal) -> Table<T> + Sync,
     ) -> Table<T> {
         let (mut table, mut assessed) =
-            (memory::matrix(rows, self.count(), blank)?, Assessed::sure(()));
+            (memory::matrix(rows, self.count(), blank)?, Estimate::sure(()));
         threads::map_in_order(
             table.axis_chunks_iter_mut(Axis(1), TASK_SERIES).enumerate(),
             |(task, mut table)| {
                 let (mut assessed, mut quick, mut entries) =
-                    (Assessed::sure(()), quick.clone(), vec![blank; rows]);
+                    (Estimate::sure(()), quick.clone(), vec![blank; rows]);
                 for (series, mut column) in (task * TASK_SERIES..).zip(table.columns_mut()) {
                     if !self.form.holds(series) {
                         continue;
@@ -252,8 +252,8 @@ impl Form for Powers<'_> {
         self.each((rows, f64::NAN), quick, |nodal| nodal.covariance(variable, dof))
     }
 
-    fn residuals(&self, stack: &Stack, table: &mut Array2<f64>) -> Result<Assessed<()>> {
-        let mut assessed = Assessed::sure(());
+    fn residuals(&self, stack: &Stack, table: &mut Array2<f64>) -> Result<Estimate<()>> {
+        let mut assessed = Estimate::sure(());
         for series in residuals::of_powers(self.form, stack, table)? {
             assessed.absorb(self.ask_nodal(series, |nodal| nodal.residuals(stack, table))?);
         }
