@@ -21,7 +21,6 @@ templates_path = ["_templates"]
 default_role = "py:obj"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 numpydoc_class_members_toctree = False
 
 html_theme = "pydata_sphinx_theme"

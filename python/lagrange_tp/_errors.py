@@ -20,8 +20,9 @@ class AccuracyWarning(RuntimeWarning):
     The result is still returned, and the message says why it is in doubt and what to do. To make
     these errors, call ``warnings.simplefilter("error", AccuracyWarning)``. The causes are:
 
-    - The estimated relative error of a result is above 1e-8, or the result is too large or too
-      small for a double.
+    - The estimated relative error of a result is above 1e-8, and the error is not negligible beside
+      the size of the curve.
+    - A result is too large or too small for a double.
     - Rounding to doubles moves the points or the data enough to matter.
     - `robust_weights` did not settle, could not make a round, or could not measure the noise.
     - Some series of a stack turn, so they have no one `~LagrangePolynomial.inverse`.

@@ -97,7 +97,8 @@ def fit(
     Warns
     -----
     AccuracyWarning
-        If the estimated relative error is above 1e-8. It names the worst series.
+        If the estimated relative error is above 1e-8, and is not negligible beside the data. It
+        names the worst series.
 
     Examples
     --------

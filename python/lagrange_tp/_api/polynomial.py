@@ -42,8 +42,8 @@ class LagrangePolynomial(Stored):
     It works in double-double, and in exact arithmetic where that cancels, so a result is
     within 2 ulp unless the stored values or hundreds of nodes forbid it. Evaluating and
     integrating warn where rounding the given values could leave no digit between the nodes.
-    Every method gives `AccuracyWarning` if its estimated error
-    is above 1e-8, and raises `OverflowError` for a result outside the range of a double.
+    Every method gives `AccuracyWarning` if its estimated relative error is above 1e-8 and is not
+    negligible, and raises `OverflowError` for a result outside the range of a double.
 
     For dates, the variable of `deriv`, `integrate`, `roots` and `convert` is seconds since
     1970-01-01T00:00: in UTC, or in the nodes' own calendar or time scale. For durations it is
@@ -99,7 +99,7 @@ class LagrangePolynomial(Stored):
 
     @property
     def degree(self) -> int:
-        """The number of nodes less one. The leading coefficient may be zero."""
+        """The degree that was asked for: the number of nodes less one. Its term may be zero."""
         return self._core.degree
 
     @property
@@ -194,11 +194,13 @@ class LagrangePolynomial(Stored):
 
         It looks between the ends of `within`, or else on the widest interval around the `domain` on
         which p is monotone. An end may be infinite, or an array that broadcasts to the stack, so
-        ``within=p.domain`` never extrapolates. A value that p does not take there gives NaN, as
-        NaN does. For dates the result is in seconds. `tensor` and `groups` are as in ``p(t)``.
+        ``within=p.domain`` never extrapolates. A value that p does not take there gives NaN, and
+        so does a value of NaN. For dates the result is in seconds since 1970-01-01. `tensor` and
+        `groups` are as in ``p(t)``.
 
-        It costs O(N) a value. A series adds the cost of its `roots` if it turns, is alone, is above
-        degree 12, or is asked `within` an infinite end.
+        It costs O(N) a value. To that comes the cost of `roots` for a single series. In a stack it
+        comes only for a series that has a maximum or a minimum in the range, above degree 12, or
+        if an end of `within` is infinite.
 
         Raises
         ------
@@ -217,6 +219,8 @@ class LagrangePolynomial(Stored):
 
     def deriv(self, order: int = 1) -> LagrangePolynomial:
         """Return the derivative, which keeps the extra precision, in O(N²) for each order.
+
+        For dates, it is per second.
 
         Examples
         --------

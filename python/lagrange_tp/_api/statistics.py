@@ -31,7 +31,9 @@ _NO_WEIGHT = _One(1)
 class Fit(LagrangePolynomial):
     """A least-squares polynomial with its statistics. Make one with `fit`.
 
-    It keeps about 100 bits of its values and O(N²) more numbers, but not the data.
+    N is the degree plus one. The fit is stored as its values at N points, its `nodes`, to between
+    21 and 32 digits. It keeps O(N²) more numbers, but not the data. If t held dates, derivatives
+    and integrals are by the second.
     """
 
     __slots__ = ("_has_weights",)
@@ -59,7 +61,7 @@ class Fit(LagrangePolynomial):
 
         It is good to a few ulp, or to about 1e-10 if the residuals are as small as the
         rounding of b. Beyond 10,000 points or degree 20, residuals below the rounding of the
-        least weighted value may count as zero. If it is too large for a double, one series
+        smallest weight × value may count as zero. If it is too large for a double, one series
         raises `OverflowError`; in a stack it is infinite, with a warning that names the series.
         """
         with np.errstate(over="ignore"):
@@ -73,9 +75,9 @@ class Fit(LagrangePolynomial):
 
     @property
     def dof(self) -> Any:
-        """The points used and the fixed ones, less the unknowns.
+        """The degrees of freedom: the points used, plus the conditions of `through`, less N.
 
-        It is negative with no fit, unless the series is too short only for `correlated`.
+        It is negative for a series with too few points for its degree.
         It is an int if all series have the same rows, and otherwise an array.
         """
         if (common := self._core.common_dof) is not None:
@@ -116,8 +118,8 @@ class Fit(LagrangePolynomial):
     def covariance(self, origin: ArrayLike = 0, unit: ArrayLike = 1, *, scaled: bool = True) -> Any:
         """Return the covariance of `coefficients`, of shape ``(N, N, *stack)``, in O(N³) a series.
 
-        `scaled`, the errors and the accuracy are as for `stderr`: the accuracy as a part of the
-        product of two standard deviations. If a variance is too small for a double, there is an
+        `scaled`, the exceptions and the accuracy are as for `stderr`. The error of entry (i, j) is
+        relative to σᵢσⱼ. If a variance is too small for a double, there is an
         `AccuracyWarning`. An `origin` and a `unit` near the data's middle and width avoid that.
         """
         return self._covariance(self._variable(origin, unit), self._core.dof() if scaled else None)
@@ -132,7 +134,7 @@ class Fit(LagrangePolynomial):
     ) -> str:
         """Return a table of one real series' `coefficients`, with their tests and intervals.
 
-        The arguments, the errors and the accuracy are those of `coefficients`, `pvalue` and
+        The arguments, the exceptions and the accuracy are those of `coefficients`, `pvalue` and
         `interval`. A stack raises `ValueError`. It costs O(N³).
         """
         self._require_real("summary")
@@ -153,9 +155,11 @@ class Fit(LagrangePolynomial):
 
         If `scaled`, the noise level is estimated from ``rss / dof``, or as the fit's `correlated`
         says. Then ``dof == 0`` raises `ValueError`, or gives NaN if the fit had ``too_few="nan"``.
-        If not, the weights are taken to be exactly 1/σ. The accuracy is that of `leverage` up to
-        degree 63, and 1e-6 at worst above. t, `tensor` and `groups` are as for ``p(t)``, so NaN and
-        NaT give NaN. It warns where fixed derivatives make it cancel.
+        If not, the weights are taken to be exactly 1/σ.
+
+        The relative error is usually 1e-14. At worst it is 1e-9 up to degree 63, and 1e-6 above.
+        t, `tensor` and `groups` are as for ``p(t)``, so NaN and NaT give NaN. It warns where fixed
+        derivatives make it cancel.
 
         Examples
         --------
@@ -182,9 +186,9 @@ class Fit(LagrangePolynomial):
         """Return the two-sided p-value for the hypothesis that a derivative is zero at t.
 
         It uses Student's t if `scaled`, and else the normal distribution. It has ten digits down to
-        1e-300 if `stderr`, whose arguments, cost and errors it shares, has 13. It is NaN if the
-        derivative and its standard error are both zero. Those two need not be in the range of a
-        double. Complex data raise `TypeError`.
+        1e-300 if `stderr`, whose arguments, cost and exceptions it shares, has 13 digits. It is NaN
+        if the derivative and its standard error are both zero, and is right even if they are too
+        small or too large for a double. Complex data raise `TypeError`.
 
         Examples
         --------
@@ -213,7 +217,7 @@ class Fit(LagrangePolynomial):
     ) -> tuple[Any, Any]:
         """Return the lower and the upper end of a confidence interval at each point.
 
-        The other arguments, the cost, the accuracy and the errors are those of `stderr`. The
+        The other arguments, the cost, the accuracy and the exceptions are those of `stderr`. The
         quantile is good to 1e-13. For complex data, each of the two parts gets an interval.
 
         Parameters
@@ -259,10 +263,11 @@ class Fit(LagrangePolynomial):
         tensor: bool = True,
         groups: Labels = None,
     ) -> Any:
-        """Return the standard error of `inverse`, to first order: the curve's, over its slope.
+        """Return the standard error of `inverse`, to first order.
 
-        With `prediction` it includes the noise of one reading of that weight. The arguments, the
-        cost and the errors are those of `inverse` and `interval`. It is as accurate as `stderr`.
+        That is ``stderr(t) / abs(deriv()(t))`` at ``t = inverse(value)``, and is as accurate as
+        `stderr`. With `prediction` it includes the noise of one reading of that weight. The
+        arguments, the cost and the exceptions are those of `inverse` and `interval`.
         """
         value, weights, groups = together(value=value, weights=weights, groups=groups)
         ends, query = self._ends("within", within), self._at_values(value, tensor, groups)
