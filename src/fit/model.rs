@@ -54,7 +54,7 @@ impl Model {
     /// Points may come in any order and may repeat. Every p(tᵢ) is within 2 ulp of the exact answer
     /// for the given data, unless it is nearly zero through cancellation: `docs/accuracy.md` has the
     /// bound then. Takes O(mN + N³) time for each series, or O(mN²) for tight clusters beside spread
-    /// data. Beyond the result, each thread needs under a megabyte, and above degree 9 a copy of the
+    /// data. Beyond the result, each thread needs a few megabytes, and above degree 9 a copy of the
     /// series in hand, unless they are `f64`.
     ///
     /// # Errors

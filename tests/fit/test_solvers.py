@@ -92,6 +92,14 @@ def test_the_route_of_an_ordinary_problem(call, kind, rows, count, degree, route
     assert given == dict.fromkeys(route, count)
 
 
+def test_one_gap_keeps_a_few_series_together():
+    t, b = data("noise", 20, 10)
+    b[3, 9] = np.nan
+    with solvers() as given:
+        polyfit(t, b, 2, nan_policy="omit")
+    assert given == {"power sums": 10}
+
+
 def test_triple_doubles_that_fail_are_not_tried_again():
     t = np.arange(-20.0, 21)
     b = np.where(t == 0, 1e-60, t)

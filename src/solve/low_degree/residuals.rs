@@ -15,9 +15,9 @@ use crate::polynomial::horner::value_bound;
 use crate::polynomial::power_form::MOST_UNKNOWNS;
 
 impl<L: Doubles> Solution<L> {
-    /// Whether the residuals are small enough for a second try in double-double to be worth it. They
-    /// must gain a few bits, and for a fit to data up to `largest`, all the bits that it lacks. If rss
-    /// is not known, they may be.
+    /// Whether the residuals are small enough for a second try in double-double to be worth it. For a
+    /// fit to data up to `largest` it must gain all the bits that are lacking, and otherwise a few. If
+    /// rss is not known, they may be.
     pub(crate) fn has_small_residuals(
         &self,
         isa: L::Isa,
@@ -26,13 +26,13 @@ impl<L: Doubles> Solution<L> {
     ) -> L {
         step!(isa, {
             let (variable, unknowns) = (&factors.variable, factors.unknowns());
-            // The greatest residual, taken as four times the typical one, over the Y + A of the bounds.
+            // The greatest residual, which is seldom below twice the typical one, over the Y + A of the bounds.
             let squared = self.rss.abs() * error_per_row(isa, variable.count) / self.rss_bound;
-            let (ratio, mut needed) = (squared.sqrt().times(isa, 4.0), L::splat(isa, 0.25));
+            let (ratio, mut needed) = (squared.sqrt().times(isa, 2.0), L::splat(isa, 0.125));
             if let Some(largest) = largest {
                 let (values, bounds) = (&self.coefficients[..unknowns], &self.bounds[..unknowns]);
                 let bound = value_bound(isa, values, bounds, variable.reach);
-                needed = needed.min(largest.times(isa, OF_LARGEST) / bound);
+                needed = largest.times(isa, OF_LARGEST) / bound;
             }
             L::splat(isa, 1.0) - ratio.exceeds(isa, needed)
         })

@@ -161,6 +161,11 @@ fn judge<L: Doubles, const IS_TRIPLE: bool>(
             stands = stands * judge_fit::<L, IS_TRIPLE>(isa, map, &sizes, sums, fit);
         }
         let is_in_range = largest.is_zero_or_moderate(isa, VALUE_RANGE);
+        // The usual case is told at once, since a short series takes only nanoseconds.
+        if (stands * is_in_range - suspects[0] - suspects[1]).smallest() == 1.0 {
+            found.verdicts.resize(first + L::COUNT, Verdict::StandsIfZero(0));
+            continue;
+        }
         found.verdicts.extend((0..L::COUNT).map(|lane| {
             let [low, high] = [0, 1].map(|half| u64::from(suspects[half].lane(lane) as u32));
             match (is_in_range.lane(lane), stands.lane(lane)) {
