@@ -30,14 +30,11 @@ pub(super) const LONE_SERIES: usize = 2;
 pub(super) fn power_sums_pay(collection: Collection, problem: &Problem) -> bool {
     let is_low = problem.unknowns <= LOW_UNKNOWNS;
     let Collection::Local(stack) = collection else { return is_low || problem.goal.for_noise };
-    let are_few =
-        (LONE_SERIES + 1..=16).contains(&stack.count()) && chebyshev_leads(stack.rows(), problem);
-    (is_low || stack.count() >= 8) && !(are_few && has_same_rows(stack, problem))
-}
-
-/// Whether the series seem to share their rows. If the first has gaps, the others usually do too.
-fn has_same_rows(stack: &Stack, problem: &Problem) -> bool {
-    stack.shares_points() && !stack.has_gaps(0, problem.nan_policy())
+    let (count, rows) = (stack.count(), stack.rows());
+    let are_few = (LONE_SERIES + 1..=16).contains(&count) && rows <= LONG_ROWS;
+    let is_whole = |series| !stack.has_gaps(series, problem.nan_policy());
+    let suit_chebyshev = are_few && !problem.goal.fit && stack.shares_points();
+    (is_low || count >= 8) && !(suit_chebyshev && (0..count).all(is_whole))
 }
 
 /// The most rows of a series that takes one lane, and is then called short. Lanes across series are
@@ -86,11 +83,12 @@ const PRODUCT_OVER_ANCHORS: usize = 8;
 pub(super) const LEAST_IN_TRIPLES: usize = 3;
 
 /// Whether the product is quicker than the power sums. It is on long series, and from degree 7 on,
-/// where the powers begin to cost the sums their bounds. It leaves any series with a gap.
+/// where the powers begin to cost the sums their bounds. It leaves any series with a gap, and if the
+/// first has one, the others usually do too.
 pub(super) fn product_leads(stack: &Stack, problem: &Problem) -> bool {
     stack.count() >= PRODUCT_OVER_SUMS
         && (stack.rows() > LONG_ROWS || problem.unknowns >= 8)
-        && has_same_rows(stack, problem)
+        && !stack.has_gaps(0, problem.nan_policy())
 }
 
 /// Whether a leading product has left so many series that the power sums had better take them all.
