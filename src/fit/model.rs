@@ -66,7 +66,8 @@ impl Model {
     }
 
     /// The coefficients of 1, t, t², …, in a column for each series. Each is within 2 ulp of the
-    /// exact answer. The cost is that of [`Self::fit`], with a smaller result.
+    /// exact answer, unless the data were built on the prime that tests for zeros: see
+    /// `docs/accuracy.md`. The cost is that of [`Self::fit`], with a smaller result.
     ///
     /// # Errors
     /// As for [`Self::fit`]; [`Overflow`](crate::Error::Overflow) for one that no double can hold.
