@@ -199,15 +199,11 @@ impl<D: Columns> LagrangePolynomial<D> {
         target.finish(&self.nodal, target.rough(&self.nodal)?)
     }
 
-    /// Where the first column takes a value, or the complex polynomial whose parts are the first two.
-    pub(crate) fn roots_of(
-        &self,
-        value: Complex64,
-        complex: bool,
-    ) -> Result<Estimate<Array1<Complex64>>> {
+    /// Where the one column takes a value, or the complex polynomial whose parts are the two.
+    pub(crate) fn roots_of(&self, value: Complex64) -> Result<Estimate<Array1<Complex64>>> {
         let _mode = float_mode::standard();
         require!(value.is_finite(), "value holds NaN or infinity; give a finite number");
-        roots::find(&self.nodal, complex, value, self.frame)
+        roots::find(&self.nodal, value, self.frame)
     }
 }
 
@@ -230,6 +226,6 @@ impl LagrangePolynomial<Ix1> {
     /// # Errors
     /// As for [`Self::roots`]; [`Invalid`](crate::Error::Invalid) if the value is not finite.
     pub fn solve(&self, value: impl Into<Complex64>) -> Result<Estimate<Array1<Complex64>>> {
-        self.roots_of(value.into(), false)
+        self.roots_of(value.into())
     }
 }

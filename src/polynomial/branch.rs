@@ -134,7 +134,7 @@ impl<'a> Branch<'a> {
         });
         let nearest = |root: &Complex64| root.re.max(low).min(high);
         let distance = |root: &Complex64| (root - nearest(root)).l1_norm();
-        Ok(roots::find(self.p, false, value.into(), frame)?.map(|roots| {
+        Ok(roots::find(self.p, value.into(), frame)?.map(|roots| {
             roots
                 .iter()
                 .min_by(|a, b| distance(a).total_cmp(&distance(b)))
@@ -171,7 +171,7 @@ impl<'a> Branch<'a> {
 /// The points where the slope changes its sign, and its sign before them. A constant has neither.
 fn turning_points(p: &NodalForm, frame: Frame, range: [f64; 2]) -> Result<Option<(Vec<f64>, f64)>> {
     let slope = derivative::of_order(p, 1, frame.unit)?;
-    let zeros = roots::find(&slope, false, Complex64::ZERO, Frame::PLAIN)?.value;
+    let zeros = roots::find(&slope, Complex64::ZERO, Frame::PLAIN)?.value;
     let mut zeros: Vec<f64> = zeros.iter().filter(|z| z.im == 0.0).map(|z| z.re).collect();
     zeros.dedup();
     // One point between each two zeros, and one on either side, as near to the nodes as may be.

@@ -1,7 +1,7 @@
 //! All roots at once, by the Ehrlich–Aberth iteration: on the Newton form in double-double, and
 //! again with exact values if that leaves a root without its last digit.
 
-use std::ops::{Add, Div, Mul, Range, Sub};
+use std::ops::{Add, Div, Mul, Sub};
 
 use ndarray::Array1;
 use num_complex::Complex64;
@@ -49,21 +49,21 @@ struct Sample {
 /// A real polynomial, or the two parts of a complex one, and the value that it is to take.
 struct Equation<'a> {
     p: &'a NodalForm,
-    columns: Range<usize>,
+
     level: Complex64,
     frame: Frame,
     gauges: Vec<Gauge<'a>>,
 }
 
+/// Where p takes the value `level`, in the frame's variable. It has one column, or the real and the
+/// imaginary part of a complex polynomial.
 pub(super) fn find(
     p: &NodalForm,
-    complex: bool,
     level: Complex64,
     frame: Frame,
 ) -> Result<Estimate<Array1<Complex64>>> {
-    let columns = 0..1 + usize::from(complex);
-    let gauges = columns.clone().map(|column| Gauge::new(p, column)).collect();
-    let equation = Equation { p, columns, level, frame, gauges };
+    let gauges = (0..p.count()).map(|column| Gauge::new(p, column)).collect();
+    let equation = Equation { p, level, frame, gauges };
     let roots = equation.roots()?.ok_or(Error::NoConvergence("the roots"))?;
 
     let mut relative_error = 0.0f64;
@@ -80,7 +80,7 @@ pub(super) fn find(
             [re, if is_real { Precise::ZERO } else { im }].map(|part| (part * frame.unit).hi);
         rounded.push(Complex64::new(re.to_finite("a root")?, im.to_finite("a root")?));
     }
-    if !complex && level.im == 0.0 {
+    if p.count() == 1 && level.im == 0.0 {
         pair_conjugates(&mut rounded);
     }
     rounded.sort_by(|a, b| a.re.total_cmp(&b.re).then(a.im.total_cmp(&b.im)));
@@ -89,7 +89,7 @@ pub(super) fn find(
 
 impl Equation<'_> {
     fn roots(&self) -> Result<Option<Vec<Root>>> {
-        let parts = divided_differences::coefficients(self.p, self.columns.clone())?;
+        let parts = divided_differences::coefficients(self.p, 0..self.p.count())?;
         // A leading coefficient that is only error would give a huge root that is only error.
         let count = parts.outer_iter().map(divided_differences::apparent_count).max().unwrap_or(0);
         let mut coefficients: Vec<(Complex<Precise>, Wide)> =
@@ -110,7 +110,7 @@ impl Equation<'_> {
             self.newton_sample(&coefficients, x)
         })?;
 
-        let is_exact = self.columns.clone().all(|column| self.p.is_exact(column));
+        let is_exact = (0..self.p.count()).all(|column| self.p.is_exact(column));
         let may_lack_roots =
             is_exact && coefficients[count..].iter().any(|(_, error)| !error.is_zero());
         let effort = |root: &Root| self.size(*root).effort(self.gauges[0].least_gap);
@@ -128,8 +128,7 @@ impl Equation<'_> {
     fn known(&self) -> Vec<Root> {
         let levels = [self.level.re, self.level.im];
         let is_root = |&j: &usize| {
-            let part =
-                |k| if k < self.columns.end { self.p.at_node(k, j) } else { Uncertain::ZERO };
+            let part = |k| if k < self.p.count() { self.p.at_node(k, j) } else { Uncertain::ZERO };
             (0..2).all(|k| part(k).error.is_zero() && part(k).value == levels[k].into())
         };
         let at = |j: usize| Complex { re: self.p.basis.nodes[j].widen(), im: Precise::ZERO };
@@ -155,7 +154,7 @@ impl Equation<'_> {
         newton: &[(Complex<Precise>, Wide)],
     ) -> Result<Option<Vec<Root>>> {
         let lift = |count: usize| -> Result<Option<Vec<Lifted>>> {
-            self.columns.clone().map(|column| Lifted::new(self.p, column, count, effort)).collect()
+            (0..self.p.count()).map(|column| Lifted::new(self.p, column, count, effort)).collect()
         };
         let Some(mut lifted) = lift(self.p.basis.len())? else { return Ok(None) };
         let is_exact = lifted.iter().all(|part| part.is_exact);

@@ -277,9 +277,7 @@ impl Polynomial {
     ) -> PyResult<(NumPyArray, f64)> {
         let value = Complex64::new(value[0], value[1]);
         let (roots, error) = detached(py, || match self.plain().columns(series, complex)? {
-            Some(one) => {
-                one.roots_of(value, complex).map(|roots| (roots.value, roots.relative_error))
-            }
+            Some(one) => one.roots_of(value).map(|roots| (roots.value, roots.relative_error)),
             None => Ok((Array1::from_elem(self.degree(), Complex64::from(f64::NAN)), 0.0)),
         })?;
         Ok((roots.into_pyarray(py).into_any().unbind(), error))
