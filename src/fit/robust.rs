@@ -17,7 +17,7 @@ use crate::error::{Error, Result};
 use crate::estimate::Estimate;
 use crate::runtime::{float_mode, memory, threads};
 use crate::solve::model::{Goal, Model};
-use round::{Round, Series, State};
+use round::{FittedSeries, Round, State};
 use rule::Robust;
 
 /// So many entries stay in the cache for all their rounds.
@@ -213,7 +213,7 @@ impl Copies {
                 };
                 let (b, given) = (&self.b[own.clone()], &self.given[own.clone()]);
                 let (weights, index) = (&mut self.weights[own.clone()], self.series[place] - first);
-                let series = Series { b, given, residuals, weights };
+                let series = FittedSeries { b, given, residuals, weights };
                 states[index] = round.make((number, states[index]), series, |weights| {
                     Ok(model.has_spare_point(point, weights))
                 })?;

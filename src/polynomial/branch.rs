@@ -32,7 +32,7 @@ pub(crate) struct Branch<'a> {
 }
 
 impl<'a> Branch<'a> {
-    /// The given stretch of the first polynomial, or else the widest around its domain. If it turns
+    /// The given stretch of the one polynomial, or else the widest around its domain. If it turns
     /// there, this gives the turning points instead: none for a constant.
     pub(crate) fn find(
         p: &'a NodalForm,

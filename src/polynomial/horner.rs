@@ -2,8 +2,6 @@
 
 use crate::number::{Dd, Doubles, Float, SQUARED_ROUNDOFF};
 
-pub(crate) use crate::estimate::last_digit::RESULT_RANGE;
-
 /// t − centre: exact for a double, and otherwise within 3u² of itself.
 #[inline(always)]
 pub(crate) fn from_centre<L: Doubles>(t: Dd<L>, centre: L) -> Dd<L> {

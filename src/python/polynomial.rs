@@ -37,9 +37,9 @@ type Variable = (Option<[f64; 2]>, Option<[f64; 2]>);
 
 /// Points in a row, whether they go to the series in turn, and else perhaps the series of each.
 #[derive(FromPyObject)]
-struct Query<'py>(Points<'py>, bool, Option<PyReadonlyArray1<'py, usize>>);
+struct QueryPoints<'py>(Points<'py>, bool, Option<PyReadonlyArray1<'py, usize>>);
 
-impl Query<'_> {
+impl QueryPoints<'_> {
     fn at(&self, count: usize) -> PyResult<At<'_>> {
         let Self(points, is_own, series) = self;
         let (t, mut at) = (points.view(), At::from(points.view()));
@@ -229,7 +229,7 @@ impl Polynomial {
         assessed(py, || self.plain().values())
     }
 
-    fn evaluate(&self, py: Python<'_>, t: Query) -> PyResult<(NumPyArray, Doubt)> {
+    fn evaluate(&self, py: Python<'_>, t: QueryPoints) -> PyResult<(NumPyArray, Doubt)> {
         let at = t.at(self.count())?;
         assessed(py, || self.plain().evaluate_at(at))
     }
@@ -238,7 +238,12 @@ impl Polynomial {
         assessed(py, || self.plain().coefficients_in(self.variable(variable)?))
     }
 
-    fn inverse(&self, py: Python<'_>, values: Query, within: Option<Matrix>) -> PyResult<Inverted> {
+    fn inverse(
+        &self,
+        py: Python<'_>,
+        values: QueryPoints,
+        within: Option<Matrix>,
+    ) -> PyResult<Inverted> {
         let (p, values) = (self.plain(), values.at(self.count())?);
         inverted(py, (within, p.count()), |within| p.inverse_in(p.frame, values, within))
     }
@@ -246,7 +251,7 @@ impl Polynomial {
     fn inverse_stderr(
         &self,
         py: Python<'_>,
-        values: Query,
+        values: QueryPoints,
         within: Option<Matrix>,
         weights: Option<Matrix>,
         scaled: bool,
@@ -328,7 +333,7 @@ impl Polynomial {
     fn stderr(
         &self,
         py: Python<'_>,
-        t: Query,
+        t: QueryPoints,
         order: usize,
         scaled: bool,
     ) -> PyResult<(NumPyArray, Doubt)> {
@@ -339,7 +344,7 @@ impl Polynomial {
     fn pvalue(
         &self,
         py: Python<'_>,
-        t: Query,
+        t: QueryPoints,
         order: usize,
         scaled: bool,
     ) -> PyResult<(NumPyArray, Doubt)> {
@@ -379,7 +384,7 @@ impl Polynomial {
     fn interval(
         &self,
         py: Python<'_>,
-        t: Query,
+        t: QueryPoints,
         order: usize,
         level: f64,
         scaled: bool,

@@ -11,11 +11,12 @@ use super::sums::Pass;
 use crate::data::abscissae::Point;
 use crate::error::Result;
 use crate::estimate::Estimate;
+use crate::estimate::last_digit::RESULT_RANGE;
 use crate::estimate::uncertain::LAST_DIGIT;
 use crate::number::{
     Big, Dd, Doubles, Float, TD_ROUNDOFF, Td, Wide, in_doubles, step, two_to, widened,
 };
-use crate::polynomial::horner::{RESULT_RANGE, from_centre, horner, horner_error};
+use crate::polynomial::horner::{from_centre, horner, horner_error};
 use crate::runtime::{interrupt, memory, threads};
 
 /// The error of Horner's rule in both variables, as a part of the terms' magnitudes.

@@ -12,7 +12,7 @@ use crate::data::abscissae::Point;
 use crate::data::stack::TooFew;
 use crate::error::{Error, Result};
 use crate::estimate::TRUSTED_ERROR;
-use crate::fit::robust::round::{Round, Series, State};
+use crate::fit::robust::round::{FittedSeries, Round, State};
 use crate::fit::robust::rule::Robust;
 use crate::runtime::{float_mode, memory};
 
@@ -82,7 +82,7 @@ impl Fitter {
         let (mut residuals, mut worst) = (memory::zeroed(z.len(), 1)?, 0.0f64);
         for number in 1.. {
             let error = surface.tabulate(frame, Query::residuals(true), None, &mut residuals)?;
-            let series = Series { b: &z, given: &given, residuals: &residuals, weights };
+            let series = FittedSeries { b: &z, given: &given, residuals: &residuals, weights };
             let mut next = None;
             worst = worst.max(error);
             state = round.make((number, state), series, |weights| {

@@ -205,7 +205,7 @@ impl Number for Big {
 
 /// The sums, taken in runs of points that share the outer variable. Within a run only the powers of
 /// the inner one are summed, which makes a grid cost O(degree) a point.
-struct Sums<'a, T> {
+struct RunSums<'a, T> {
     basis: &'a Basis,
     inner: usize,
     /// For the powers 0, 1 and 2 of z.
@@ -216,7 +216,7 @@ struct Sums<'a, T> {
     runs: usize,
 }
 
-impl<'a, T: Number> Sums<'a, T> {
+impl<'a, T: Number> RunSums<'a, T> {
     #[inline(always)]
     fn new(basis: &'a Basis, inner: usize, with_moments: bool, zero: T) -> Self {
         let mut run =
@@ -276,7 +276,7 @@ fn sum<L: Doubles>(
 ) -> Result<Summary> {
     let zero = L::splat(isa, 0.0);
     let (mut has_more, inner, mut longest) = (piece.advance()?, piece.inner_axis(), 0);
-    let mut sums = Sums::new(basis, inner, with_moments, Td::<L>::splat(isa, Td::ZERO));
+    let mut sums = RunSums::new(basis, inner, with_moments, Td::<L>::splat(isa, Td::ZERO));
     let mut outer = piece.coordinate::<L>(isa, 1 - inner, 0);
     while has_more {
         for first in (0..piece.length).step_by(L::COUNT) {
@@ -324,8 +324,11 @@ pub(super) fn exactly(basis: &Basis, rows: &[Row]) -> Result<Vec<Big>> {
         |axis: usize| rows.windows(2).filter(|pair| pair[0][2 * axis] != pair[1][2 * axis]).count();
     let inner = usize::from(changes(1) > changes(0));
     let outer = |row: &Row| -> Point { coordinates(row)[1 - inner] };
-    let (mut sums, per_datum, per_weight) =
-        (Sums::new(basis, inner, true, Big::ZERO), basis.per_datum.into(), basis.per_weight.into());
+    let (mut sums, per_datum, per_weight) = (
+        RunSums::new(basis, inner, true, Big::ZERO),
+        basis.per_datum.into(),
+        basis.per_weight.into(),
+    );
     for run in rows.chunk_by(|a, b| outer(a) == outer(b)) {
         for (round, row) in run.iter().enumerate() {
             interrupt::check_round(round)?;

@@ -1,4 +1,8 @@
-//! The nodal form answers in double-double with an unbounded exponent, and exactly if that cancels.
+//! Values, coefficients, residuals and statistics of fits that are held as values at nodes.
+//!
+//! This implements [`Form`] for the nodal form. Values and coefficients are found in double-double
+//! with an unbounded exponent, and again exactly if they cancel and the cost allows. Standard
+//! errors and covariances come from the stored inverse of the normal equations' matrix.
 
 mod singular_values;
 mod squares;

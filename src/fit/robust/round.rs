@@ -49,7 +49,7 @@ impl State {
 }
 
 /// One series and its latest fit. The slices have one length.
-pub(crate) struct Series<'a> {
+pub(crate) struct FittedSeries<'a> {
     pub(crate) b: &'a [f64],
     /// The caller's weights, and zero for what is left out.
     pub(crate) given: &'a [f64],
@@ -77,7 +77,7 @@ impl<'a> Round<'a> {
     pub(crate) fn make(
         &mut self,
         (number, mut state): (usize, State),
-        series: Series,
+        series: FittedSeries,
         mut can_spare: impl FnMut(&[f64]) -> Result<bool>,
     ) -> Result<State> {
         let Robust { method, spread, most_rounds, .. } = *self.rule;
@@ -109,7 +109,12 @@ impl<'a> Round<'a> {
 
     /// Puts new weights in `weighted`, unless the series has no fit. Tells whether any moves, and
     /// whether any falls to zero.
-    fn propose(&mut self, state: State, series: &Series, rounding: f64) -> Option<(bool, bool)> {
+    fn propose(
+        &mut self,
+        state: State,
+        series: &FittedSeries,
+        rounding: f64,
+    ) -> Option<(bool, bool)> {
         let is_own = state != State::Starting || self.rule.method == Method::Clip;
         let Robust { method, cuts, .. } = if is_own { *self.rule } else { Robust::clip() };
         let (is_mad, length) = (self.rule.spread == Spread::Mad, self.weighted.len());
@@ -192,7 +197,7 @@ impl<'a> Round<'a> {
     }
 }
 
-impl Series<'_> {
+impl FittedSeries<'_> {
     /// The residual that rounding the data can explain. An outlier adds nothing to it, since a datum
     /// counts only as far as the fit follows it.
     fn rounding(&self) -> f64 {
@@ -224,7 +229,7 @@ impl Series<'_> {
 
 /// What the new weights are made from.
 struct Proposal<'a> {
-    series: &'a Series<'a>,
+    series: &'a FittedSeries<'a>,
     weighted: &'a mut [f64],
     rounding: f64,
     /// The least change in a squared factor times its entry of `weighted` that counts as a move.
@@ -235,7 +240,7 @@ impl Proposal<'_> {
     /// Replaces the weighted residuals by new weights, given each one's factor as a function of it
     /// and of its old factor. Tells whether any moves, and whether any falls to zero.
     fn write(self, factor: impl Fn(f64, f64) -> f64) -> (bool, bool) {
-        let (Series { given, residuals, weights, .. }, mut moves, mut drops) =
+        let (FittedSeries { given, residuals, weights, .. }, mut moves, mut drops) =
             (self.series, false, false);
         let before = given.iter().zip(weights.iter()).zip(*residuals);
         for (entry, ((&given, &weight), &residual)) in self.weighted.iter_mut().zip(before) {

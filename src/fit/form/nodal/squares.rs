@@ -1,4 +1,8 @@
-//! Sums of squares over the data, from the stored polynomials and G.
+//! Sums of squares of fits in the nodal form, found without reading the data again.
+//!
+//! They are the explained and the total sum for R², and the weighted squared distance from a fit of
+//! lower degree, for correlated noise. The stored inverse of the normal equations' matrix gives the
+//! inner product on the data that both need.
 
 use crate::error::Result;
 use crate::fit::form::Lower;
