@@ -30,8 +30,6 @@ pub struct Estimate<T> {
     pub worst: Option<usize>,
 }
 
-pub(crate) type Assessed<T> = Estimate<T>;
-
 impl<T> Estimate<T> {
     pub(crate) fn new(value: T, relative_error: f64) -> Self {
         Self { value, relative_error, worst: None }

@@ -10,7 +10,7 @@ use super::statistics::Fits;
 use crate::data::collection::Collection;
 use crate::data::stack::Stack;
 use crate::error::{Result, require};
-use crate::estimate::Assessed;
+use crate::estimate::Estimate;
 use crate::runtime::{float_mode, memory};
 use crate::solve::answers::{Answers, Unsolved, scatter};
 use crate::solve::model::{Goal, Model, Problem};
@@ -24,7 +24,7 @@ pub(crate) struct Solved {
 }
 
 impl Model {
-    pub(crate) fn solve(&self, collection: Collection, goal: Goal) -> Result<Assessed<Solved>> {
+    pub(crate) fn solve(&self, collection: Collection, goal: Goal) -> Result<Estimate<Solved>> {
         match self.correlated.filter(|_| goal.fit) {
             Some(terms) => self.solve_with_noise(terms, collection, goal),
             None => self.solve_once(collection, goal),
@@ -36,7 +36,7 @@ impl Model {
         &self,
         collection: Collection,
         goal: Goal,
-    ) -> Result<Assessed<Solved>> {
+    ) -> Result<Estimate<Solved>> {
         let _mode = float_mode::standard();
         let answers = route::solve(collection, &Problem::new(self, goal)?)?;
         Ok(answers.map(|Answers { coefficients, power_form, parts, unsolved }| {
@@ -61,7 +61,7 @@ impl Model {
     /// [`Invalid`](crate::Error::Invalid) for N above [`MAX_NODES`](crate::MAX_NODES);
     /// [`NotFinite`](crate::Error::NotFinite); [`NegativeWeight`](crate::Error::NegativeWeight);
     /// [`ShortSeries`](crate::Error::ShortSeries).
-    pub fn fit(&self, stack: &Stack) -> Result<Assessed<Fits>> {
+    pub fn fit(&self, stack: &Stack) -> Result<Estimate<Fits>> {
         Ok(self.solve(Collection::Local(stack), Goal::FIT)?.map(|solved| solved.fits))
     }
 
@@ -71,11 +71,11 @@ impl Model {
     ///
     /// # Errors
     /// As for [`Self::fit`]; [`Overflow`](crate::Error::Overflow) for one that no double can hold.
-    pub fn coefficients(&self, stack: &Stack) -> Result<Assessed<Array2<f64>>> {
+    pub fn coefficients(&self, stack: &Stack) -> Result<Estimate<Array2<f64>>> {
         self.coefficients_of(Collection::Local(stack))
     }
 
-    pub(crate) fn coefficients_of(&self, collection: Collection) -> Result<Assessed<Array2<f64>>> {
+    pub(crate) fn coefficients_of(&self, collection: Collection) -> Result<Estimate<Array2<f64>>> {
         let mut found = self.polyfit(collection)?;
         let (mut top, mut bottom) =
             found.value.view_mut().split_at(Axis(0), self.degree.div_ceil(2));
@@ -86,7 +86,7 @@ impl Model {
     }
 
     /// The same with the highest power first.
-    pub(crate) fn polyfit(&self, collection: Collection) -> Result<Assessed<Array2<f64>>> {
+    pub(crate) fn polyfit(&self, collection: Collection) -> Result<Estimate<Array2<f64>>> {
         Ok(self.solve(collection, Goal::COEFFICIENTS)?.map(|solved| solved.coefficients))
     }
 
@@ -99,7 +99,7 @@ impl Model {
     ///
     /// # Errors
     /// As for [`Self::fit`]; [`Overflow`](crate::Error::Overflow).
-    pub fn detrend(&self, stack: &Stack) -> Result<Assessed<ArrayD<f64>>> {
+    pub fn detrend(&self, stack: &Stack) -> Result<Estimate<ArrayD<f64>>> {
         self.solve_once(Collection::Local(stack), Goal::FIT)?.value.fits.residuals(stack)
     }
 
@@ -109,7 +109,7 @@ impl Model {
     ///
     /// # Errors
     /// As for [`Self::coefficients`]; [`Invalid`](crate::Error::Invalid) for fixed points.
-    pub fn cross_validate(&self, stack: &Stack) -> Result<Assessed<Array2<f64>>> {
+    pub fn cross_validate(&self, stack: &Stack) -> Result<Estimate<Array2<f64>>> {
         let _mode = float_mode::standard();
         require!(self.through.len() == 0, "cross-validation takes no fixed points");
         let problem = Problem::new(self, Goal::FIT)?;

@@ -71,7 +71,7 @@ impl<'a> Points<'a> {
     /// The heights z at the points (x, y).
     ///
     /// # Errors
-    /// [`Error::Invalid`] unless they have one shape, with at least one axis.
+    /// [`Invalid`](crate::Error::Invalid) unless they have one shape, with at least one axis.
     pub fn new<D: Dimension>(
         x: ArrayView<'a, impl Element, D>,
         y: ArrayView<'a, impl Element, D>,
@@ -86,7 +86,7 @@ impl<'a> Points<'a> {
     /// Frames share the work on their points if x, y and the weights are broadcast along those axes.
     ///
     /// # Errors
-    /// [`Error::Invalid`] unless the arrays have one shape, with more than `frame_axes` axes.
+    /// [`Invalid`](crate::Error::Invalid) unless the arrays have one shape, with more than `frame_axes` axes.
     pub fn stacked<D: Dimension>(
         x: ArrayView<'a, impl Element, D>,
         y: ArrayView<'a, impl Element, D>,
@@ -127,7 +127,7 @@ impl<'a> Points<'a> {
     /// Multiplies the unsquared residuals by weights. A zero drops its point, whatever that holds.
     ///
     /// # Errors
-    /// [`Error::Invalid`] if the shapes do not agree.
+    /// [`Invalid`](crate::Error::Invalid) if the shapes do not agree.
     pub fn weighted(self, weights: ArrayView<'a, impl Element, impl Dimension>) -> Result<Self> {
         Self::check_shape("weights", weights.shape(), &self.stack.shape)?;
         Ok(Self { stack: self.stack.weighted(weights)?, ..self })
@@ -136,7 +136,7 @@ impl<'a> Points<'a> {
     /// Drops the points where the mask is true, whatever they hold.
     ///
     /// # Errors
-    /// [`Error::Invalid`] if the shapes do not agree.
+    /// [`Invalid`](crate::Error::Invalid) if the shapes do not agree.
     pub fn masked(self, mask: ArrayView<'a, bool, impl Dimension>) -> Result<Self> {
         Self::check_shape("the mask", mask.shape(), &self.stack.shape)?;
         Ok(Self { stack: self.stack.masked(mask)?, ..self })
