@@ -10,6 +10,7 @@ import astropy.units
 import cftime
 import numpy as np
 import pytest
+import xarray
 
 import lagrange_tp
 from lagrange_tp import LagrangePolynomial, factor, fit, surface, tn
@@ -101,6 +102,29 @@ def test_pickles_of_format_version_3_still_open():
     plane = stored["x + 2y + 3 ± 1 in a chequer, on a grid of 200 by 200"]
     assert (plane.coefficients().tolist(), plane.rss) == ([[3, 2], [1, 0]], 40_000)
     assert plane.stderr(99.5, 99.5, scaled=False) == pytest.approx(1 / 200, rel=1e-12)
+    assert stored["pascal(3)"].to_dense()[2].tolist() == [1, 3, 6]
+
+
+def test_pickles_of_format_version_4_still_open():
+    """As for version 1."""
+    stored = pickle.loads((Path(__file__).parents[1] / "version_4.pickle").read_bytes())
+    arch = stored["t(16 - t) at 1 to 10, the last three light, through the origin"]
+    assert (arch.domain.tolist(), arch(20), arch.dof) == ([0, 10], -80, 8)
+    means = stored["the means of (1, 3, NaN) and (NaN, 4, 8) at (0, 1, 5)"]
+    assert (means(0).tolist(), means.domain.tolist()) == ([2, 6], [[0, 1], [1, 5]])
+    # A line would take 8.1 from the mean's rss of 10.
+    drifting = stored["the mean of (0, 2, 1, 3, 4) at 0 to 4, with correlated=1"]
+    assert (drifting.rss, drifting.stderr(0) ** 2) == pytest.approx((10, 8.1 / 5), rel=1e-12)
+    lengths = stored["the mean of 1 and 3 mm, with weights of 2 per mm"]
+    ends = lengths.interval(0, prediction=True, weights=2000 / astropy.units.m, scaled=False)
+    assert ends == pytest.approx(2 + np.array([-1, 1]) * 1.959963984540054 * (3 / 8) ** 0.5)
+    frames = stored["1 + xy, x + 2y and NaN on a grid of 3 by 4"]
+    np.testing.assert_equal([frames(5, 2), frames.rss], [[11, 9, np.nan], [0, 0, np.nan]])
+    plane = stored["x + 2y + 3 ± 1 in a chequer, on a grid of 200 by 200"]
+    assert (plane.coefficients().tolist(), plane.rss) == ([[3, 2], [1, 0]], 40_000)
+    by_name = stored["factor([0, 1], [0, 1]) along the dimension time"]
+    square = xarray.DataArray([[1, 2], [3, 4]], dims=("site", "time"))
+    assert by_name.project(square).tolist() == [[1, 3], [2, 4]]
     assert stored["pascal(3)"].to_dense()[2].tolist() == [1, 3, 6]
 
 
