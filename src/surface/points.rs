@@ -86,7 +86,8 @@ impl<'a> Points<'a> {
     /// Frames share the work on their points if x, y and the weights are broadcast along those axes.
     ///
     /// # Errors
-    /// [`Invalid`](crate::Error::Invalid) unless the arrays have one shape, with more than `frame_axes` axes.
+    /// [`Invalid`](crate::Error::Invalid) unless the arrays have one shape, with more than
+    /// `frame_axes` axes.
     pub fn stacked<D: Dimension>(
         x: ArrayView<'a, impl Element, D>,
         y: ArrayView<'a, impl Element, D>,
