@@ -30,8 +30,10 @@ def assert_all_match(*columns):
 
 def test_text_from_a_fits_file(tmp_path):
     Table({"band": ["g  ", "rr "]}).write(tmp_path / "f.fits")
-    padded = Table.read(tmp_path / "f.fits", strip_spaces=False)["band"]
-    records = fits.getdata(tmp_path / "f.fits")["band"]
+    rows = fits.getdata(tmp_path / "f.fits")
+    # The bytes as they lie in the file. Some versions of `Table.read` strip them, and some do not.
+    padded, records = Table(rows.view(np.ndarray))["band"], rows["band"]
+    assert padded.data.tolist() == [b"g  ", b"rr "]
     assert_all_match(["g", "rr"], [b"g", b"rr"], padded, records, pl.Series(["g", "rr"]))
 
 
