@@ -29,8 +29,11 @@ def assert_all_match(*columns):
 
 
 def test_text_from_a_fits_file(tmp_path):
-    Table({"band": ["g  ", "rr "]}).write(tmp_path / "f.fits")
-    rows = fits.getdata(tmp_path / "f.fits")
+    file = tmp_path / "f.fits"
+    Table({"band": ["g  ", "rr "]}).write(file)
+    # astropy pads with zeros, where other programs pad with spaces.
+    file.write_bytes(file.read_bytes().replace(b"g\0\0rr\0", b"g  rr "))
+    rows = fits.getdata(file)
     # The bytes as they lie in the file. Some versions of `Table.read` strip them, and some do not.
     padded, records = Table(rows.view(np.ndarray))["band"], rows["band"]
     assert padded.data.tolist() == [b"g  ", b"rr "]
