@@ -291,7 +291,7 @@ def test_dates_and_durations():
     hours, b = np.cumsum(rng.integers(1, 9, 50)), rng.normal(size=50)
     expected = exact(hours * 3600, b, 1, span=2 * 86400, deriv=1)
     for unit in ("h", "ns"):
-        dates = (np.datetime64("2024-01-01T00") + hours.astype("m8[h]")).astype(f"datetime64[{unit}]")
+        dates = np.datetime64("2024-01-01T00", unit) + hours.astype("m8[h]")
         for span in (np.timedelta64(2, "D"), datetime.timedelta(days=2)):
             assert_within_2_ulp(smooth(dates, b, 1, span=span, deriv=1), expected)
     step, span = np.timedelta64(-100, "ms"), np.timedelta64(1, "s")
