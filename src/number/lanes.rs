@@ -151,10 +151,12 @@ pub(crate) struct Pack<S: Simd, Alignment, const VECTORS: usize> {
 
 #[derive(Clone, Copy)]
 #[repr(align(32))]
+#[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
 pub(crate) struct Aligned32;
 
 #[derive(Clone, Copy)]
 #[repr(align(64))]
+#[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
 pub(crate) struct Aligned64;
 pub(crate) type Unaligned = ();
 
