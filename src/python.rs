@@ -27,6 +27,10 @@ use crate::store::layout;
 type NumPyArray = Py<PyAny>;
 /// The high and the low parts of points.
 type Parts = (NumPyArray, NumPyArray);
+/// An array and its estimated error.
+type Estimated = PyResult<(NumPyArray, f64)>;
+/// The same for a stack, with the series that the error belongs to.
+type Assessed = PyResult<(NumPyArray, Doubt)>;
 type Vector<'py> = PyReadonlyArray1<'py, f64>;
 type Matrix<'py> = PyReadonlyArray2<'py, f64>;
 
@@ -136,21 +140,44 @@ fn detached<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T> + Send) ->
     Ok(py.detach(|| interrupt::watched(signalled, work))?)
 }
 
+fn to_numpy<T: numpy::Element>(py: Python<'_>, array: Array<T, impl Dimension>) -> NumPyArray {
+    array.into_pyarray(py).into_any().unbind()
+}
+
 /// [`detached`], for work that gives an array.
 fn array<D: Dimension, T: numpy::Element>(
     py: Python<'_>,
     work: impl FnOnce() -> Result<Array<T, D>> + Send,
 ) -> PyResult<NumPyArray> {
-    Ok(detached(py, work)?.into_pyarray(py).into_any().unbind())
+    Ok(to_numpy(py, detached(py, work)?))
 }
 
-/// [`detached`], for work that gives an array and its estimated error.
+/// An estimated error, and its series if it is large.
+#[derive(IntoPyObject)]
+struct Doubt(f64, Option<usize>);
+
+/// [`detached`], for work that gives an estimate.
+fn doubted<T: Send>(
+    py: Python<'_>,
+    work: impl FnOnce() -> Result<Estimate<T>> + Send,
+) -> PyResult<(T, Doubt)> {
+    detached(py, work).map(|found| (found.value, Doubt(found.relative_error, found.worst)))
+}
+
+/// The same for an array with a part for each series.
+fn assessed<D: Dimension, T: numpy::Element>(
+    py: Python<'_>,
+    work: impl FnOnce() -> Result<Estimate<Array<T, D>>> + Send,
+) -> Assessed {
+    doubted(py, work).map(|(array, doubt)| (to_numpy(py, array), doubt))
+}
+
+/// The same for any other array.
 fn estimate<D: Dimension, T: numpy::Element>(
     py: Python<'_>,
     work: impl FnOnce() -> Result<Estimate<Array<T, D>>> + Send,
-) -> PyResult<(NumPyArray, f64)> {
-    let Estimate { value, relative_error, .. } = detached(py, work)?;
-    Ok((value.into_pyarray(py).into_any().unbind(), relative_error))
+) -> Estimated {
+    assessed(py, work).map(|(array, Doubt(error, _))| (array, error))
 }
 
 /// [`detached`], for work that gives the numbers of a stored result.

@@ -3,7 +3,8 @@
 use pyo3::prelude::*;
 
 use super::{
-    Matrix, NumPyArray, Parts, Points, Vector, array, detached, estimate, optional, parts,
+    Estimated, Matrix, NumPyArray, Parts, Points, Vector, array, detached, estimate, optional,
+    parts,
 };
 use crate::data::observations::Observations;
 use crate::fit::leverage::leverage_of;
@@ -18,18 +19,13 @@ pub(super) fn lstsq(
     b: Matrix,
     weights: Option<Vector>,
     refined: bool,
-) -> PyResult<(NumPyArray, f64)> {
+) -> Estimated {
     let (x, data) = (x.view(), Observations::new(t.view(), b.as_array(), optional(&weights))?);
     estimate(py, || lstsq_of(x, data, if refined { Method::Refined } else { Method::Tn }))
 }
 
 #[pyfunction]
-pub(super) fn pinv(
-    py: Python<'_>,
-    x: Points,
-    t: Points,
-    weights: Option<Vector>,
-) -> PyResult<(NumPyArray, f64)> {
+pub(super) fn pinv(py: Python<'_>, x: Points, t: Points, weights: Option<Vector>) -> Estimated {
     let (x, data) = (x.view(), Observations::design(t.view(), optional(&weights))?);
     estimate(py, || pinv_of(x, data))
 }
@@ -40,7 +36,7 @@ pub(super) fn projection(
     x: Points,
     t: Points,
     weights: Option<Vector>,
-) -> PyResult<(NumPyArray, f64)> {
+) -> Estimated {
     let (x, data) = (x.view(), Observations::design(t.view(), optional(&weights))?);
     estimate(py, || projection_of(x, data))
 }
@@ -85,21 +81,21 @@ impl Factorization {
         (self.0.t.high.len(), self.0.x.high.len())
     }
 
-    fn solve(&self, py: Python<'_>, b: Matrix) -> PyResult<(NumPyArray, f64)> {
+    fn solve(&self, py: Python<'_>, b: Matrix) -> Estimated {
         let b = b.as_array();
         estimate(py, || self.0.solve(b))
     }
 
-    fn project(&self, py: Python<'_>, b: Matrix) -> PyResult<(NumPyArray, f64)> {
+    fn project(&self, py: Python<'_>, b: Matrix) -> Estimated {
         let b = b.as_array();
         estimate(py, || self.0.project(b))
     }
 
-    fn pinv(&self, py: Python<'_>) -> PyResult<(NumPyArray, f64)> {
+    fn pinv(&self, py: Python<'_>) -> Estimated {
         estimate(py, || self.0.pinv())
     }
 
-    fn projection(&self, py: Python<'_>) -> PyResult<(NumPyArray, f64)> {
+    fn projection(&self, py: Python<'_>) -> Estimated {
         estimate(py, || self.0.projection())
     }
 

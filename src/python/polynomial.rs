@@ -1,12 +1,15 @@
 //! Bindings for stacks of polynomials and fits.
 
-use ndarray::{Array, Array1, Array2, Dimension};
+use ndarray::{Array1, Array2};
 use num_complex::Complex64;
-use numpy::{IntoPyArray, PyReadonlyArray1};
+use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 
-use super::{Matrix, NumPyArray, Parts, Points, array, detached, stored};
+use super::{
+    Assessed, Doubt, Estimated, Matrix, NumPyArray, Parts, Points, array, assessed, detached,
+    doubted, estimate, stored, to_numpy,
+};
 use crate::data::abscissae::Point;
 use crate::data::check;
 use crate::error::{Error, Result, require};
@@ -57,26 +60,6 @@ impl QueryPoints<'_> {
     }
 }
 
-/// An estimated error, and its series if it is large.
-#[derive(Default, IntoPyObject)]
-pub(super) struct Doubt(f64, Option<usize>);
-
-impl Doubt {
-    pub(super) fn of<T>(assessed: &Estimate<T>) -> Self {
-        Self(assessed.relative_error, assessed.worst)
-    }
-}
-
-/// [`detached`], for work that gives an array and its estimated error.
-pub(super) fn assessed<D: Dimension, T: numpy::Element>(
-    py: Python<'_>,
-    work: impl FnOnce() -> Result<Estimate<Array<T, D>>> + Send,
-) -> PyResult<(NumPyArray, Doubt)> {
-    let assessed = detached(py, work)?;
-    let estimate = Doubt::of(&assessed);
-    Ok((assessed.value.into_pyarray(py).into_any().unbind(), estimate))
-}
-
 /// The results and their estimate, how many series are not monotone, and the first one's turns.
 type Inverted = (NumPyArray, Doubt, usize, Option<(usize, Vec<f64>)>);
 
@@ -86,14 +69,12 @@ fn inverted(
     work: impl FnOnce(Within) -> Result<Estimate<Inverse>> + Send,
 ) -> PyResult<Inverted> {
     let within = within.as_ref().map(|ends| ends.as_array());
-    let found = detached(py, || {
+    let (Inverse { table, turning }, doubt) = doubted(py, || {
         let is_sound = within.is_none_or(|ends| [(4, 1), (4, count)].contains(&ends.dim()));
         require!(is_sound, "within needs two ends for each series, or for all");
         work(within.map(|ends| memory::mapped(ends, |&part| Ok(part))).transpose()?.as_ref())
     })?;
-    let (estimate, Inverse { table, turning }) = (Doubt::of(&found), found.value);
-    let table = table.into_pyarray(py).into_any().unbind();
-    Ok((table, estimate, turning.len(), turning.into_iter().next()))
+    Ok((to_numpy(py, table), doubt, turning.len(), turning.into_iter().next()))
 }
 
 #[pyclass(frozen, module = "lagrange_tp._core")]
@@ -225,16 +206,16 @@ impl Polynomial {
         super::parts(py, self.plain().range().into_iter())
     }
 
-    fn values(&self, py: Python<'_>) -> PyResult<(NumPyArray, Doubt)> {
+    fn values(&self, py: Python<'_>) -> Assessed {
         assessed(py, || self.plain().values())
     }
 
-    fn evaluate(&self, py: Python<'_>, t: QueryPoints) -> PyResult<(NumPyArray, Doubt)> {
+    fn evaluate(&self, py: Python<'_>, t: QueryPoints) -> Assessed {
         let at = t.at(self.count())?;
         assessed(py, || self.plain().evaluate_at(at))
     }
 
-    fn coefficients(&self, py: Python<'_>, variable: Variable) -> PyResult<(NumPyArray, Doubt)> {
+    fn coefficients(&self, py: Python<'_>, variable: Variable) -> Assessed {
         assessed(py, || self.plain().coefficients_in(self.variable(variable)?))
     }
 
@@ -263,29 +244,21 @@ impl Polynomial {
     }
 
     fn deriv(&self, py: Python<'_>, order: usize) -> PyResult<(Self, Doubt)> {
-        let derivative = detached(py, || self.plain().deriv(order))?;
-        let estimate = Doubt::of(&derivative);
-        Ok((Self(Kind::Plain(derivative.value)), estimate))
+        let (derivative, doubt) = doubted(py, || self.plain().deriv(order))?;
+        Ok((Self(Kind::Plain(derivative)), doubt))
     }
 
-    fn integrate(&self, py: Python<'_>, a: [f64; 2], b: [f64; 2]) -> PyResult<(NumPyArray, Doubt)> {
+    fn integrate(&self, py: Python<'_>, a: [f64; 2], b: [f64; 2]) -> Assessed {
         let [a, b] = [a, b].map(|[hi, lo]| Point { hi, lo });
         assessed(py, || self.plain().integral(a, b))
     }
 
-    fn roots(
-        &self,
-        py: Python<'_>,
-        series: usize,
-        complex: bool,
-        value: [f64; 2],
-    ) -> PyResult<(NumPyArray, f64)> {
+    fn roots(&self, py: Python<'_>, series: usize, complex: bool, value: [f64; 2]) -> Estimated {
         let value = Complex64::new(value[0], value[1]);
-        let (roots, error) = detached(py, || match self.plain().columns(series, complex)? {
-            Some(one) => one.roots_of(value).map(|roots| (roots.value, roots.relative_error)),
-            None => Ok((Array1::from_elem(self.degree(), Complex64::from(f64::NAN)), 0.0)),
-        })?;
-        Ok((roots.into_pyarray(py).into_any().unbind(), error))
+        estimate(py, || match self.plain().columns(series, complex)? {
+            Some(one) => one.roots_of(value),
+            None => Ok(Estimate::sure(Array1::from_elem(self.degree(), f64::NAN.into()))),
+        })
     }
 
     fn convert(
@@ -314,7 +287,7 @@ impl Polynomial {
             Some(found) => (found.value.coefficients, found.relative_error, found.value.domain),
             None => (blank(), 0.0, [-1.0, 1.0]),
         };
-        Ok((coefficients.into_pyarray(py).into_any().unbind(), error, domain))
+        Ok((to_numpy(py, coefficients), error, domain))
     }
 
     fn rss(&self, py: Python<'_>) -> PyResult<NumPyArray> {
@@ -330,24 +303,12 @@ impl Polynomial {
         Ok(self.fitted()?.common_dof()?)
     }
 
-    fn stderr(
-        &self,
-        py: Python<'_>,
-        t: QueryPoints,
-        order: usize,
-        scaled: bool,
-    ) -> PyResult<(NumPyArray, Doubt)> {
+    fn stderr(&self, py: Python<'_>, t: QueryPoints, order: usize, scaled: bool) -> Assessed {
         let at = t.at(self.count())?;
         assessed(py, || self.fitted()?.stderr_at(at, order, scaled))
     }
 
-    fn pvalue(
-        &self,
-        py: Python<'_>,
-        t: QueryPoints,
-        order: usize,
-        scaled: bool,
-    ) -> PyResult<(NumPyArray, Doubt)> {
+    fn pvalue(&self, py: Python<'_>, t: QueryPoints, order: usize, scaled: bool) -> Assessed {
         let at = t.at(self.count())?;
         assessed(py, || self.fitted()?.pvalue(at, order, scaled))
     }
@@ -361,9 +322,7 @@ impl Polynomial {
         scaled: bool,
     ) -> PyResult<(Summary, Doubt)> {
         let interval = Interval { scaled, ..Interval::confidence(level) };
-        let found = detached(py, || self.fitted()?.summary(self.variable(variable)?, interval))?;
-        let estimate = Doubt::of(&found);
-        Ok((found.value, estimate))
+        doubted(py, || self.fitted()?.summary(self.variable(variable)?, interval))
     }
 
     #[getter]
@@ -392,9 +351,8 @@ impl Polynomial {
     ) -> PyResult<([NumPyArray; 2], Doubt)> {
         let (t, mut interval) = (t.at(self.count())?, Interval::confidence(level).deriv(order));
         (interval.scaled, interval.weights) = (scaled, weights.as_ref().map(|own| own.as_array()));
-        let ends = detached(py, || self.fitted()?.interval_at(t, interval))?;
-        let estimate = Doubt::of(&ends);
-        Ok((ends.value.map(|end| end.into_pyarray(py).into_any().unbind()), estimate))
+        let (ends, doubt) = doubted(py, || self.fitted()?.interval_at(t, interval))?;
+        Ok((ends.map(|end| to_numpy(py, end)), doubt))
     }
 
     /// A row for each of the first series.
@@ -408,7 +366,7 @@ impl Polynomial {
         py: Python<'_>,
         variable: Variable,
         dof: Option<PyReadonlyArray1<i64>>,
-    ) -> PyResult<(NumPyArray, Doubt)> {
+    ) -> Assessed {
         let (dof, count) = (dof.as_ref().map(|dof| dof.as_array()), self.count());
         check::same_rows("dof", dof.map_or(count, |dof| dof.len()), "the stack", count)?;
         assessed(py, || self.fitted()?.covariance_over(self.variable(variable)?, dof))

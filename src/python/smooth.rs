@@ -2,9 +2,8 @@
 
 use pyo3::prelude::*;
 
-use super::polynomial::{Doubt, assessed};
 use super::stack::Arrays;
-use super::{NumPyArray, Points};
+use super::{Assessed, Points, assessed};
 use crate::data::abscissae::Point;
 use crate::error::Result;
 use crate::number::Precise;
@@ -78,7 +77,7 @@ pub(super) fn smooth(
     first_row: usize,
     start: usize,
     end: usize,
-) -> PyResult<(NumPyArray, Doubt)> {
+) -> Assessed {
     let (smoother, mut stack) = (window.smoother(&model)?, arrays.stack()?);
     stack.first_row = first_row;
     assessed(py, || smoother.run(&stack, start..end))

@@ -7,8 +7,8 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::intern;
 use pyo3::prelude::*;
 
-use super::polynomial::{Doubt, Polynomial, assessed, frame};
-use super::{NumPyArray, array, detached};
+use super::polynomial::{Polynomial, frame};
+use super::{Assessed, Doubt, NumPyArray, array, assessed, detached, doubted, to_numpy};
 use crate::data::abscissae::Point;
 use crate::data::collection::Collection;
 use crate::data::groups;
@@ -178,11 +178,9 @@ pub(super) fn solved(
     fit: bool,
     solve: impl FnOnce(Goal) -> Result<Estimate<model::Solved>> + Send,
 ) -> PyResult<Solved> {
-    let solved = detached(py, || solve(Goal { fit, coefficients, ..Goal::default() }))?;
-    let estimate = Doubt::of(&solved);
-    let powers =
-        coefficients.then(|| solved.value.coefficients.into_pyarray(py).into_any().unbind());
-    Ok((powers, fit.then(|| solved.value.fits.into()), estimate))
+    let (solved, doubt) = doubted(py, || solve(Goal { fit, coefficients, ..Goal::default() }))?;
+    let powers = coefficients.then(|| to_numpy(py, solved.coefficients));
+    Ok((powers, fit.then(|| solved.fits.into()), doubt))
 }
 
 #[pyfunction]
@@ -198,21 +196,13 @@ pub(super) fn solve(
 }
 
 #[pyfunction]
-pub(super) fn cross_validate(
-    py: Python<'_>,
-    arrays: Arrays,
-    model: Model,
-) -> PyResult<(NumPyArray, Doubt)> {
+pub(super) fn cross_validate(py: Python<'_>, arrays: Arrays, model: Model) -> Assessed {
     let stack = arrays.stack()?;
     assessed(py, || model.cross_validate(&stack))
 }
 
 #[pyfunction]
-pub(super) fn residuals(
-    py: Python<'_>,
-    fit: &Polynomial,
-    arrays: Arrays,
-) -> PyResult<(NumPyArray, Doubt)> {
+pub(super) fn residuals(py: Python<'_>, fit: &Polynomial, arrays: Arrays) -> Assessed {
     let stack = arrays.stack()?;
     assessed(py, || fit.plain().residuals(&stack))
 }
@@ -251,10 +241,8 @@ pub(super) fn reweighted(
     py: Python<'_>,
     work: impl FnOnce() -> Result<Estimate<Reweighted>> + Send,
 ) -> PyResult<Weights> {
-    let found = detached(py, work)?;
-    let (estimate, Reweighted { weights, unsettled, too_few, too_coarse }) =
-        (Doubt::of(&found), found.value);
-    Ok((weights.into_pyarray(py).into_any().unbind(), estimate, [unsettled, too_few, too_coarse]))
+    let (Reweighted { weights, unsettled, too_few, too_coarse }, doubt) = doubted(py, work)?;
+    Ok((to_numpy(py, weights), doubt, [unsettled, too_few, too_coarse]))
 }
 
 #[pyfunction]

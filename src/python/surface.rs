@@ -7,9 +7,8 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use super::chunks::ask_python;
-use super::polynomial::{Doubt, assessed};
 use super::stack::{Arrays, Typed, Weights, reweighted};
-use super::{NumPyArray, array, detached, stored};
+use super::{Assessed, NumPyArray, array, assessed, detached, stored};
 use crate::data::abscissae::Point;
 use crate::data::collection::{decode, encode};
 use crate::error::Result;
@@ -129,7 +128,7 @@ impl Surfaces {
     }
 
     #[staticmethod]
-    fn detrend(py: Python<'_>, cloud: Cloud, degree: Degree) -> PyResult<(NumPyArray, Doubt)> {
+    fn detrend(py: Python<'_>, cloud: Cloud, degree: Degree) -> Assessed {
         let points = cloud.points(true)?;
         assessed(py, || surface::residuals(&points, degree))
     }
@@ -156,13 +155,7 @@ impl Surfaces {
         })
     }
 
-    fn coefficients(
-        &self,
-        py: Python<'_>,
-        degree: Degree,
-        origin: Pair,
-        unit: Pair,
-    ) -> PyResult<(NumPyArray, Doubt)> {
+    fn coefficients(&self, py: Python<'_>, degree: Degree, origin: Pair, unit: Pair) -> Assessed {
         assessed(py, || frames::coefficients(&self.0, degree, [origin, unit].map(pair)))
     }
 
@@ -173,14 +166,14 @@ impl Surfaces {
         at: Cloud,
         derivative: ([usize; 2], Pair),
         scaled: Option<bool>,
-    ) -> PyResult<(NumPyArray, Doubt)> {
+    ) -> Assessed {
         let (at, wanted) =
             (at.points(false)?, scaled.map_or(Wanted::Values, |scaled| Wanted::Errors { scaled }));
         let query = Query { wanted, orders: derivative.0, units: pair(derivative.1) };
         assessed(py, || frames::ask(&self.0, &at, query))
     }
 
-    fn residuals(&self, py: Python<'_>, cloud: Cloud) -> PyResult<(NumPyArray, Doubt)> {
+    fn residuals(&self, py: Python<'_>, cloud: Cloud) -> Assessed {
         let points = cloud.points(true)?;
         assessed(py, || frames::ask(&self.0, &points, Query::residuals(false)))
     }

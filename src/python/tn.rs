@@ -1,14 +1,16 @@
 //! Bindings for totally nonnegative matrices.
 
 use dashu_int::{IBig, UBig};
-use ndarray::{Array, Dimension};
-use numpy::{IntoPyArray, PyReadonlyArray1};
+use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use super::{Matrix, NumPyArray, Vector, array, detached, estimate, stored};
+use super::{
+    Doubt, Estimated, Matrix, NumPyArray, Vector, array, detached, doubted, estimate, stored,
+    to_numpy,
+};
 use crate::bd::{Rational, TnMatrix as Core};
-use crate::estimate::Estimate;
+use crate::error::Result;
 use crate::runtime::memory;
 use crate::store::layout;
 
@@ -17,15 +19,8 @@ type Indices<'py> = PyReadonlyArray1<'py, usize>;
 #[pyclass(frozen, module = "lagrange_tp._core")]
 pub(super) struct TnMatrix(Core);
 
-fn matrix(
-    py: Python<'_>,
-    work: impl FnOnce() -> crate::error::Result<Core> + Send,
-) -> PyResult<TnMatrix> {
+fn matrix(py: Python<'_>, work: impl FnOnce() -> Result<Core> + Send) -> PyResult<TnMatrix> {
     detached(py, work).map(TnMatrix)
-}
-
-fn to_numpy<D: Dimension>(py: Python<'_>, array: Array<f64, D>) -> NumPyArray {
-    array.into_pyarray(py).into_any().unbind()
 }
 
 #[pymethods]
@@ -127,17 +122,17 @@ impl TnMatrix {
         Ok((to_numpy(py, q), Self(r)))
     }
 
-    fn solve(&self, py: Python<'_>, b: Matrix) -> PyResult<(NumPyArray, f64)> {
+    fn solve(&self, py: Python<'_>, b: Matrix) -> Estimated {
         let b = b.as_array();
         estimate(py, || self.0.solve(b))
     }
 
-    fn apply(&self, py: Python<'_>, v: Matrix) -> PyResult<(NumPyArray, f64)> {
+    fn apply(&self, py: Python<'_>, v: Matrix) -> Estimated {
         let v = v.as_array();
         estimate(py, || self.0.apply(v))
     }
 
-    fn lstsq(&self, py: Python<'_>, b: Matrix) -> PyResult<(NumPyArray, f64)> {
+    fn lstsq(&self, py: Python<'_>, b: Matrix) -> Estimated {
         let b = b.as_array();
         estimate(py, || self.0.lstsq(b))
     }
@@ -172,14 +167,13 @@ impl TnMatrix {
     }
 
     fn svd(&self, py: Python<'_>) -> PyResult<([NumPyArray; 3], f64)> {
-        let Estimate { value: (u, s, vt), relative_error, .. } = detached(py, || self.0.svd())?;
-        Ok(([to_numpy(py, u), to_numpy(py, s), to_numpy(py, vt)], relative_error))
+        let ((u, s, vt), Doubt(error, _)) = doubted(py, || self.0.svd())?;
+        Ok(([to_numpy(py, u), to_numpy(py, s), to_numpy(py, vt)], error))
     }
 
     fn eig(&self, py: Python<'_>) -> PyResult<([NumPyArray; 2], f64)> {
-        let Estimate { value: (values, vectors), relative_error, .. } =
-            detached(py, || self.0.eig())?;
-        Ok(([to_numpy(py, values), to_numpy(py, vectors)], relative_error))
+        let ((values, vectors), Doubt(error, _)) = doubted(py, || self.0.eig())?;
+        Ok(([to_numpy(py, values), to_numpy(py, vectors)], error))
     }
 
     fn det(&self, py: Python<'_>) -> PyResult<f64> {
