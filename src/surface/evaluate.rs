@@ -152,7 +152,7 @@ impl<'a> Job<'a> {
         });
         let (has_data, mut worst) = (matches!(self.wanted, Wanted::Residuals { .. }), 0.0f64);
         let work = |(task, results)| {
-            let piece = Piece::new(frame, task, None, has_data);
+            let piece = Piece::new(frame, task, has_data);
             in_doubles!(VECTORS, fill(&self, piece, results))
         };
         threads::map_in_order(tasks, work, |error| {
@@ -274,7 +274,7 @@ struct Lines<'a, L> {
 impl<'a, L: Doubles> Lines<'a, L> {
     #[inline(always)]
     fn new(isa: L::Isa, job: &'a Job, piece: &Piece) -> Self {
-        let (inner, has_low) = (piece.inner_axis(), piece.points.has_low_parts());
+        let (inner, has_low) = (piece.inner_axis(), piece.frame.points.has_low_parts());
         let (basis, zero) = (&job.equations.basis, L::splat(isa, 0.0));
         let count = basis.degree.powers(1, inner, 0);
         let blank = Line {

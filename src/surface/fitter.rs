@@ -77,7 +77,9 @@ impl Fitter {
         let [z, given] = frame.data_and_weights()?;
         weights.copy_from_slice(&given);
         let lenient = Self::new(self.degree, TooFew::Nan, self.most_kept)?;
-        let refit = |own: &[f64]| lenient.solved(&|request| frame.sum_with(request, Some(own)));
+        let refit = |own: &[f64]| {
+            lenient.solved(&|request| Frame { weights: Some(own), ..*frame }.sum(request))
+        };
         let (mut round, mut state) = (Round::new(rule, z.len())?, State::first(rule));
         let (mut residuals, mut worst) = (memory::zeroed(z.len(), 1)?, 0.0f64);
         for number in 1.. {

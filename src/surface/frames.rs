@@ -54,7 +54,7 @@ fn fill(
 
 impl Points<'_> {
     pub(super) fn frame(&self, number: usize) -> Frame<'_> {
-        Frame { points: self, number }
+        Frame { points: self, number, weights: None }
     }
 
     /// A pass over points that are not a stack.

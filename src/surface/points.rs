@@ -49,9 +49,12 @@ pub struct Points<'a> {
 }
 
 /// The points of one surface.
+#[derive(Clone, Copy)]
 pub(super) struct Frame<'a> {
     pub(super) points: &'a Points<'a>,
     pub(super) number: usize,
+    /// Those to use instead of the points' own, line after line.
+    pub(super) weights: Option<&'a [f64]>,
 }
 
 /// Some rows of some lines of a frame.
@@ -192,7 +195,7 @@ impl Frame<'_> {
     /// Visits every point. Those that are left out have weight zero.
     pub(super) fn each(&self, mut visit: impl FnMut(Row) -> bool) -> Result<()> {
         for task in self.tasks() {
-            let mut piece = Piece::new(self, task, None, true);
+            let mut piece = Piece::new(self, task, true);
             while piece.advance()? {
                 if !(0..piece.length).all(|i| visit(piece.row(i))) {
                     return Ok(());
@@ -229,12 +232,10 @@ impl Frame<'_> {
 
 /// A stretch of one line as doubles, padded to whole vectors with points of weight zero.
 pub(super) struct Piece<'a> {
-    pub(super) points: &'a Points<'a>,
+    pub(super) frame: Frame<'a>,
     /// The lines before its frame.
     lines_before: usize,
     task: Task,
-    /// Those to use instead of the points' own, line after line.
-    weights: Option<&'a [f64]>,
     has_data: bool,
     fields: [Vec<f64>; MASK + 1],
     line: usize,
@@ -243,17 +244,12 @@ pub(super) struct Piece<'a> {
 }
 
 impl<'a> Piece<'a> {
-    pub(super) fn new(
-        &Frame { points, number }: &Frame<'a>,
-        task: Task,
-        weights: Option<&'a [f64]>,
-        has_data: bool,
-    ) -> Self {
+    pub(super) fn new(&frame: &Frame<'a>, task: Task, has_data: bool) -> Self {
         let (line, first) = (task.lines.start, task.rows.start);
         let room = task.rows.len().min(PIECE).next_multiple_of(MOST_LANES);
         let fields = std::array::from_fn(|_| vec![0.0; room]);
-        let lines_before = number * points.lines_per_frame();
-        Self { points, lines_before, task, weights, has_data, fields, line, first, length: 0 }
+        let lines_before = frame.number * frame.points.lines_per_frame();
+        Self { frame, lines_before, task, has_data, fields, line, first, length: 0 }
     }
 
     /// Reads the next piece of the task, if there is one. A masked z becomes NaN.
@@ -269,7 +265,7 @@ impl<'a> Piece<'a> {
         let is_short = self.task.rows.len() <= 4 * LONG_LINE;
         if is_short { interrupt::check_round(self.line) } else { interrupt::check() }?;
         let (Points { stack, y, y_low, options, .. }, length) =
-            (self.points, PIECE.min(self.task.rows.end - self.first));
+            (self.frame.points, PIECE.min(self.task.rows.end - self.first));
         let (rows, whole) =
             (RowSet::Run(self.first..self.first + length), length.next_multiple_of(MOST_LANES));
         let sources = [
@@ -295,7 +291,7 @@ impl<'a> Piece<'a> {
         let ([x, _, y, _, z, weights, mask], true) = (&mut self.fields[..], self.has_data) else {
             return Ok(true);
         };
-        match self.weights {
+        match self.frame.weights {
             Some(own) => weights[..length]
                 .copy_from_slice(&own[self.line * stack.rows() + self.first..][..length]),
             None if stack.weights.is_none() => weights[..length].fill(1.0),
@@ -342,7 +338,7 @@ impl<'a> Piece<'a> {
     /// Fails if a point has an infinity, a negative weight, or a NaN that is not allowed.
     pub(super) fn check(&self, index: usize, allows_nan: bool) -> Result<()> {
         let line = self.lines_before + self.line;
-        let position = || self.points.stack.position("b", self.first + index, line);
+        let position = || self.frame.points.stack.position("b", self.first + index, line);
         for (argument, field) in [("x", 0), ("y", 2), ("z", Z), ("weights", WEIGHT)] {
             let value = self.fields[field][index];
             if !(allows_nan && value.is_nan()) {

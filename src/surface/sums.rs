@@ -1,7 +1,7 @@
 //! The passes over a surface's points. Their results add up, wherever the points are.
 
 use super::basis::Basis;
-use super::points::{Frame, Piece, Points, Row, VECTORS, WEIGHT, Z, coordinates};
+use super::points::{Frame, Piece, Row, VECTORS, WEIGHT, Z, coordinates};
 use crate::data::abscissae::Point;
 use crate::data::stack::NanPolicy;
 use crate::error::Result;
@@ -73,37 +73,17 @@ impl Summary {
 
 impl Frame<'_> {
     pub(super) fn sum(&self, request: &Request) -> Result<Summary> {
-        self.sum_with(request, None)
-    }
-
-    /// The same with other weights, line after line.
-    pub(super) fn sum_with(&self, request: &Request, weights: Option<&[f64]>) -> Result<Summary> {
         let (_mode, mut total) = (float_mode::standard(), Summary::EMPTY);
-        let (points, has_low) = (self.points, self.points.has_low_parts());
-        let wants_pattern = weights.is_none() && points.are_shared();
         let work = |task| {
-            let mut piece = Piece::new(self, task, weights, true);
+            let piece = Piece::new(self, task, true);
             match request {
-                Request::Survey => in_doubles!(VECTORS, survey(piece, points, wants_pattern)),
+                Request::Survey => in_doubles!(VECTORS, survey(piece)),
+                Request::Rows => Ok(Summary { rows: used_rows(piece)?, ..Summary::EMPTY }),
                 Request::Sums { basis, with_moments } => {
-                    in_doubles!(VECTORS, sum(piece, basis, *with_moments, has_low))
+                    in_doubles!(VECTORS, sum(piece, basis, *with_moments))
                 }
-                Request::Rows | Request::ExactSums(_) => {
-                    let mut rows = Vec::new();
-                    while piece.advance()? {
-                        memory::reserve(&mut rows, piece.length)?;
-                        rows.extend(
-                            (0..piece.length)
-                                .map(|i| piece.row(i))
-                                .filter(|row| row[WEIGHT] != 0.0),
-                        );
-                    }
-                    Ok(match request {
-                        Request::ExactSums(basis) => {
-                            Summary { sums: exactly(basis, &rows)?, ..Summary::EMPTY }
-                        }
-                        _ => Summary { rows, ..Summary::EMPTY },
-                    })
+                Request::ExactSums(basis) => {
+                    Ok(Summary { sums: exactly(basis, &used_rows(piece)?)?, ..Summary::EMPTY })
                 }
             }
         };
@@ -112,14 +92,20 @@ impl Frame<'_> {
     }
 }
 
+/// The points of a task that have a weight.
+fn used_rows(mut piece: Piece) -> Result<Vec<Row>> {
+    let mut rows = Vec::new();
+    while piece.advance()? {
+        memory::reserve(&mut rows, piece.length)?;
+        rows.extend((0..piece.length).map(|i| piece.row(i)).filter(|row| row[WEIGHT] != 0.0));
+    }
+    Ok(rows)
+}
+
 #[inline(always)]
-fn survey<L: Doubles>(
-    isa: L::Isa,
-    mut piece: Piece,
-    points: &Points,
-    wants_pattern: bool,
-) -> Result<Summary> {
-    let mut summary = Summary::EMPTY;
+fn survey<L: Doubles>(isa: L::Isa, mut piece: Piece) -> Result<Summary> {
+    let (points, mut summary) = (piece.frame.points, Summary::EMPTY);
+    let wants_pattern = piece.frame.weights.is_none() && points.are_shared();
     let (zero, one, nan) = (L::splat(isa, 0.0), L::splat(isa, 1.0), L::splat(isa, f64::NAN));
     let (mut ranges, mut grains) = ([Span::<L>::empty(isa); 4], [L::splat(isa, f64::INFINITY); 4]);
     while piece.advance()? {
@@ -272,9 +258,8 @@ fn sum<L: Doubles>(
     mut piece: Piece,
     basis: &Basis,
     with_moments: bool,
-    has_low: bool,
 ) -> Result<Summary> {
-    let zero = L::splat(isa, 0.0);
+    let (zero, has_low) = (L::splat(isa, 0.0), piece.frame.points.has_low_parts());
     let (mut has_more, inner, mut longest) = (piece.advance()?, piece.inner_axis(), 0);
     let mut sums = RunSums::new(basis, inner, with_moments, Td::<L>::splat(isa, Td::ZERO));
     let mut outer = piece.coordinate::<L>(isa, 1 - inner, 0);
