@@ -50,17 +50,16 @@ use crate::data::source::Element;
 use crate::data::stack::TooFew;
 #[cfg(doc)]
 use crate::error::Error;
-use crate::error::{Result, require};
+use crate::error::Result;
 use crate::estimate::Estimate;
 use crate::fit::robust::Reweighted;
 use crate::fit::robust::rule::Robust;
-use crate::number::{Float, Wide};
+use crate::number::Wide;
 use crate::runtime::{float_mode, memory};
 use evaluate::{Query, Wanted};
 use fitter::Fitter;
-use points::Frame;
+use points::line_axis;
 use precisions::Precisions;
-use sums::Pass;
 
 /// A fit to at most this many points keeps them, so that their exact sums can be taken later.
 pub(crate) const KEPT_POINTS: usize = 1 << 14;
@@ -134,10 +133,6 @@ pub(crate) fn fit_some_frames(points: &Points, degree: Degree, all: usize) -> Re
 /// # Errors
 /// As for [`fit_frames`]; [`Error::Overflow`].
 pub fn detrend(points: &Points, degree: Degree) -> Result<Estimate<ArrayD<f64>>> {
-    residuals(points, degree)
-}
-
-pub(crate) fn residuals(points: &Points, degree: Degree) -> Result<Estimate<ArrayD<f64>>> {
     let fitter = Fitter::new(degree, points.options.too_few, 0)?;
     points.filled(&|number, results| {
         let frame = points.frame(number);
@@ -232,7 +227,7 @@ impl Surface {
         y: ArrayView<impl Element, D>,
         orders: [usize; 2],
     ) -> Result<Estimate<ArrayD<f64>>> {
-        self.ask(&Points::without_data(x.view(), y.view())?, Query::new(Wanted::Values, orders))
+        self.ask(x, y, Query::new(Wanted::Values, orders))
     }
 
     /// The standard errors of the values, to 1e-12, at N times their cost. `scaled` is as for
@@ -261,37 +256,16 @@ impl Surface {
         orders: [usize; 2],
         scaled: bool,
     ) -> Result<ArrayD<f64>> {
-        let query = Query::new(Wanted::Errors { scaled }, orders);
-        Ok(self.ask(&Points::without_data(x.view(), y.view())?, query)?.value)
+        Ok(self.ask(x, y, Query::new(Wanted::Errors { scaled }, orders))?.value)
     }
 
-    fn ask(&self, at: &Points, query: Query) -> Result<Estimate<ArrayD<f64>>> {
-        frames::ask(std::slice::from_ref(self), at, query)
-    }
-
-    /// As [`evaluate::tabulate`], but with NaN where there is no fit or no measure of the noise.
-    fn tabulate(
+    fn ask<D: Dimension>(
         &self,
-        frame: &Frame,
+        x: ArrayView<impl Element, D>,
+        y: ArrayView<impl Element, D>,
         query: Query,
-        pass: Option<Pass>,
-        results: &mut [f64],
-    ) -> Result<f64> {
-        let is_scaled = matches!(query.wanted, Wanted::Errors { scaled: true });
-        let lacks_noise = is_scaled && self.dof() == 0;
-        require!(
-            !lacks_noise || self.too_few == TooFew::Nan,
-            "there are no more points than unknowns, so the residuals say nothing of the noise; \
-             add data, or ask for the unscaled result"
-        );
-        let Some(equations) = self.equations.as_ref().filter(|_| !lacks_noise) else {
-            results.fill(f64::NAN);
-            return Ok(0.0);
-        };
-        let noise = match is_scaled {
-            true => (self.wide_rss()? / (self.dof() as f64).into()).sqrt(),
-            false => Wide::ONE,
-        };
-        evaluate::tabulate(equations, frame, (query, noise), pass, results)
+    ) -> Result<Estimate<ArrayD<f64>>> {
+        let at = Points::along(line_axis(x.shape(), None, 0), x.view(), y.view(), x.view())?;
+        frames::ask(std::slice::from_ref(self), &at, query)
     }
 }

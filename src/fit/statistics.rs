@@ -22,6 +22,10 @@ use crate::solve::answers::Part;
 /// The p-values in a task.
 const TASK_ENTRIES: usize = 1 << 13;
 
+/// Why a scaled result cannot be given.
+pub(crate) const NO_DOF: &str = "there are no more points than unknowns, so the residuals say \
+                                 nothing of the noise; add data, or ask for the unscaled result";
+
 /// The least-squares polynomials of a stack. It dereferences to the [`Polynomials`], and it does
 /// not keep the data. The statistics are NaN for a series with no fit.
 #[derive(Clone, Debug)]
@@ -123,11 +127,7 @@ impl Fits {
                 |series, _, own| has_dof &= given.map_or(own > 0, |dof| dof[series] > 0);
             self.each_form(|form| form.each_fit(&mut visit))?;
         }
-        require!(
-            has_dof,
-            "there are no more points than unknowns, so the residuals say nothing of the noise; \
-             add data, or ask for the unscaled result"
-        );
+        require!(has_dof, "{NO_DOF}");
         Ok(())
     }
 

@@ -130,7 +130,7 @@ impl Surfaces {
     #[staticmethod]
     fn detrend(py: Python<'_>, cloud: Cloud, degree: Degree) -> Assessed {
         let points = cloud.points(true)?;
-        assessed(py, || surface::residuals(&points, degree))
+        assessed(py, || surface::detrend(&points, degree))
     }
 
     #[staticmethod]

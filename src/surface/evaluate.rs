@@ -3,16 +3,19 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::Surface;
 use super::basis::{Basis, Derivative, MOST_DEGREE};
 use super::points::{Frame, Piece, Row, VECTORS, WEIGHT, Z, coordinates};
 use super::precisions::{IN_BIG_NUMBERS, IN_TRIPLES, OF_EXACT_SUMS, Precisions};
 use super::solution::Solution;
 use super::sums::Pass;
 use crate::data::abscissae::Point;
-use crate::error::Result;
+use crate::data::stack::TooFew;
+use crate::error::{Result, require};
 use crate::estimate::Estimate;
 use crate::estimate::last_digit::RESULT_RANGE;
 use crate::estimate::uncertain::LAST_DIGIT;
+use crate::fit::statistics::NO_DOF;
 use crate::number::{
     Big, Dd, Doubles, Float, TD_ROUNDOFF, Td, Wide, in_doubles, step, two_to, widened,
 };
@@ -74,27 +77,41 @@ fn dense<'a>(
     matrix
 }
 
-/// Writes the results for a frame, line after line, and gives their worst relative error. Standard
-/// errors are multiplied by `noise`. A `pass` over the fit's own points lets it take the exact sums.
-pub(super) fn tabulate(
-    equations: &Precisions,
-    frame: &Frame,
-    (query, noise): (Query, Wide),
-    pass: Option<Pass>,
-    results: &mut [f64],
-) -> Result<f64> {
-    let mut attempt =
-        |step, gives_up| Job::new(equations, step, query, noise, gives_up)?.run(frame, results);
-    // If the first solution leaves anything, a better one saves most of the work in big numbers.
-    let first = match query.wanted {
-        Wanted::Errors { .. } => attempt(IN_BIG_NUMBERS, false)?,
-        _ => attempt(IN_TRIPLES, equations.is_exact() || pass.is_some())?,
-    };
-    if let Some(relative_error) = first {
-        return Ok(relative_error);
+impl Surface {
+    /// Writes the results for a frame, line after line, and gives their worst relative error. They
+    /// are NaN where there is no fit or no measure of the noise. A `pass` over the fit's own points
+    /// lets it take the exact sums.
+    pub(super) fn tabulate(
+        &self,
+        frame: &Frame,
+        query: Query,
+        pass: Option<Pass>,
+        results: &mut [f64],
+    ) -> Result<f64> {
+        let is_scaled = matches!(query.wanted, Wanted::Errors { scaled: true });
+        let lacks_noise = is_scaled && self.dof() == 0;
+        require!(!lacks_noise || self.too_few == TooFew::Nan, "{NO_DOF}");
+        let Some(equations) = self.equations.as_ref().filter(|_| !lacks_noise) else {
+            results.fill(f64::NAN);
+            return Ok(0.0);
+        };
+        let noise = match is_scaled {
+            true => (self.wide_rss()? / (self.dof() as f64).into()).sqrt(),
+            false => Wide::ONE,
+        };
+        let mut attempt =
+            |step, gives_up| Job::new(equations, step, query, noise, gives_up)?.run(frame, results);
+        // If the first solution leaves anything, a better one saves most of the work in big numbers.
+        let first = match query.wanted {
+            Wanted::Errors { .. } => attempt(IN_BIG_NUMBERS, false)?,
+            _ => attempt(IN_TRIPLES, equations.is_exact() || pass.is_some())?,
+        };
+        if let Some(relative_error) = first {
+            return Ok(relative_error);
+        }
+        pass.map_or(Ok(()), |pass| equations.make_exact(pass))?;
+        Ok(attempt(OF_EXACT_SUMS, false)?.unwrap_or(f64::INFINITY))
     }
-    pass.map_or(Ok(()), |pass| equations.make_exact(pass))?;
-    Ok(attempt(OF_EXACT_SUMS, false)?.unwrap_or(f64::INFINITY))
 }
 
 struct Job<'a> {
@@ -112,6 +129,7 @@ struct Job<'a> {
 }
 
 impl<'a> Job<'a> {
+    /// Standard errors are multiplied by `noise`.
     fn new(
         equations: &'a Precisions,
         step: usize,

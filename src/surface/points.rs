@@ -101,14 +101,7 @@ impl<'a> Points<'a> {
         Ok(Self { frame_axes, ..Self::along(axis, x, y, z)? })
     }
 
-    pub(super) fn without_data<D: Dimension>(
-        x: ArrayView<'a, impl Element, D>,
-        y: ArrayView<'a, impl Element, D>,
-    ) -> Result<Self> {
-        Self::along(line_axis(x.shape(), None, 0), x.clone(), y, x)
-    }
-
-    fn along<D: Dimension>(
+    pub(super) fn along<D: Dimension>(
         axis: Axis,
         x: ArrayView<'a, impl Element, D>,
         y: ArrayView<'a, impl Element, D>,
