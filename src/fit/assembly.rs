@@ -44,9 +44,7 @@ impl Polynomials {
         let (mut unfitted, mut columns) =
             (Vec::new(), BTreeMap::<_, (Vec<usize>, Vec<usize>)>::new());
         for (new, (stack, series)) in sources(stacks, picks).enumerate() {
-            if new % 1024 == 1023 {
-                interrupt::check()?;
-            }
+            interrupt::check_entry(new)?;
             match (stacks[stack].locate(series)?, &mut power_form) {
                 (Place::Powers(from), Some(power_form)) => power_form.copy(new, from.form, series),
                 (Place::Part { part, column }, _) => {

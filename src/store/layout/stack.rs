@@ -156,11 +156,7 @@ pub(crate) fn load(bytes: &[u8], frame: Frame) -> Result<Kind> {
     (polynomials.power_form, polynomials.order, polynomials.unfitted) =
         (power_form, order, unfitted);
     let too_few = if is_lenient { TooFew::Nan } else { TooFew::Raise };
-    validate(&polynomials)?;
-    Ok(match is_fit {
-        true => Kind::Fitted(Fits { polynomials, has_one_dof, too_few, correlated }),
-        false => Kind::Plain(polynomials),
-    })
+    validated(Fits { polynomials, has_one_dof, too_few, correlated }, is_fit)
 }
 
 /// Format 1: groups of columns, each a polynomial or a fit. A lone group does not list its columns.
@@ -178,20 +174,17 @@ pub(crate) fn load_groups(groups: &[(Option<&[usize]>, &[u8])], frame: Frame) ->
     let (count, first) = (parts.iter().map(|part| part.series.len()).sum(), &parts[0]);
     let (degree, is_fit) = (first.nodal.basis.len() - 1, first.statistics.is_some());
     let polynomials = Polynomials::new(count, degree, frame, parts);
-    validate(&polynomials)?;
-    Ok(match is_fit {
-        true => Kind::Fitted(Fits::new(polynomials, groups.len() == 1, TooFew::Raise)),
-        false => Kind::Plain(polynomials),
-    })
+    validated(Fits::new(polynomials, groups.len() == 1, TooFew::Raise), is_fit)
 }
 
-fn validate(polynomials: &Polynomials) -> Result<()> {
-    let Polynomials { count, degree, parts, unfitted, .. } = polynomials;
+/// What was loaded, if its sizes agree. Only a fit keeps more than its polynomials.
+fn validated(fits: Fits, is_fit: bool) -> Result<Kind> {
+    let Polynomials { count, degree, parts, unfitted, .. } = &fits.polynomials;
     let is_sound = |Part { series, nodal, .. }: &Part| {
         (nodal.basis.len() - 1, nodal.count()) == (*degree, series.len())
             && series.iter().all(|series| series < count)
     };
     let are_sound = unfitted.iter().all(|own| own.series < *count && own.points < MAX_NODES);
     require!(*degree < MAX_NODES && parts.iter().all(is_sound) && are_sound, "{DAMAGED}");
-    Ok(())
+    Ok(if is_fit { Kind::Fitted(fits) } else { Kind::Plain(fits.polynomials) })
 }
