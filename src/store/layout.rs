@@ -19,10 +19,12 @@
 pub(crate) mod stack;
 pub(crate) mod surface;
 
+use ndarray::aview1;
+
 use crate::bd::TnMatrix;
 use crate::data::abscissae::{Abscissae, Point};
 use crate::data::check;
-use crate::error::{Error, Result, require};
+use crate::error::{Result, require};
 use crate::number::{Precise, Wide};
 use crate::polynomial::Condition;
 use crate::polynomial::barycentric::Basis;
@@ -49,11 +51,15 @@ fn parts(number: Wide) -> [f64; 2] {
 
 struct Reader<'a>(&'a [u8]);
 
-impl Reader<'_> {
+impl<'a> Reader<'a> {
+    /// Those of a table of numbers.
+    fn bytes(&mut self, rows: usize, columns: usize) -> Result<&'a [u8]> {
+        self.require_numbers(rows, columns)?;
+        Ok(self.0.split_off(..8 * rows * columns).unwrap_or_default())
+    }
+
     fn number(&mut self) -> Result<f64> {
-        let (bytes, rest) = self.0.split_first_chunk().ok_or(Error::Invalid(DAMAGED.into()))?;
-        self.0 = rest;
-        let number = f64::from_le_bytes(*bytes);
+        let number = self.bytes(1, 1)?.try_into().map_or(f64::NAN, f64::from_le_bytes);
         require!(number.is_finite(), "{DAMAGED}");
         Ok(number)
     }
@@ -70,6 +76,21 @@ impl Reader<'_> {
         let (mantissa, exponent) = (self.number()?, self.number()?);
         require!(exponent.abs() < LARGEST_EXPONENT, "{DAMAGED}");
         Ok(Wide::from(mantissa) * Wide::two_to(exponent as i64))
+    }
+
+    /// So many of what `read` gives.
+    fn several<T>(&mut self, count: usize, read: fn(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        self.require_numbers(count, 1)?;
+        let mut items = memory::reserved(count, 1)?;
+        for _ in 0..count {
+            items.push(read(self)?);
+        }
+        Ok(items)
+    }
+
+    /// A length, and then that many of them.
+    fn list<T>(&mut self, read: fn(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        self.count().and_then(|length| self.several(length, read))
     }
 
     /// Guards against allocating for more than is there.
@@ -139,7 +160,7 @@ pub(crate) fn load_polynomial(bytes: &[u8]) -> Result<Part> {
     let signed_columns = reader.number()?;
     let (count, columns) = (signed_count.abs() as usize, signed_columns.abs() as usize);
     reader.require_numbers(count, columns.max(1))?;
-    let mut part = || (0..count).map(|_| reader.number()).collect::<Result<Vec<_>>>();
+    let mut part = || reader.several(count, Reader::number);
     let nodes = Abscissae { high: part()?, low: (signed_count < 0.0).then(part).transpose()? };
     check::nodes("nodes", nodes.view())?;
     let nodes: Vec<_> = nodes.view().iter().collect();
@@ -157,10 +178,7 @@ pub(crate) fn load_polynomial(bytes: &[u8]) -> Result<Part> {
     for _ in 0..if signed_columns < 0.0 { reader.count()? } else { 0 } {
         let (t, order) = (reader.point()?, reader.count()?);
         require!(order < count && columns > 0, "{DAMAGED}");
-        let mut values = memory::zeroed(columns, 1)?;
-        for value in &mut values {
-            *value = reader.number()?;
-        }
+        let values = reader.several(columns, Reader::number)?;
         nodal.conditions.push(Condition { t, order, values });
     }
     // Only an interpolant, or an exact derivative of one, has no errors and no statistics.
@@ -169,33 +187,20 @@ pub(crate) fn load_polynomial(bytes: &[u8]) -> Result<Part> {
     if reader.0.is_empty() {
         return Ok(Part { series, nodal, statistics: None });
     }
-    let (dof, mut rss) = (reader.count()?, memory::reserved(columns, 1)?);
-    for _ in 0..columns {
-        rss.push(reader.wide()?);
+    let (dof, rss) = (reader.count()?, reader.several(columns, Reader::wide)?);
+    let (mut root, mut scales) = (memory::zeros(count, count)?, vec![Wide::ONE; count]);
+    for &j in &order {
+        scales[j] = reader.wide()?;
+        root.row_mut(j).assign(&aview1(&reader.several(count, Reader::number)?));
     }
     // Only refinement needs the contraction.
-    let mut gram_inverse = GramInverse {
-        root: memory::zeros(count, count)?,
-        scales: vec![Wide::ONE; count],
-        contraction: 0.0,
-    };
-    for &j in &order {
-        gram_inverse.scales[j] = reader.wide()?;
-        for entry in gram_inverse.root.row_mut(j) {
-            *entry = reader.number()?;
-        }
-    }
+    let gram_inverse = GramInverse { root, scales, contraction: 0.0 };
     let mut fixed = None;
     if !reader.0.is_empty() {
-        let (mut squares, mut root_low) =
-            (memory::filled(columns, 1, [Wide::ZERO; 2])?, memory::zeros(count, count)?);
-        for sum in squares.as_flattened_mut() {
-            *sum = reader.wide()?;
-        }
+        let squares = reader.several(columns, |reader| Ok([reader.wide()?, reader.wide()?]))?;
+        let mut root_low = memory::zeros(count, count)?;
         for &j in &order {
-            for entry in root_low.row_mut(j) {
-                *entry = reader.number()?;
-            }
+            root_low.row_mut(j).assign(&aview1(&reader.several(count, Reader::number)?));
         }
         require!(reader.0.is_empty(), "{DAMAGED}");
         fixed = Some(Box::new(Fixed { root_low, squares }));

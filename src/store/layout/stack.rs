@@ -75,41 +75,34 @@ pub(crate) fn dump(stack: &Polynomials, fits: Option<&Fits>) -> Result<Vec<f64>>
     Ok(numbers)
 }
 
-impl<'a> Reader<'a> {
-    fn bytes(&mut self, rows: usize, columns: usize) -> Result<&'a [u8]> {
-        self.require_numbers(rows, columns)?;
-        let taken;
-        (taken, self.0) = self.0.split_at(8 * rows * columns);
-        Ok(taken)
-    }
-
+impl Reader<'_> {
     /// Any doubles, NaN too.
-    fn table(&mut self, rows: usize, columns: usize) -> Result<Vec<f64>> {
-        memory::collected(
-            self.bytes(rows, columns)?.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)),
-        )
+    fn table(&mut self, rows: usize, columns: usize) -> Result<Array2<f64>> {
+        let numbers = self.bytes(rows, columns)?.as_chunks().0.iter();
+        let numbers = memory::collected(numbers.map(|&bytes| f64::from_le_bytes(bytes)))?;
+        memory::shaped(rows, columns, numbers)
     }
 
     /// A table of designs, which has all the fields or none.
-    fn designs(&mut self, layout: Layout, columns: usize) -> Result<(usize, Vec<f64>)> {
+    fn designs(&mut self, layout: Layout, columns: usize) -> Result<Array2<f64>> {
         let fields = self.count()?;
         if layout.0 == 1 && fields == layout.greatest()[0] {
             // The only node is all that is known of the domain.
-            let mut table = self.table(fields, columns)?;
+            let mut table = self.table(fields, columns)?.into_raw_vec_and_offset().0;
             for field in [layout.node(0), layout.node_low(0)] {
                 let row = memory::collected(table[field * columns..][..columns].iter().copied())?;
                 memory::append(&mut table, row)?;
             }
-            return Ok((fields + 2, table));
+            return memory::shaped(fields + 2, columns, table);
         }
         require!(fields == 0 || fields == layout.design_fields(), "{DAMAGED}");
-        Ok((fields, self.table(fields, columns)?))
+        self.table(fields, columns)
     }
 
-    /// A length, and then that many tuples of counts.
-    fn counts(&mut self, width: usize) -> Result<Vec<usize>> {
-        let length = self.count()?;
-        memory::collected(self.table(length, width)?.into_iter().map(|count| count as usize))
+    fn part(&mut self) -> Result<Part> {
+        interrupt::check()?;
+        let (series, length) = (self.list(Self::count)?, self.count()?);
+        Ok(Part { series, ..load_polynomial(self.bytes(length, 1)?)? })
     }
 }
 
@@ -124,32 +117,18 @@ pub(crate) fn load(bytes: &[u8], frame: Frame) -> Result<Kind> {
             layout.0 <= MOST_UNKNOWNS && degree == (layout.0 - 1).saturating_sub(order),
             "{DAMAGED}"
         );
-        let answers = memory::shaped(
-            layout.answer_fields(),
-            count,
-            reader.table(layout.answer_fields(), count)?,
-        )?;
-        let (shared_design, (fields, designs)) =
-            (reader.designs(layout, 1)?.1, reader.designs(layout, count)?);
-        let designs = memory::shaped(fields, count, designs)?;
+        let answers = reader.table(layout.answer_fields(), count)?;
+        let shared_design = reader.designs(layout, 1)?.into_raw_vec_and_offset().0;
+        let designs = reader.designs(layout, count)?;
         power_form = Some(Arc::new(PowerForm { layout, answers, designs, shared_design }));
     }
-    let unfitted = reader.counts(2)?;
-    let unfitted = memory::collected(
-        unfitted.as_chunks().0.iter().map(|&[series, points]| Unfitted { series, points }),
-    )?;
-    let mut parts = Vec::new();
-    for _ in 0..reader.count()? {
-        interrupt::check()?;
-        let (series, length) = (reader.counts(1)?, reader.count()?);
-        memory::append(
-            &mut parts,
-            [Part { series, ..load_polynomial(reader.bytes(length, 1)?)? }],
-        )?;
-    }
+    let unfitted =
+        reader.list(|own| Ok(Unfitted { series: own.count()?, points: own.count()? }))?;
+    let parts = reader.list(Reader::part)?;
     let mut correlated = None;
     if is_fit && !reader.0.is_empty() {
-        correlated = Some(Correlated { terms: reader.count()?, ratios: reader.table(count, 1)? });
+        let (terms, ratios) = (reader.count()?, reader.table(count, 1)?);
+        correlated = Some(Correlated { terms, ratios: ratios.into_raw_vec_and_offset().0 });
     }
     require!(reader.0.is_empty() && !(is_fit && order > 0), "{DAMAGED}");
     let mut polynomials = Polynomials::new(count, degree, frame, parts);
