@@ -3,7 +3,7 @@
 //! Threads live for one loop. There is no pool, so a forked child inherits nothing that could hang.
 
 use std::cell::Cell;
-use std::collections::VecDeque;
+use std::collections::BTreeMap;
 use std::panic::resume_unwind;
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError, mpsc};
 use std::thread;
@@ -51,7 +51,7 @@ pub(crate) fn map_in_order<Task: Send, T: Send>(
         });
     }
     let queue = Mutex::new(tasks.enumerate());
-    let results = Mutex::new(Ordered { gather, next: 0, early: VecDeque::new(), failure: None });
+    let results = Mutex::new(Ordered { gather, next: 0, early: BTreeMap::new(), failure: None });
     on_threads(threads, &|| {
         while locked(&results).failure.is_none() {
             let Some((index, task)) = locked(&queue).next() else { break };
@@ -97,6 +97,15 @@ pub(crate) fn for_each<Task: Send>(
     map_in_order(tasks, work, Ok)
 }
 
+/// The same, for the list of the results.
+pub(crate) fn map<Task: Send, T: Send>(
+    tasks: impl ExactSizeIterator<Item = Task> + Send,
+    work: impl Fn(Task) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    let mut results = memory::reserved(tasks.len(), 1)?;
+    map_in_order(tasks, work, |result| memory::append(&mut results, [result])).map(|()| results)
+}
+
 /// Runs `own` on this thread and `other` on a new one. Gives `None`, having run neither, if there
 /// is no thread to be had.
 pub(crate) fn side_by_side<Own, Other: Send>(
@@ -137,20 +146,16 @@ pub(crate) fn pipeline<T: Send>(
 struct Ordered<T, Gather> {
     gather: Gather,
     next: usize,
-    /// A place for each result from `next` on.
-    early: VecDeque<Option<Result<T>>>,
+    early: BTreeMap<usize, Result<T>>,
     failure: Option<Error>,
 }
 
 impl<T, Gather: FnMut(T) -> Result<()>> Ordered<T, Gather> {
     fn accept(&mut self, index: usize, result: Result<T>) {
-        let place = index - self.next;
-        self.early.resize_with(self.early.len().max(place + 1), || None);
-        self.early[place] = Some(result);
+        self.early.insert(index, result);
         while self.failure.is_none()
-            && let Some(result) = self.early.front_mut().and_then(Option::take)
+            && let Some(result) = self.early.remove(&self.next)
         {
-            self.early.pop_front();
             self.failure = result.and_then(&mut self.gather).err();
             self.next += 1;
         }

@@ -168,15 +168,11 @@ impl<'a> Job<'a> {
             let results = rest.split_off_mut(..task.lines.len() * task.rows.len());
             (task, results.unwrap_or_default())
         });
-        let (has_data, mut worst) = (matches!(self.wanted, Wanted::Residuals { .. }), 0.0f64);
-        let work = |(task, results)| {
-            let piece = Piece::new(frame, task, has_data);
-            in_doubles!(VECTORS, fill(&self, piece, results))
-        };
-        threads::map_in_order(tasks, work, |error| {
-            worst = worst.max(error);
-            Ok(())
+        let has_data = matches!(self.wanted, Wanted::Residuals { .. });
+        let errors = threads::map(tasks, |(task, results)| {
+            in_doubles!(VECTORS, fill(&self, Piece::new(frame, task, has_data), results))
         })?;
+        let worst = errors.into_iter().fold(0.0, f64::max);
         Ok((!self.gives_up.is_some_and(AtomicBool::into_inner)).then_some(worst))
     }
 

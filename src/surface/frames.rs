@@ -22,16 +22,14 @@ pub(super) fn map<Item: Send, T: Send>(
     work: impl Fn(usize, Item) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
     use Error::{Invalid, NoConvergence, Overflow, Singular};
-    let (_mode, mut found) = (float_mode::standard(), memory::reserved(items.len(), 1)?);
-    let named = |(number, item)| match work(number, item) {
+    let _mode = float_mode::standard();
+    threads::map(items.enumerate(), |(number, item)| match work(number, item) {
         // The other errors name an entry, or have nothing to do with the frame.
         Err(error @ (Invalid(_) | Singular(_) | NoConvergence(_) | Overflow(_))) if are_frames => {
             Err(Error::InFrame(number, error.into()))
         }
         outcome => outcome,
-    };
-    threads::map_in_order(items.enumerate(), named, |own| memory::append(&mut found, [own]))?;
-    Ok(found)
+    })
 }
 
 /// Writes a frame's part of a result, given its number, and tells the worst relative error there.

@@ -144,23 +144,17 @@ fn standard_errors(
     let vanishing = |own: &Condition| Condition { values: vec![0.0], ..*own };
     orthonormal.conditions = part.nodal.conditions.iter().map(vanishing).collect();
     let orthonormal = derivative::of_order(&orthonormal, order, frame.unit)?;
-    let (mut value, mut relative_error) = (memory::zeros(t.len(), levels.len())?, 0.0f64);
-    threads::map_in_order(
-        value.axis_chunks_iter_mut(Axis(0), TASK_ROWS).enumerate(),
-        |(task, mut errors)| {
-            let t: Vec<Point> = t.part(task * TASK_ROWS..(task + 1) * TASK_ROWS).iter().collect();
-            let norms = norms(&orthonormal, &t)?;
-            for ((i, j), error) in errors.indexed_iter_mut() {
-                *error = entry(task * TASK_ROWS + i, j, norms.value[i])?;
-            }
-            Ok(norms.relative_error)
-        },
-        |error| {
-            relative_error = relative_error.max(error);
-            Ok(())
-        },
-    )?;
-    Ok(Estimate::new(value, relative_error))
+    let mut value = memory::zeros(t.len(), levels.len())?;
+    let tasks = value.axis_chunks_iter_mut(Axis(0), TASK_ROWS).enumerate();
+    let doubts = threads::map(tasks, |(task, mut errors)| {
+        let t: Vec<Point> = t.part(task * TASK_ROWS..(task + 1) * TASK_ROWS).iter().collect();
+        let norms = norms(&orthonormal, &t)?;
+        for ((i, j), error) in errors.indexed_iter_mut() {
+            *error = entry(task * TASK_ROWS + i, j, norms.value[i])?;
+        }
+        Ok(norms.relative_error)
+    })?;
+    Ok(Estimate::new(value, doubts.into_iter().fold(0.0, f64::max)))
 }
 
 /// The powers whose coefficients have no variance: those that conditions at zero give, and the

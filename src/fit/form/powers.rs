@@ -142,32 +142,27 @@ impl Powers<'_> {
         quick: impl FnMut(usize, &mut [T]) -> bool + Clone + Sync,
         nodal: impl Fn(Nodal) -> Table<T> + Sync,
     ) -> Table<T> {
-        let (mut table, mut assessed) =
-            (memory::matrix(rows, self.count(), blank)?, Estimate::sure(()));
-        threads::map_in_order(
-            table.axis_chunks_iter_mut(Axis(1), TASK_SERIES).enumerate(),
-            |(task, mut table)| {
-                let (mut assessed, mut quick, mut entries) =
-                    (Estimate::sure(()), quick.clone(), vec![blank; rows]);
-                for (series, mut column) in (task * TASK_SERIES..).zip(table.columns_mut()) {
-                    if !self.form.holds(series) {
-                        continue;
-                    }
-                    if quick(series, &mut entries) {
-                        column.iter_mut().zip(&entries).for_each(|(place, &entry)| *place = entry);
-                        continue;
-                    }
-                    interrupt::check()?;
-                    column.assign(&assessed.absorb(self.ask_nodal(series, &nodal)?).column(0));
+        let mut table = memory::matrix(rows, self.count(), blank)?;
+        let tasks = table.axis_chunks_iter_mut(Axis(1), TASK_SERIES).enumerate();
+        let estimates = threads::map(tasks, |(task, mut table)| {
+            let (mut assessed, mut quick, mut entries) =
+                (Estimate::sure(()), quick.clone(), vec![blank; rows]);
+            for (series, mut column) in (task * TASK_SERIES..).zip(table.columns_mut()) {
+                if !self.form.holds(series) {
+                    continue;
                 }
-                Ok(assessed)
-            },
-            |found| {
-                assessed.absorb(found);
-                Ok(())
-            },
-        )?;
-        Ok(assessed.map(|()| table))
+                if quick(series, &mut entries) {
+                    column.iter_mut().zip(&entries).for_each(|(place, &entry)| *place = entry);
+                    continue;
+                }
+                interrupt::check()?;
+                column.assign(&assessed.absorb(self.ask_nodal(series, &nodal)?).column(0));
+            }
+            Ok(assessed)
+        })?;
+        let mut table = Estimate::sure(table);
+        estimates.into_iter().for_each(|found| table.absorb(found));
+        Ok(table)
     }
 }
 
