@@ -100,47 +100,38 @@ fn groups(root: &Path) -> Option<Vec<Group>> {
     // The name of some other mount need not be UTF-8.
     let mounts = std::fs::read(root.join("proc/self/mountinfo")).ok()?;
     let mut groups = Vec::new();
-    for mount in String::from_utf8_lossy(&mounts).lines().filter_map(Mount::parse) {
-        let top = root.join(mount.point.trim_start_matches('/'));
-        for path in mount.path_to_own_group(&memberships).into_iter().flat_map(Path::ancestors) {
-            groups.push(Group { version: mount.version, folder: top.join(path) });
+    for mount in String::from_utf8_lossy(&mounts).lines() {
+        if let Some((version, point, own)) = own_group(mount, &memberships) {
+            let top = root.join(point.trim_start_matches('/'));
+            groups.extend(own.ancestors().map(|path| Group { version, folder: top.join(path) }));
         }
     }
     Some(groups)
 }
 
-/// A place where a hierarchy of groups is shown, from the group `top` down.
-struct Mount {
-    version: Version,
-    top: String,
-    point: String,
-}
-
-impl Mount {
-    /// Reads `id parent device top point options… - type source options`.
-    fn parse(line: &str) -> Option<Self> {
-        let (place, filesystem) = line.split_once(" - ")?;
-        let version = match filesystem.split_once(' ')? {
-            ("cgroup2", _) => Version::Two,
-            ("cgroup", options) if names_memory(options) => Version::One,
-            _ => return None,
-        };
-        let unescaped = |path: &str| path.replace(r"\040", " ").replace(r"\134", r"\");
-        let mut paths = place.split(' ').skip(3).map(unescaped);
-        Some(Self { version, top: paths.next()?, point: paths.next()? })
-    }
-
-    /// Reads lines of `id:controllers:path`. Gives `None` if the group lies outside this mount.
-    fn path_to_own_group<'a>(&self, memberships: &'a str) -> Option<&'a Path> {
-        let mut entries =
-            memberships.lines().filter_map(|line| line.split_once(':')?.1.split_once(':'));
-        let (_, path) = entries.find(|(controllers, _)| match self.version {
-            Version::One => names_memory(controllers),
-            Version::Two => controllers.is_empty(),
-        })?;
-        let path = Path::new(path).strip_prefix(&self.top).ok()?;
-        path.components().all(|part| part != Component::ParentDir).then_some(path)
-    }
+/// If a mount shows a hierarchy that can limit memory, and the process's own group lies within it:
+/// the version, the mount point, and the path from there to that group.
+///
+/// A mount is `id parent device top point options… - type source options`, and shows the groups
+/// from `top` down. The memberships are lines of `id:controllers:path`.
+fn own_group<'a>(mount: &str, memberships: &'a str) -> Option<(Version, String, &'a Path)> {
+    let (place, filesystem) = mount.split_once(" - ")?;
+    let version = match filesystem.split_once(' ')? {
+        ("cgroup2", _) => Version::Two,
+        ("cgroup", options) if names_memory(options) => Version::One,
+        _ => return None,
+    };
+    let unescaped = |path: &str| path.replace(r"\040", " ").replace(r"\134", r"\");
+    let mut paths = place.split(' ').skip(3).map(unescaped);
+    let (top, point) = (paths.next()?, paths.next()?);
+    let mut entries =
+        memberships.lines().filter_map(|line| line.split_once(':')?.1.split_once(':'));
+    let (_, path) = entries.find(|(controllers, _)| match version {
+        Version::One => names_memory(controllers),
+        Version::Two => controllers.is_empty(),
+    })?;
+    let path = Path::new(path).strip_prefix(top).ok()?;
+    path.components().all(|part| part != Component::ParentDir).then_some((version, point, path))
 }
 
 fn names_memory(list: &str) -> bool {
