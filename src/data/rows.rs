@@ -3,6 +3,7 @@
 use ndarray::{Array1, ArrayView1, Axis, CowArray, Ix1, Ix2};
 
 use super::abscissae::Abscissae;
+use super::check;
 use super::observations::Observations;
 use super::source::{RowSet, Source};
 use super::stack::{NanPolicy, Stack};
@@ -75,21 +76,15 @@ impl Stack<'_> {
         let t = Abscissae { high: t.view(), low: low.map(|low| low.view()) };
         let outcome =
             work(Observations::new(t, b.view(), weights.as_ref().map(|weights| weights.view()))?);
-        outcome.map_err(|error| match error {
-            Error::NotFinite { argument, index, value } => {
-                let column = index.get(1).map_or(first, |&j| self.locate(series[j]).1);
-                Error::NotFinite {
-                    argument,
-                    index: self.position(argument, rows.get(index[0]), column),
-                    value,
-                }
-            }
-            Error::NegativeWeight { index, value, .. } => {
-                let position = self.position("weights", rows.get(index), first);
-                Error::NegativeWeight { index: self.first_row + rows.get(index), position, value }
-            }
-            other => other,
-        })
+        let (argument, index, value) = match &outcome {
+            Err(Error::NotFinite { argument, index, value }) => (*argument, index, *value),
+            Err(Error::NegativeWeight { position, value, .. }) => ("weights", position, *value),
+            _ => return outcome,
+        };
+        let row = rows.get(index[0]);
+        let column = index.get(1).map_or(first, |&j| self.locate(series[j]).1);
+        let position = || self.position(argument, row, column);
+        check::entry(argument, value, self.first_row + row, position).and(outcome)
     }
 
     fn columns_of_b(
