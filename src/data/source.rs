@@ -292,19 +292,13 @@ impl<'a> Source<'a> {
         target: &mut [f64],
         stride: usize,
     ) {
-        if self.is_shared && columns.len() > 1 {
-            self.matrix.read_panel(rows, 0..1, target, stride);
+        let width = columns.len();
+        self.matrix.read_panel(rows, if self.is_shared { 0..1 } else { columns }, target, stride);
+        if self.is_shared && width > 1 {
             for row in target.chunks_mut(stride) {
                 let value = row[0];
-                row[..columns.len()].fill(value);
+                row[..width].fill(value);
             }
-        } else {
-            self.matrix.read_panel(
-                rows,
-                if self.is_shared { 0..1 } else { columns },
-                target,
-                stride,
-            );
         }
     }
 
