@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use ndarray::{Array2, ArrayView1, ArrayView2, Axis};
 
-use super::student::{Distribution, Quantiles};
+use super::student::quantile;
 use crate::error::{Error, Result, require};
 use crate::polynomial::at::At;
 use crate::runtime::{interrupt, memory};
@@ -64,13 +64,11 @@ impl<'a> Interval<'a> {
         mut errors: Array2<f64>,
         dof: &[usize],
     ) -> Result<[Array2<f64>; 2]> {
-        let (quantiles, mut known) = (Quantiles::new(self.level), BTreeMap::new());
-        let distribution = Distribution::new(self.scaled);
-        let mut factors = memory::reserved(dof.len(), 1)?;
+        let Self { level, scaled, .. } = *self;
+        let (mut factors, mut known) = (memory::reserved(dof.len(), 1)?, BTreeMap::new());
         for &dof in dof {
             interrupt::check_round(factors.len())?;
-            factors
-                .push(*known.entry(dof).or_insert_with(|| distribution.quantile(&quantiles, dof)));
+            factors.push(*known.entry(dof).or_insert_with(|| quantile(level, scaled, dof)));
         }
         let mut overflows = false;
         for (((i, j), low), high) in values.indexed_iter_mut().zip(&mut errors) {

@@ -23,33 +23,25 @@ const STIRLING: usize = 64;
 const LAST_STEP: f64 = 1e-9;
 const MOST_STEPS: usize = 100;
 
-/// The quantiles for one level in (0, 1), each within 1e-13.
-pub(crate) struct Quantiles {
-    level: f64,
-    normal: f64,
-}
-
-impl Quantiles {
-    pub(crate) fn new(level: f64) -> Self {
-        let start = if level <= 0.5 { level } else { (-2.0 * (1.0 - level).ln()).sqrt() };
-        let normal = invert(level, start, |z| {
-            let x = z * FRAC_1_SQRT_2;
-            [libm::erf(x), libm::erfc(x), x * FRAC_2_SQRT_PI * (-x * x).exp()]
-        });
-        Self { level, normal }
+/// The t that |T| stays below with a probability in (0, 1), within 1e-13. `scaled` is as for
+/// [`Distribution`].
+pub(crate) fn quantile(level: f64, scaled: bool, dof: usize) -> f64 {
+    let start = if level <= 0.5 { level } else { (-2.0 * (1.0 - level).ln()).sqrt() };
+    let normal = invert(level, start, |z| {
+        let x = z * FRAC_1_SQRT_2;
+        [libm::erf(x), libm::erfc(x), x * FRAC_2_SQRT_PI * (-x * x).exp()]
+    });
+    if !scaled || dof == 0 {
+        return if scaled { f64::NAN } else { normal };
     }
-
-    /// For at least one degree of freedom.
-    fn student(&self, dof: usize) -> f64 {
-        let (n, square) = (dof as f64, self.normal * self.normal);
-        let term = |(over, g): &(f64, &[f64])| g.iter().fold(0.0, |sum, c| sum * square + c) / over;
-        let expanded = self.normal * (1.0 + FISHER.iter().rfold(0.0, |sum, g| (sum + term(g)) / n));
-        if n >= MANY * (square + 4.0) {
-            return expanded;
-        }
-        let student = Student::new(dof);
-        invert(self.level, expanded, |t| student.at(t))
+    let (n, square) = (dof as f64, normal * normal);
+    let term = |(over, g): &(f64, &[f64])| g.iter().fold(0.0, |sum, c| sum * square + c) / over;
+    let expanded = normal * (1.0 + FISHER.iter().rfold(0.0, |sum, g| (sum + term(g)) / n));
+    if n >= MANY * (square + 4.0) {
+        return expanded;
     }
+    let student = Student::new(dof);
+    invert(level, expanded, |t| student.at(t))
 }
 
 /// That of an estimate over its standard error: Student's if the noise is estimated too, and else
@@ -72,14 +64,6 @@ impl Distribution {
                 }
                 student.at(t.abs())[1]
             }
-        }
-    }
-
-    pub(crate) fn quantile(&self, quantiles: &Quantiles, dof: usize) -> f64 {
-        match self.0 {
-            None => quantiles.normal,
-            Some(_) if dof == 0 => f64::NAN,
-            Some(_) => quantiles.student(dof),
         }
     }
 }

@@ -4,7 +4,7 @@
 use super::form::nodal::root_of_covariance;
 use super::interval::Interval;
 use super::statistics::Fits;
-use super::student::{Distribution, Quantiles};
+use super::student::{Distribution, quantile};
 use crate::error::Result;
 use crate::estimate::Estimate;
 use crate::number::{Float, Wide};
@@ -33,7 +33,7 @@ impl Fits {
         let inflation = self.ratios(interval.scaled).map_or(1.0, |ratios| ratios[0].sqrt());
         let noise = self.deviations(interval.scaled)?[0] * inflation.into();
         let (dof, mut distribution) = (self.dof_of_tests()?[0], Distribution::new(interval.scaled));
-        let quantile = distribution.quantile(&Quantiles::new(interval.level), dof);
+        let quantile = quantile(interval.level, interval.scaled, dof);
         for (k, row) in rows.iter_mut().enumerate() {
             let variance: Wide = root.value.column(k).iter().map(|c| c.value.hi * c.value.hi).sum();
             let (value, error, own) = (values[[k, 0]], variance.sqrt() * noise, unrounded[[0, k]]);
