@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use super::form::Table;
+use super::form::{Lower, Table};
 use super::model::Solved;
 use super::polynomials::{Place, Polynomials};
 use super::statistics::{Correlated, Fits};
@@ -37,10 +37,9 @@ impl Model {
         let higher = solved.absorb(higher).fits;
         let fits = &mut solved.value.fits;
         fits.polynomials.keep_those_of(&higher)?;
-        let (unknowns, lower) = (self.degree + 1, |series| fits.fitted(series));
-        let squares =
-            higher.gather(1, Wide::ZERO, |form| form.squares_beyond(unknowns, &lower))?.value;
-        let ratio = |(&squares, &deviation): (&Wide, &Wide)| match deviation.is_zero() {
+        let lower: Lower = (self.degree + 1, &|series| fits.fitted(series));
+        let squares = higher.gather(1, [Wide::ZERO; 2], |form| form.squares(Some(lower)))?.value;
+        let ratio = |(&[squares, _], &deviation): (&[Wide; 2], &Wide)| match deviation.is_zero() {
             true => 0.0,
             false => (squares / (deviation * deviation * (terms as f64).into())).to_f64(),
         };

@@ -21,8 +21,8 @@ use crate::solve::answers::Part;
 /// A column for each series of a form.
 pub(super) type Table<T = f64> = Result<Estimate<Array2<T>>>;
 
-/// Gives a series' fit of a lower degree.
-pub(super) type Lower<'a> = &'a (dyn Fn(usize) -> Result<Part> + Sync);
+/// Fits of a lower degree to the same data: their unknowns, and what gives that of a series.
+pub(super) type Lower<'a> = (usize, &'a (dyn Fn(usize) -> Result<Part> + Sync));
 
 /// What is wanted of each series at each point.
 #[derive(Clone, Copy)]
@@ -43,11 +43,9 @@ pub(super) trait Form: Sync {
     /// Gives `visit` the number, the rss and the dof of each series.
     fn each_fit(&self, visit: &mut dyn FnMut(usize, Wide, usize)) -> Result<()>;
 
-    /// One row, of the explained and the total sum of squares.
-    fn squares(&self) -> Table<[Wide; 2]>;
-
-    /// One row, of ‖W·(p − q)‖², where q is the fit with fewer `unknowns` to the same data.
-    fn squares_beyond(&self, unknowns: usize, lower: Lower) -> Table<Wide>;
+    /// One row, of the explained and the total sum of squares beyond a lower fit q, or else the
+    /// mean. The first is ‖W·(p − q)‖², and the second is that plus rss.
+    fn squares(&self, lower: Option<Lower>) -> Table<[Wide; 2]>;
 
     /// N rows, for the powers of a variable from the lowest.
     fn coefficients(&self, variable: Frame) -> Table;

@@ -147,7 +147,7 @@ impl Fits {
     pub(crate) fn joint_r2(&self, width: usize) -> Result<Array1<f64>> {
         let _mode = float_mode::standard();
         // A series with no fit has 0/0.
-        let squares = self.gather(1, [Wide::ZERO; 2], |form| form.squares())?.value;
+        let squares = self.gather(1, [Wide::ZERO; 2], |form| form.squares(None))?.value;
         let ratio = |parts: &[[Wide; 2]]| {
             let [explained, total] = [0, 1].map(|i| parts.iter().map(|sums| sums[i]).sum::<Wide>());
             (explained / total).to_f64()

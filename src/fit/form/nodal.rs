@@ -64,12 +64,7 @@ impl Form for Nodal<'_> {
         Ok(())
     }
 
-    fn squares(&self) -> Table<[Wide; 2]> {
-        let squares = squares::about_mean(&self.part.nodal, self.part.statistics()?)?;
-        Ok(Estimate::sure(memory::shaped(1, squares.len(), squares)?))
-    }
-
-    fn squares_beyond(&self, _: usize, lower: Lower) -> Table<Wide> {
+    fn squares(&self, lower: Option<Lower>) -> Table<[Wide; 2]> {
         let squares = squares::beyond(self.part, lower)?;
         Ok(Estimate::sure(memory::shaped(1, squares.len(), squares)?))
     }

@@ -115,12 +115,6 @@ impl Powers<'_> {
         memory::append(&mut left, more).map(|()| (values / errors, left))
     }
 
-    /// ‖W·(p − q)‖², where q is the fit with so many unknowns, unless doubles will not do.
-    fn squares_from(&self, series: usize, unknowns: usize) -> Option<Wide> {
-        let coefficient = |k| self.form.answers[[self.form.layout.high(k), series]];
-        self.form.recurrence(series).squares_from(unknowns, coefficient).map(Wide::from)
-    }
-
     pub(crate) fn derivative(&self) -> Derivative {
         let reciprocal_unit = self.frame.change().reciprocal_unit;
         Derivative { order: self.order, reciprocal_unit, ..Derivative::NONE }
@@ -181,19 +175,14 @@ impl Form for Powers<'_> {
         Ok(())
     }
 
-    fn squares(&self) -> Table<[Wide; 2]> {
+    fn squares(&self, lower: Option<Lower>) -> Table<[Wide; 2]> {
+        let (form, unknowns) = (self.form, lower.map_or(1, |(unknowns, _)| unknowns));
         let quick = |series, squares: &mut [[Wide; 2]]| {
-            let (explained, rss) = (self.squares_from(series, 1), self.form.rss(series));
-            explained.map(|sum| squares[0] = [sum, sum + rss.into()]).is_some()
+            let coefficient = |k| form.answers[[form.layout.high(k), series]];
+            let sum = form.recurrence(series).squares_from(unknowns, coefficient).map(Wide::from);
+            sum.map(|sum| squares[0] = [sum, sum + form.rss(series).into()]).is_some()
         };
-        self.each((1, [Wide::ZERO; 2]), quick, |nodal| nodal.squares())
-    }
-
-    fn squares_beyond(&self, unknowns: usize, lower: Lower) -> Table<Wide> {
-        let quick = |series, squares: &mut [Wide]| {
-            self.squares_from(series, unknowns).map(|sum| squares[0] = sum).is_some()
-        };
-        self.each((1, Wide::ZERO), quick, |nodal| nodal.squares_beyond(unknowns, lower))
+        self.each((1, [Wide::ZERO; 2]), quick, |nodal| nodal.squares(lower))
     }
 
     /// Each is a derivative at the origin, over a factorial.

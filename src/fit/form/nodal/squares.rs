@@ -4,6 +4,9 @@
 //! lower degree, for correlated noise. The stored inverse of the normal equations' matrix gives the
 //! inner product on the data that both need.
 
+use ndarray::Array2;
+
+use crate::dense::ScaledRows;
 use crate::error::Result;
 use crate::fit::form::Lower;
 use crate::number::{Float, Wide};
@@ -13,13 +16,23 @@ use crate::runtime::{interrupt, memory};
 use crate::solve::anchors::inner_product::InnerProduct;
 use crate::solve::answers::{Part, Statistics};
 
-/// The explained and the total sum of squares of each column, whose ratio is R². The squares about
-/// the mean are rss plus ‖W·(p − mean)‖².
-pub(super) fn about_mean(p: &NodalForm, fit: &Statistics) -> Result<Vec<[Wide; 2]>> {
-    if let Some(fixed) = &fit.fixed {
+/// The explained and the total sum of squares of each column, beyond a lower fit or else the mean.
+pub(super) fn beyond(part: &Part, lower: Option<Lower>) -> Result<Vec<[Wide; 2]>> {
+    let (p, fit) = (&part.nodal, part.statistics()?);
+    if let (None, Some(fixed)) = (lower, &fit.fixed) {
         return memory::collected(fixed.squares.iter().copied());
     }
     let product = InnerProduct::new(&fit.gram_inverse)?;
+    let difference = match lower {
+        Some(lower) => product.coordinates(less_lower(part, lower)?)?,
+        None => less_mean(p, fit, &product)?,
+    };
+    let explained = difference.row_norms().map(|norm| norm * norm);
+    memory::collected(explained.zip(&fit.rss).map(|(sum, &rss)| [sum, sum + rss]))
+}
+
+/// The coordinates of p less its mean.
+fn less_mean(p: &NodalForm, fit: &Statistics, product: &InnerProduct) -> Result<ScaledRows> {
     // The best known value is near the mean, so that little cancels once it is taken off.
     let spreads = fit.gram_inverse.sensitivities();
     let best = (0..spreads.len()).fold(0, |a, b| if spreads[b] < spreads[a] { b } else { a });
@@ -35,12 +48,11 @@ pub(super) fn about_mean(p: &NodalForm, fit: &Statistics) -> Result<Vec<[Wide; 2
         let mean = rise.dot(&constant) / constant.dot(&constant);
         rise.scaled_add(-mean, &constant);
     }
-    let explained = rises.row_norms().map(|norm| norm * norm);
-    memory::collected(explained.zip(&fit.rss).map(|(sum, &rss)| [sum, sum + rss]))
+    Ok(rises)
 }
 
-/// ‖W·(p − q)‖² for each column, where q is that series' fit of a lower degree.
-pub(super) fn beyond(part: &Part, lower: Lower) -> Result<Vec<Wide>> {
+/// The values of p − q at the nodes, where q is that series' fit of a lower degree.
+fn less_lower(part: &Part, (_, lower): Lower) -> Result<Array2<Wide>> {
     let p = &part.nodal;
     let mut gaps = memory::matrix(p.count(), p.basis.len(), Wide::ZERO)?;
     for (column, mut gaps) in gaps.outer_iter_mut().enumerate() {
@@ -55,6 +67,5 @@ pub(super) fn beyond(part: &Part, lower: Lower) -> Result<Vec<Wide>> {
             gaps.fill(Wide::ZERO);
         }
     }
-    let coordinates = InnerProduct::new(&part.statistics()?.gram_inverse)?.coordinates(gaps)?;
-    memory::collected(coordinates.row_norms().map(|norm| norm * norm))
+    Ok(gaps)
 }
