@@ -49,14 +49,11 @@ macro_rules! typed {
                 }
             }
 
-            /// Also gives the shape.
-            pub(super) fn source(&self, axis: Axis) -> Result<(Source<'_>, &[usize])> {
+            /// An argument that stands beside a b of this shape.
+            pub(super) fn source(&self, name: &str, b: &[usize], axis: Axis) -> Result<Source<'_>> {
+                Stack::check_shape(name, self.untyped().shape(), b, axis)?;
                 match self {
-                    $(Self::$variant(array) => {
-                        let shape = array.shape();
-                        Stack::check_shape("an argument", shape, shape, axis)?;
-                        Ok((Source::new(array.as_array(), axis)?, shape))
-                    })+
+                    $(Self::$variant(array) => Source::new(array.as_array(), axis)),+
                 }
             }
         }
@@ -95,13 +92,11 @@ impl Arrays<'_> {
 
     pub(super) fn along(&self, axis: Axis) -> Result<Stack<'_>> {
         let Self { t, t_low, b, weights, mask, groups } = self;
-        let (b, shape) = b.source(axis)?;
-        let beside = |name, array| {
-            let (source, own) = Typed::source(array, axis)?;
-            Stack::check_shape(name, own, shape, axis).map(|()| source)
+        let shape = b.untyped().shape();
+        let (b, t) = (b.source("b", shape, axis)?, t.source("t", shape, axis)?);
+        let optional = |name, array: Option<_>| {
+            array.map(|array| Typed::source(array, name, shape, axis)).transpose()
         };
-        let t = beside("t", t)?;
-        let optional = |name, array| Option::map(array, |array| beside(name, array)).transpose();
         let (t_low, weights) =
             (optional("t", t_low.as_ref())?, optional("weights", weights.as_ref())?);
         let mask = optional("the mask", mask.as_ref())?;

@@ -37,8 +37,8 @@ impl Cloud<'_> {
         let (z, frame_axes) = (self.arrays.b.untyped(), self.frame_axes);
         let axis = line_axis(z.shape(), has_data.then(|| z.strides()), frame_axes);
         let source = |array| {
-            let (source, shape) = Typed::source(array, axis)?;
-            Points::check_shape("y", shape, z.shape()).map(|()| source)
+            Points::check_shape("y", Typed::untyped(array).shape(), z.shape())?;
+            array.source("y", z.shape(), axis)
         };
         let (y, y_low) = (source(&self.y)?, self.y_low.as_ref().map(source).transpose()?);
         let (stack, options) = (self.arrays.along(axis)?, self.problem.options);
