@@ -73,7 +73,7 @@ impl Polynomials {
         let Some(nodes) = self.nodes()? else {
             return memory::matrix(self.degree + 1, self.count, f64::NAN).map(Estimate::sure);
         };
-        let values = self.at(Abscissae::of(&nodes)?.view())?.value;
+        let values = self.evaluate_at(Abscissae::of(&nodes)?.view().into())?.value;
         let mut assessed = Estimate::sure(());
         let gaps =
             |t: Point| nodes.iter().map(move |&node| t.minus(node).hi).filter(|gap| !gap.is_zero());

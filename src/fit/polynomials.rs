@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2, ArrayD, ArrayView1, Axis, Ix1, Ix2, aview0, aview1
 use super::form::nodal::Nodal;
 use super::form::powers::Powers;
 use super::form::{Asked, Form, Table};
-use crate::data::abscissae::{Abscissae, AbscissaeView, Point};
+use crate::data::abscissae::{Abscissae, Point};
 use crate::data::check;
 use crate::data::rhs_shape::Columns;
 use crate::data::stack::Stack;
@@ -212,11 +212,7 @@ impl Polynomials {
     /// # Errors
     /// [`NotFinite`](crate::Error::NotFinite); [`Overflow`](crate::Error::Overflow).
     pub fn evaluate(&self, t: ArrayView1<f64>) -> Result<Estimate<Array2<f64>>> {
-        self.at(t.into())
-    }
-
-    pub(crate) fn at(&self, t: AbscissaeView) -> Result<Estimate<Array2<f64>>> {
-        self.evaluate_at(t.into())
+        self.evaluate_at(At::shared(t))
     }
 
     /// As [`Self::evaluate`], where series may have points of their own. Above degree 9, or with

@@ -78,13 +78,7 @@ fn inverted(
 }
 
 #[pyclass(frozen, module = "lagrange_tp._core")]
-pub(super) struct Polynomial(Kind);
-
-impl From<Fits> for Polynomial {
-    fn from(fits: Fits) -> Self {
-        Self(Kind::Fitted(fits))
-    }
-}
+pub(super) struct Polynomial(pub(super) Kind);
 
 impl Polynomial {
     fn variable(&self, (origin, length): Variable) -> Result<Frame> {
@@ -170,7 +164,7 @@ impl Polynomial {
                 Ok(fits) => {
                     let mut joined = Fits::assemble(&fits, picks)?;
                     joined.has_one_dof &= share_rows;
-                    Ok(joined.into())
+                    Ok(Self(Kind::Fitted(joined)))
                 }
                 Err(_) => {
                     let plain: Vec<_> = stacks.iter().map(|stack| stack.plain()).collect();

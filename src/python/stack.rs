@@ -23,6 +23,7 @@ use crate::polynomial::Condition;
 use crate::runtime::memory;
 use crate::solve::model::{Goal, Model};
 use crate::solve::through::Through;
+use crate::store::layout::stack::Kind;
 
 macro_rules! typed {
     ($($variant:ident($element:ty)),+) => {
@@ -127,21 +128,17 @@ impl Groups {
 /// A fixed point's t in two parts, the order of its derivative, and the parts of its value.
 type FixedPoint = ([f64; 2], usize, Vec<f64>);
 
-fn nan_policy(name: &str) -> NanPolicy {
-    match name {
-        "omit" => NanPolicy::Omit,
-        "propagate" => NanPolicy::Propagate,
-        _ => NanPolicy::Raise,
-    }
-}
-
 /// From `_bridge.Problem`, whose policies have been checked.
 impl FromPyObject<'_, '_> for Model {
     type Error = PyErr;
 
     fn extract(problem: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
         let py = problem.py();
-        let nan_policy = nan_policy(problem.getattr(intern!(py, "nan_policy"))?.extract()?);
+        let nan_policy = match problem.getattr(intern!(py, "nan_policy"))?.extract()? {
+            "omit" => NanPolicy::Omit,
+            "propagate" => NanPolicy::Propagate,
+            _ => NanPolicy::Raise,
+        };
         let too_few = match problem.getattr(intern!(py, "too_few"))?.extract()? {
             "nan" => TooFew::Nan,
             _ => TooFew::Raise,
@@ -175,7 +172,7 @@ pub(super) fn solved(
 ) -> PyResult<Solved> {
     let (solved, doubt) = doubted(py, || solve(Goal { fit, coefficients, ..Goal::default() }))?;
     let powers = coefficients.then(|| to_numpy(py, solved.coefficients));
-    Ok((powers, fit.then(|| solved.fits.into()), doubt))
+    Ok((powers, fit.then(|| Polynomial(Kind::Fitted(solved.fits))), doubt))
 }
 
 #[pyfunction]
