@@ -13,6 +13,7 @@ pub(crate) mod inverse;
 pub(crate) mod leverage;
 pub(crate) mod model;
 pub(crate) mod polynomials;
+mod residuals;
 pub(crate) mod robust;
 pub(crate) mod single;
 pub(crate) mod statistics;

@@ -1,16 +1,15 @@
 //! The two forms that a stack's polynomials are held in, behind one trait.
 //!
 //! A statistic is written once, in terms of [`Form`]. `Polynomials::gather` asks each form that
-//! the stack holds, and puts the series in their places.
+//! the stack holds, and puts the series in their places. Residuals and rss, in which the forms have
+//! nothing in common, are taken from them directly.
 
 pub(super) mod nodal;
 pub(super) mod powers;
-mod residuals;
 
 use ndarray::{Array2, ArrayView1};
 
 use crate::data::abscissae::AbscissaeView;
-use crate::data::stack::Stack;
 use crate::error::Result;
 use crate::estimate::Estimate;
 use crate::number::Wide;
@@ -40,9 +39,6 @@ pub(super) trait Form: Sync {
     /// A row for each point. The points are finite.
     fn at(&self, asked: Asked, t: AbscissaeView) -> Table;
 
-    /// Gives `visit` the number, the rss and the dof of each series.
-    fn each_fit(&self, visit: &mut dyn FnMut(usize, Wide, usize)) -> Result<()>;
-
     /// One row, of the explained and the total sum of squares beyond a lower fit q, or else the
     /// mean. The first is ‖W·(p − q)‖², and the second is that plus rss.
     fn squares(&self, lower: Option<Lower>) -> Table<[Wide; 2]>;
@@ -53,7 +49,4 @@ pub(super) trait Form: Sync {
     /// N² rows, for those coefficients. Given each series' degrees of freedom, it is scaled by rss
     /// over them.
     fn covariance(&self, variable: Frame, dof: Option<ArrayView1<i64>>) -> Table;
-
-    /// Writes b less the polynomials, into a row for each column of b.
-    fn residuals(&self, stack: &Stack, table: &mut Array2<f64>) -> Result<Estimate<()>>;
 }

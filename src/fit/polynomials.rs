@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use ndarray::{Array1, Array2, ArrayD, ArrayView1, Axis, Ix1, Ix2, aview0, aview1};
+use ndarray::{Array1, Array2, ArrayView1, Axis, Ix1, Ix2, aview0, aview1};
 
 use super::form::nodal::Nodal;
 use super::form::powers::Powers;
@@ -10,7 +10,6 @@ use super::form::{Asked, Form, Table};
 use crate::data::abscissae::{Abscissae, Point};
 use crate::data::check;
 use crate::data::rhs_shape::Columns;
-use crate::data::stack::Stack;
 use crate::error::{Error, Result, require};
 use crate::estimate::Estimate;
 use crate::polynomial::at::{Ask, At, Entry};
@@ -70,12 +69,6 @@ impl Polynomials {
 
     pub(super) fn powers(&self) -> Option<Powers<'_>> {
         Some(Powers { form: self.power_form.as_deref()?, order: self.order, frame: self.frame })
-    }
-
-    /// Visits each form that holds some of the series.
-    pub(super) fn each_form(&self, mut visit: impl FnMut(&dyn Form) -> Result<()>) -> Result<()> {
-        self.powers().map_or(Ok(()), |powers| visit(&powers))?;
-        self.parts.iter().try_for_each(|part| visit(&Nodal { part, frame: self.frame }))
     }
 
     /// Asks each form for a table with this many rows, and joins them. A series with no fit is blank.
@@ -281,20 +274,6 @@ impl Polynomials {
         Ok(self
             .tabulate(Asked::Plain(Quantity::Integral(a)), end.into())?
             .map(|table| table.remove_axis(Axis(0))))
-    }
-
-    /// b less these polynomials, in b's shape. The stack may have other rows than they were fitted to.
-    pub(crate) fn residuals(&self, stack: &Stack) -> Result<Estimate<ArrayD<f64>>> {
-        let _mode = float_mode::standard();
-        let (found, count) = (stack.count(), self.count);
-        require!(found == count, "b has {found} series, but there are {count} fits");
-        let mut table = memory::matrix(stack.columns, stack.rows(), f64::NAN)?;
-        let mut assessed = Estimate::sure(());
-        self.each_form(|form| {
-            form.residuals(stack, &mut table).map(|found| assessed.absorb(found))
-        })?;
-        let table = stack.in_shape(table)?;
-        Ok(assessed.map(|()| table))
     }
 }
 

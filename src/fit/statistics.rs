@@ -17,7 +17,7 @@ use crate::polynomial::Frame;
 use crate::polynomial::at::{At, Pairing};
 use crate::polynomial::power_form::evaluate::Quantity;
 use crate::runtime::{float_mode, memory, threads};
-use crate::solve::answers::Part;
+use crate::solve::answers::{Part, Statistics};
 
 /// The p-values in a task.
 const TASK_ENTRIES: usize = 1 << 13;
@@ -52,13 +52,25 @@ impl Fits {
         Self { polynomials, has_one_dof, too_few, correlated: None }
     }
 
+    /// Gives `visit` the number, the rss and the dof of each series that has a fit.
+    fn each_fit(&self, mut visit: impl FnMut(usize, Wide, usize)) -> Result<()> {
+        if let Some(form) = &self.power_form {
+            for series in (0..self.count).filter(|&series| form.holds(series)) {
+                visit(series, form.rss(series).into(), form.dof(series));
+            }
+        }
+        for part in &self.parts {
+            let Statistics { rss, dof, .. } = part.statistics()?;
+            part.series.iter().zip(rss).for_each(|(&series, &rss)| visit(series, rss, *dof));
+        }
+        Ok(())
+    }
+
     /// A function of each series' rss and dof. A series with no fit is blank.
     fn map_fits<T: Copy>(&self, blank: T, of: impl Fn(Wide, usize) -> T) -> Result<Array1<T>> {
         let _mode = float_mode::standard();
         let mut results = memory::filled(self.count, 1, blank)?;
-        self.each_form(|form| {
-            form.each_fit(&mut |series, rss, dof| results[series] = of(rss, dof))
-        })?;
+        self.each_fit(|series, rss, dof| results[series] = of(rss, dof))?;
         Ok(results.into())
     }
 
@@ -123,9 +135,9 @@ impl Fits {
     pub(super) fn require_dof(&self, scaled: bool, given: Option<ArrayView1<i64>>) -> Result<()> {
         let mut has_dof = true;
         if scaled && self.too_few == TooFew::Raise {
-            let mut visit =
-                |series, _, own| has_dof &= given.map_or(own > 0, |dof| dof[series] > 0);
-            self.each_form(|form| form.each_fit(&mut visit))?;
+            self.each_fit(|series, _, own| {
+                has_dof &= given.map_or(own > 0, |dof| dof[series] > 0)
+            })?;
         }
         require!(has_dof, "{NO_DOF}");
         Ok(())

@@ -1,4 +1,4 @@
-//! Values, coefficients, residuals and statistics of fits that are held as values at nodes.
+//! Values, coefficients and statistics of fits that are held as values at nodes.
 //!
 //! This implements [`Form`] for the nodal form. Values and coefficients are found in double-double
 //! with an unbounded exponent, and again exactly if they cancel and the cost allows. Standard
@@ -9,9 +9,8 @@ mod squares;
 
 use ndarray::{Array2, ArrayView1, Axis, Ix2, aview1};
 
-use super::{Asked, Form, Lower, Table, residuals};
+use super::{Asked, Form, Lower, Table};
 use crate::data::abscissae::{AbscissaeView, Point};
-use crate::data::stack::Stack;
 use crate::error::Result;
 use crate::estimate::uncertain::{Effort, Uncertain};
 use crate::estimate::{Estimate, largest, relative};
@@ -58,12 +57,6 @@ impl Form for Nodal<'_> {
         })
     }
 
-    fn each_fit(&self, visit: &mut dyn FnMut(usize, Wide, usize)) -> Result<()> {
-        let Statistics { rss, dof, .. } = self.part.statistics()?;
-        self.part.series.iter().zip(rss).for_each(|(&series, &rss)| visit(series, rss, *dof));
-        Ok(())
-    }
-
     fn squares(&self, lower: Option<Lower>) -> Table<[Wide; 2]> {
         let squares = squares::beyond(self.part, lower)?;
         Ok(Estimate::sure(memory::shaped(1, squares.len(), squares)?))
@@ -78,15 +71,6 @@ impl Form for Nodal<'_> {
 
     fn covariance(&self, variable: Frame, dof: Option<ArrayView1<i64>>) -> Table {
         self.assess(|Nodal { part, .. }| covariance(part, variable, dof))
-    }
-
-    fn residuals(&self, stack: &Stack, table: &mut Array2<f64>) -> Result<Estimate<()>> {
-        let mut assessed = Estimate::sure(());
-        for (column, &series) in self.part.series.iter().enumerate() {
-            let error = residuals::of_nodal(&self.part.nodal, column, (stack, series), table)?;
-            assessed.note(error, series);
-        }
-        Ok(assessed)
     }
 }
 

@@ -4,10 +4,9 @@
 use ndarray::{Array2, ArrayView1, Axis, aview1};
 
 use super::nodal::Nodal;
-use super::{Asked, Form, Lower, Table, residuals};
+use super::{Asked, Form, Lower, Table};
 use crate::data::abscissae::{Abscissae, AbscissaeView, Point};
 use crate::data::check;
-use crate::data::stack::Stack;
 use crate::error::Result;
 use crate::estimate::Estimate;
 use crate::number::{Dd, Precise, Wide, two_to};
@@ -120,11 +119,7 @@ impl Powers<'_> {
         Derivative { order: self.order, reciprocal_unit, ..Derivative::NONE }
     }
 
-    pub(super) fn ask_nodal<T>(
-        &self,
-        series: usize,
-        ask: impl FnOnce(Nodal) -> Result<T>,
-    ) -> Result<T> {
+    fn ask_nodal<T>(&self, series: usize, ask: impl FnOnce(Nodal) -> Result<T>) -> Result<T> {
         ask(Nodal { part: &self.to_part(&[series])?, frame: self.frame })
     }
 
@@ -166,13 +161,6 @@ impl Form for Powers<'_> {
         let (mut table, failed) = self.quickly(asked, at)?;
         let ask = |series, t: AbscissaeView| self.ask_nodal(series, |nodal| nodal.at(asked, t));
         Ok(at.complete(&mut table, failed, &ask)?.map(|()| table))
-    }
-
-    fn each_fit(&self, visit: &mut dyn FnMut(usize, Wide, usize)) -> Result<()> {
-        for series in (0..self.count()).filter(|&series| self.form.holds(series)) {
-            visit(series, self.form.rss(series).into(), self.form.dof(series));
-        }
-        Ok(())
     }
 
     fn squares(&self, lower: Option<Lower>) -> Table<[Wide; 2]> {
@@ -234,13 +222,5 @@ impl Form for Powers<'_> {
             variance.is_nan() || (is_sound && (variance == 0.0 || is_moderate(variance)))
         };
         self.each((rows, f64::NAN), quick, |nodal| nodal.covariance(variable, dof))
-    }
-
-    fn residuals(&self, stack: &Stack, table: &mut Array2<f64>) -> Result<Estimate<()>> {
-        let mut assessed = Estimate::sure(());
-        for series in residuals::of_powers(self.form, stack, table)? {
-            assessed.absorb(self.ask_nodal(series, |nodal| nodal.residuals(stack, table))?);
-        }
-        Ok(assessed)
     }
 }

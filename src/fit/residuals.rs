@@ -1,22 +1,23 @@
 //! The residuals of a stack's fits, with the difference taken before the fit is rounded.
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayD};
 
+use super::polynomials::Polynomials;
 use crate::data::abscissae::Point;
 use crate::data::rows::column;
 use crate::data::source::RowSet;
 use crate::data::stack::Stack;
-use crate::error::Result;
-use crate::estimate::{largest, relative};
+use crate::error::{Result, require};
+use crate::estimate::{Estimate, largest, relative};
 use crate::number::{
     Dd, Doubles, Float, Precise, VECTORS, WHOLE_TILES, in_doubles, two_to, widened,
 };
-use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::power_form::evaluate::{Derivative, Expansion};
 use crate::polynomial::power_form::{PowerForm, Which};
 use crate::polynomial::unrounded;
 use crate::runtime::task_shape::runs;
-use crate::runtime::{interrupt, memory, threads};
+use crate::runtime::{float_mode, interrupt, memory, threads};
+use crate::solve::answers::Part;
 
 /// A residual stands if its bound is below this part of itself or of its polynomial's size.
 const TOLERANCE: f64 = two_to(-62);
@@ -24,12 +25,31 @@ const TOLERANCE: f64 = two_to(-62);
 const BLOCK: usize = 20 * WHOLE_TILES;
 const TASK_ENTRIES: usize = 1 << 16;
 
+impl Polynomials {
+    /// b less these polynomials, in b's shape. The stack may have other rows than they were fitted to.
+    pub(crate) fn residuals(&self, stack: &Stack) -> Result<Estimate<ArrayD<f64>>> {
+        let _mode = float_mode::standard();
+        let (found, count) = (stack.count(), self.count);
+        require!(found == count, "b has {found} series, but there are {count} fits");
+        let mut table = memory::matrix(stack.columns, stack.rows(), f64::NAN)?;
+        let mut assessed = Estimate::sure(());
+        if let Some(form) = &self.power_form {
+            for series in of_powers(form, stack, &mut table)? {
+                assessed.note(of_nodal(&self.fitted(series)?, 0, stack, &mut table)?, series);
+            }
+        }
+        for part in &self.parts {
+            for (column, &series) in part.series.iter().enumerate() {
+                assessed.note(of_nodal(part, column, stack, &mut table)?, series);
+            }
+        }
+        let table = stack.in_shape(table)?;
+        Ok(assessed.map(|()| table))
+    }
+}
+
 /// Writes the residuals of the series in a power form, and gives those whose bounds fail.
-pub(super) fn of_powers(
-    form: &PowerForm,
-    stack: &Stack,
-    table: &mut Array2<f64>,
-) -> Result<Vec<usize>> {
+fn of_powers(form: &PowerForm, stack: &Stack, table: &mut Array2<f64>) -> Result<Vec<usize>> {
     let (rows, mut failed) = (stack.rows().max(1), Vec::new());
     let size = TASK_ENTRIES.div_ceil(rows);
     threads::map_in_order(
@@ -40,14 +60,9 @@ pub(super) fn of_powers(
     Ok(failed)
 }
 
-/// Writes the residuals of one series, whose fit is that of `index`, and gives their estimated error.
-pub(super) fn of_nodal(
-    polynomial: &NodalForm,
-    index: usize,
-    (stack, series): (&Stack, usize),
-    table: &mut Array2<f64>,
-) -> Result<f64> {
-    let (rows, j) = stack.locate(series);
+/// Writes the residuals of one series of a part, and gives their estimated error.
+fn of_nodal(part: &Part, index: usize, stack: &Stack, table: &mut Array2<f64>) -> Result<f64> {
+    let (polynomial, (rows, j)) = (&part.nodal, stack.locate(part.series[index]));
     let optional = |source| Option::map(source, |source| column(source, &rows, j)).transpose();
     let (t, b) = (column(&stack.t, &rows, j)?, column(&stack.b, &rows, j)?);
     let (low, mask) = (optional(stack.t_low.as_ref())?, optional(stack.mask.as_ref())?);
