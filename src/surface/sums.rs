@@ -143,26 +143,18 @@ fn survey<L: Doubles>(isa: L::Isa, mut piece: Piece) -> Result<Summary> {
 /// What the sums are taken in.
 trait Number: Clone {
     type Variable;
-    type Datum;
 
     fn times(&self, variable: &Self::Variable) -> Self;
-    fn scaled(&self, datum: &Self::Datum) -> Self;
     fn add(&mut self, other: &Self, carries: bool);
 }
 
 impl<L: Doubles> Number for Td<L> {
     /// With whether it is a plain double, as it usually is.
     type Variable = (Self, bool);
-    type Datum = L;
 
     #[inline(always)]
     fn times(&self, &(variable, is_double): &(Self, bool)) -> Self {
         if is_double { self.lazy_scale(variable.hi) } else { *self * variable }
-    }
-
-    #[inline(always)]
-    fn scaled(&self, datum: &L) -> Self {
-        self.lazy_scale(*datum)
     }
 
     #[inline(always)]
@@ -174,14 +166,9 @@ impl<L: Doubles> Number for Td<L> {
 
 impl Number for Big {
     type Variable = Self;
-    type Datum = Self;
 
     fn times(&self, variable: &Self) -> Self {
         self * variable
-    }
-
-    fn scaled(&self, datum: &Self) -> Self {
-        self * datum
     }
 
     fn add(&mut self, other: &Self, _: bool) {
@@ -215,12 +202,12 @@ impl<'a, T: Number> RunSums<'a, T> {
 
     /// Takes in a point, given w².
     #[inline(always)]
-    fn add(&mut self, variable: &T::Variable, square: T, z: &T::Datum) {
+    fn add(&mut self, variable: &T::Variable, square: T, z: &T::Variable) {
         let (is_first, carries) = (self.length == 0, (self.length + 1).is_multiple_of(UNCARRIED));
         let mut weighted = square;
         for (k, sums) in self.run.iter_mut().enumerate() {
             if k > 0 {
-                weighted = weighted.scaled(z);
+                weighted = weighted.times(z);
             }
             let mut term = weighted.clone();
             for (i, sum) in sums.iter_mut().enumerate() {
@@ -276,7 +263,8 @@ fn sum<L: Doubles>(
             let weight = piece.load::<L>(isa, WEIGHT, first).times(isa, basis.per_weight);
             let z = piece.load::<L>(isa, Z, first).times(isa, basis.per_datum);
             let square = Td::from_pair(isa, Dd::product(weight, weight));
-            sums.add(&tamed(isa, variable), square, &weight.choose(isa, z, zero));
+            let z = Td { hi: weight.choose(isa, z, zero), mid: zero, lo: zero };
+            sums.add(&tamed(isa, variable), square, &(z, true));
             longest = longest.max(sums.length);
         }
         has_more = piece.advance()?;
