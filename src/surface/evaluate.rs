@@ -148,7 +148,9 @@ impl<'a> Job<'a> {
             )
         } else {
             let coefficients = solution.coefficients.iter().map(|(value, error)| (value, *error));
-            (vec![dense(&derivative, coefficients)], Wide::ONE / basis.per_datum.into())
+            // The lanes find the surface less z.
+            let sign = if let Wanted::Values = wanted { Wide::ONE } else { -Wide::ONE };
+            (vec![dense(&derivative, coefficients)], sign / basis.per_datum.into())
         };
         let is_zero = match wanted {
             Wanted::Values => equations.lacks(&derivative)?,
@@ -302,11 +304,6 @@ impl<'a, L: Doubles> Lines<'a, L> {
         Self { job, basis, inner, has_low, unit: job.unit.to_f64(), outer, each }
     }
 
-    #[inline(always)]
-    fn variable(&self, isa: L::Isa, axis: usize, t: Dd<L>) -> Td<L> {
-        self.basis.variable(isa, axis, t, self.has_low)
-    }
-
     /// The results at some points of a piece, which are NaN where a bound fails.
     #[inline(always)]
     fn at(&mut self, isa: L::Isa, piece: &Piece, first: usize) -> L {
@@ -322,7 +319,7 @@ impl<'a, L: Doubles> Lines<'a, L> {
             return (z + outer.hi + t.hi).abs().times(isa, 0.0);
         }
         if outer.mismatch(self.outer).total() != 0.0 {
-            let v = self.variable(isa, 1 - inner, outer);
+            let v = basis.variable(isa, 1 - inner, outer, self.has_low);
             for (line, matrix) in self.each.iter_mut().zip(&job.polynomials) {
                 step!(isa, { line.move_to(isa, (basis, inner), matrix, v) });
             }
@@ -332,14 +329,12 @@ impl<'a, L: Doubles> Lines<'a, L> {
         let u = u.shifted(L::splat(isa, basis.scale[inner]));
         let datum = z.times(isa, basis.per_datum);
         match job.wanted {
-            Wanted::Values => in_range(isa, self.excess(isa, (t, u), datum, 0.0), unit),
-            Wanted::Residuals { beside_data: false } => {
-                in_range(isa, self.excess(isa, (t, u), datum, 0.0), -unit)
+            Wanted::Values | Wanted::Residuals { beside_data: false } => {
+                in_range(isa, self.excess(isa, (t, u), datum, 0.0), unit)
             }
             Wanted::Residuals { beside_data: true } => {
-                let residual = self.excess(isa, (t, u), datum, BESIDE_DATA).times(isa, -unit);
-                // An infinity becomes NaN.
-                residual.times_plus(L::splat(isa, 0.0), residual)
+                let residual = self.excess(isa, (t, u), datum, BESIDE_DATA).times(isa, unit);
+                residual.nan_unless_finite(isa, residual)
             }
             Wanted::Errors { .. } => in_range(isa, self.norm(isa, u), unit),
         }
@@ -355,11 +350,8 @@ impl<'a, L: Doubles> Lines<'a, L> {
             return rough;
         }
         step!(isa, {
-            if_clear(
-                isa,
-                self.each[0].closely(isa, self.variable(isa, self.inner, t), datum),
-                floor,
-            )
+            let u = self.basis.variable(isa, self.inner, t, self.has_low);
+            if_clear(isa, self.each[0].closely(isa, u, datum), floor)
         })
     }
 
@@ -372,11 +364,7 @@ impl<'a, L: Doubles> Lines<'a, L> {
             (square, error) = (square + (hi + lo) * (hi + lo), error + bound);
         }
         let is_clear = square.sqrt().times(isa, OF_ERRORS).exceeds(isa, error);
-        (is_clear * square.is_moderate(isa, RESULT_RANGE)).choose(
-            isa,
-            square.sqrt(),
-            L::splat(isa, f64::NAN),
-        )
+        square.sqrt().nan_unless(isa, is_clear * square.is_moderate(isa, RESULT_RANGE))
     }
 }
 
@@ -390,7 +378,7 @@ fn if_clear<L: Doubles>(isa: L::Isa, (value, bound): (L, L), floor: f64) -> L {
 #[inline(always)]
 fn in_range<L: Doubles>(isa: L::Isa, value: L, factor: f64) -> L {
     let product = value.times(isa, if factor.is_normal() { factor } else { f64::NAN });
-    product.abs().is_moderate(isa, 1000).choose(isa, product, L::splat(isa, f64::NAN))
+    product.nan_unless(isa, product.abs().is_moderate(isa, 1000))
 }
 
 /// Finds the results of one task of a job, and gives their worst relative error.
@@ -409,7 +397,7 @@ fn fill<L: Doubles>(
             (results.split_off_mut(..piece.length).unwrap_or_default(), zero);
         for (part, entries) in target.chunks_mut(L::COUNT).enumerate() {
             let found = lines.at(isa, &piece, part * L::COUNT);
-            poison = found.times_plus(zero, poison);
+            poison = poison.nan_unless_finite(isa, found);
             match entries.len() {
                 length if length == L::COUNT => found.store(entries),
                 length => entries.copy_from_slice(&found.as_slice()[..length]),

@@ -117,7 +117,7 @@ fn survey<L: Doubles>(isa: L::Isa, mut piece: Piece) -> Result<Summary> {
                 let value: L = piece.load(isa, field, first);
                 let used = weight.choose(isa, value, zero);
                 (poison, grains[k]) =
-                    (used.times_plus(zero, poison), grain(isa, used).min(grains[k]));
+                    (poison.nan_unless_finite(isa, used), grain(isa, used).min(grains[k]));
                 ranges[k].include(weight.choose(isa, value, nan));
             }
         }
