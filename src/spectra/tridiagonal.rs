@@ -87,8 +87,8 @@ impl<T: Real> Tridiagonal<T> {
             let mut step = rough.value * BRACKET.into();
             for _ in 0..BISECTIONS {
                 interrupt::check()?;
-                let pivots = self.sweep_down(&value, bits).pivots;
-                let smaller = pivots[block.clone()].iter().filter(|d| d.rounded() < Wide::ZERO);
+                let rows = &self.sweep_down(&value, bits)[block.clone()];
+                let smaller = rows.iter().filter(|row| row.pivot.rounded() < Wide::ZERO);
                 step = step * 0.5.into();
                 let signed = if smaller.count() > rough.rank { -step } else { step };
                 value = value.plus(&T::lift(signed, bits));
@@ -97,7 +97,7 @@ impl<T: Real> Tridiagonal<T> {
         let tolerance = rough.value * roundoff(block.len(), bits);
         for _ in 0..MOST_CORRECTIONS {
             interrupt::check()?;
-            let correction = self.twisted(&value, block, bits).correction();
+            let correction = self.correction(self.twisted(&value, block, bits));
             value = value.plus(&correction);
             if correction.rounded().abs() <= tolerance {
                 return Ok(value);
@@ -114,13 +114,13 @@ impl<T: Real> Tridiagonal<T> {
         let upward = (0..twist).rev().map(|i| (i + 1, i, &self.above[i], &down));
         let downward = (twist + 1..order).map(|i| (i - 1, i, &self.below[i - 1], &up));
         for (from, to, beside, sweep) in upward.chain(downward) {
-            let pivot = &sweep.pivots[to];
+            let Row { pivot, shift } = &sweep[to];
             let next = T::zero().minus(&beside.times(&vector[from].value).over(pivot));
             vector[to] = Entry { size: next.rounded().abs(), value: next };
             // A pivot that cancels makes the next one large. The errors of the two offset each
             // other, but for the entry between them.
             if !self.couplings[from.min(to)].vanishes() {
-                let terms = sweep.shifts[to].rounded().abs() + value.rounded();
+                let terms = shift.rounded().abs() + value.rounded();
                 let cancellation = Wide::ONE + terms / pivot.rounded().abs();
                 vector[from].size = vector[from].size * cancellation;
             }
@@ -128,17 +128,29 @@ impl<T: Real> Tridiagonal<T> {
         vector
     }
 
-    fn twisted(&self, value: &T, block: &Range<usize>, bits: usize) -> Twisted<'_, T> {
+    fn twisted(&self, value: &T, block: &Range<usize>, bits: usize) -> Twisted<T> {
         let (down, up) = (self.sweep_down(value, bits), self.sweep_up(value, bits));
-        let pivot = |i: usize| down.shifts[i].plus(&up.shifts[i]).plus(value);
+        let pivot = |i: usize| down[i].shift.plus(&up[i].shift).plus(value);
         let sizes = block.clone().map(|i| (pivot(i).rounded().abs(), i));
         let twist = sizes.min_by(|a, b| compare(a.0, b.0)).map_or(block.start, |(_, i)| i);
-        Twisted { matrix: self, pivot: pivot(twist), down, up, twist }
+        Twisted { pivot: pivot(twist), down, up, twist }
+    }
+
+    /// What takes λ to the Rayleigh quotient of the left and right vectors.
+    fn correction(&self, Twisted { down, up, twist, pivot }: Twisted<T>) -> T {
+        let Self { pivots, couplings, .. } = self;
+        let above = (0..twist).map(|i| (i, &down[i].pivot));
+        let below = (twist..couplings.len()).rev().map(|i| (i, &up[i + 1].pivot));
+        let nest = |sum: T, (i, pivot): (usize, &T)| {
+            sum.plus(&T::one()).times(&couplings[i].times(&pivots[i])).over(&pivot.times(pivot))
+        };
+        let product = above.fold(T::zero(), nest).plus(&below.fold(T::zero(), nest));
+        pivot.over(&product.plus(&T::one()))
     }
 
     /// Eliminates T − λ from the top, by the stationary qd transform.
-    fn sweep_down(&self, value: &T, bits: usize) -> Sweep<T> {
-        let mut sweep = Sweep { pivots: Vec::new(), shifts: Vec::new() };
+    fn sweep_down(&self, value: &T, bits: usize) -> Vec<Row<T>> {
+        let mut sweep = Vec::new();
         let mut carried = T::zero();
         for (i, pivot) in self.pivots.iter().enumerate() {
             let shift = carried.minus(value);
@@ -146,15 +158,14 @@ impl<T: Real> Tridiagonal<T> {
             if let Some(coupling) = self.couplings.get(i) {
                 carried = shift.times(coupling).over(&pivot);
             }
-            sweep.pivots.push(pivot);
-            sweep.shifts.push(shift);
+            sweep.push(Row { pivot, shift });
         }
         sweep
     }
 
     /// Eliminates T − λ from the bottom, by the progressive qd transform.
-    fn sweep_up(&self, value: &T, bits: usize) -> Sweep<T> {
-        let mut sweep = Sweep { pivots: Vec::new(), shifts: Vec::new() };
+    fn sweep_up(&self, value: &T, bits: usize) -> Vec<Row<T>> {
+        let mut sweep = Vec::new();
         let mut ratio = T::one();
         for (i, pivot) in self.pivots.iter().enumerate().rev() {
             let shift = pivot.times(&ratio).minus(value);
@@ -165,11 +176,9 @@ impl<T: Real> Tridiagonal<T> {
             } else {
                 shift.over(&pivot)
             };
-            sweep.pivots.push(pivot);
-            sweep.shifts.push(shift);
+            sweep.push(Row { pivot, shift });
         }
-        sweep.pivots.reverse();
-        sweep.shifts.reverse();
+        sweep.reverse();
         sweep
     }
 }
@@ -202,33 +211,18 @@ impl Tridiagonal<Wide> {
     }
 }
 
-/// The pivots of an elimination of T − λ, and what is left of each without T's own factors.
-struct Sweep<T> {
-    pivots: Vec<T>,
-    shifts: Vec<T>,
+/// A pivot of an elimination of T − λ, and what is left of it without T's own factors.
+struct Row<T> {
+    pivot: T,
+    shift: T,
 }
 
 /// T − λ, eliminated from both ends towards the row that leaves the least pivot.
-struct Twisted<'a, T> {
-    matrix: &'a Tridiagonal<T>,
-    down: Sweep<T>,
-    up: Sweep<T>,
+struct Twisted<T> {
+    down: Vec<Row<T>>,
+    up: Vec<Row<T>>,
     twist: usize,
     pivot: T,
-}
-
-impl<T: Real> Twisted<'_, T> {
-    /// What takes λ to the Rayleigh quotient of the left and right vectors.
-    fn correction(&self) -> T {
-        let Tridiagonal { pivots, couplings, .. } = self.matrix;
-        let above = (0..self.twist).map(|i| (i, &self.down.pivots[i]));
-        let below = (self.twist..couplings.len()).rev().map(|i| (i, &self.up.pivots[i + 1]));
-        let nest = |sum: T, (i, pivot): (usize, &T)| {
-            sum.plus(&T::one()).times(&couplings[i].times(&pivots[i])).over(&pivot.times(pivot))
-        };
-        let product = above.fold(T::zero(), nest).plus(&below.fold(T::zero(), nest));
-        self.pivot.over(&product.plus(&T::one()))
-    }
 }
 
 /// A generous bound on the relative error that rounding leaves in a problem of this order.
