@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayD, ArrayView2, Axis, aview1};
 
-use crate::data::abscissae::Point;
+use crate::data::abscissae::{Abscissae, Point};
 use crate::data::collection::Collection;
 use crate::data::mask::{hide, omit_nan};
 use crate::data::source::Source;
@@ -130,8 +130,7 @@ fn blocks(stack: &Stack) -> Result<Vec<Range<usize>>> {
 struct Copies {
     series: Vec<usize>,
     length: usize,
-    t: Vec<f64>,
-    t_low: Option<Vec<f64>>,
+    t: Abscissae<Vec<f64>>,
     b: Vec<f64>,
     /// The caller's weights, and zero for what is left out.
     given: Vec<f64>,
@@ -156,18 +155,18 @@ impl Copies {
         let is_shared =
             stack.groups.is_none() && stack.t.is_shared && low.is_none_or(|low| low.is_shared);
         let of_t = |source| copy(Some(source), if is_shared { 1 } else { count }, 0.0);
-        let (t, t_low) = (of_t(&stack.t)?, low.map(of_t).transpose()?);
+        let t = Abscissae { high: of_t(&stack.t)?, low: low.map(of_t).transpose()? };
         let (b, mut given) =
             (copy(Some(&stack.b), count, 0.0)?, copy(stack.weights.as_ref(), count, 1.0)?);
         if stack.mask.is_some() {
             hide(&mut given, &copy(stack.mask.as_ref(), count, 0.0)?, 0.0);
         }
         if model.options.nan_policy == NanPolicy::Omit {
-            let each = given.chunks_mut(t.len()).zip(b.chunks(t.len()));
-            each.for_each(|(given, b)| omit_nan(given, &[&t, b]));
+            let each = given.chunks_mut(t.high.len()).zip(b.chunks(t.high.len()));
+            each.for_each(|(given, b)| omit_nan(given, &[&t.high, b]));
         }
         let weights = memory::collected(given.iter().copied())?;
-        Ok(Self { series: memory::collected(series)?, length, t, t_low, b, given, weights })
+        Ok(Self { series: memory::collected(series)?, length, t, b, given, weights })
     }
 
     fn residuals(&self, model: &Model) -> Result<Estimate<ArrayD<f64>>> {
@@ -181,9 +180,9 @@ impl Copies {
             Source::new(array, Axis(1))
         };
         let stack = Stack {
-            t_low: self.t_low.as_deref().map(source).transpose()?,
+            t_low: self.t.low.as_deref().map(source).transpose()?,
             weights: Some(source(&self.weights)?),
-            ..Stack::of(source(&self.t)?, source(&self.b)?, vec![shape.0, shape.1], Axis(1))
+            ..Stack::of(source(&self.t.high)?, source(&self.b)?, vec![shape.0, shape.1], Axis(1))
         };
         let residuals = model.detrend(&stack)?;
         Ok(Estimate { worst: residuals.worst.map(|place| self.series[place]), ..residuals })
@@ -198,7 +197,7 @@ impl Copies {
         let (first, length, mut assessed) = (self.series[0], self.length, Estimate::sure(()));
         let (mut found, mut round) =
             (memory::zeros(self.series.len(), length)?, Round::new(rule, length)?);
-        let has_own_t = self.t.len() > length;
+        let has_own_t = self.t.high.len() > length;
         let mut states = memory::filled(self.series.len(), 1, State::first(rule))?;
         for number in 1..=rule.most_rounds {
             let residuals = assessed.absorb(self.residuals(model)?);
@@ -207,10 +206,7 @@ impl Copies {
             for (place, residuals) in each.enumerate() {
                 let own = place * length..(place + 1) * length;
                 let start = if has_own_t { own.start } else { 0 };
-                let point = |i: usize| Point {
-                    hi: self.t[start + i],
-                    lo: self.t_low.as_ref().map_or(0.0, |low| low[start + i]),
-                };
+                let point = |i: usize| self.t.view().at(start + i);
                 let (b, given) = (&self.b[own.clone()], &self.given[own.clone()]);
                 let (weights, index) = (&mut self.weights[own.clone()], self.series[place] - first);
                 let series = FittedSeries { b, given, residuals, weights };
@@ -238,7 +234,7 @@ impl Copies {
 
     /// The arrays that have entries for each series.
     fn moving(&mut self, has_own_t: bool) -> impl Iterator<Item = &mut Vec<f64>> {
-        let of_t = [&mut self.t].into_iter().chain(&mut self.t_low).filter(move |_| has_own_t);
+        let of_t = [&mut self.t.high].into_iter().chain(&mut self.t.low).filter(move |_| has_own_t);
         of_t.chain([&mut self.b, &mut self.given, &mut self.weights])
     }
 }
