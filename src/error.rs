@@ -118,6 +118,11 @@ pub enum Error {
 /// A value, or the [`Error`] that prevented it.
 pub type Result<T> = std::result::Result<T, Error>;
 
+/// The error for an array that cannot be given another shape.
+pub(crate) fn misshapen(error: ndarray::ShapeError) -> Error {
+    Error::Invalid(error.to_string())
+}
+
 /// Returns [`Error::Invalid`] with the formatted text unless the condition holds.
 macro_rules! require {
     ($condition:expr, $($text:tt)+) => {

@@ -38,7 +38,7 @@ pub(crate) mod precisions;
 mod solution;
 pub(crate) mod sums;
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use ndarray::{Array2, ArrayD, ArrayView, Dimension};
 
@@ -55,6 +55,7 @@ use crate::estimate::Estimate;
 use crate::fit::robust::Reweighted;
 use crate::fit::robust::rule::Robust;
 use crate::number::Wide;
+use crate::runtime::threads::locked;
 use crate::runtime::{float_mode, memory};
 use evaluate::{Query, Wanted};
 use fitter::Fitter;
@@ -157,11 +158,10 @@ pub fn robust_weights(
     let states = Mutex::new(memory::reserved(points.frames(), 1)?);
     let found = points.filled(&|number, weights| {
         let (state, relative_error) = fitter.reweigh(&points.frame(number), rule, weights)?;
-        states.lock().unwrap_or_else(PoisonError::into_inner).push(state);
+        locked(&states).push(state);
         Ok(relative_error)
     })?;
-    let states = states.into_inner().unwrap_or_else(PoisonError::into_inner);
-    Ok(found.map(|weights| Reweighted::new(weights, &states)))
+    Ok(found.map(|weights| Reweighted::new(weights, &locked(&states))))
 }
 
 impl Surface {

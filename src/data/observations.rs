@@ -9,7 +9,7 @@ use ndarray::{ArrayView1, ArrayView2, s};
 
 use super::abscissae::{Abscissae, AbscissaeView, Point};
 use super::check;
-use crate::error::{Error, Result};
+use crate::error::{Result, misshapen};
 
 /// Points, right-hand sides and weights, with equal numbers of rows.
 #[derive(Clone, Copy)]
@@ -30,12 +30,8 @@ impl<'a> Observations<'a> {
         weights: Option<ArrayView1<'w, f64>>,
     ) -> Result<Self> {
         check::same_rows("b", b.nrows(), "t", t.len())?;
-        check::same_rows(
-            "weights",
-            weights.map_or(t.len(), |weights| weights.len()),
-            "t",
-            t.len(),
-        )?;
+        weights
+            .map_or(Ok(()), |weights| check::same_rows("weights", weights.len(), "t", t.len()))?;
         let weights = weights.map(ArrayView1::reborrow);
         let (t, b) = (t.reborrow(), b.reborrow());
         Ok(Self { t, b, weights, first_row: 0, first_column: 0 })
@@ -46,8 +42,7 @@ impl<'a> Observations<'a> {
         t: AbscissaeView<'t>,
         weights: Option<ArrayView1<'w, f64>>,
     ) -> Result<Self> {
-        let none = ArrayView2::from_shape((t.len(), 0), &[])
-            .map_err(|error| Error::Invalid(error.to_string()))?;
+        let none = ArrayView2::from_shape((t.len(), 0), &[]).map_err(misshapen)?;
         Self::new(t, none, weights)
     }
 

@@ -8,11 +8,12 @@
 //! it asks for a new pass. Both requests are then sent together. The replay costs far less.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock};
 
 use super::collection::{Collection, Courier};
 use crate::error::{Error, Result};
 use crate::runtime::memory;
+use crate::runtime::threads::locked;
 
 /// It stands between the names of two passes that travel together.
 pub(crate) const AND: char = '+';
@@ -39,11 +40,10 @@ impl Collection<'_> {
     ) -> Result<(A, B)> {
         let Self::Remote(count, courier) = self else { return Ok((first(self)?, second(self)?)) };
         let known = Mutex::new(Vec::<Vec<u8>>::new());
-        let known = || known.lock().unwrap_or_else(PoisonError::into_inner);
         let run_second = |beyond: Courier| {
             let next = AtomicUsize::new(0);
             second(Collection::Remote(count, &|name, request| {
-                let sums = known().get(next.fetch_add(1, Ordering::Relaxed)).cloned();
+                let sums = locked(&known).get(next.fetch_add(1, Ordering::Relaxed)).cloned();
                 sums.map_or_else(|| beyond(name, request), Ok)
             }))
         };
@@ -58,7 +58,7 @@ impl Collection<'_> {
             };
             let both = courier(names, joined(&request, other)?)?;
             let (own, other) = parted(&both)?;
-            memory::append(&mut known(), [memory::collected(other.iter().copied())?])?;
+            memory::append(&mut locked(&known), [memory::collected(other.iter().copied())?])?;
             memory::collected(own.iter().copied())
         }))?;
         Ok((found, run_second(courier)?))

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use ndarray::{ArrayView1, ArrayView2, ArrayView3, ArrayViewD, Axis, Ix1, Ix3, Slice};
+use ndarray::{ArrayView1, ArrayView2, ArrayView3, ArrayViewD, Axis, Ix1, Slice};
 
-use crate::error::{Error, Result};
+use crate::error::{Result, misshapen};
 use crate::runtime::memory;
 use crate::runtime::prefetch::Prefetch;
 
@@ -140,8 +140,7 @@ impl<'a, T: Element> Strided<'a, T> {
                 block.index_axis_inplace(Axis(axis + 1), index % length);
                 index /= length;
             }
-            let block = block.into_dimensionality::<Ix3>();
-            blocks.push(block.map_err(|error| Error::Invalid(error.to_string()))?);
+            blocks.push(block.into_dimensionality().map_err(misshapen)?);
         }
         Ok(Self(blocks))
     }

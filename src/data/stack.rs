@@ -5,7 +5,9 @@ use ndarray::{Array2, ArrayD, ArrayView, Axis, Dimension};
 use super::check;
 use super::groups::Groups;
 use super::source::{Element, RowSet, Source};
-use crate::error::{Error, Result, require};
+#[cfg(doc)]
+use crate::error::Error;
+use crate::error::{Result, misshapen, require};
 
 /// What a NaN in t, b or the weights does to its series. Under a zero weight it does nothing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -170,8 +172,7 @@ impl<'a> Stack<'a> {
         let (mut shape, axis) = (self.shape.clone(), self.axis.index());
         shape.remove(axis);
         shape.push(table.ncols());
-        let table = table.into_shape_with_order(shape);
-        let mut table = table.map_err(|error| Error::Invalid(error.to_string()))?;
+        let mut table = table.into_shape_with_order(shape).map_err(misshapen)?;
         (axis..table.ndim() - 1).rev().for_each(|axis| table.swap_axes(axis, axis + 1));
         Ok(table)
     }

@@ -5,7 +5,7 @@
 
 use ndarray::{ArrayView2, ArrayViewMut2, s};
 
-use crate::error::{Error, Result};
+use crate::error::{Result, misshapen};
 use crate::number::{Doubles, in_doubles};
 
 /// With more columns than this, they no longer stay in the cache, and the general product wins.
@@ -24,9 +24,8 @@ pub(crate) fn add_gram(columns: &[f64], length: usize, gram: ArrayViewMut2<f64>)
         in_doubles!(1, add_narrow(columns, length, gram));
         return Ok(());
     }
-    let transposed = ArrayView2::from_shape((order, stride), columns)
-        .map_err(|error| Error::Invalid(error.to_string()))?
-        .slice_move(s![.., ..length]);
+    let padded = ArrayView2::from_shape((order, stride), columns).map_err(misshapen)?;
+    let transposed = padded.slice_move(s![.., ..length]);
     super::multiply_add(1.0, transposed, transposed.t(), 1.0, gram)
 }
 

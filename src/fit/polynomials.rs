@@ -17,7 +17,7 @@ use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::power_form::PowerForm;
 use crate::polynomial::power_form::evaluate::Quantity;
 use crate::polynomial::{Condition, Frame, LagrangePolynomial, derivative, unrounded};
-use crate::runtime::{float_mode, memory};
+use crate::runtime::{float_mode, memory, threads};
 use crate::solve::answers::{Part, Unfitted, scatter};
 
 /// Where a series is kept.
@@ -98,16 +98,15 @@ impl Polynomials {
         if let Some(powers) = self.powers().filter(|powers| powers.form.holds(series)) {
             return Ok(Place::Powers(powers));
         }
-        if self.directory.get().is_none() {
+        let directory = threads::once(&self.directory, || {
             let mut entries = Vec::new();
             for (index, part) in self.parts.iter().enumerate() {
                 let entry = |(column, &series)| [series, index, column];
                 memory::append(&mut entries, part.series.iter().enumerate().map(entry))?;
             }
             entries.sort_unstable();
-            self.directory.get_or_init(|| entries);
-        }
-        let directory = self.directory.get_or_init(Vec::new);
+            Ok(entries)
+        })?;
         if let Ok(found) = directory.binary_search_by_key(&series, |entry| entry[0]) {
             return Ok(Place::Part { part: directory[found][1], column: directory[found][2] });
         }

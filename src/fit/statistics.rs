@@ -10,7 +10,7 @@ use super::interval::Interval;
 use super::polynomials::{Place, Polynomials};
 use super::student::Distribution;
 use crate::data::stack::TooFew;
-use crate::error::{Error, Result, require};
+use crate::error::{Error, Result, misshapen, require};
 use crate::estimate::Estimate;
 use crate::number::{Float, Wide};
 use crate::polynomial::Frame;
@@ -309,8 +309,8 @@ impl Fits {
         let (table, order) =
             (self.covariance_over(variable, dof.as_ref().map(|dof| dof.view()))?, self.degree + 1);
         let entries = memory::collected(table.value.t().into_iter().copied())?;
-        let matrices = Array3::from_shape_vec((self.count, order, order), entries);
-        let matrices = matrices.map_err(|error| Error::Invalid(error.to_string()))?;
+        let matrices =
+            Array3::from_shape_vec((self.count, order, order), entries).map_err(misshapen)?;
         Ok(table.map(|_| matrices))
     }
 

@@ -1,6 +1,6 @@
 //! Bindings for stacks of polynomials and fits.
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayView1};
 use num_complex::Complex64;
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
@@ -10,9 +10,9 @@ use super::{
     Assessed, Doubt, Estimated, Matrix, NumPyArray, Parts, Points, array, assessed, detached,
     doubted, estimate, stored, to_numpy,
 };
-use crate::data::abscissae::Point;
+use crate::data::abscissae::{Abscissae, Point};
 use crate::data::check;
-use crate::error::{Error, Result, require};
+use crate::error::{Error, Result, misshapen, require};
 use crate::estimate::Estimate;
 use crate::fit::interval::Interval;
 use crate::fit::inverse::{Inverse, Within};
@@ -50,10 +50,8 @@ impl QueryPoints<'_> {
             at.pairing = Pairing::Listed(series.as_slice()?);
         } else if *is_own {
             let shape = (t.len() / count.max(1), count);
-            let invalid = |error: ndarray::ShapeError| Error::Invalid(error.to_string());
-            at.t.high = t.high.into_shape_with_order(shape).map_err(invalid)?;
-            at.t.low =
-                t.low.map(|low| low.into_shape_with_order(shape)).transpose().map_err(invalid)?;
+            let reshaped = |part| ArrayView1::into_shape_with_order(part, shape).map_err(misshapen);
+            at.t = Abscissae { high: reshaped(t.high)?, low: t.low.map(reshaped).transpose()? };
             at.pairing = Pairing::Own;
         }
         Ok(at)

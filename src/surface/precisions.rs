@@ -5,7 +5,7 @@
 //! images of those sums modulo a prime tell which results are exactly zero, and whether the
 //! equations are singular.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::basis::{Basis, Degree, Derivative};
 use super::points::{MOST_LANES, Row};
@@ -19,6 +19,7 @@ use crate::estimate::uncertain::LAST_DIGIT;
 use crate::estimate::{Estimate, relative};
 use crate::number::{Big, Float, Modular, TD_ROUNDOFF, Wide, two_to};
 use crate::runtime::memory;
+use crate::runtime::threads::{locked, once};
 
 /// The precision of each step, and the names of the first three.
 const BITS: [usize; 7] = [159, 192, 512, 2048, 8192, 1 << 15, 1 << 17];
@@ -89,13 +90,6 @@ pub(super) struct Design {
 /// gets the same bits, so no result depends on the order of the threads.
 pub(super) type LatestDesign = Mutex<Option<Arc<Design>>>;
 
-fn once<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
-    match cell.get() {
-        Some(value) => Ok(value),
-        None => make().map(|value| cell.get_or_init(|| value)),
-    }
-}
-
 fn is_zero(found: Estimate<Wide>) -> bool {
     found.value.is_zero() && found.relative_error == 0.0
 }
@@ -109,8 +103,7 @@ fn rough_sums(
 ) -> Result<(Rough, Arc<Design>)> {
     // The sums are taken in lanes, and kept in big numbers. Neither can report a lack of room.
     memory::require_room(basis.sum_count(), 3 * MOST_LANES)?;
-    let latest = || latest.lock().unwrap_or_else(PoisonError::into_inner);
-    let known = latest().clone().filter(|own| !pattern.is_empty() && own.pattern == pattern);
+    let known = locked(latest).clone().filter(|own| !pattern.is_empty() && own.pattern == pattern);
     let Summary { mut sums, roundings, .. } =
         pass(&Request::Sums { basis, with_moments: known.is_none() })?;
     sums.resize(basis.sum_count(), Big::ZERO);
@@ -119,7 +112,7 @@ fn rough_sums(
         return Ok(((sums, roundings), design));
     }
     let (moments, factors) = (basis.moments(&sums).to_vec(), factors(&basis, &sums)?);
-    let design = latest().insert(Arc::new(Design { pattern, moments, factors })).clone();
+    let design = locked(latest).insert(Arc::new(Design { pattern, moments, factors })).clone();
     Ok(((sums, roundings), design))
 }
 
