@@ -243,7 +243,7 @@ impl<'a> Ladder<'a> {
                 let dropped: Wide = (k + 1..order).map(term).sum();
                 error = error + terms[k + 1].abs() * norms[k + 1] * contraction.into();
                 let unit = largest([above.unit, dropped]);
-                let [shrink, dropped] = [above.unit, dropped].map(|size| in_unit(size, unit));
+                let [shrink, dropped] = [above.unit, dropped].map(|size| relative(size, unit));
                 rungs[k] = Rung { unit, shrink, dropped, error };
             }
         }
@@ -301,7 +301,7 @@ impl<'a> Ladder<'a> {
             if !top.is_zero() {
                 for (i, excess) in self.fits.excesses(column, &rows, &t)?.into_iter().enumerate() {
                     let weight = Wide::from(data.weight(rows[i]));
-                    residuals[i] = in_unit(-excess.value.hi * weight, top);
+                    residuals[i] = relative(-excess.value.hi * weight, top);
                     let error = excess.error * weight * gains[[order - 1, i]].into();
                     own_error = own_error + error * error;
                 }
@@ -353,9 +353,4 @@ impl SquaredMisses {
 
 fn add(sum: &mut [Wide; 2], other: [Wide; 2]) {
     *sum = [sum[0] + other[0], sum[1] + other[1]];
-}
-
-/// `size / unit`, where a unit may be zero if all that it measures is.
-fn in_unit(size: Wide, unit: Wide) -> f64 {
-    if size.is_zero() { 0.0 } else { (size / unit).to_f64() }
 }
