@@ -20,7 +20,7 @@ mod solve;
 #[cfg(test)]
 mod tests;
 
-use ndarray::{Array2, ArrayView1, ArrayView2};
+use ndarray::{Array2, ArrayView2};
 
 pub use rational::Rational;
 
@@ -109,19 +109,6 @@ impl TnMatrix {
             return Err(Error::Overflow(name));
         }
         Ok(self)
-    }
-
-    /// The paper's matrix A, with entries ∏<sub>k≠j</sub> (tᵢ − x<sub>k</sub>), by TNBDLR.
-    ///
-    /// Only input data are subtracted, so every entry of the decomposition is within a few N·u.
-    /// Costs O(mN).
-    ///
-    /// # Errors
-    /// [`Error::NotFinite`]; [`Error::Invalid`] unless x₁ < … < x<sub>N</sub> < t<sub>m</sub> < …
-    /// < t₁; [`Error::TooFewPoints`] if m < N.
-    pub fn lagrange_vandermonde(x: ArrayView1<f64>, t: ArrayView1<f64>) -> Result<Self> {
-        let _mode = float_mode::standard();
-        lagrange_vandermonde::decompose(x, t)
     }
 
     /// The numbers of rows and columns.

@@ -183,45 +183,55 @@ pub(crate) fn gap(right: f64, left: f64) -> Wide {
     if (right - left).is_finite() { (right - left).into() } else { Wide::from(right) - left.into() }
 }
 
-pub(super) fn decompose(x: ArrayView1<f64>, t: ArrayView1<f64>) -> Result<TnMatrix> {
-    const ORDER: &str = "the matrix is totally positive only for increasing x, decreasing t, and \
+impl TnMatrix {
+    /// The paper's matrix A, with entries ∏<sub>k≠j</sub> (tᵢ − x<sub>k</sub>), by TNBDLR.
+    ///
+    /// Only input data are subtracted, so every entry of the decomposition is within a few N·u.
+    /// Costs O(mN).
+    ///
+    /// # Errors
+    /// [`Error::NotFinite`]; [`Error::Invalid`] unless x₁ < … < x<sub>N</sub> < t<sub>m</sub> < …
+    /// < t₁; [`Error::TooFewPoints`] if m < N.
+    pub fn lagrange_vandermonde(x: ArrayView1<f64>, t: ArrayView1<f64>) -> Result<Self> {
+        const ORDER: &str = "the matrix is totally positive only for increasing x, decreasing t, and \
                          every x left of every t; lstsq and factor take any order";
-    let _mode = float_mode::standard();
-    let (rows, columns) = (t.len(), x.len());
-    check::node_count("the length of x", columns)?;
-    if rows < columns {
-        return Err(Error::TooFewPoints { points: rows, unknowns: columns });
-    }
-    let mut matrix = TnMatrix::zeroed(rows, columns)?;
-    check::finite("x", x)?;
-    check::finite("t", t)?;
-    for j in 1..columns {
-        require!(x[j] > x[j - 1], "x[{j}] is not above x[{}]; {ORDER}", j - 1);
-    }
-    for i in 1..rows {
-        require!(t[i] < t[i - 1], "t[{i}] is not below t[{}]; {ORDER}", i - 1);
-    }
-    require!(
-        x[columns - 1] < t[rows - 1],
-        "x[{}] is not below t[{}]; {ORDER}",
-        columns - 1,
-        rows - 1
-    );
-
-    let (x, t) = (x.to_vec(), memory::collected(t.iter().copied())?);
-    let collocation = Collocation { t: &t, weights: None, nodes: Some(&x), columns };
-    matrix
-        .entries
-        .slice_mut(ndarray::s![..columns, ..])
-        .assign(&collocation.upper_part(&x)?.entries);
-    let mut multipliers = Multipliers::<Wide>::new((), collocation)?;
-    let mut factor = vec![Wide::ZERO; columns];
-    for f in (1..rows).rev() {
-        interrupt::check_round(f)?;
-        multipliers.write(f..f + 1, &mut factor);
-        for (k, &multiplier) in factor.iter().enumerate().take(rows - f) {
-            matrix.entries[[f + k, k]] = multiplier;
+        let _mode = float_mode::standard();
+        let (rows, columns) = (t.len(), x.len());
+        check::node_count("the length of x", columns)?;
+        if rows < columns {
+            return Err(Error::TooFewPoints { points: rows, unknowns: columns });
         }
+        let mut matrix = TnMatrix::zeroed(rows, columns)?;
+        check::finite("x", x)?;
+        check::finite("t", t)?;
+        for j in 1..columns {
+            require!(x[j] > x[j - 1], "x[{j}] is not above x[{}]; {ORDER}", j - 1);
+        }
+        for i in 1..rows {
+            require!(t[i] < t[i - 1], "t[{i}] is not below t[{}]; {ORDER}", i - 1);
+        }
+        require!(
+            x[columns - 1] < t[rows - 1],
+            "x[{}] is not below t[{}]; {ORDER}",
+            columns - 1,
+            rows - 1
+        );
+
+        let (x, t) = (x.to_vec(), memory::collected(t.iter().copied())?);
+        let collocation = Collocation { t: &t, weights: None, nodes: Some(&x), columns };
+        matrix
+            .entries
+            .slice_mut(ndarray::s![..columns, ..])
+            .assign(&collocation.upper_part(&x)?.entries);
+        let mut multipliers = Multipliers::<Wide>::new((), collocation)?;
+        let mut factor = vec![Wide::ZERO; columns];
+        for f in (1..rows).rev() {
+            interrupt::check_round(f)?;
+            multipliers.write(f..f + 1, &mut factor);
+            for (k, &multiplier) in factor.iter().enumerate().take(rows - f) {
+                matrix.entries[[f + k, k]] = multiplier;
+            }
+        }
+        Ok(matrix)
     }
-    Ok(matrix)
 }
