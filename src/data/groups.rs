@@ -29,12 +29,9 @@ impl Groups {
     /// [`Error::OutOfMemory`].
     pub fn new(labels: ArrayView1<i64>, missing: Option<i64>) -> Result<Self> {
         let is_present = |label: i64| Some(label) != missing;
-        let (least, greatest) = labels.fold((i64::MAX, i64::MIN), |(least, greatest), &label| {
-            if is_present(label) {
-                (least.min(label), greatest.max(label))
-            } else {
-                (least, greatest)
-            }
+        let present = labels.iter().filter(|&&label| is_present(label));
+        let (least, greatest) = present.fold((i64::MAX, i64::MIN), |(least, greatest), &label| {
+            (least.min(label), greatest.max(label))
         });
         let width = greatest.abs_diff(least);
         if least <= greatest && width <= labels.len() as u64 {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{ArrayView1, ArrayView2, ArrayView3, ArrayViewD, Axis, Ix1, Slice};
+use ndarray::{ArrayView1, ArrayView2, ArrayView3, ArrayViewD, Axis, Dimension, Ix1, Slice};
 
 use crate::error::{Result, misshapen};
 use crate::runtime::memory;
@@ -132,14 +132,10 @@ impl<'a, T: Element> Strided<'a, T> {
             array.insert_axis_inplace(Axis(1));
         }
         let outer = array.shape()[1..array.ndim() - 2].to_vec();
-        let count = outer.iter().product();
-        let mut blocks = memory::reserved(count, 1)?;
-        for mut index in 0..count {
+        let mut blocks = memory::reserved(outer.iter().product(), 1)?;
+        for index in ndarray::indices(outer) {
             let mut block = array.clone();
-            for (axis, length) in outer.iter().enumerate().rev() {
-                block.index_axis_inplace(Axis(axis + 1), index % length);
-                index /= length;
-            }
+            index.slice().iter().for_each(|&i| block.index_axis_inplace(Axis(1), i));
             blocks.push(block.into_dimensionality().map_err(misshapen)?);
         }
         Ok(Self(blocks))
