@@ -48,7 +48,6 @@ pub(crate) const ROUNDOFF: f64 = f64::EPSILON / 2.0;
 /// Correctly rounded binary floating-point arithmetic.
 pub(crate) trait Float:
     Copy
-    + Pairs
     + Add<Output = Self>
     + Sub<Output = Self>
     + Mul<Output = Self>
@@ -66,20 +65,14 @@ pub(crate) trait Float:
 }
 
 /// The operators of [`Dd`], which a type may have a short cut for.
-pub(crate) trait Pairs: Sized {
+pub(crate) trait Pairs: Float {
     #[inline(always)]
-    fn add_pairs(a: Dd<Self>, b: Dd<Self>) -> Dd<Self>
-    where
-        Self: Float,
-    {
+    fn add_pairs(a: Dd<Self>, b: Dd<Self>) -> Dd<Self> {
         a.plus(b)
     }
 
     #[inline(always)]
-    fn multiply_pairs(a: Dd<Self>, b: Dd<Self>) -> Dd<Self>
-    where
-        Self: Float,
-    {
+    fn multiply_pairs(a: Dd<Self>, b: Dd<Self>) -> Dd<Self> {
         a.lazy_mul(b).tidied()
     }
 }

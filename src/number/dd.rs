@@ -2,7 +2,7 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::{Float, Lanes, Precise, Scalar, Wide};
+use super::{Float, Lanes, Pairs, Precise, Scalar, Wide};
 
 /// The unevaluated sum `hi + lo`.
 ///
@@ -196,7 +196,7 @@ impl<T: Scalar> From<f64> for Dd<T> {
     }
 }
 
-impl<T: Float> Add for Dd<T> {
+impl<T: Pairs> Add for Dd<T> {
     type Output = Self;
     #[inline]
     fn add(self, other: Self) -> Self {
@@ -204,7 +204,7 @@ impl<T: Float> Add for Dd<T> {
     }
 }
 
-impl<T: Float> Sub for Dd<T> {
+impl<T: Pairs> Sub for Dd<T> {
     type Output = Self;
     #[inline]
     fn sub(self, other: Self) -> Self {
@@ -212,7 +212,7 @@ impl<T: Float> Sub for Dd<T> {
     }
 }
 
-impl<T: Float> Mul for Dd<T> {
+impl<T: Pairs> Mul for Dd<T> {
     type Output = Self;
     #[inline]
     fn mul(self, other: Self) -> Self {

@@ -21,7 +21,7 @@ use crate::runtime::isa;
 const MOST_LANES: usize = 32;
 
 /// `COUNT` numbers that are operated on together.
-pub(crate) trait Lanes: Float + Send {
+pub(crate) trait Lanes: Pairs + Send {
     /// Proof that the processor has the instructions.
     type Isa: Copy + Send + Sync;
     type Element: Scalar;
@@ -198,7 +198,7 @@ pack_operators! {
     Neg: neg() = neg_f64s;
 }
 
-impl<S: Simd, A, const VECTORS: usize> Pairs for Pack<S, A, VECTORS> {}
+impl<S: Simd, A: Copy + Send, const VECTORS: usize> Pairs for Pack<S, A, VECTORS> {}
 
 impl<S: Simd, A: Copy + Send, const VECTORS: usize> Float for Pack<S, A, VECTORS> {
     vectorwise! {
@@ -448,23 +448,22 @@ macro_rules! single_lane {
 
 single_lane!(f64, Wide);
 
-/// Defines trait methods as calls to `f64`'s own.
-macro_rules! inherent {
-    ($($method:ident($($operand:ident),*) -> $result:ty;)+) => {$(
-        #[inline(always)]
-        fn $method(self, $($operand: Self),*) -> $result {
-            f64::$method(self, $($operand),*)
-        }
-    )+};
-}
-
 impl Pairs for f64 {}
 
 impl Float for f64 {
-    inherent! {
-        mul_add(factor, term) -> Self;
-        abs() -> Self;
-        sqrt() -> Self;
+    #[inline(always)]
+    fn mul_add(self, factor: Self, term: Self) -> Self {
+        f64::mul_add(self, factor, term)
+    }
+
+    #[inline(always)]
+    fn abs(self) -> Self {
+        f64::abs(self)
+    }
+
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        f64::sqrt(self)
     }
 
     #[inline(always)]
@@ -498,7 +497,10 @@ impl Scalar for f64 {
         self
     }
 
-    inherent! { is_finite() -> bool; }
+    #[inline(always)]
+    fn is_finite(self) -> bool {
+        f64::is_finite(self)
+    }
 }
 
 impl Scalar for Wide {
