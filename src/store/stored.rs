@@ -51,10 +51,6 @@ fn verified(bytes: &[u8]) -> Result<&[u8]> {
     }
 }
 
-fn not_a_fit() -> Error {
-    Error::Invalid("the stored polynomial is not a fit".into())
-}
-
 fn load_columns<D: Columns>(bytes: &[u8]) -> Result<Part> {
     let part = layout::load_polynomial(bytes)?;
     let count = part.series.len();
@@ -94,7 +90,7 @@ stored! {
     };
     Fits: |fits| layout::stack::dump(fits, Some(fits)), |bytes| {
         match layout::stack::load(bytes, Frame::PLAIN)? {
-            Kind::Plain(_) => Err(not_a_fit()),
+            Kind::Plain(_) => Err(Error::Invalid("the stored polynomial is not a fit".into())),
             Kind::Fitted(fits) => Ok(fits),
         }
     };
