@@ -17,6 +17,7 @@ mod doubles;
 pub(crate) mod lanes;
 mod modular;
 mod precise;
+pub(crate) mod running_sum;
 mod span;
 mod strays;
 mod td;

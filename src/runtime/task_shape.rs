@@ -46,3 +46,9 @@ impl TaskShape {
 pub(crate) fn runs(all: Range<usize>, size: usize) -> impl ExactSizeIterator<Item = Range<usize>> {
     all.clone().step_by(size).map(move |first| first..all.end.min(first + size))
 }
+
+/// The size of each task, if so many items are cut into tasks of at most this size. An even number of
+/// equal tasks keeps two threads busy to the end.
+pub(crate) fn even_share(count: usize, most: usize) -> usize {
+    if count <= most { most } else { count.div_ceil(count.div_ceil(most).next_multiple_of(2)) }
+}

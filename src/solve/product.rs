@@ -20,6 +20,7 @@ use crate::error::Result;
 use crate::number::{Dd, WHOLE_TILES, Wide};
 use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::power_form::{Layout, PowerForm};
+use crate::runtime::task_shape::even_share;
 use crate::runtime::{memory, threads};
 use crate::solve::answers::{Answers, Part};
 use crate::solve::model::Problem;
@@ -46,17 +47,20 @@ pub(super) fn solve(
     first: Arithmetic,
 ) -> Result<()> {
     Solver::Product.note(answers.unsolved.pending.len());
-    stack.with_rows(&[], problem.nan_policy(), |points| {
-        let Some(map) = Map::new(points, problem, answers.power_form.as_ref())? else {
+    // One series tells whether double-double is worth trying.
+    let middle = answers.unsolved.pending[answers.unsolved.pending.len() / 2];
+    let is_telling =
+        first == Arithmetic::DoubleDouble && !stack.has_gaps(middle, problem.nan_policy());
+    stack.with_rows(is_telling.then_some(middle).as_slice(), problem.nan_policy(), |sample| {
+        let Some(map) = Map::new(sample, problem, answers.power_form.as_ref())? else {
             return Ok(());
         };
+        let first = if map.sample_cancels { Arithmetic::TripleDouble } else { first };
         let mut pending = std::mem::take(&mut answers.unsolved.pending);
         pending.sort_unstable();
-        // An even number of equal tasks keeps two threads busy to the end.
-        let tasks = pending.len().div_ceil(TASK_SERIES);
-        let size = pending.len().div_ceil(tasks + usize::from(tasks > 1) * (tasks % 2));
+        let size = even_share(pending.len(), TASK_SERIES);
         let work = |series: &[usize]| {
-            let mut zeros = Zeros::new(points, problem);
+            let mut zeros = Zeros::new(map.points, problem);
             let mut all = vec![Judged::new(stack, &map, series, first, &mut zeros)?];
             if first == Arithmetic::DoubleDouble && all[0].doubtful.len() >= LEAST_IN_TRIPLES {
                 let doubtful = std::mem::take(&mut all[0].doubtful);
@@ -95,7 +99,10 @@ impl Judged {
         arithmetic: Arithmetic,
         zeros: &mut Zeros,
     ) -> Result<Self> {
-        let found = Found::new(map, &kernel::apply(stack, map, series, arithmetic)?, arithmetic)?;
+        let found = match arithmetic {
+            Arithmetic::DoubleDouble => Found::new::<false>(stack, map, series)?,
+            Arithmetic::TripleDouble => Found::new::<true>(stack, map, series)?,
+        };
         let (mut places, mut suspects) = (Vec::with_capacity(series.len()), Vec::new());
         let (mut doubtful, mut hopeless) = (Vec::new(), Vec::new());
         for (column, (&series, &verdict)) in series.iter().zip(&found.verdicts).enumerate() {

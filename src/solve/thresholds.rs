@@ -10,7 +10,7 @@ use super::model::Problem;
 use crate::data::collection::Collection;
 use crate::data::stack::Stack;
 use crate::estimate::uncertain::Effort;
-use crate::number::WHOLE_TILES;
+use crate::number::{WHOLE_TILES, two_to};
 
 // The power sums.
 
@@ -89,6 +89,19 @@ pub(super) fn product_leads(stack: &Stack, problem: &Problem) -> bool {
     stack.count() >= PRODUCT_OVER_SUMS
         && (stack.rows() > LONG_ROWS || problem.unknowns >= 8)
         && !stack.has_gaps(0, problem.nan_policy())
+}
+
+/// Whether the matrix of so many functions is worth forming. If it is not formed, its O(N²) is paid for
+/// each series instead of each row, but only N sums are taken over the rows.
+pub(super) fn matrix_pays(rows: usize, series: usize, unknowns: usize, functions: usize) -> bool {
+    let (square, more_sums) = (functions * unknowns, functions.saturating_sub(unknowns));
+    rows.saturating_mul(square + series * more_sums) < series * square
+}
+
+/// Whether double-double would be wasted on a series with these Chebyshev coefficients, over its
+/// largest datum. It is if one is made of rounding errors, and not if it may be exactly zero.
+pub(super) fn needs_triples(mut coefficients: impl Iterator<Item = f64>) -> bool {
+    coefficients.any(|part| (two_to(-100)..two_to(-40)).contains(&part.abs()))
 }
 
 /// Whether a leading product has left so many series that the power sums had better take them all.

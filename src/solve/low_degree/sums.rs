@@ -3,13 +3,11 @@
 use std::ops::Range;
 
 use super::ranges::{Baseline, Tile, Variable};
+use crate::number::running_sum::RunningSum;
 use crate::number::{Dd, Doubles, ROUNDOFF, SQUARED_ROUNDOFF, chosen, step, widened};
 use crate::polynomial::horner::{horner, horner_error, magnitude};
 use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::runtime::prefetch::Prefetch;
-
-/// The most rows in a leg.
-pub(crate) const LEG: usize = 64;
 
 /// The error of a sum, for each row that counts, over the bound on its terms.
 ///
@@ -19,49 +17,6 @@ pub(crate) const LEG: usize = 64;
 #[inline(always)]
 pub(crate) fn error_per_row<L: Doubles>(isa: L::Isa, count: L) -> L {
     (L::splat(isa, 16384.0) + count.times(isa, 1.0 / 256.0)).times(isa, SQUARED_ROUNDOFF)
-}
-
-/// A sum of at most [`LEG`] terms that starts from a bias three times their greatest total. The
-/// high part then stays within a factor of two of itself, so what a term adds to it is found
-/// exactly by one subtraction: half the work of a general double-double sum.
-#[derive(Clone, Copy)]
-pub(crate) struct RunningSum<L> {
-    hi: L,
-    lo: L,
-}
-
-impl<L: Doubles> RunningSum<L> {
-    #[inline(always)]
-    pub(crate) fn for_terms_within(isa: L::Isa, bound: L) -> Self {
-        Self { hi: bound.times(isa, 3.0 * LEG as f64), lo: L::splat(isa, 0.0) }
-    }
-
-    #[inline(always)]
-    fn add(&mut self, term: Dd<L>) {
-        let hi = self.hi + term.hi;
-        *self = Self { hi, lo: self.lo + ((term.hi - (hi - self.hi)) + term.lo) };
-    }
-
-    #[inline(always)]
-    fn add_square(&mut self, value: L) {
-        let hi = value.mul_add(value, self.hi);
-        *self = Self { hi, lo: self.lo + value.mul_add(value, self.hi - hi) };
-    }
-
-    /// Adds `a·b + small`.
-    #[inline(always)]
-    pub(crate) fn add_product(&mut self, a: Dd<L>, b: L, small: Option<L>) {
-        let hi = a.hi.mul_add(b, self.hi);
-        let rest = a.lo.mul_add(b, a.hi.mul_add(b, self.hi - hi));
-        let rest = if let Some(small) = small { rest + small } else { rest };
-        *self = Self { hi, lo: self.lo + rest };
-    }
-
-    #[inline(always)]
-    pub(crate) fn finish(self, start: Self, total: &mut Dd<L>, is_first: bool) {
-        let sum = Dd::sum(self.hi - start.hi, self.lo);
-        *total = if is_first { sum } else { total.lazy_add(sum).normalised() };
-    }
 }
 
 /// Σ w²uʲ for j up to twice the degree.

@@ -7,13 +7,14 @@ use super::output::{Candidate, Output, Places, fill, write_design};
 use super::panel::Panel;
 use crate::data::stack::{NanPolicy, Stack};
 use crate::error::Result;
+use crate::number::running_sum::LEG;
 use crate::number::{Dd, Doubles, Span, VECTORS, WHOLE_TILES, in_doubles, step};
 use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS};
-use crate::runtime::task_shape::runs;
+use crate::runtime::task_shape::{even_share, runs};
 use crate::solve::answers::Answers;
 use crate::solve::low_degree::hankel::{Factors, Taken};
 use crate::solve::low_degree::ranges::{Baseline, Census, Strip, Strips, Tile, Variable};
-use crate::solve::low_degree::sums::{LEG, LegPowers, Moments, Projections, SharedPower, Values};
+use crate::solve::low_degree::sums::{LegPowers, Moments, Projections, SharedPower, Values};
 use crate::solve::low_degree::zeros::Grids;
 use crate::solve::model::Problem;
 use crate::solve::thresholds::{
@@ -34,7 +35,12 @@ pub(super) fn has_designs(stack: &Stack, problem: &Problem) -> bool {
 /// Solves what it can of the short series, and does not touch the others.
 pub(super) fn solve(stack: &Stack, problem: &Problem, answers: &mut Answers) -> Result<()> {
     let size = TASK_ENTRIES / (stack.rows_per_series() + 8);
-    let size = ENOUGH_SERIES.clamp(size, 2 * size).max(1).next_multiple_of(WHOLE_TILES);
+    let mut size = ENOUGH_SERIES.clamp(size, 2 * size);
+    if stack.count() <= size && has_designs(stack, problem) {
+        // Own designs take several times as long, so a second thread pays sooner.
+        size /= 2 * (problem.unknowns + 1);
+    }
+    let size = even_share(stack.count(), size.max(1)).next_multiple_of(WHOLE_TILES);
     fill(answers, size, true, |output| match output.count {
         ..=LONE_SERIES => solve_run::<f64>((), stack, problem, output),
         _ => in_doubles!(VECTORS, solve_run(stack, problem, output)),

@@ -3,47 +3,51 @@
 //!
 //! The rows are taken a leg at a time. For each leg, the matrix of the functions' factors is formed
 //! once, and then multiplied by every tile of series. So the whole matrix is never held.
+//!
+//! Forming it costs O(N²) for each row. Where the rows outnumber the series, the Chebyshev polynomials
+//! serve as the matrix instead, and each series' sums are combined at the end. The errors are the same.
 
 use std::ops::Range;
 
-use super::Arithmetic;
-use super::map::Map;
+use super::map::{Function, Map};
 use crate::data::mask::hide;
 use crate::data::source::Source;
 use crate::data::stack::Stack;
 use crate::dense::triple::Triples;
 use crate::error::Result;
+use crate::number::running_sum::{LEG, ProductSum};
 use crate::number::{Dd, Doubles, Span, Td, VECTORS, WHOLE_TILES, in_doubles, step};
-use crate::runtime::task_shape::runs;
+use crate::runtime::task_shape::{even_share, runs};
 use crate::runtime::{memory, threads};
-use crate::solve::low_degree::sums::{LEG, RunningSum};
+use crate::solve::thresholds::matrix_pays;
 
-/// A task takes about this many entries of b.
-const TASK_ENTRIES: usize = 1 << 17;
+/// A task takes about this many products in double-double: a fraction of a millisecond.
+const TASK_PRODUCTS: usize = 1 << 19;
 /// Room for a leg in whole tiles.
 const PADDED_LEG: usize = LEG.next_multiple_of(WHOLE_TILES);
 
 /// The sums of these series over all the rows.
-pub(super) fn apply(
+pub(super) fn apply<const IS_TRIPLE: bool>(
     stack: &Stack,
     map: &Map,
     series: &[usize],
-    arithmetic: Arithmetic,
 ) -> Result<Totals> {
     let width = series.len().next_multiple_of(WHOLE_TILES);
-    let size = (TASK_ENTRIES / width).next_multiple_of(LEG);
+    let is_formed = matrix_pays(stack.rows(), width, map.unknowns, map.functions().count());
+    let per_row = (width + WHOLE_TILES) * (map.unknowns + 2) * if IS_TRIPLE { 3 } else { 1 };
     let work = |rows| {
-        let product = Product { stack, map, series, rows };
-        match arithmetic {
-            Arithmetic::DoubleDouble => in_doubles!(VECTORS, product.sum::<false>()),
-            Arithmetic::TripleDouble => in_doubles!(VECTORS, product.sum::<true>()),
-        }
+        let product = Product { stack, map, series, rows, is_formed };
+        in_doubles!(VECTORS, product.sum::<IS_TRIPLE>())
     };
     let mut total = Totals::default();
+    let size = even_share(stack.rows(), TASK_PRODUCTS.div_ceil(per_row)).next_multiple_of(LEG);
     threads::map_in_order(runs(0..stack.rows(), size), work, |more| {
         total.join(more, width);
         Ok(())
     })?;
+    if !is_formed {
+        in_doubles!(VECTORS, combine_sums::<IS_TRIPLE>(map, &mut total));
+    }
     Ok(total)
 }
 
@@ -85,6 +89,8 @@ struct Product<'a, 'm> {
     map: &'a Map<'m>,
     series: &'a [usize],
     rows: Range<usize>,
+    /// Whether the matrix is that of the functions, and not that of the Chebyshev polynomials.
+    is_formed: bool,
 }
 
 impl Product<'_, '_> {
@@ -100,8 +106,13 @@ impl Product<'_, '_> {
 
     #[inline(always)]
     fn sum<L: Doubles, const IS_TRIPLE: bool>(&self, isa: L::Isa) -> Result<Totals> {
-        let (Self { stack, map, series, rows }, zero) = (self, L::splat(isa, 0.0));
-        let (width, count) = (series.len().next_multiple_of(WHOLE_TILES), map.functions().count());
+        let (Self { stack, map, series, rows, .. }, zero) = (self, L::splat(isa, 0.0));
+        // A bound on the entries in each row of the matrix.
+        let sizes = match self.is_formed {
+            true => map.functions().map(|function| function.size).collect(),
+            false => vec![map.normal.variable.heaviest; map.unknowns],
+        };
+        let (width, count) = (series.len().next_multiple_of(WHOLE_TILES), sizes.len());
         // With a power of two, the rows would compete for the same cache lines.
         let stride = width | 8;
         let mut panel = memory::zeroed(rows.len().min(LEG), stride)?;
@@ -119,7 +130,7 @@ impl Product<'_, '_> {
                 self.read(source, leg.clone(), &mut mask, stride);
                 hide(&mut panel, &mask, f64::NAN);
             }
-            form_matrix::<L, IS_TRIPLE>(isa, map, leg.clone(), &mut values, &mut matrix);
+            self.form_matrix::<L, IS_TRIPLE>(isa, leg.clone(), &mut values, &mut matrix);
             let b = &mut b[..leg.len()];
             for first in (0..series.len()).step_by(L::COUNT) {
                 let (mut span, mut poison) = (totals.span::<L>(isa, first), zero);
@@ -135,91 +146,124 @@ impl Product<'_, '_> {
                 // A series with a gap is left to another solver, so a tile of them is skipped.
                 if span.greatest.smallest() < f64::INFINITY {
                     let sums = (&mut totals.sums[..], first);
-                    multiply::<L, IS_TRIPLE>(isa, map, &matrix, (b, &span.magnitude()), sums);
+                    multiply::<L, IS_TRIPLE>(
+                        isa,
+                        map,
+                        (&matrix, &sizes),
+                        (b, &span.magnitude()),
+                        sums,
+                    );
                 }
             }
         }
         Ok(totals)
     }
+
+    /// Fills the rows of `matrix` with the factor of each b in the leg. The last row is w², for the sum
+    /// of squares. `values` is workspace for the Chebyshev polynomials.
+    fn form_matrix<L: Doubles, const IS_TRIPLE: bool>(
+        &self,
+        isa: L::Isa,
+        leg: Range<usize>,
+        values: &mut [Td<L>],
+        matrix: &mut [Triples],
+    ) {
+        let (points, basis) = (self.map.points, self.map.normal.basis);
+        let [mut high, mut low, mut weights] =
+            [basis.centre, 0.0, 0.0].map(|own| [own; PADDED_LEG]);
+        for (place, row) in leg.clone().enumerate().filter(|&(_, row)| points.weight(row) != 0.0) {
+            Dd { hi: high[place], lo: low[place] } = points.t.at(row);
+            weights[place] = points.weight(row);
+        }
+        step!(isa, {
+            for first in (0..leg.len()).step_by(L::COUNT) {
+                let t = Dd { hi: L::load(isa, &high[first..]), lo: L::load(isa, &low[first..]) };
+                let weights = L::load(isa, &weights[first..]);
+                let squares = Td::from_pair(isa, Dd::product(weights, weights));
+                basis.fill::<L, IS_TRIPLE>(isa, &t, &squares, values);
+                if self.is_formed {
+                    for (function, row) in self.map.functions().zip(&mut *matrix) {
+                        let size = L::splat(isa, function.size);
+                        row.store(first, combined::<L, IS_TRIPLE>(isa, function, values, size));
+                    }
+                } else {
+                    for (&value, row) in values.iter().zip(&mut *matrix) {
+                        row.store(first, value);
+                    }
+                }
+                matrix[matrix.len() - 1].store(first, squares);
+            }
+        })
+    }
 }
 
-/// Fills a row of `matrix` for each function, with the factor of each b in the leg. The last row is
-/// w², for the sum of squares. `values` is workspace for the Chebyshev polynomials.
-fn form_matrix<L: Doubles, const IS_TRIPLE: bool>(
+/// Σ Kⱼ·`values[j]`, where the terms' magnitudes add up to no more than `total`.
+#[inline(always)]
+fn combined<L: Doubles, const IS_TRIPLE: bool>(
     isa: L::Isa,
-    map: &Map,
-    leg: Range<usize>,
-    values: &mut [Td<L>],
-    matrix: &mut [Triples],
-) {
-    let (points, basis) = (map.points, map.normal.basis);
-    let [mut high, mut low, mut weights] = [basis.centre, 0.0, 0.0].map(|own| [own; PADDED_LEG]);
-    for (place, row) in leg.clone().enumerate().filter(|&(_, row)| points.weight(row) != 0.0) {
-        Dd { hi: high[place], lo: low[place] } = points.t.at(row);
-        weights[place] = points.weight(row);
+    function: &Function,
+    values: &[Td<L>],
+    total: L,
+) -> Td<L> {
+    let start = ProductSum::<L, IS_TRIPLE>::within(isa, total);
+    let mut sum = start;
+    for (factor, &value) in function.factors.iter().zip(values) {
+        sum.add_product(Td::splat(isa, factor), value);
     }
-    step!(isa, {
-        for first in (0..leg.len()).step_by(L::COUNT) {
-            let t = Dd { hi: L::load(isa, &high[first..]), lo: L::load(isa, &low[first..]) };
-            let weights = L::load(isa, &weights[first..]);
-            let squares = Td::from_pair(isa, Dd::product(weights, weights));
-            basis.fill::<L, IS_TRIPLE>(isa, &t, &squares, values);
-            for (function, row) in map.functions().zip(&mut *matrix) {
-                let mut sum = Td::splat(isa, Td::ZERO);
-                for (j, &value) in values.iter().enumerate() {
-                    let factor = Td::splat(isa, function.factors.get(j));
-                    sum = sum.add_product_in::<IS_TRIPLE>(factor, value);
-                }
-                row.store(first, sum);
-            }
-            matrix[matrix.len() - 1].store(first, squares);
+    sum.since(isa, start)
+}
+
+/// Turns the sums of the Chebyshev polynomials into those of the functions.
+#[inline(always)]
+fn combine_sums<L: Doubles, const IS_TRIPLE: bool>(isa: L::Isa, map: &Map, totals: &mut Totals) {
+    let (width, rows) = (totals.least.len(), map.points.t.len() as f64);
+    let (mut sums, mut values) = (vec![Triples::zeros(width); map.functions().count()], Vec::new());
+    for first in (0..width).step_by(L::COUNT) {
+        values.clear();
+        for sum in &totals.sums[..map.unknowns] {
+            values.push(sum.load(isa, first));
         }
-    })
+        let largest = totals.span::<L>(isa, first).magnitude();
+        for (function, sum) in map.functions().zip(&mut sums) {
+            let total = largest.times(isa, function.size * rows);
+            sum.store(first, combined::<L, IS_TRIPLE>(isa, function, &values, total));
+        }
+    }
+    totals.sums.splice(..map.unknowns, sums);
 }
 
 /// Adds `matrix` times a leg of one tile to the sums of the series from `first` on. No |b| exceeds
-/// `largest`. The last row, which has no function, is multiplied by b twice.
+/// `largest`, and no entry its row's size. The last row has none, and is multiplied by b twice.
 fn multiply<L: Doubles, const IS_TRIPLE: bool>(
     isa: L::Isa,
     map: &Map,
-    matrix: &[Triples],
+    (matrix, sizes): (&[Triples], &[f64]),
     (b, largest): (&[L], &L),
     (sums, first): (&mut [Triples], usize),
 ) {
     step!(isa, {
-        let (mut functions, zero) = (map.functions(), Td::splat(isa, Td::ZERO));
-        for (row, total) in matrix.iter().zip(sums) {
-            let (function, mut sum) = (functions.next(), total.load::<L>(isa, first));
-            let factors = row.iter().zip(b);
-            if IS_TRIPLE {
-                let mut own = zero;
-                for (factor, &b) in factors {
-                    let factor = Td::splat(isa, factor);
-                    let factor =
-                        if function.is_some() { factor } else { zero.add_scaled(factor, b) };
-                    own = own.add_scaled(factor, b);
-                }
-                total.store(first, sum + own);
-                continue;
-            }
-            let size = match function {
-                Some(function) => L::splat(isa, function.size),
+        let most = largest.times(isa, b.len() as f64);
+        for (index, (row, total)) in matrix.iter().zip(sums).enumerate() {
+            let size = match sizes.get(index) {
+                Some(&size) => L::splat(isa, size),
                 None => largest.times(isa, map.normal.variable.heaviest),
             };
-            let start = RunningSum::for_terms_within(isa, size * *largest);
-            let (mut own, mut pair) = (start, sum.pair());
-            if function.is_some() {
-                for (factor, &b) in factors {
-                    own.add_product(Dd::splat(isa, factor.pair()), b, None);
+            let start = ProductSum::<L, IS_TRIPLE>::within(isa, size * most);
+            let mut own = start;
+            if index < sizes.len() {
+                for (factor, &b) in row.iter().zip(b) {
+                    own.add_scaled(Td::splat(isa, factor), b);
                 }
             } else {
-                for (square, &b) in factors {
-                    own.add_product(Dd::<L>::splat(isa, square.pair()).lazy_scale(b), b, None);
+                for (square, &b) in row.iter().zip(b) {
+                    let square = Td::<L>::splat(isa, square);
+                    let scaled = Td::from_pair(isa, square.pair().lazy_scale(b));
+                    own.add_scaled(if IS_TRIPLE { square.lazy_scale(b) } else { scaled }, b);
                 }
             }
-            own.finish(start, &mut pair, false);
-            (sum.hi, sum.mid) = (pair.hi, pair.lo);
-            total.store(first, sum);
+            let (before, own) = (total.load::<L>(isa, first), own.since(isa, start));
+            let pair = Td::from_pair(isa, before.pair().lazy_add(own.pair()).normalised());
+            total.store(first, if IS_TRIPLE { before + own } else { pair });
         }
     })
 }

@@ -19,9 +19,9 @@ use crate::polynomial::Condition;
 use crate::polynomial::power_form::{Layout, PowerForm};
 use crate::solve::answers::Part;
 use crate::solve::chebyshev::basis::InPowers;
-use crate::solve::chebyshev::normal::Normal;
+use crate::solve::chebyshev::normal::{Columns, Normal};
 use crate::solve::model::{Goal, Problem};
-use crate::solve::thresholds::LOW_UNKNOWNS;
+use crate::solve::thresholds::{LOW_UNKNOWNS, needs_triples};
 use crate::solve::{nodal, power_sums};
 
 /// How the fits are to be stored.
@@ -63,16 +63,25 @@ pub(super) struct Map<'a> {
     pub(super) coordinates: Vec<Function>,
     /// Bounds on ‖z‖ for b = 0, that go with each function's offset and with its unit offset.
     pub(super) offset_norms: [f64; 2],
+    /// Whether the series that came with the points would fail in double-double.
+    pub(super) sample_cancels: bool,
 }
 
 impl<'a> Map<'a> {
     /// Gives nothing if the points do not allow bounds. `held` is what the power sums have solved.
     pub(super) fn new(
-        points: Observations<'a>,
+        sample: Observations<'a>,
         problem: &Problem,
         held: Option<&PowerForm>,
     ) -> Result<Option<Self>> {
-        let Some((normal, _)) = Normal::new(&points, problem)? else { return Ok(None) };
+        let Some((normal, Columns { spans, sides })) = Normal::new(&sample, problem)? else {
+            return Ok(None);
+        };
+        let sample_cancels = sides.into_iter().zip(spans).any(|(side, b)| {
+            let fit = normal.system.solve(side);
+            needs_triples(fit.iter().take(problem.unknowns).map(|own| own.hi / b.magnitude()))
+        });
+        let points = sample.part(0..sample.t.len(), 0..0);
         let form = problem.goal.fit.then(|| choose_form(points, problem, held)).transpose()?;
         let (system, unknowns) = (&normal.system, problem.unknowns);
         let mut targets = [normal.targets.clone(), normal.unit_targets.clone()];
@@ -94,6 +103,7 @@ impl<'a> Map<'a> {
             stored,
             coordinates,
             offset_norms,
+            sample_cancels,
         };
         Ok(map.with_functions(problem))
     }

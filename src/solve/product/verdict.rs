@@ -5,13 +5,14 @@
 
 use ndarray::Array2;
 
-use super::Arithmetic;
-use super::kernel::Totals;
+use super::kernel::{self, Totals};
 use super::map::{Function, Held, Map};
+use crate::data::stack::Stack;
 use crate::dense::triple::Triples;
 use crate::error::Result;
 use crate::estimate::last_digit::is_sure;
 use crate::estimate::uncertain::{LAST_DIGIT, OF_EACH, OF_LARGEST};
+use crate::number::running_sum::{LEG, ProductSum};
 use crate::number::{Dd, Doubles, Td, VECTORS, in_doubles, roundoff, step, two_to};
 use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS};
 use crate::runtime::memory;
@@ -19,7 +20,6 @@ use crate::solve::chebyshev::basis::Chebyshev;
 use crate::solve::chebyshev::normal::UNDERFLOW;
 use crate::solve::low_degree::hankel::Solution;
 use crate::solve::low_degree::ranges::{VALUE_RANGE, Variable};
-use crate::solve::low_degree::sums::{LEG, error_per_row};
 
 /// R² is a ratio of sums of squares, which need no smaller a relative error than this.
 const OF_SQUARES: f64 = two_to(-40);
@@ -46,19 +46,19 @@ pub(super) struct Found {
 }
 
 impl Found {
-    pub(super) fn new(map: &Map, total: &Totals, arithmetic: Arithmetic) -> Result<Self> {
+    pub(super) fn new<const IS_TRIPLE: bool>(
+        stack: &Stack,
+        map: &Map,
+        series: &[usize],
+    ) -> Result<Self> {
+        let total = &kernel::apply::<IS_TRIPLE>(stack, map, series)?;
         let (width, fields) = (total.least.len(), Layout(map.unknowns).answer_fields() + 2);
         let mut found = Self {
             coefficients: memory::zeros(map.coefficients.len(), width)?,
             fits: memory::zeros(if map.form.is_some() { fields } else { 0 }, width)?,
             verdicts: Vec::with_capacity(width),
         };
-        match arithmetic {
-            Arithmetic::DoubleDouble => {
-                in_doubles!(VECTORS, judge::<false>(map, total, &mut found))
-            }
-            Arithmetic::TripleDouble => in_doubles!(VECTORS, judge::<true>(map, total, &mut found)),
-        }
+        in_doubles!(VECTORS, judge::<IS_TRIPLE>(map, total, &mut found));
         Ok(found)
     }
 }
@@ -123,10 +123,10 @@ fn judge<L: Doubles, const IS_TRIPLE: bool>(
 ) {
     let normal = &map.normal;
     let (zero, one, rows) = (L::splat(isa, 0.0), L::splat(isa, 1.0), map.points.t.len());
-    let of_legs = if IS_TRIPLE { 0.0 } else { error_per_row((), rows as f64) };
+    // A term passes through the sum over the polynomials, that over its leg, and those of the legs.
     let per_row = Chebyshev::error(map.unknowns + 1, IS_TRIPLE)
-        + (LEG + 2 * rows / LEG) as f64 * roundoff(IS_TRIPLE)
-        + of_legs;
+        + 2.0 * ProductSum::<L, IS_TRIPLE>::ERROR
+        + (2 + 2 * rows / LEG) as f64 * roundoff(IS_TRIPLE);
     let [of_offset, of_unit_offset] = map.offset_norms;
     let mut solution = Solution::<L>::new(isa);
     for first in (0..total.least.len()).step_by(L::COUNT) {

@@ -9,11 +9,12 @@ use crate::data::pass::{Merge, Pass, Sums, sum_in_tasks};
 use crate::data::source::{RowSet, Source};
 use crate::data::stack::{NanPolicy, Stack};
 use crate::error::{Result, require};
+use crate::number::running_sum::LEG;
 use crate::number::{Dd, Doubles, VECTORS, WHOLE_TILES, in_doubles, step};
 use crate::polynomial::power_form::MOST_UNKNOWNS;
 use crate::runtime::task_shape::{TaskShape, runs};
 use crate::solve::low_degree::ranges::{Baseline, Census, Strip, Strips, Tile, Variable};
-use crate::solve::low_degree::sums::{LEG, LegPowers, Moments, Projections, Values};
+use crate::solve::low_degree::sums::{LegPowers, Moments, Projections, Values};
 use crate::solve::low_degree::zeros::Grids;
 
 /// The series that go through the rows together: a cache line of them.
