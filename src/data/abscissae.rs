@@ -18,7 +18,10 @@ pub(crate) type Point = Dd<f64>;
 impl Point {
     /// The difference, exact for doubles and otherwise within a few u², relatively.
     pub(crate) fn minus(self, other: Self) -> Precise {
-        let high = Precise::difference(self.hi.into(), other.hi.into());
+        // Doubles are several times as quick, and a difference cannot underflow.
+        let high = Some(Self::difference(self.hi, other.hi)).filter(|high| high.lo.is_finite());
+        let wide = || Precise::difference(self.hi.into(), other.hi.into());
+        let high = high.map_or_else(wide, Self::widen);
         if self.lo == other.lo {
             return high;
         }
