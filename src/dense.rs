@@ -83,22 +83,22 @@ pub(crate) fn invert_cholesky(mut g: ArrayViewMut2<f64>) -> Result<bool> {
 
 /// The same recursion, with a last block of one row.
 fn invert_cholesky_unblocked(mut g: ArrayViewMut2<f64>) -> bool {
-    let mut factor_row = [0.0; UNBLOCKED_ORDER];
-    for i in 0..g.nrows() {
-        let mut pivot = g[[i, i]];
-        for j in 0..i {
-            factor_row[j] = (0..=j).map(|k| g[[i, k]] * g[[j, k]]).sum();
-            pivot -= factor_row[j] * factor_row[j];
+    let mut inverse = [[0.0; UNBLOCKED_ORDER]; UNBLOCKED_ORDER];
+    for (i, mut row) in g.outer_iter_mut().enumerate() {
+        let (earlier, later) = inverse.split_at_mut(i);
+        let (own, mut pivot) = (&mut later[0], row[i]);
+        for (j, earlier) in earlier.iter().enumerate() {
+            let factor: f64 = (0..=j).map(|k| row[k] * earlier[k]).sum();
+            pivot -= factor * factor;
+            own.iter_mut().zip(&earlier[..=j]).for_each(|(own, entry)| *own -= factor * entry);
         }
         if pivot.is_nan() || pivot <= 0.0 {
             return false;
         }
+        own[i] = 1.0;
         let reciprocal = pivot.sqrt().recip();
-        g.row_mut(i).fill(0.0);
-        g[[i, i]] = reciprocal;
-        for j in 0..i {
-            g[[i, j]] = -reciprocal * (j..i).map(|k| factor_row[k] * g[[k, j]]).sum::<f64>();
-        }
+        own[..=i].iter_mut().for_each(|own| *own *= reciprocal);
+        row.iter_mut().zip(own).for_each(|(entry, own)| *entry = *own);
     }
     true
 }
