@@ -170,7 +170,7 @@ fn refine(
         aview1(&kept.b[start..end]).insert_axis(Axis(1)),
         Some(aview1(&kept.weights[start..end])),
     )?;
-    let mut refined = refinement::solve(&rows, smoother.unknowns)?;
+    let mut refined = refinement::solve_by_sums(&rows, smoother.unknowns)?;
     let frame = Frame { unit: smoother.unit, ..Frame::PLAIN };
     let fitted: LagrangePolynomial =
         LagrangePolynomial::from_parts(refined.polynomials.clone(), frame);
