@@ -21,7 +21,7 @@ use crate::solve::answers::Part;
 use crate::solve::chebyshev::basis::InPowers;
 use crate::solve::chebyshev::normal::{Columns, Normal};
 use crate::solve::model::{Goal, Problem};
-use crate::solve::thresholds::{LOW_UNKNOWNS, needs_triples};
+use crate::solve::thresholds::needs_triples;
 use crate::solve::{nodal, power_sums};
 
 /// How the fits are to be stored.
@@ -197,9 +197,7 @@ fn choose_form(
     let (model, layout) = (problem.model, Layout(problem.unknowns));
     let design = match held.filter(|held| !held.shared_design.is_empty()) {
         Some(held) => Some(held.shared_design.clone()),
-        None if problem.suits_powers() && problem.unknowns <= LOW_UNKNOWNS => {
-            power_sums::design(points, model.degree)?
-        }
+        None if problem.suits_powers() => power_sums::design(points, model.degree)?,
         None => None,
     };
     if let Some(design) = design {
