@@ -9,15 +9,15 @@ use super::hankel::{Factors, Solution, Taken};
 use super::ranges::{Tile, Variable};
 use super::sums::{Projections, error_per_row};
 use super::zeros::Grids;
-use crate::estimate::uncertain::OF_LARGEST;
+use crate::estimate::uncertain::{LAST_DIGIT, OF_LARGEST};
 use crate::number::{Dd, Doubles, Td, chosen, step, widened};
 use crate::polynomial::horner::value_bound;
 use crate::polynomial::power_form::MOST_UNKNOWNS;
 
 impl<L: Doubles> Solution<L> {
     /// Whether the residuals are small enough for a second try in double-double to be worth it. For a
-    /// fit to data up to `largest` it must gain all the bits that are lacking, and otherwise a few. If
-    /// rss is not known, they may be.
+    /// fit to data up to `largest` it must gain all the bits that are lacking. Otherwise it must gain a few,
+    /// and all that any coefficient lacks which cannot be zero. If rss is not known, they may be.
     pub(crate) fn has_small_residuals(
         &self,
         isa: L::Isa,
@@ -29,10 +29,15 @@ impl<L: Doubles> Solution<L> {
             // The greatest residual, which is seldom below twice the typical one, over the Y + A of the bounds.
             let squared = self.rss.abs() * error_per_row(isa, variable.count) / self.rss_bound;
             let (ratio, mut needed) = (squared.sqrt().times(isa, 2.0), L::splat(isa, 0.125));
+            let (values, bounds) = (&self.coefficients[..unknowns], &self.bounds[..unknowns]);
             if let Some(largest) = largest {
-                let (values, bounds) = (&self.coefficients[..unknowns], &self.bounds[..unknowns]);
                 let bound = value_bound(isa, values, bounds, variable.reach);
                 needed = largest.times(isa, OF_LARGEST) / bound;
+            } else {
+                for (value, &bound) in values.iter().zip(bounds) {
+                    let own = value.hi.abs().times(isa, LAST_DIGIT) / bound;
+                    needed = value.hi.abs().if_greater(bound, own.min(needed), needed);
+                }
             }
             L::splat(isa, 1.0) - ratio.exceeds(isa, needed)
         })
