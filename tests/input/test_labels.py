@@ -58,6 +58,22 @@ def test_labels_that_differ_do_not_match():
         assert np.isnan(p(0, groups=[1, 2])).all()
 
 
+@pytest.mark.parametrize(
+    ("groups", "shown"),
+    [
+        (["g"], "'g'"),
+        ([b"g"], "b'g'"),
+        ([7], "7"),
+        (DAYS[:1], str(DAYS[0])),
+        ([("g", 7)], "('g', 7)"),
+    ],
+)
+def test_an_unknown_label_is_shown_without_its_numpy_type(groups, shown):
+    with pytest.warns(AccuracyWarning) as caught:
+        fit([0], [1], 0, groups=["a"])(0, groups=groups)
+    assert f"such as {shown}, is" in str(caught[0].message)
+
+
 @pytest.mark.parametrize("dtype", [pl.String, pl.Categorical])
 @pytest.mark.parametrize("rows", [0, 1, 127, 128, 3000])
 def test_labels_that_share_a_slot_stay_apart(dtype, rows):

@@ -19,6 +19,7 @@ from .._input.dimensions import Dims, arranged, read_names
 from .._input.groups import places, read_groups
 from .._input.pairs import Points
 from .._input.units import Unit
+from .._input.wording import label_text
 
 
 class Query(NamedTuple):
@@ -63,8 +64,8 @@ class Query(NamedTuple):
             found = places(labels, grouping.labels)
             if found.size and found.max() < 0:
                 warn(
-                    f"none of the labels in groups, such as {grouping.labels[0]!r}, is among the "
-                    "fit's groups, so every result is NaN"
+                    f"none of the labels in groups, such as {label_text(grouping.labels[0])}, is "
+                    "among the fit's groups, so every result is NaN"
                 )
             series = np.append(found, -1)[grouping.ranks()]
             if whole := _among(source, groups):

@@ -33,9 +33,13 @@ def series_name(
         index[axis] += span.start
     if labels is None:
         return f"series {index}"
-    label = labels[index[0]]
-    group = f"group {str(label)!r}" if isinstance(label, str) else f"group {label}"
+    group = f"group {label_text(labels[index[0]])}"
     return group if len(index) == 1 else f"series {index[1:]} of {group}"
+
+
+def label_text(label: object) -> str:
+    """Write a label for a message. `repr` would show NumPy's types, as in np.str_('g')."""
+    return repr(str(label)) if isinstance(label, str) else str(label)
 
 
 def judged(
