@@ -36,9 +36,15 @@ __all__ = [
 _Index: TypeAlias = slice | Sequence[int] | Array
 
 
-class _SignedLogarithm(NamedTuple):
+class SlogdetResult(NamedTuple):
+    """What `TNMatrix.slogdet` returns, under the name that NumPy gives it."""
+
     sign: float
     logabsdet: float
+
+
+# A result that 0.3.0 pickled has this name.
+_SignedLogarithm = SlogdetResult
 
 
 class TNMatrix(Stored):
@@ -234,7 +240,7 @@ class TNMatrix(Stored):
             message = "the determinant is outside the range of a double; slogdet has its logarithm"
             raise OverflowError(message) from None
 
-    def slogdet(self) -> _SignedLogarithm:
+    def slogdet(self) -> SlogdetResult:
         """Return ``(sign, logabsdet)`` as `numpy.linalg.slogdet` does, in O(n).
 
         The sign is always 1. The logarithm has an absolute error of n·u besides its rounding, and
@@ -246,7 +252,7 @@ class TNMatrix(Stored):
         >>> print(sign, f"{logarithm / np.log(10):.6f}")
         1.0 -518.468323
         """
-        return _SignedLogarithm(*self._matrix.slogdet())
+        return SlogdetResult(*self._matrix.slogdet())
 
     def svdvals(self) -> Floats:
         """Return the singular values, decreasing and each within a few n·u, in O(mn²)."""

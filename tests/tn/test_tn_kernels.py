@@ -1,6 +1,7 @@
 """The kernels that put columns and diagonals in lanes: their shapes and the ends of their range."""
 
 import math
+import pickle
 import warnings
 
 import gmpy2
@@ -127,6 +128,11 @@ def test_slogdet(n):
     assert (result.sign, result.logabsdet) == (sign, logarithm)
     assert sign == 1
     assert abs(logarithm - truth) <= (2 * n + 4 * abs(truth)) * U
+
+
+def test_slogdet_shows_numpys_name_and_opens_under_its_earlier_one():
+    assert repr(tn.pascal(3).slogdet()) == "SlogdetResult(sign=1.0, logabsdet=0.0)"
+    assert pickle.loads(b"clagrange_tp.tn\n_SignedLogarithm\n(F1\nF0\ntR.") == (1, 0)
 
 
 def test_determinants_near_one_and_beyond_doubles():
