@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._api.stored import Stored
 from ._errors import Explained, checked
-from ._input.arrays import Array, Floats, columns, count, read, reals
+from ._input.arrays import Array, Floats, Given, columns, count, read, reals
 from ._input.axis import read_pair
 from ._input.exact import encoded, exact_array
 
@@ -76,7 +76,7 @@ class TNMatrix(Stored):
 
     __slots__ = ("_matrix",)
     _matrix: _core.TnMatrix
-    # Makes `array @ TNMatrix` a TypeError, instead of an attempt on an array of objects.
+    # Makes NumPy leave `array @ TNMatrix` to `__rmatmul__`.
     __array_ufunc__ = None
     # Indexing gives matrices, so it must not pass for a way to iterate.
     __iter__ = None
@@ -188,9 +188,24 @@ class TNMatrix(Stored):
         """
         if isinstance(other, TNMatrix):
             return _built(self._matrix.dot, other._matrix)
-        if read("v", other).array.ndim not in (1, 2):
-            raise TypeError("a TNMatrix multiplies a TNMatrix, a vector or a dense matrix")
+        _read_operand(other)
         return _applied(self._matrix.apply, "v", other, "the product", "the terms of A @ v cancel")
+
+    def __rmatmul__(self, other: ArrayLike) -> Array:
+        """Return ``v @ A`` for a vector or a dense matrix, as ``(A.T @ v.T).T``.
+
+        Examples
+        --------
+        >>> [1, 0, 2] @ lagrange_tp.tn.vandermonde([0, 1, 2], 2)
+        array([3., 4.])
+        """
+        (array, mask, _), rows = _read_operand(other), self.shape[0]
+        if array.shape[-1] != rows:
+            raise ValueError(f"v has shape {array.shape}, but v @ A needs a last axis of {rows}")
+        real_columns, layout = columns("v", Given(array.T, mask if mask is None else mask.T))
+        with Explained(v=lambda index: layout.locate(index)[::-1]):
+            found = self._matrix.transposed().apply(real_columns)
+        return np.transpose(layout.restore(checked(found, "the product", "its terms cancel")))
 
     def __getitem__(self, key: _Index | tuple[_Index, _Index]) -> TNMatrix:
         """Return ``A[rows, cols]``, accurate in each entry of its decomposition.
@@ -314,6 +329,12 @@ def _indices(name: str, index: Any, length: int) -> NDArray[np.uintp]:
             )
         index = index if index.size else slice(0)
     return np.array(np.arange(length)[index], np.uintp)
+
+
+def _read_operand(value: object) -> Given:
+    if (given := read("v", value)).array.ndim not in (1, 2):
+        raise TypeError("a TNMatrix multiplies a TNMatrix, a vector or a dense matrix")
+    return given
 
 
 def _applied(

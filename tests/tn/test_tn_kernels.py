@@ -118,6 +118,24 @@ def test_products_with_arrays():
             a @ v
 
 
+def test_products_with_arrays_on_the_left():
+    a, dense = tn.vandermonde([0, 1, 2, 3], 3), np.vander(range(4), 3, increasing=True)
+    rows = np.arange(8).reshape(2, 4)
+    for v in ([1, -2, 3, 5], rows[1], rows, rows * (1 + 2j), rows[:0], np.ma.asarray(rows)):
+        np.testing.assert_array_equal(v @ a, np.asarray(v) @ dense * 1.0, strict=True)
+    with pytest.warns(AccuracyWarning, match="the product"):
+        tn.hilbert(20).inv()[0] @ tn.hilbert(20)
+    for v, error, text in [
+        (rows.T, ValueError, r"shape \(4, 2\), but v @ A needs a last axis of 4"),
+        ([[1, 1, np.inf, 1]], ValueError, r"v\[0, 2\]"),
+        (np.ma.masked_equal(rows, 3), ValueError, r"v\[0, 3\]"),
+        (2.0, TypeError, "a vector or a dense matrix"),
+        (np.ones((4, 4, 4)), TypeError, "a vector or a dense matrix"),
+    ]:
+        with pytest.raises(error, match=text):
+            v @ a
+
+
 @pytest.mark.parametrize("n", [1, 5, 30, 300])
 def test_slogdet(n):
     def superfactorial(k):
