@@ -28,7 +28,6 @@ from ._input.axis import Axis
 from ._input.data import Data, read_data, read_problem, with_correlated
 from ._input.dimensions import arranged
 from ._input.spans import read_period
-from ._input.wording import judged
 from ._mode import standard_arithmetic
 from ._run.solution import Solution, Wanted
 
@@ -321,7 +320,7 @@ def _lacks_nothing(variable: xr.DataArray, policy: NanPolicy) -> bool:
 def _polyfit(cov: bool, is_scaled: bool, found: Solution) -> Array:
     """Return the coefficients, and then any rss and covariance."""
     layout = found.layout
-    powers: Array = judged(layout.restore(found.powers), found.estimate, "the fit", layout, None)
+    powers: Array = layout.restore(layout.judged(found.table, found.estimate, "the fit"))
     if found.fit is None:
         return powers
     fitted, dof = Fit._of(found), found.fit.dof() + found.tally.idle
@@ -339,7 +338,7 @@ def _trend(per: float, found: Solution) -> Array:
     slopes = core.deriv(1)[0].evaluate(anywhere)
     tests = [slopes, core.stderr(anywhere, 1, True), core.pvalue(anywhere, 1, True)]
     worst = max(found.estimate, *(estimate for _, estimate in tests), key=lambda own: own[0])
-    rows = judged([values for values, _ in tests], worst, "the trend", found.layout, None)
+    rows = found.layout.judged([values for values, _ in tests], worst, "the trend")
     table = np.concatenate([*rows, core.dof()[None] + 2.0])
     table[:2] *= per
     return table.reshape(4, *found.layout.shape)

@@ -5,12 +5,11 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from .. import _core, _run
-from .._bridge import Assessed, NanPolicy, TooFew
-from .._input.arrays import Array, Floats, count
-from .._input.block import Block
+from .._bridge import NanPolicy, TooFew
+from .._input.arrays import Floats, count
+from .._input.block import Block, Tally
 from .._input.data import read_data, read_problem
-from .._input.wording import judged
-from .._run.solution import Mosaic
+from .._run.solution import Solution
 from .statistics import modulus
 
 
@@ -48,14 +47,12 @@ def cross_validate(
     """
     problem = read_problem(count("max_deg", max_deg), nan_policy, too_few)
     data = read_data(problem, t, b, weights, axis, groups)
-    places, results = zip(*_run.collect(_scores, data), strict=True)
-    parts, labels = [part for part, _ in results], results[0][1]
-    mosaic = Mosaic(places, data, labels)
-    scores, layout = mosaic.join([part.values for part in parts]), mosaic.layout
-    scores = modulus(scores.reshape(len(scores), *layout.shape, layout.width))
-    estimate = mosaic.worst([part.estimate for part in parts])
-    return judged(scores, estimate, "the leave-one-out errors", layout, labels)
+    found = _run.collect(_scores, data)
+    layout = found.layout
+    scores = modulus(found.table.reshape(len(found.table), *layout.shape, layout.width))
+    return layout.judged(scores, found.estimate, "the leave-one-out errors")
 
 
-def _scores(block: Block) -> tuple[Assessed, Array | None]:
-    return Assessed(*_core.cross_validate(block.arrays, block.problem)), block.labels
+def _scores(block: Block) -> Solution:
+    scores, estimate = _core.cross_validate(block.arrays, block.problem)
+    return Solution(scores, None, estimate, block.axis, block.layout, Tally(len(block.rows)))

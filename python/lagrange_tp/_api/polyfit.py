@@ -11,12 +11,12 @@ from .. import _run
 from .._bridge import NanPolicy, TooFew
 from .._core import TRUSTED_ERROR
 from .._errors import Names
-from .._input.arrays import Array, Floats, Layout, count
+from .._input.arrays import Array, Floats, count
 from .._input.axis import NUMBERS
 from .._input.block import Tally
 from .._input.data import Data, read_data, read_problem
+from .._input.layout import Layout
 from .._input.through import Through
-from .._input.wording import judged
 from .._mode import standard_arithmetic
 from .._run.solution import Solution, Wanted
 from .statistics import Fit
@@ -133,12 +133,12 @@ def polyfit(
         powers, _, (error, _) = solved
         if wanted is _POWERS and error <= TRUSTED_ERROR:
             return powers[:, 0] if b.ndim == 1 else powers  # type: ignore[no-any-return]
-        data, found = None, Solution(*solved, NUMBERS, Layout.of("y", b), None, Tally(len(b)))
+        data, found = None, Solution(*solved, NUMBERS, Layout.of("y", b), Tally(len(b)))
     else:
         data = read_data(problem, x, y, w, axis, groups, through, _NAMES)
         found = _run.solve(data, wanted)
-    coefficients: Array = found.layout.restore(found.powers)
-    judged(None, found.estimate, "the coefficients", found.layout, found.labels)
+    powers = found.layout.judged(found.table, found.estimate, "the coefficients")
+    coefficients: Array = found.layout.restore(powers)
     if full:
         rcond = _default_rcond(x, found.tally.rows) if rcond is None else rcond
         return coefficients, *_diagnostics(found, data), rcond

@@ -6,7 +6,7 @@ the series are so long that it is better to add up sums over chunks of their row
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +18,7 @@ from .._input.arrays import Array, is_readable
 from .._input.block import Block
 from .._input.data import Data
 from . import dask_rows, dask_series, memory, passes
-from .solution import Piece, Solution, Wanted, joined, settled
-
-T = TypeVar("T")
+from .solution import Solution, Wanted, joined, settled
 
 # More entries may be in a file, and are worth reading with care.
 _SMALL_ENTRIES = 2**17
@@ -58,10 +56,10 @@ def _summary(function: Callable[[Solution], Any], wanted: Wanted, block: Block) 
     return function(_solve_block(wanted, block))
 
 
-def collect(function: Callable[[Block], T], data: Data) -> list[Piece[T]]:
-    """Return, at once, the place and the result of each block of whole series."""
+def collect(function: Callable[[Block], Solution], data: Data) -> Solution:
+    """Join, at once, what the function finds for each block of whole series."""
     run = dask_series.collect if dask_series.has_blocks(data) else memory.collect
-    return run(function, data)
+    return joined(run(function, data), data)
 
 
 def is_too_long(data: Data) -> bool:
@@ -73,12 +71,12 @@ def solve(data: Data, wanted: Wanted) -> Solution:
     """Fit every series."""
     is_lazy = any(map(dask.is_lazy, (data.t, data.b, data.weights)))
     if is_lazy and dask_series.suits_sums(data):
-        pieces = passes.solve(data, wanted, dask_rows.bands(data.b), dask_rows.Chunks)
+        found = passes.solve(data, wanted, dask_rows.bands(data.b), dask_rows.Chunks)
     elif not is_lazy and memory.suits_sums(data):
-        pieces = passes.solve(data, wanted, [((), data.b)], memory.Chunks)
+        found = passes.solve(data, wanted, [((), data.b)], memory.Chunks)
     else:
-        pieces = collect(functools.partial(_solve_block, wanted), data)
-    return settled(joined(pieces, data))
+        found = collect(functools.partial(_solve_block, wanted), data)
+    return settled(found)
 
 
 def solve_small(
@@ -117,4 +115,4 @@ def _are_small(t: Array, b: Array, weights: Any) -> bool:
 
 def _solve_block(wanted: Wanted, block: Block) -> Solution:
     solved = _core.solve(block.arrays, block.problem, wanted.powers, wanted.fit)
-    return Solution(*solved, block.axis, block.layout, block.labels, block.tally(wanted.idle))
+    return Solution(*solved, block.axis, block.layout, block.tally(wanted.idle))

@@ -14,8 +14,8 @@ import numpy as np
 from .._errors import EntryError, Names
 from .._input import dask
 from .._input.arrays import Array
+from .._input.layout import Spans
 from . import dask_series, memory
-from .solution import Piece
 
 T = TypeVar("T")
 
@@ -136,7 +136,7 @@ class Chunks(memory.Chunks):
         return list(zip(starts, *map(pieces, range(len(self.arguments))), strict=True))
 
 
-def bands(b: Any) -> Iterator[Piece[Any]]:
+def bands(b: Any) -> Iterator[tuple[Spans, Any]]:
     """Split b where its blocks are too tall to be joined. Give each band's place too."""
     is_cut = dask.is_array(b) and math.prod(b.numblocks[1:]) > 1
     if not (is_cut and max(b.chunks[0]) * math.prod(b.shape[1:]) > dask_series.JOINED_ENTRIES):

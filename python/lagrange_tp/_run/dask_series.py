@@ -12,7 +12,6 @@ from .._input import dask
 from .._input.arrays import read, require_rows
 from .._input.block import Block, Reader
 from .._input.data import Data
-from .solution import Piece
 
 T = TypeVar("T")
 
@@ -73,12 +72,12 @@ def summarise(function: Callable[[Block], Any], data: Data, rows: int, dtype: ty
     return _mapped(function, _sized(data._replace(b=b)), 0, None, meta=meta, chunks=chunks)
 
 
-def collect(function: Callable[[Block], T], data: Data) -> list[Piece[T]]:
+def collect(function: Callable[[Block], T], data: Data) -> list[T]:
     b = _whole_series(data.b)
     chunks, meta = [(1,) * count for count in b.numblocks], np.empty((0,) * b.ndim, object)
     boxed = functools.partial(_boxed, function, b.ndim)
-    pieces = _mapped(boxed, _sized(data._replace(b=b)), 0, None, meta=meta, chunks=tuple(chunks))
-    return list(pieces.compute().ravel())
+    boxes = _mapped(boxed, _sized(data._replace(b=b)), 0, None, meta=meta, chunks=tuple(chunks))
+    return list(boxes.compute().ravel())
 
 
 def from_array(array: Any) -> Any:
@@ -187,6 +186,4 @@ def _on_block(
 
 
 def _boxed(function: Callable[[Block], T], ndim: int, block: Block) -> Any:
-    box = np.empty(1, object)
-    box[0] = block.spans, function(block)
-    return box.reshape((1,) * ndim)
+    return np.fromiter([function(block)], object).reshape((1,) * ndim)

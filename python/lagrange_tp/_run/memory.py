@@ -14,7 +14,6 @@ from .._input.arrays import is_readable, require_rows
 from .._input.block import Block
 from .._input.data import Data
 from .._input.files import FileArray, loaded
-from .solution import Piece
 
 T = TypeVar("T")
 
@@ -36,21 +35,21 @@ def apply(function: Callable[[Block], T], data: Data) -> T:
         return function(block)
 
 
-def collect(function: Callable[[Block], T], data: Data) -> list[Piece[T]]:
+def collect(function: Callable[[Block], T], data: Data) -> list[T]:
     """Give the function all series at once, or a block at a time if b is in a file."""
     if not isinstance(data.b, FileArray):
-        return [((), apply(function, data))]
+        return [apply(function, data)]
     room, cuts = max(_BLOCK_ENTRIES // len(data.b), 1), []
     for length in reversed(data.shape):
         cuts.append([slice(i, min(i + room, length)) for i in range(0, length, room)])
         room = max(room // length, 1)
-    data, pieces = data.on_one_axis(), []
+    data, results = data.on_one_axis(), []
     for spans in itertools.product(*reversed(cuts)):
         t, b, weights = (_series(array, spans) for array in (data.t, data.b, data.weights))
         block = data.reader.read(t, b, weights, data.groups, spans)
         with block.wording:
-            pieces.append((spans, function(block)))
-    return pieces
+            results.append(function(block))
+    return results
 
 
 def _series(array: Any, spans: tuple[slice, ...]) -> Any:

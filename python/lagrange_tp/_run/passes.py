@@ -12,26 +12,27 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import _core
-from .._input.arrays import Given, Layout, nonzero, read
+from .._input.arrays import Given, nonzero, read
 from .._input.axis import Axis, landmarks
 from .._input.block import Reader, Tally
 from .._input.data import Data
+from .._input.layout import Layout, Spans
 from .memory import Chunks
-from .solution import Piece, Solution, Wanted
+from .solution import Solution, Wanted, joined
 
 
 def solve(
-    data: Data, wanted: Wanted, bands: Iterable[Piece[Any]], chunks: type[Chunks]
-) -> list[Piece[Solution]]:
+    data: Data, wanted: Wanted, bands: Iterable[tuple[Spans, Any]], chunks: type[Chunks]
+) -> Solution:
     """Fit each band of series in turn. All share their t and their weights."""
-    reader, pieces = data.reader, []
+    reader, parts = data.reader, []
     for spans, b in bands:
         rows = chunks([a for a in (data.t, b, data.weights) if a is not None], reader.names)
-        layout = Layout(b.shape[1:] if spans else data.shape, reader.is_complex)
-        with reader.wording(layout, None, spans):
+        layout = Layout(b.shape[1:] if spans else data.shape, reader.is_complex, None, spans)
+        with reader.wording(layout):
             reader = reader.on(axis := reader.axis or _choose_axis(data, rows))
-            pieces.append((spans, _solve_band(rows, reader, axis, layout, wanted)))
-    return pieces
+            parts.append(_solve_band(rows, reader, axis, layout, wanted))
+    return joined(parts, data)
 
 
 def _choose_axis(data: Data, rows: Chunks) -> Axis:
@@ -85,4 +86,4 @@ def _solve_band(
 
     columns = layout.size * layout.width
     solved = _core.solve_chunks(run, columns, reader.problem, wanted.powers, wanted.fit)
-    return Solution(*solved, axis, layout, None, tallies[0])
+    return Solution(*solved, axis, layout, tallies[0])

@@ -1,24 +1,18 @@
 """The fits of a stack, and how results for blocks of its series are joined."""
 
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._bridge import Estimate
 from .._input import pairs
-from .._input.arrays import Array, Layout
 from .._input.axis import NUMBERS, Axis
 from .._input.block import Tally
 from .._input.data import Data
+from .._input.layout import Layout
 from .._input.objects import EXACT_INTEGERS
-
-T = TypeVar("T")
-
-Piece: TypeAlias = tuple[tuple[slice, ...], T]
-"""The place of a block along each axis of the stack, and its result."""
 
 
 class Wanted(NamedTuple):
@@ -32,55 +26,40 @@ class Wanted(NamedTuple):
 class Solution(NamedTuple):
     """Arrays have an entry for each real column along their last axis."""
 
-    powers: Any
-    """The coefficients, highest power first. They and the fit are None unless they were wanted."""
+    table: Any
+    """Such as the coefficients, highest power first. It and the fit are None unless wanted."""
     fit: Any
     estimate: Estimate
     axis: Axis
     layout: Layout
-    labels: Array | None
     tally: Tally
 
 
-class Mosaic:
-    """Where the real columns of blocks belong in their stack. Every block has all the groups."""
-
-    def __init__(self, places: Sequence[tuple[slice, ...]], data: Data, labels: Array | None):
-        shape = data.shape if labels is None else (len(labels), *data.shape)
-        self.layout = Layout(shape, data.reader.is_complex)
-        width = self.layout.width
-        numbers: Any = np.arange(math.prod(shape) * width).reshape(*shape, width)
-        self.columns = [numbers[(..., *spans, slice(None))].ravel() for spans in places]
-        self.picks = np.empty(numbers.size, np.intp)
-        self.picks[np.concatenate(self.columns)] = numbers.ravel()
-
-    def join(self, arrays: Sequence[Array]) -> Array:
-        return np.concatenate(arrays, axis=-1).take(self.picks, axis=-1)
-
-    def worst(self, estimates: Sequence[Estimate]) -> Estimate:
-        block = int(np.argmax([error for error, _ in estimates]))
-        error, column = estimates[block]
-        return error, None if column is None else int(self.columns[block][column])
-
-
-def joined(pieces: Sequence[Piece[Solution]], data: Data) -> Solution:
-    places, parts = zip(*pieces, strict=True)
-    first: Solution = parts[0]
+def joined(parts: Sequence[Solution], data: Data) -> Solution:
+    """Put the blocks of a stack in their places. Every block has all the groups."""
+    first, table, fit = parts[0], None, None
     if len(parts) == 1:
         return first
-    mosaic, powers, fit = Mosaic(places, data, first.labels), None, None
-    if first.powers is not None:
-        powers = mosaic.join([part.powers for part in parts])
+    layout = Layout(data.shape, data.reader.is_complex).grouped(first.layout.labels)
+    numbers: Any = np.arange(layout.size * layout.width).reshape(*layout.shape, layout.width)
+    # Which real columns of the stack each block has, and where each is among all the blocks'.
+    columns = [numbers[(..., *part.layout.spans, slice(None))].ravel() for part in parts]
+    picks = np.empty(numbers.size, np.intp)
+    picks[np.concatenate(columns)] = numbers.ravel()
+
+    if first.table is not None:
+        table = np.concatenate([part.table for part in parts], axis=-1).take(picks, axis=-1)
     if first.fit is not None:
         share_rows = data.shares_points and not any(part.tally.hides_gaps for part in parts)
-        fit = _core.Polynomial.assemble(
-            [part.fit for part in parts], mosaic.picks.view(np.uintp), share_rows
-        )
-    each = zip(parts, mosaic.columns, strict=True)
-    idle = mosaic.join([np.broadcast_to(part.tally.idle, len(columns)) for part, columns in each])
-    estimate = mosaic.worst([part.estimate for part in parts])
-    tally = Tally(first.tally.rows, idle)
-    return Solution(powers, fit, estimate, first.axis, mosaic.layout, first.labels, tally)
+        fits = [part.fit for part in parts]
+        fit = _core.Polynomial.assemble(fits, picks.view(np.uintp), share_rows)
+    idle = np.empty(numbers.size, np.int64)
+    for part, own in zip(parts, columns, strict=True):
+        idle[own] = part.tally.idle
+    worst = int(np.argmax([part.estimate[0] for part in parts]))
+    error, column = parts[worst].estimate
+    estimate = error, None if column is None else int(columns[worst][column])
+    return Solution(table, fit, estimate, first.axis, layout, Tally(first.tally.rows, idle))
 
 
 def settled(solution: Solution) -> Solution:
