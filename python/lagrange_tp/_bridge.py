@@ -106,8 +106,3 @@ class Rule(NamedTuple):
     cuts: tuple[float, float] | None
     scale: str | float
     max_iter: int
-
-
-class Assessed(NamedTuple):
-    values: NDArray[np.float64]
-    estimate: Estimate

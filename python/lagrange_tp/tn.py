@@ -19,9 +19,10 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._api.stored import Stored
 from ._errors import Explained, checked
-from ._input.arrays import Array, Floats, Given, columns, count, read, reals
+from ._input.arrays import Array, Floats, Given, count, read, reals
 from ._input.axis import read_pair
 from ._input.exact import encoded, exact_array
+from ._input.layout import columns
 
 __all__ = [
     "TNMatrix",

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core, _run
-from .._bridge import Assessed, NanPolicy, TooFew
+from .._bridge import NanPolicy, TooFew
 from .._input.arrays import count
 from .._input.block import Block
 from .._input.data import read_data, read_problem
@@ -61,8 +61,8 @@ def _residuals(whole: Fit | None, block: Block) -> Any:
     if whole is None:
         fit: Any = _core.solve(block.arrays, block.problem, powers=False, fit=True)[1]
     else:
-        fit = whole[block.spans]._core
-    residuals = block.like_b(Assessed(*_core.residuals(fit, block.arrays)), "the residuals")
+        fit = whole[block.layout.spans]._core
+    residuals = block.like_b(*_core.residuals(fit, block.arrays), "the residuals")
     if np.ma.isMaskedArray(block.b):
         return np.ma.MaskedArray(residuals, np.ma.getmaskarray(block.b).copy())
     return residuals

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 from .. import _core, _run
 from .._bridge import NanPolicy, TooFew
 from .._errors import USUAL_NAMES, Explained
-from .._input.arrays import Floats, Layout, count
+from .._input.arrays import Floats, count
 from .._input.axis import NUMBERS
 from .._input.data import read_data, read_problem, with_correlated
+from .._input.layout import Layout
 from .._input.nodes import NO_NODES, read_collocation
 from .._input.through import Through
-from .._input.wording import judged
 from .._run.solution import Wanted
 from .statistics import Fit, set_has_weights
 
@@ -115,13 +115,13 @@ def fit(
     is_simple = groups is None and through is None
     if solved := is_simple and _run.solve_small(problem, t, b, weights, axis, _FIT):
         layout = Layout.of("b", b)  # type: ignore[arg-type]
-        fitted = Fit._from_core(NUMBERS, layout, solved[1], None)
+        fitted = Fit._from_core(NUMBERS, layout, solved[1])
         set_has_weights(fitted, weights is not None)
-        return judged(fitted, solved[2], "the fit", layout, None)
+        return layout.judged(fitted, solved[2], "the fit")
     data = read_data(problem, t, b, weights, axis, groups, through)
     found = _run.solve(data, _FIT)
     fitted = Fit._of(found, data.weights_unit or weights is not None)
-    return judged(fitted, found.estimate, "the fit", found.layout, found.labels)
+    return found.layout.judged(fitted, found.estimate, "the fit")
 
 
 def leverage(t: ArrayLike, deg: int, *, weights: ArrayLike | None = None) -> Floats:

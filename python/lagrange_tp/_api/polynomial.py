@@ -15,13 +15,13 @@ from .._bridge import At, Estimate, Variable
 from .._core import Polynomial as Core
 from .._errors import Explained, Names, warn
 from .._input import pairs
-from .._input.arrays import Array, Floats, Given, Layout, columns, count, floats, read, read_shaped
+from .._input.arrays import Array, Floats, Given, count, floats, read, read_shaped
 from .._input.axis import NUMBERS, Axis
 from .._input.containers import together
 from .._input.dimensions import read_names, rows_first
+from .._input.layout import Layout, columns
 from .._input.spans import read_variable
 from .._input.units import Unit
-from .._input.wording import judged, series_name
 from .._mode import standard_arithmetic
 from .query import Query
 from .stored import Stored, dump_labels, load_labels
@@ -71,11 +71,10 @@ class LagrangePolynomial(Stored):
     array([-4.,  0.,  1.])
     """
 
-    __slots__ = ("_axis", "_core", "_labels", "_layout")
+    __slots__ = ("_axis", "_core", "_layout")
     _axis: Axis
     _layout: Layout
     _core: Core
-    _labels: Array | None
 
     def __init__(self, nodes: ArrayLike, values: ArrayLike) -> None:
         nodes, values = together(nodes=nodes, values=values)
@@ -85,16 +84,15 @@ class LagrangePolynomial(Stored):
         real_columns, layout = columns("values", values)
         with Explained(values=layout.locate):
             core = Core(axis.offsets("nodes", given), real_columns, axis.frame)
-        self._set(_axis=axis, _layout=layout, _core=core, _labels=None)
+        self._set(_axis=axis, _layout=layout, _core=core)
 
     @classmethod
-    def _from_core(cls: type[P], axis: Axis, layout: Layout, core: Core, labels: Array | None) -> P:
+    def _from_core(cls: type[P], axis: Axis, layout: Layout, core: Core) -> P:
         polynomial = object.__new__(cls)
         # `_set` would take a tenth of a small fit's time.
         _set_axis(polynomial, axis)
         _set_layout(polynomial, layout)
         _set_core(polynomial, core)
-        _set_labels(polynomial, labels)
         return polynomial
 
     @property
@@ -228,7 +226,7 @@ class LagrangePolynomial(Stored):
         array([10.])
         """
         core = self._judged(*self._core.deriv(count("order", order)), "the derivative")
-        return LagrangePolynomial._from_core(self._axis, self._layout, core, self._labels)
+        return LagrangePolynomial._from_core(self._axis, self._layout, core)
 
     def integrate(self, a: ArrayLike, b: ArrayLike) -> Any:
         """Return the integral from the point `a` to the point `b`, in O(N²).
@@ -315,12 +313,12 @@ class LagrangePolynomial(Stored):
         real_columns = np.add.outer(layout.width * picks.ravel(), np.arange(layout.width))
         core = Core.assemble([self._core], real_columns.ravel().astype(np.uintp), True)
         labels = None
-        if self._labels is not None and picks.ndim and picks.size:
-            groups = picks.reshape(len(picks), -1) // (layout.size // len(self._labels))
+        if layout.labels is not None and picks.ndim and picks.size:
+            groups = picks.reshape(len(picks), -1) // (layout.size // len(layout.labels))
             first = index[0] if isinstance(index, tuple) and index else index
             if not isinstance(first, int | np.integer) and (groups == groups[:, :1]).all():
-                labels = self._labels[groups[:, 0]]
-        return self._from_core(self._axis, Layout(picks.shape, layout.is_complex), core, labels)
+                labels = layout.labels[groups[:, 0]]
+        return self._from_core(self._axis, Layout(picks.shape, layout.is_complex, labels), core)
 
     if not TYPE_CHECKING:
 
@@ -342,7 +340,7 @@ class LagrangePolynomial(Stored):
         return [*summary, f"shape {self._layout.shape}"] if self._layout.shape else summary
 
     def _judged(self, result: T, estimate: Estimate, what: str, remedy: str = "") -> T:
-        return judged(result, estimate, what, self._layout, self._labels, (), remedy)
+        return self._layout.judged(result, estimate, what, remedy)
 
     def _objects(self, make: Callable[..., tuple[object, float]], what: str) -> Any:
         """Return an object for each polynomial, made from its first real column."""
@@ -357,14 +355,14 @@ class LagrangePolynomial(Stored):
             t, groups = together(t=t, groups=groups)
         given = read("t", t)
         points = self._axis.offsets("t", given, self._core.nodes)
-        return Query.of("t", t, given, points, self._layout, self._labels, tensor, groups)
+        return Query.of("t", t, given, points, self._layout, tensor, groups)
 
     def _at_values(self, value: ArrayLike, tensor: bool, groups: Labels) -> Query:
         self._require_real("inverse")
         value, groups = together(value=value, groups=groups)
         given = _read_values(value)
         values = floats("value", given.array, given.mask).ravel()
-        return Query.of("value", value, given, values, self._layout, self._labels, tensor, groups)
+        return Query.of("value", value, given, values, self._layout, tensor, groups)
 
     def _require_real(self, what: str) -> None:
         if self._layout.is_complex:
@@ -406,7 +404,7 @@ class LagrangePolynomial(Stored):
             remedy = "give within=(lo, hi) on which it is monotone" if turns else "check the data"
             if not self._layout.shape:
                 raise ValueError(f"p {fault}, so it has no one inverse; {remedy}")
-            name = series_name(first[0], self._layout, self._labels)
+            name = self._layout.series_name(first[0])
             warn(f"{turning} series have no one inverse, and give NaN: {name} {fault}; {remedy}")
         return [self._judged(table, estimate, "the inverse")]
 
@@ -414,11 +412,11 @@ class LagrangePolynomial(Stored):
         dtype, origin, unit = self._axis
         state: dict[str, Any] = {
             "axis": (dtype, origin),
-            "layout": tuple(self._layout),
+            "layout": (self._layout.shape, self._layout.is_complex),
             "stack": self._core.dump(),
         }
-        if self._labels is not None:
-            state["groups"] = dump_labels(self._labels)
+        if self._layout.labels is not None:
+            state["groups"] = dump_labels(self._layout.labels)
         return state if unit is None else {**state, "unit": tuple(unit)}
 
     def _load(self, state: dict[str, Any]) -> None:
@@ -427,11 +425,11 @@ class LagrangePolynomial(Stored):
             core = Core.load_groups(state["parts"], axis.frame)
         else:
             core = Core.load(state["stack"], axis.frame)
-        labels = load_labels(state.get("groups"))
-        self._set(_axis=axis, _layout=Layout(*state["layout"]), _core=core, _labels=labels)
+        layout = Layout(*state["layout"])._replace(labels=load_labels(state.get("groups")))
+        self._set(_axis=axis, _layout=layout, _core=core)
 
 
-_set_axis, _set_core, _set_labels, _set_layout = (
+_set_axis, _set_core, _set_layout = (
     vars(LagrangePolynomial)[slot].__set__ for slot in LagrangePolynomial.__slots__
 )
 

@@ -13,13 +13,13 @@ from .._bridge import At, new
 from .._errors import EntryError, bad_entry, own_index, warn
 from .._input import pairs
 from .._input.adapters import dimensions
-from .._input.arrays import Array, Floats, Given, Layout, Mask, floats, read
+from .._input.arrays import Array, Floats, Given, Mask, floats, read
 from .._input.axis import Nodes
 from .._input.dimensions import Dims, arranged, read_names
 from .._input.groups import places, read_groups
+from .._input.layout import Layout, label_text
 from .._input.pairs import Points
 from .._input.units import Unit
-from .._input.wording import label_text
 
 
 class Query(NamedTuple):
@@ -43,7 +43,6 @@ class Query(NamedTuple):
         t: Given,
         points: Points,
         layout: Layout,
-        labels: Array | None,
         tensor: bool,
         groups: Any,
     ) -> Query:
@@ -61,7 +60,7 @@ class Query(NamedTuple):
             raise ValueError("tensor=False and groups both choose the series; give only one")
         else:
             grouping = read_groups(groups)
-            found = places(labels, grouping.labels)
+            found = places(layout.labels, grouping.labels)
             if found.size and found.max() < 0:
                 warn(
                     f"none of the labels in groups, such as {label_text(grouping.labels[0])}, is "

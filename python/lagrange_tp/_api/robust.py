@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 from numpy.typing import ArrayLike
 
 from .. import _core, _run
-from .._bridge import Assessed, NanPolicy, Rule, TooFew
+from .._bridge import NanPolicy, Rule, TooFew
 from .._errors import warn
 from .._input.arrays import Array, count, floats, read, reals
 from .._input.block import Block
@@ -85,7 +85,7 @@ def robust_weights(
 def _reweighted(rule: Rule, block: Block) -> Array:
     weights, estimate, failures = _core.robust_weights(block.arrays, block.problem, rule)
     warn_of_failures(rule, failures, "{} series")
-    return block.like_b(Assessed(weights, estimate), "the residuals")
+    return block.like_b(weights, estimate, "the residuals")
 
 
 def warn_of_failures(rule: Rule, failures: list[int], name: str) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core, _run
-from .._bridge import Assessed, NanPolicy, Problem, TooFew, Window
+from .._bridge import NanPolicy, Problem, TooFew, Window
 from .._errors import LongWindowError, Names
 from .._input import pairs
 from .._input.arrays import count, read
@@ -20,7 +20,6 @@ from .._input.axis import NUMBERS, Axis
 from .._input.block import Block
 from .._input.data import ROW_NUMBERS, read_data, read_problem
 from .._input.spans import Span, month_length, months_around, read_span
-from .._input.wording import series_name
 from .._mode import standard_arithmetic
 
 Mode = Literal["interp", "mirror", "nearest", "wrap", "constant"]
@@ -225,8 +224,8 @@ def _check(problem: Problem, window: Window, rows: int | None) -> None:
 
 def _too_long(error: LongWindowError, window: Window, block: Block | None = None) -> ValueError:
     (column, rows, points), subject = error.args, "the data have"
-    if block and block.labels is not None:
-        subject = f"{series_name(column, block.layout, block.labels, block.spans)} has"
+    if block and block.layout.labels is not None:
+        subject = f"{block.layout.series_name(column)} has"
     remedy = "choose another mode" if window.mode else 'use too_few="nan"'
     fault = f"window is {points}, but {subject} {rows} points"
     return np.linalg.LinAlgError(f"{fault}; shorten the window, or {remedy}")
@@ -237,10 +236,10 @@ def _smoothed(window: Window, follows_calendar: bool, block: Block) -> Any:
         window = window._replace(months=months_around(block.arrays.t, block.axis))
     place = block.first_row, block.rows.start, block.rows.stop
     try:
-        found = Assessed(*_core.smooth(block.arrays, block.problem, window, *place))
+        found = _core.smooth(block.arrays, block.problem, window, *place)
     except LongWindowError as error:
         raise _too_long(error, window, block) from None
-    smoothed = block.like_b(found, "the smoothed values")
+    smoothed = block.like_b(*found, "the smoothed values")
     return np.ma.masked_invalid(smoothed, copy=False) if np.ma.isMaskedArray(block.b) else smoothed
 
 

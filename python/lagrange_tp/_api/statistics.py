@@ -13,7 +13,6 @@ from .._input.arrays import Array, Floats, count
 from .._input.containers import together
 from .._input.groups import places, read_groups
 from .._input.units import Unit
-from .._input.wording import series_name
 from .._mode import standard_arithmetic
 from .._run.solution import Solution
 from .polynomial import Labels, LagrangePolynomial, read_only
@@ -45,7 +44,7 @@ class Fit(LagrangePolynomial):
 
     @classmethod
     def _of(cls, solution: Solution, has_weights: Unit | bool | None = None) -> Fit:
-        fitted = cls._from_core(solution.axis, solution.layout, solution.fit, solution.labels)
+        fitted = cls._from_core(solution.axis, solution.layout, solution.fit)
         set_has_weights(fitted, has_weights)
         return fitted
 
@@ -69,7 +68,7 @@ class Fit(LagrangePolynomial):
         if (too_large := np.flatnonzero(np.isinf(sums))).size:
             if not sums.ndim:
                 raise OverflowError("rss is outside the range of a double; scale b or the weights")
-            name = series_name(too_large[0] * self._layout.width, self._layout, self._labels)
+            name = self._layout.series_name(too_large[0] * self._layout.width)
             warn(f"rss is too large for a double in {too_large.size} series, first in {name}")
         return sums[()]
 
@@ -99,7 +98,7 @@ class Fit(LagrangePolynomial):
     @property
     def groups(self) -> Array | None:
         """The sorted labels along the first axis of the stack, read-only, if it has groups."""
-        return None if self._labels is None else read_only(self._labels.view())
+        return None if self._layout.labels is None else read_only(self._layout.labels.view())
 
     def group(self, label: Any) -> Fit:
         """Return the fit of one of the `groups`, or raise `KeyError`. It costs O(N + log groups).
@@ -110,8 +109,8 @@ class Fit(LagrangePolynomial):
         <Fit of degree 1 on [0.0, 1.0], rss 0, dof 0>
         """
         wanted = read_groups([label])
-        is_one = self._labels is not None and len(wanted.codes) == len(wanted.labels) == 1
-        if not is_one or (found := places(self._labels, wanted.labels))[0] < 0:
+        is_one = self._layout.labels is not None and len(wanted.codes) == len(wanted.labels) == 1
+        if not is_one or (found := places(self._layout.labels, wanted.labels))[0] < 0:
             raise KeyError(f"{label!r} is not among the groups of this fit")
         return self[int(found[0])]
 

@@ -1,21 +1,17 @@
 """Turns what people have into arrays that the core can read."""
 
-import math
 import operator
-from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias, TypeGuard
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
 from .._bridge import new
-from .._errors import checked
 from .._mode import standard_arithmetic
 from .clocks import TWO_DOUBLES
 from .containers import Given as Given
-from .containers import columns_apart, load
 from .containers import is_wide as is_wide
+from .containers import load
 from .objects import EXACT_INTEGERS, REMEDY, from_objects
 
 Array: TypeAlias = NDArray[Any]
@@ -156,82 +152,3 @@ def count(name: str, value: Any) -> int:
     if number > _LARGEST_COUNT:
         raise ValueError(f"{name} is {number}, which is far above the limit")
     return number
-
-
-class Layout(NamedTuple):
-    """How right-hand sides lie as real columns: a complex one takes two."""
-
-    shape: tuple[int, ...]
-    is_complex: bool
-
-    @classmethod
-    def of(cls, name: str, array: Array) -> "Layout":
-        if array.ndim == 0:
-            raise ValueError(f"{name} must have one row for each point, but is a scalar")
-        is_complex = array.dtype.kind == "c"
-        return (
-            ONE_COLUMN if array.ndim == 1 and not is_complex else cls(array.shape[1:], is_complex)
-        )
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @property
-    def width(self) -> int:
-        """Real columns for each right-hand side."""
-        return 2 if self.is_complex else 1
-
-    def flatten(self, name: str, array: Array, mask: Mask = None) -> Floats:
-        """Return the real columns, with NaN where the mask is set."""
-        array = array.reshape(len(array), self.size)
-        if self.is_complex:
-            if array.dtype.kind != "c":
-                array = floats(name, array).astype(complex)
-            array = np.require(array, requirements=["C", "A"]).view(array.real.dtype)
-        doubles = floats(name, array)
-        if doubles is not array and is_wide(array):
-            _check_rounding(name, array, doubles)
-        if mask is None:
-            return doubles
-        return np.where(mask.reshape(len(array), self.size).repeat(self.width, 1), np.nan, doubles)
-
-    def restore(self, columns: Floats, leading: tuple[int, ...] | None = None) -> Any:
-        """Undo `flatten` on the last axis, and give the axes before it a new shape."""
-        if self is ONE_COLUMN and leading is None and columns.ndim == 2:
-            return columns[:, 0]
-        leading = columns.shape[:-1] if leading is None else leading
-        return self.joined(columns).reshape(leading + self.shape)[()]
-
-    def joined(self, columns: Array) -> Array:
-        """Make one number of the two parts of each complex one. The shape is left to the caller."""
-        return columns.ravel().view(np.complex128) if self.is_complex else columns
-
-    def locate(self, index: Sequence[int]) -> Sequence[int]:
-        """Turn a row and a real column into the caller's index."""
-        return [index[0], *map(int, np.unravel_index(index[1] // self.width, self.shape))]
-
-
-ONE_COLUMN = Layout((), is_complex=False)
-
-
-@standard_arithmetic
-def _check_rounding(name: str, exact: Array, doubles: Floats) -> None:
-    """Warn if the values in a column differ only in digits that doubles barely hold."""
-    with np.errstate(all="ignore"):
-        most, least = (f.reduce(doubles, axis=0, initial=np.nan) for f in (np.fmax, np.fmin))
-        spacing = np.spacing(np.maximum(most, -least))
-        errors = spacing / np.maximum(most - least, spacing)
-    for j in np.flatnonzero(errors > _core.TRUSTED_ERROR):
-        finite = np.isfinite(doubles[:, j])
-        column = exact[finite, j]
-        if (column != column[0]).any() and (column.astype(object) != doubles[finite, j]).any():
-            checked((None, errors[j]), name, "it is rounded to doubles, so subtract a constant")
-            return
-
-
-def columns(name: str, value: object) -> tuple[Floats, Layout]:
-    """Read right-hand sides in which no entry may be missing."""
-    array, mask, _ = read(name, columns_apart(name, value) or value)
-    layout = Layout.of(name, array)
-    return layout.flatten(name, array, mask), layout

@@ -7,25 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._bridge import Arrays, Assessed, Condition, Problem
+from .._bridge import Arrays, Condition, Estimate, Problem
 from .._errors import Names
-from .arrays import (
-    Array,
-    Given,
-    Layout,
-    Mask,
-    drop,
-    is_readable,
-    nonzero,
-    read,
-    read_weights,
-    require_rows,
-)
+from .arrays import Array, Given, Mask, drop, is_readable, nonzero, read, read_weights, require_rows
 from .axis import Axis
 from .groups import Grouping, read_groups
+from .layout import Layout, Spans
 from .through import conditions
 from .units import Measure
-from .wording import MOST_STACK_AXES, Wording, judged
+from .wording import MOST_STACK_AXES, Wording
 
 
 class Tally(NamedTuple):
@@ -51,8 +41,6 @@ class Block(NamedTuple):
     axis: Axis
     layout: Layout
     groups: Grouping | None
-    spans: tuple[slice, ...]
-    """Its place along each axis of the stack. It is empty if the block is the whole stack."""
     first_row: int
     """Where the arrays begin in their series."""
     rows: range
@@ -62,10 +50,6 @@ class Block(NamedTuple):
     row_mask: Mask
     """Where t or the weights were masked."""
     wording: Wording
-
-    @property
-    def labels(self) -> Array | None:
-        return self.wording.labels
 
     def tally(self, counts_idle: bool) -> Tally:
         (t, _, b, weights, mask, _), policy = self.arrays, self.problem.nan_policy
@@ -79,11 +63,10 @@ class Block(NamedTuple):
         sums = idle.sum(axis=0) if self.groups is None else self.groups.sums(idle)
         return Tally(len(self.rows), sums.ravel(), hides_gaps)
 
-    def like_b(self, assessed: Assessed, what: str) -> Array:
+    def like_b(self, values: Array, estimate: Estimate, what: str) -> Array:
         """Return a result that has b's real columns, as complex if b is. Warn of a large error."""
-        values = judged(*assessed, what, self.layout, self.labels, self.spans)
-        row = self.layout.shape[self.groups is not None :]
-        return self.layout.joined(values).reshape(len(values), *row)
+        values = self.layout.judged(values, estimate, what)
+        return self.layout.joined(values).reshape(len(values), *self.layout.row_shape)
 
 
 class Reader(NamedTuple):
@@ -103,11 +86,9 @@ class Reader(NamedTuple):
     def on(self, axis: Axis) -> "Reader":
         return self._replace(axis=axis, problem=self._problem_on(axis))
 
-    def wording(
-        self, layout: Layout, labels: Array | None = None, spans: Sequence[slice] = ()
-    ) -> Wording:
+    def wording(self, layout: Layout) -> Wording:
         model = bool(self.fixed), self.problem.correlated
-        return Wording(self.names, self.row_axis, self.shapes, *model, layout, labels, spans)
+        return Wording(self.names, self.row_axis, self.shapes, *model, layout)
 
     def read(
         self,
@@ -115,7 +96,7 @@ class Reader(NamedTuple):
         b: Any,
         weights: Any = None,
         groups: Any = None,
-        spans: tuple[slice, ...] = (),
+        spans: Spans = (),
         first_row: int = 0,
     ) -> Block:
         names = self.names
@@ -131,7 +112,7 @@ class Reader(NamedTuple):
         require_rows(names.b, len(values), names.t, rows)
         if groups is not None:
             groups = self._grouping(groups, rows, scales, weights_mask)
-        layout, labels = Layout(values.shape[1:], self.is_complex), groups and groups.labels
+        layout = Layout(values.shape[1:], self.is_complex, None, spans)
         row_mask = _either(t_mask, weights_mask)
         if points.ndim == 1 and (scales is None or scales.ndim == 1):
             # The series still share their rows.
@@ -149,10 +130,9 @@ class Reader(NamedTuple):
         hidden = None if mask is None else mask.view(np.uint8)
         each = (*read_offsets(names.t, given, axis), values, scales, hidden)
         arrays = Arrays._make([*self._spread(each, values.shape), groups and groups.core])
-        if labels is not None:
-            layout = Layout((len(labels), *layout.shape), self.is_complex)
-        wording = self.wording(layout, labels, spans)
-        place = spans, first_row, range(rows)
+        layout = layout.grouped(groups and groups.labels)
+        wording = self.wording(layout)
+        place = first_row, range(rows)
         return Block(arrays, problem, axis, layout, groups, *place, b, row_mask, wording)
 
     def _problem_on(self, axis: Axis) -> Problem:

@@ -11,12 +11,13 @@ import numpy as np
 from .._bridge import Arrays, Cloud, Estimate, Problem
 from .._errors import EntryError, Names, bad_entry, own_index
 from . import containers, dask, dimensions
-from .arrays import Array, Layout, is_readable, read, read_weights
+from .arrays import Array, is_readable, read, read_weights
 from .axis import Axis
 from .block import read_offsets
 from .data import open_argument
 from .files import loaded
 from .frames import Frames, read_stack_axes, warn_of_pooling
+from .layout import Layout
 from .units import Measure, convert_weights
 from .wording import MOST_STACK_AXES
 

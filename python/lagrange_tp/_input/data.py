@@ -9,11 +9,12 @@ import numpy as np
 from .._bridge import NanPolicy, Problem, TooFew
 from .._errors import USUAL_NAMES, Names
 from . import containers, dask, dimensions
-from .arrays import Given, Layout, count, read
+from .arrays import Given, count, read
 from .axis import Axis
 from .block import Reader
 from .files import FileArray, is_large_file, loaded
 from .groups import read_groups
+from .layout import Layout
 from .through import Through, read_through
 from .units import Unit, convert_weights
 

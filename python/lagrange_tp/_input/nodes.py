@@ -1,39 +1,23 @@
 """Reads t, b and weights for given nodes, where only masked entries may be missing."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._errors import USUAL_NAMES, Explained
-from .arrays import (
-    Array,
-    Floats,
-    Layout,
-    drop,
-    nonzero,
-    read,
-    read_shaped,
-    read_weights,
-    require_rows,
-)
+from .arrays import Array, Floats, drop, nonzero, read, read_shaped, read_weights, require_rows
 from .axis import Axis
 from .containers import columns_apart, together
+from .layout import Layout
 from .pairs import Points
 
 # Stands for x in the calls that have none. None itself is an error.
 NO_NODES = object()
 
 
-class Collocation(NamedTuple):
-    """The nodes, points and weights of a collocation matrix. A masked point has weight zero."""
-
-    x: Any
-    t: Points
-    weights: Floats | None
-
-
-def read_collocation(x: object, t: object, weights: object) -> Collocation:
+def read_collocation(x: object, t: object, weights: object) -> tuple[Any, Points, Floats | None]:
+    """Read the nodes, points and weights of a collocation matrix. A masked point has weight 0."""
     x, t, weights = together(x=x, t=t, weights=weights)
     nodes = None if x is NO_NODES else read_shaped("x", x)
     points, scales = read_shaped("t", t), None
@@ -45,7 +29,7 @@ def read_collocation(x: object, t: object, weights: object) -> Collocation:
     kept = None if scales is None or points.array.dtype.kind == "f" else nonzero(scales)
     axis = Axis.of(points, kept) if nodes is None else Axis.shared(points, nodes, kept)
     offsets = axis.offsets("t", points)
-    return Collocation(nodes and axis.offsets("x", nodes, lambda: offsets), offsets, scales)
+    return nodes and axis.offsets("x", nodes, lambda: offsets), offsets, scales
 
 
 def solve_each(
