@@ -12,10 +12,9 @@ from .._errors import Names
 from .arrays import Array, Given, Mask, drop, is_readable, nonzero, read, read_weights, require_rows
 from .axis import Axis
 from .groups import Grouping, read_groups
-from .layout import Layout, Spans
+from .layout import MOST_STACK_AXES, Layout, Spans
 from .through import conditions
 from .units import Measure
-from .wording import MOST_STACK_AXES, Wording
 
 
 class Tally(NamedTuple):
@@ -42,14 +41,13 @@ class Block(NamedTuple):
     layout: Layout
     groups: Grouping | None
     first_row: int
-    """Where the arrays begin in their series."""
+    """Where the arrays begin in their series, if they are a band of a moving window."""
     rows: range
     """The rows of the arrays that results are wanted for."""
     b: Any
     """As it was given, for its mask."""
     row_mask: Mask
     """Where t or the weights were masked."""
-    wording: Wording
 
     def tally(self, counts_idle: bool) -> Tally:
         (t, _, b, weights, mask, _), policy = self.arrays, self.problem.nan_policy
@@ -86,18 +84,8 @@ class Reader(NamedTuple):
     def on(self, axis: Axis) -> "Reader":
         return self._replace(axis=axis, problem=self._problem_on(axis))
 
-    def wording(self, layout: Layout) -> Wording:
-        model = bool(self.fixed), self.problem.correlated
-        return Wording(self.names, self.row_axis, self.shapes, *model, layout)
-
     def read(
-        self,
-        t: Any,
-        b: Any,
-        weights: Any = None,
-        groups: Any = None,
-        spans: Spans = (),
-        first_row: int = 0,
+        self, t: Any, b: Any, weights: Any = None, groups: Any = None, spans: Spans = ()
     ) -> Block:
         names = self.names
         # The core counts the rows itself.
@@ -131,9 +119,7 @@ class Reader(NamedTuple):
         each = (*read_offsets(names.t, given, axis), values, scales, hidden)
         arrays = Arrays._make([*self._spread(each, values.shape), groups and groups.core])
         layout = layout.grouped(groups and groups.labels)
-        wording = self.wording(layout)
-        place = first_row, range(rows)
-        return Block(arrays, problem, axis, layout, groups, *place, b, row_mask, wording)
+        return Block(arrays, problem, axis, layout, groups, 0, range(rows), b, row_mask)
 
     def _problem_on(self, axis: Axis) -> Problem:
         if axis.is_plain() and not self.fixed:

@@ -17,9 +17,8 @@ from .block import read_offsets
 from .data import open_argument
 from .files import loaded
 from .frames import Frames, read_stack_axes, warn_of_pooling
-from .layout import Layout
+from .layout import MOST_STACK_AXES, Layout
 from .units import Measure, convert_weights
-from .wording import MOST_STACK_AXES
 
 _NAMES = Names(t="x", b="z", call="surface.fit")
 _STRICT = Problem(0)

@@ -12,6 +12,7 @@ from .._input import dask
 from .._input.arrays import read, require_rows
 from .._input.block import Block, Reader
 from .._input.data import Data
+from . import memory
 
 T = TypeVar("T")
 
@@ -50,7 +51,7 @@ def map_series(
     meta = np.empty((0,) * data.b.ndim, complex if like_b and data.reader.is_complex else float)
     meta = np.ma.asarray(meta) if like_b and np.ma.isMaskedArray(dask.sample(data.b)) else meta
     if reach == 0 and data.groups is None:
-        return _mapped(function, data, 0, None, meta=meta, chunks=data.b.chunks)
+        return _mapped(function, data, meta=meta, chunks=data.b.chunks)
     if reach is None or data.groups is not None or data.b.numblocks[0] == 1:
         reach = length
     bands, height = [], max(_BAND, 4 * reach)
@@ -62,21 +63,26 @@ def map_series(
         band = data._replace(t=t, b=_whole_series(b), weights=weights)
         rows = range(start - first, end - first)
         chunks = ((len(rows),), *band.b.chunks[1:])
-        bands.append(_mapped(function, band, first, rows, meta=meta, chunks=chunks))
+        on_band = functools.partial(_on_band, function, first, rows)
+        bands.append(_mapped(on_band, band, meta=meta, chunks=chunks))
     return da.concatenate(bands).rechunk(data.b.chunks)
+
+
+def _on_band(function: Callable[[Block], T], first_row: int, rows: range, block: Block) -> T:
+    return function(block._replace(first_row=first_row, rows=rows))
 
 
 def summarise(function: Callable[[Block], Any], data: Data, rows: int, dtype: type) -> Any:
     b = _whole_series(data.b)
     chunks, meta = ((rows,), *b.chunks[1:]), np.empty((0,) * b.ndim, dtype)
-    return _mapped(function, _sized(data._replace(b=b)), 0, None, meta=meta, chunks=chunks)
+    return _mapped(function, _sized(data._replace(b=b)), meta=meta, chunks=chunks)
 
 
 def collect(function: Callable[[Block], T], data: Data) -> list[T]:
     b = _whole_series(data.b)
     chunks, meta = [(1,) * count for count in b.numblocks], np.empty((0,) * b.ndim, object)
     boxed = functools.partial(_boxed, function, b.ndim)
-    boxes = _mapped(boxed, _sized(data._replace(b=b)), 0, None, meta=meta, chunks=tuple(chunks))
+    boxes = _mapped(boxed, _sized(data._replace(b=b)), meta=meta, chunks=tuple(chunks))
     return list(boxes.compute().ravel())
 
 
@@ -149,15 +155,13 @@ def _with_rows(name: str, value: Any, other: str, rows: int) -> Any:
     return array if mask is None else np.ma.MaskedArray(array, mask)
 
 
-def _mapped(
-    function: Callable[[Block], Any], data: Data, first_row: int, rows: range | None, **output: Any
-) -> Any:
+def _mapped(function: Callable[[Block], Any], data: Data, **output: Any) -> Any:
     """Return the Dask array of the function's results on the blocks of b, as they are cut."""
     import dask.array as da
 
     others = (data.t, data.weights)
     are_vectors = [a is not None and a.ndim == 1 for a in others]
-    on_block = functools.partial(_on_block, function, data.reader, are_vectors, first_row, rows)
+    on_block = functools.partial(_on_block, function, data.reader, are_vectors)
     t, weights = (
         a if a is None else cut_like(a[(..., *[None] * (data.b.ndim - a.ndim))], data.b.chunks)
         for a in others
@@ -170,19 +174,14 @@ def _on_block(
     function: Callable[[Block], T],
     reader: Reader,
     are_vectors: list[bool],
-    first_row: int,
-    rows: range | None,
     b: Any,
     *others: Any,
     groups: Any,
     block_info: Any = None,
 ) -> T:
-    (start, _), *corners = block_info[0]["array-location"]
     t, weights = (a.reshape(-1) if flat else a for a, flat in zip(others, are_vectors, strict=True))
-    spans = tuple(slice(*corner) for corner in corners)
-    block = reader.read(t, b, weights, groups, spans, first_row + start)
-    with block.wording:
-        return function(block if rows is None else block._replace(rows=rows))
+    spans = tuple(slice(*corner) for corner in block_info[0]["array-location"][1:])
+    return memory.on_block(function, reader, t, b, weights, groups, spans)
 
 
 def _boxed(function: Callable[[Block], T], ndim: int, block: Block) -> Any:

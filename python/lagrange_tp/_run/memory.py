@@ -11,9 +11,10 @@ import numpy as np
 from .._errors import Names
 from .._input import containers
 from .._input.arrays import is_readable, require_rows
-from .._input.block import Block
+from .._input.block import Block, Reader
 from .._input.data import Data
 from .._input.files import FileArray, loaded
+from .._input.wording import reworded
 
 T = TypeVar("T")
 
@@ -26,13 +27,19 @@ _BLOCK_ENTRIES = 2**21
 _LONG_MAP = 2**15
 
 
+def on_block(function: Callable[[Block], T], reader: Reader, *arguments: Any) -> T:
+    """Give the function the block that `reader.read` makes of these, and word the core's errors."""
+    block = reader.read(*arguments)
+    with reworded(reader, block.layout):
+        return function(block)
+
+
 def apply(function: Callable[[Block], T], data: Data) -> T:
     """Load the data, and give them to the function as one block."""
     names = data.reader.names
     arguments = {names.t: data.t, names.b: data.b, names.weights: data.weights}
-    block = data.reader.read(*map(loaded, containers.together(**arguments, groups=data.groups)))
-    with block.wording:
-        return function(block)
+    at_hand = map(loaded, containers.together(**arguments, groups=data.groups))
+    return on_block(function, data.reader, *at_hand)
 
 
 def collect(function: Callable[[Block], T], data: Data) -> list[T]:
@@ -46,9 +53,7 @@ def collect(function: Callable[[Block], T], data: Data) -> list[T]:
     data, results = data.on_one_axis(), []
     for spans in itertools.product(*reversed(cuts)):
         t, b, weights = (_series(array, spans) for array in (data.t, data.b, data.weights))
-        block = data.reader.read(t, b, weights, data.groups, spans)
-        with block.wording:
-            results.append(function(block))
+        results.append(on_block(function, data.reader, t, b, weights, data.groups, spans))
     return results
 
 

@@ -17,6 +17,7 @@ from .._input.axis import Axis, landmarks
 from .._input.block import Reader, Tally
 from .._input.data import Data
 from .._input.layout import Layout, Spans
+from .._input.wording import reworded
 from .memory import Chunks
 from .solution import Solution, Wanted, joined
 
@@ -29,7 +30,7 @@ def solve(
     for spans, b in bands:
         rows = chunks([a for a in (data.t, b, data.weights) if a is not None], reader.names)
         layout = Layout(b.shape[1:] if spans else data.shape, reader.is_complex, None, spans)
-        with reader.wording(layout):
+        with reworded(reader, layout):
             reader = reader.on(axis := reader.axis or _choose_axis(data, rows))
             parts.append(_solve_band(rows, reader, axis, layout, wanted))
     return joined(parts, data)
