@@ -16,7 +16,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -36,7 +36,7 @@ from ._input.data import read_problem
 from ._input.frames import Frames
 from ._input.spans import read_variable
 from ._input.units import Unit
-from ._run import dask_cloud
+from ._run import clouds
 from ._run.dask_series import JOINED_ENTRIES
 
 __all__ = ["Surface", "detrend", "fit", "robust_weights"]
@@ -308,7 +308,8 @@ def detrend(
     whole = _fitted(reader, arrays, degree, ()) if is_large and not reader.stack_axes else None
     is_masked = any(np.ma.isMaskedArray(dask.sample(a) if dask.is_array(a) else a) for a in arrays)
     function = functools.partial(_residuals, degree, whole, is_masked)
-    return _mapped(function, reader, arrays, whole is None, is_masked)
+    meta = np.ma.empty(0) if is_masked else np.empty(0)
+    return clouds.apply(function, reader, arrays, whole is None, meta)
 
 
 def robust_weights(
@@ -341,7 +342,8 @@ def robust_weights(
     """
     rule = read_rule(method, cut, scale, max_iter)
     reader, arrays, degree = _read(x, y, z, deg, weights, nan_policy, axes, too_few)
-    return _mapped(functools.partial(_reweighted, degree, rule), reader, arrays, True, False)
+    function = functools.partial(_reweighted, degree, rule)
+    return clouds.apply(function, reader, arrays, True, np.empty(0))
 
 
 def _read(
@@ -361,26 +363,8 @@ def _usual_unit(axis: Axis) -> TwoDoubles:
 
 
 def _fitted(reader: CloudReader, arrays: list[Any], degree: Degree, labels: Any) -> Surface:
-    if reader.shape and dask.is_array(arrays[2]):
-        core = dask_cloud.fit(reader, arrays, degree)
-    else:
-        with reader.read(arrays) as patch:
-            core = _core.Surfaces.fit(patch.cloud, degree, math.prod(reader.stack))
+    core = clouds.fit(reader, arrays, degree)
     return object.__new__(Surface)._fill(core, degree, reader.axes, reader.stack, labels)
-
-
-def _mapped(
-    function: Callable[[Patch], Array],
-    reader: CloudReader,
-    arrays: list[Any],
-    joins: bool,
-    is_masked: bool,
-) -> Any:
-    if reader.shape and dask.is_array(arrays[2]):
-        meta = (np.ma if is_masked else np).empty((0,) * len(reader.shape))
-        return dask_cloud.map_blocks(function, reader, arrays, joins, meta)
-    with reader.read(arrays) as patch:
-        return function(patch)
 
 
 def _residuals(degree: Degree, whole: Surface | None, is_masked: bool, patch: Patch) -> Array:

@@ -1,4 +1,4 @@
-"""Work on Dask's workers, a block of points in two variables at a time."""
+"""Work on points in two variables: at once, or on Dask's workers a block at a time."""
 
 import functools
 import math
@@ -9,19 +9,28 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._input import dask
 from .._input.arrays import Array
 from .._input.cloud import CloudReader, Patch
 from .dask_rows import added_up
 from .dask_series import cut_like, joined_chunks
 
 
-def map_blocks(
+def _is_lazy(reader: CloudReader, arrays: list[Any]) -> bool:
+    return bool(reader.shape) and dask.is_array(arrays[2])
+
+
+def apply(
     function: Callable[[Patch], Any], reader: CloudReader, arrays: list[Any], joins: bool, meta: Any
 ) -> Any:
-    """Return the function's results, cut as z is. If `joins`, it is given whole frames.
+    """Return the function's results, lazy and cut as z is. If `joins`, it is given whole frames.
 
-    If `meta` holds objects, there is one for each block instead.
+    `meta` is an empty array of their type. If it holds objects, there is one for each block.
     """
+    if not _is_lazy(reader, arrays):
+        with reader.read(arrays) as patch:
+            return function(patch)
+
     import dask.array as da
 
     z = da.broadcast_to(arrays[2], reader.shape)
@@ -31,7 +40,7 @@ def map_blocks(
         functools.partial(_on_block, function, reader, blocks, is_boxed),
         *(cut_like(array[(None,) * (z.ndim - array.ndim) + (...,)], blocks) for array in arrays),
         name=f"lagrange_tp-{uuid.uuid4().hex}",
-        meta=meta,
+        meta=meta.reshape((0,) * z.ndim),
         chunks=tuple((1,) * len(sizes) for sizes in blocks) if is_boxed else blocks,
     )
     return result if is_boxed else result.rechunk(z.chunks)
@@ -53,14 +62,17 @@ def _on_block(
 
 def fit(reader: CloudReader, arrays: list[Any], degree: Any) -> _core.Surfaces:
     """Fit each frame of a stack where it lies, or one surface from the sums over all blocks."""
-    meta = np.empty((0,) * len(reader.shape), object)
+    frames = math.prod(reader.stack)
+    if not _is_lazy(reader, arrays):
+        with reader.read(arrays) as patch:
+            return _core.Surfaces.fit(patch.cloud, degree, frames)
     if not reader.stack_axes:
-        run = functools.partial(_run_pass, reader, arrays, meta)
+        run = functools.partial(_run_pass, reader, arrays)
         return _core.Surfaces.fit_chunks(run, degree, reader.problem)
-    function = functools.partial(_fit, degree, math.prod(reader.stack))
-    dumps, indices = zip(
-        *map_blocks(function, reader, arrays, True, meta).compute().flat, strict=True
+    boxes = apply(
+        functools.partial(_fit, degree, frames), reader, arrays, True, np.empty(0, object)
     )
+    dumps, indices = zip(*boxes.compute().flat, strict=True)
     numbers = np.ravel_multi_index(tuple(np.concatenate(indices).T), reader.stack)
     return _core.Surfaces(b"".join(dumps)).pick(numbers.argsort().astype(np.uintp))
 
@@ -71,9 +83,9 @@ def _fit(degree: Any, frames: int, patch: Patch) -> tuple[bytes, Array]:
     return _core.Surfaces.fit(patch.cloud, degree, frames).dump(), indices
 
 
-def _run_pass(reader: CloudReader, arrays: list[Any], meta: Array, request: bytes) -> bytes:
+def _run_pass(reader: CloudReader, arrays: list[Any], request: bytes) -> bytes:
     """Add up the core's sums over all blocks, in one graph."""
-    sums = map_blocks(functools.partial(_sum, request), reader, arrays, False, meta)
+    sums = apply(functools.partial(_sum, request), reader, arrays, False, np.empty(0, object))
     total: bytes = added_up([box.item() for box in sums.to_delayed().flat], _add)
     return total
 
