@@ -63,7 +63,7 @@ def quantile(dof, level):
     # Format 1: one node, its value and error, dof, rss, and G⁻¹.
     numbers = np.array([1, 1, 0, 1, 0, 0, 0, 0, 0, 0, 0, dof, dof, 0, 1, 0, 1], "<f8")
     core = _core.Polynomial.load_groups([(None, numbers.tobytes())], p._axis.frame)
-    return p._from_core(p._axis, p._layout, core).interval(0, level)[1]
+    return p._from_core(p._axis, p._layout, core, None).interval(0, level)[1]
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from .._input.layout import Layout
 from .._input.nodes import NO_NODES, read_collocation
 from .._input.through import Through
 from .._run.solution import Wanted
-from .statistics import Fit, set_has_weights
+from .statistics import Fit
 
 _FIT = Wanted(fit=True)
 
@@ -115,8 +115,7 @@ def fit(
     is_simple = groups is None and through is None
     if solved := is_simple and _run.solve_small(problem, t, b, weights, axis, _FIT):
         layout = Layout.of("b", b)  # type: ignore[arg-type]
-        fitted = Fit._from_core(NUMBERS, layout, solved[1])
-        set_has_weights(fitted, weights is not None)
+        fitted = Fit._from_core(NUMBERS, layout, solved[1], weights is not None)
         return layout.judged(fitted, solved[2], "the fit")
     data = read_data(problem, t, b, weights, axis, groups, through)
     found = _run.solve(data, _FIT)

@@ -29,6 +29,8 @@ from .stored import Stored, dump_labels, load_labels
 P = TypeVar("P", bound="LagrangePolynomial")
 T = TypeVar("T")
 Labels: TypeAlias = ArrayLike | None
+HasWeights: TypeAlias = Unit | bool | None
+"""Whether `fit` was given weights, or their unit. Only fits from format 3 on say."""
 
 _HINTS = {
     name: f"; for a derivative, ask the fit itself: p.{name}(t, deriv=1)"
@@ -71,10 +73,11 @@ class LagrangePolynomial(Stored):
     array([-4.,  0.,  1.])
     """
 
-    __slots__ = ("_axis", "_core", "_layout")
+    __slots__ = ("_axis", "_core", "_has_weights", "_layout")
     _axis: Axis
     _layout: Layout
     _core: Core
+    _has_weights: HasWeights
 
     def __init__(self, nodes: ArrayLike, values: ArrayLike) -> None:
         nodes, values = together(nodes=nodes, values=values)
@@ -84,15 +87,18 @@ class LagrangePolynomial(Stored):
         real_columns, layout = columns("values", values)
         with Explained(values=layout.locate):
             core = Core(axis.offsets("nodes", given), real_columns, axis.frame)
-        self._set(_axis=axis, _layout=layout, _core=core)
+        self._set(_axis=axis, _layout=layout, _core=core, _has_weights=None)
 
     @classmethod
-    def _from_core(cls: type[P], axis: Axis, layout: Layout, core: Core) -> P:
+    def _from_core(
+        cls: type[P], axis: Axis, layout: Layout, core: Core, has_weights: HasWeights
+    ) -> P:
         polynomial = object.__new__(cls)
         # `_set` would take a tenth of a small fit's time.
         _set_axis(polynomial, axis)
         _set_layout(polynomial, layout)
         _set_core(polynomial, core)
+        _set_has_weights(polynomial, has_weights)
         return polynomial
 
     @property
@@ -226,7 +232,7 @@ class LagrangePolynomial(Stored):
         array([10.])
         """
         core = self._judged(*self._core.deriv(count("order", order)), "the derivative")
-        return LagrangePolynomial._from_core(self._axis, self._layout, core)
+        return LagrangePolynomial._from_core(self._axis, self._layout, core, None)
 
     def integrate(self, a: ArrayLike, b: ArrayLike) -> Any:
         """Return the integral from the point `a` to the point `b`, in O(N²).
@@ -318,7 +324,8 @@ class LagrangePolynomial(Stored):
             first = index[0] if isinstance(index, tuple) and index else index
             if not isinstance(first, int | np.integer) and (groups == groups[:, :1]).all():
                 labels = layout.labels[groups[:, 0]]
-        return self._from_core(self._axis, Layout(picks.shape, layout.is_complex, labels), core)
+        picked = Layout(picks.shape, layout.is_complex, labels)
+        return self._from_core(self._axis, picked, core, self._has_weights)
 
     if not TYPE_CHECKING:
 
@@ -426,10 +433,10 @@ class LagrangePolynomial(Stored):
         else:
             core = Core.load(state["stack"], axis.frame)
         layout = Layout(*state["layout"])._replace(labels=load_labels(state.get("groups")))
-        self._set(_axis=axis, _layout=layout, _core=core)
+        self._set(_axis=axis, _layout=layout, _core=core, _has_weights=None)
 
 
-_set_axis, _set_core, _set_layout = (
+_set_axis, _set_core, _set_has_weights, _set_layout = (
     vars(LagrangePolynomial)[slot].__set__ for slot in LagrangePolynomial.__slots__
 )
 

@@ -15,7 +15,7 @@ from .._input.groups import places, read_groups
 from .._input.units import Unit
 from .._mode import standard_arithmetic
 from .._run.solution import Solution
-from .polynomial import Labels, LagrangePolynomial, read_only
+from .polynomial import HasWeights, Labels, LagrangePolynomial, read_only
 from .query import Query
 from .summary import summary
 
@@ -35,23 +35,14 @@ class Fit(LagrangePolynomial):
     and integrals are by the second.
     """
 
-    __slots__ = ("_has_weights",)
-    _has_weights: Unit | bool | None
-    """Whether `fit` was given weights, or their unit. Pickles before format 3 do not say."""
+    __slots__ = ()
 
     def __init__(self) -> None:
         raise TypeError("a Fit is made by fit(t, b, deg)")
 
     @classmethod
-    def _of(cls, solution: Solution, has_weights: Unit | bool | None = None) -> Fit:
-        fitted = cls._from_core(solution.axis, solution.layout, solution.fit)
-        set_has_weights(fitted, has_weights)
-        return fitted
-
-    def __getitem__(self, index: Any) -> Fit:
-        picked = super().__getitem__(index)
-        set_has_weights(picked, self._has_weights)
-        return picked
+    def _of(cls, solution: Solution, has_weights: HasWeights = None) -> Fit:
+        return cls._from_core(solution.axis, solution.layout, solution.fit, has_weights)
 
     @property
     @standard_arithmetic
@@ -315,10 +306,7 @@ class Fit(LagrangePolynomial):
     def _load(self, state: dict[str, Any]) -> None:
         super()._load(state)
         own = state.get("has_weights")
-        set_has_weights(self, Unit(*own) if isinstance(own, tuple) else own)
-
-
-set_has_weights = vars(Fit)["_has_weights"].__set__
+        self._set(_has_weights=Unit(*own) if isinstance(own, tuple) else own)
 
 
 def _level(level: float) -> float:
