@@ -25,6 +25,7 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._api.polynomial import _picks
 from ._api.robust import Cut, Method, Scale, read_rule, warn_of_failures
+from ._api.statistics import rss_and_dof
 from ._api.stored import Stored, dump_labels, load_labels
 from ._bridge import NanPolicy, Rule, TooFew, TwoDoubles
 from ._errors import checked, warn
@@ -160,17 +161,9 @@ class Surface(Stored):
         core = self._core.pick(picks.ravel().astype(np.uintp))
         return object.__new__(Surface)._fill(core, self._degree, self._axes, picks.shape, labels)
 
-    # Python would otherwise iterate by `__getitem__`, and NumPy take a stack for a list.
-    __iter__ = None
-
     def __repr__(self) -> str:
-        if self._shape:
-            return f"<Surface of degree {self.degree}, shape {self._shape}>"
-        try:
-            rss = f"{self.rss:.6g}"
-        except OverflowError:
-            rss = "above 1e308"
-        return f"<Surface of degree {self.degree}, rss {rss}, dof {self.dof}>"
+        details = f"shape {self._shape}" if self._shape else rss_and_dof(self)
+        return f"<Surface of degree {self.degree}, {details}>"
 
     def _at(self, x: ArrayLike, y: ArrayLike, deriv: Any, scaled: bool | None, what: str) -> Any:
         if np.shape(deriv) != (2,):

@@ -79,8 +79,6 @@ class TNMatrix(Stored):
     _matrix: _core.TnMatrix
     # Makes NumPy leave `array @ TNMatrix` to `__rmatmul__`.
     __array_ufunc__ = None
-    # Indexing gives matrices, so it must not pass for a way to iterate.
-    __iter__ = None
 
     def __init__(self, bd: ArrayLike) -> None:
         with Explained():

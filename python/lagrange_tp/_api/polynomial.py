@@ -333,9 +333,6 @@ class LagrangePolynomial(Stored):
             hint = _HINTS.get(name, "")
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}{hint}")
 
-    # pandas would take an iterable for a list, and `series.apply(p)` would fail.
-    __iter__ = None
-
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {', '.join(self._summary())}>"
 

@@ -291,13 +291,7 @@ class Fit(LagrangePolynomial):
 
     def _summary(self) -> list[str]:
         summary = super()._summary()
-        if self._layout.shape:
-            return summary
-        try:
-            rss = f"{self.rss:.6g}"
-        except OverflowError:
-            rss = "above 1e308"
-        return [*summary, f"rss {rss}", f"dof {self.dof}"]
+        return summary if self._layout.shape else [*summary, rss_and_dof(self)]
 
     def _dump(self) -> dict[str, Any]:
         own = self._has_weights
@@ -307,6 +301,14 @@ class Fit(LagrangePolynomial):
         super()._load(state)
         own = state.get("has_weights")
         self._set(_has_weights=Unit(*own) if isinstance(own, tuple) else own)
+
+
+def rss_and_dof(fit: Any) -> str:
+    """Write them for the repr of one curve or surface, which must not raise."""
+    try:
+        return f"rss {fit.rss:.6g}, dof {fit.dof}"
+    except OverflowError:
+        return f"rss above 1e308, dof {fit.dof}"
 
 
 def _level(level: float) -> float:

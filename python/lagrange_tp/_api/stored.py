@@ -12,6 +12,9 @@ class Stored:
     """An immutable object that is pickled as a dictionary of plain values."""
 
     __slots__ = ()
+    # Python would otherwise iterate by `__getitem__`. NumPy and pandas would then take an object
+    # for a list, and `series.apply(p)` would fail.
+    __iter__ = None
 
     def _dump(self) -> dict[str, Any]:
         raise NotImplementedError
