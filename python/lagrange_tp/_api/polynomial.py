@@ -15,7 +15,7 @@ from .._bridge import At, Estimate, Variable
 from .._core import Polynomial as Core
 from .._errors import Explained, Names, warn
 from .._input import pairs
-from .._input.arrays import Array, Floats, Given, count, floats, read, read_shaped
+from .._input.arrays import Array, Floats, Given, count, floats, read, read_shaped, spread_to
 from .._input.axis import NUMBERS, Axis
 from .._input.containers import together
 from .._input.dimensions import read_names, rows_first
@@ -384,12 +384,7 @@ class LagrangePolynomial(Stored):
         parts = [part for end in ends for part in self._end(name, end)]
         if not any(part.ndim for part in parts):
             return np.array(parts).reshape(4, 1)
-        try:
-            spread = [np.broadcast_to(part, self._layout.shape).ravel() for part in parts]
-        except ValueError:
-            raise ValueError(
-                f"each end of {name} must be one point, or have the shape {self._layout.shape}"
-            ) from None
+        spread = [spread_to(f"an end of {name}", own, self._layout.shape).ravel() for own in parts]
         return np.repeat(spread, self._layout.width, axis=1)
 
     def _end(self, name: str, end: Any) -> list[Floats]:

@@ -13,7 +13,7 @@ from .._bridge import At, new
 from .._errors import EntryError, bad_entry, own_index, warn
 from .._input import pairs
 from .._input.adapters import dimensions
-from .._input.arrays import Array, Floats, Given, Mask, floats, read
+from .._input.arrays import Array, Floats, Given, Mask, floats, read, spread_to
 from .._input.axis import Nodes
 from .._input.dimensions import Dims, arranged, read_names
 from .._input.groups import places, read_groups
@@ -133,12 +133,7 @@ class Query(NamedTuple):
             np.asarray(measure.convert("weights", scales, unit)) if measure and unit else scales
         )
         shape = whole if scales.ndim > len(self.leading) else self.leading
-        try:
-            spread = np.broadcast_to(scales, shape)
-        except ValueError:
-            raise ValueError(
-                f"weights has shape {scales.shape}; give one weight, or the shape {shape}"
-            ) from None
+        spread = spread_to("weights", scales, shape)
         if scales.size == 1:
             return scales.reshape(1, 1)
         if shape == self.leading and not is_own and series is None:

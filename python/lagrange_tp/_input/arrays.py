@@ -137,6 +137,14 @@ def require_rows(name: str, rows: int, other: str, expected: int) -> None:
         )
 
 
+def spread_to(name: str, array: Array, shape: tuple[int, ...]) -> Array:
+    try:
+        return np.broadcast_to(array, shape)
+    except ValueError:
+        fault = f"{name} has shape {array.shape}"
+        raise ValueError(f"{fault}; give one value, or the shape {shape}") from None
+
+
 def count(name: str, value: Any) -> int:
     """Read a degree, an order or a size."""
     if type(value) is int and 0 <= value <= _LARGEST_COUNT:
