@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._errors import USUAL_NAMES, EntryError, Explained, checked
-from .._input.arrays import Array, Floats, drop, is_native
+from .._input.arrays import Array, Floats, drop, is_native, require_choice
 from .._input.axis import read_on_one_axis
 from .._input.containers import together
 from .._input.dimensions import read_names, rows_first
@@ -73,8 +73,7 @@ def lstsq(
     >>> lagrange_tp.lstsq([0, 10], [1, 1, 2, 2], [1, 3, 4, 6])
     array([-1., 29.])
     """
-    if method not in ("refined", "tn"):
-        raise ValueError(f'method is {method!r}; it must be "refined" or "tn"')
+    require_choice("method", method, ("refined", "tn"))
     refined, remedy = method == "refined", TN_REMEDY if method == "tn" else ""
     are_native = weights is None and is_native(x) and is_native(t) and is_native(b)
     if are_native and x.ndim == t.ndim == 1 and t.shape == b.shape:  # type: ignore

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import functools
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 from numpy.typing import ArrayLike
 
 from .. import _core, _run
 from .._bridge import NanPolicy, Rule, TooFew
 from .._errors import warn
-from .._input.arrays import Array, count, floats, read, reals
+from .._input.arrays import Array, count, floats, read, reals, require_choice
 from .._input.block import Block
 from .._input.data import read_data, read_problem
 from .._input.through import Through
@@ -102,8 +102,7 @@ def warn_of_failures(rule: Rule, failures: list[int], name: str) -> None:
 
 
 def read_rule(method: Method, cut: Cut, scale: Scale, max_iter: int) -> Rule:
-    if not isinstance(method, str) or method not in ("clip", "huber", "bisquare"):
-        raise ValueError(f'method is {method!r}; it must be "clip", "huber" or "bisquare"')
+    require_choice("method", method, get_args(Method))
     if isinstance(scale, str) and scale not in ("mad", "std"):
         raise ValueError(f'scale is {scale!r}; it must be "mad", "std" or a positive number')
     if not isinstance(scale, str) and read("scale", scale).measure is not None:

@@ -15,7 +15,7 @@ from .. import _core, _run
 from .._bridge import NanPolicy, Problem, TooFew, Window
 from .._errors import LongWindowError, Names
 from .._input import pairs
-from .._input.arrays import count, read
+from .._input.arrays import count, read, require_choice
 from .._input.axis import NUMBERS, Axis
 from .._input.block import Block
 from .._input.data import ROW_NUMBERS, read_data, read_problem
@@ -177,8 +177,7 @@ def savgol_filter(
     >>> lagrange_tp.savgol_filter([3, 0, 0, 6], 3, 0, mode="wrap")
     array([3., 1., 2., 3.])
     """
-    if mode not in get_args(Mode):
-        raise ValueError(f"mode is {mode!r}; it must be one of {', '.join(get_args(Mode))}")
+    require_choice("mode", mode, get_args(Mode))
     problem = read_problem(count("polyorder", polyorder), "propagate", "raise")
     data = read_data(problem, ROW_NUMBERS, x, None, axis, names=_SAVGOL_NAMES).on_one_axis()
     points, order = count("window_length", window_length), count("deriv", deriv)

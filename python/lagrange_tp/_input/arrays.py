@@ -137,6 +137,12 @@ def require_rows(name: str, rows: int, other: str, expected: int) -> None:
         )
 
 
+def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        others = ", ".join(f'"{choice}"' for choice in choices[:-1])
+        raise ValueError(f'{name} is {value!r}; it must be {others} or "{choices[-1]}"')
+
+
 def spread_to(name: str, array: Array, shape: tuple[int, ...]) -> Array:
     try:
         return np.broadcast_to(array, shape)

@@ -2,14 +2,14 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
 from .._bridge import NanPolicy, Problem, TooFew
 from .._errors import USUAL_NAMES, Names
 from . import containers, dask, dimensions
-from .arrays import Given, count, read
+from .arrays import Given, count, read, require_choice
 from .axis import Axis
 from .block import Reader
 from .files import FileArray, is_large_file, loaded
@@ -27,11 +27,8 @@ _USUAL_NOISE_TERMS = 6
 
 @functools.lru_cache
 def read_problem(degree: int, nan_policy: NanPolicy, too_few: TooFew) -> Problem:
-    if nan_policy not in ("raise", "omit", "propagate"):
-        choices = '"raise", "omit" or "propagate"'
-        raise ValueError(f"nan_policy is {nan_policy!r}; it must be {choices}")
-    if too_few not in ("raise", "nan"):
-        raise ValueError(f'too_few is {too_few!r}; it must be "raise" or "nan"')
+    require_choice("nan_policy", nan_policy, get_args(NanPolicy))
+    require_choice("too_few", too_few, get_args(TooFew))
     return Problem(degree, nan_policy, too_few)
 
 
