@@ -324,7 +324,7 @@ def _polyfit(cov: bool, is_scaled: bool, found: Solution) -> Array:
     if found.fit is None:
         return powers
     fitted, dof = Fit._of(found), found.fit.dof() + found.tally.idle
-    rows = [powers, np.where(fitted._by_side(dof)[..., 0] > 0, fitted.rss, np.nan)[None]]
+    rows = [powers, np.where(layout.by_part(dof)[..., 0] > 0, fitted.rss, np.nan)[None]]
     if cov:
         matrices = fitted._covariance((None, None), dof if is_scaled else None)[::-1, ::-1]
         rows.append(matrices.reshape(len(powers) ** 2, *layout.shape))

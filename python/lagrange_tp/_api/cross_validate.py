@@ -48,9 +48,8 @@ def cross_validate(
     problem = read_problem(count("max_deg", max_deg), nan_policy, too_few)
     data = read_data(problem, t, b, weights, axis, groups)
     found = _run.collect(_scores, data)
-    layout = found.layout
-    scores = modulus(found.table.reshape(len(found.table), *layout.shape, layout.width))
-    return layout.judged(scores, found.estimate, "the leave-one-out errors")
+    scores = modulus(found.layout.by_part(found.table))
+    return found.layout.judged(scores, found.estimate, "the leave-one-out errors")
 
 
 def _scores(block: Block) -> Solution:

@@ -188,7 +188,7 @@ def _singular_values(fitted: Fit) -> Floats:
     if core.count and (core.common_dof is not None or not fitted._layout.shape):
         values: Floats = core.singular_values(1)[0]
         return values
-    return fitted._by_side(core.singular_values(core.count).T)[..., 0].copy()
+    return fitted._layout.by_part(core.singular_values(core.count).T)[..., 0].copy()
 
 
 @standard_arithmetic

@@ -55,7 +55,7 @@ class Fit(LagrangePolynomial):
         raises `OverflowError`; in a stack it is infinite, with a warning that names the series.
         """
         with np.errstate(over="ignore"):
-            sums = self._by_side(self._core.rss()).sum(axis=-1)
+            sums = self._layout.by_part(self._core.rss()).sum(axis=-1)
         if (too_large := np.flatnonzero(np.isinf(sums))).size:
             if not sums.ndim:
                 raise OverflowError("rss is outside the range of a double; scale b or the weights")
@@ -75,7 +75,7 @@ class Fit(LagrangePolynomial):
         each = self._core.dof()
         if self._layout.size == 1 and self.groups is None:
             return int(each[0])
-        return self._by_side(each)[..., 0].copy()
+        return self._layout.by_part(each)[..., 0].copy()
 
     @property
     def r2(self) -> Any:
@@ -279,15 +279,11 @@ class Fit(LagrangePolynomial):
     def _covariance(self, variable: Variable, dof: Array | None) -> Floats:
         remedy = "it cancels or underflows; centre t and scale it, as origin= and unit= do"
         entries = self._judged(*self._core.covariance(variable, dof), "the covariance", remedy)
-        parts = self._by_side(entries.reshape(self.degree + 1, self.degree + 1, self._core.count))
+        order = self.degree + 1
+        parts = self._layout.by_part(entries.reshape(order, order, self._core.count))
         is_sum = self._layout.is_complex and dof is not None
         matrices: Floats = parts.sum(axis=-1) if is_sum else parts[..., 0]
         return matrices
-
-    def _by_side(self, real_columns: Array) -> Array:
-        """Give the last axis b's trailing shape, and then an axis for real and imaginary parts."""
-        layout = self._layout
-        return real_columns.reshape((*real_columns.shape[:-1], *layout.shape, layout.width))
 
     def _summary(self) -> list[str]:
         summary = super()._summary()

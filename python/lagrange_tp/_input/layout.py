@@ -74,12 +74,15 @@ class Layout(NamedTuple):
             return doubles
         return np.where(mask.reshape(len(array), self.size).repeat(self.width, 1), np.nan, doubles)
 
-    def restore(self, columns: Floats, leading: tuple[int, ...] | None = None) -> Any:
-        """Undo `flatten` on the last axis, and give the axes before it a new shape."""
-        if self is ONE_COLUMN and leading is None and columns.ndim == 2:
+    def restore(self, columns: Floats) -> Any:
+        """Undo `flatten` on the last axis."""
+        if self is ONE_COLUMN and columns.ndim == 2:
             return columns[:, 0]
-        leading = columns.shape[:-1] if leading is None else leading
-        return self.joined(columns).reshape(leading + self.shape)[()]
+        return self.joined(columns).reshape(columns.shape[:-1] + self.shape)[()]
+
+    def by_part(self, columns: Array) -> Array:
+        """Give the last axis the stack's shape, and then an axis for real and imaginary parts."""
+        return columns.reshape((*columns.shape[:-1], *self.shape, self.width))
 
     def joined(self, columns: Array) -> Array:
         """Make one number of the two parts of each complex one. The shape is left to the caller."""

@@ -41,7 +41,7 @@ def joined(parts: Sequence[Solution], data: Data) -> Solution:
     if len(parts) == 1:
         return first
     layout = Layout(data.shape, data.reader.is_complex).grouped(first.layout.labels)
-    numbers: Any = np.arange(layout.size * layout.width).reshape(*layout.shape, layout.width)
+    numbers: Any = layout.by_part(np.arange(layout.size * layout.width))
     # Which real columns of the stack each block has, and where each is among all the blocks'.
     columns = [numbers[(..., *part.layout.spans, slice(None))].ravel() for part in parts]
     picks = np.empty(numbers.size, np.intp)
