@@ -113,8 +113,7 @@ class LagrangePolynomial(Stored):
         They need not span the data: `domain` does. Dates of cftime and times of astropy come back
         as that library holds them.
         """
-        nodes = self._axis.points(self._core.nodes())
-        return read_only(nodes) if isinstance(nodes, np.ndarray) else nodes
+        return read_only(self._axis.points(self._core.nodes()))
 
     @property
     def domain(self) -> Any:
@@ -130,8 +129,7 @@ class LagrangePolynomial(Stored):
         array([1., 4.])
         """
         parts = (part[:: self._layout.width] for part in self._core.domain())
-        ends = _points(self._axis, *parts).reshape((2, *self._layout.shape))
-        return read_only(ends) if isinstance(ends, np.ndarray) else ends
+        return read_only(_points(self._axis, *parts).reshape((2, *self._layout.shape)))
 
     @property
     def values(self) -> Array:
@@ -471,5 +469,7 @@ def _picks(shape: tuple[int, ...], index: Any) -> Array:
 
 
 def read_only(array: Array) -> Array:
-    array.flags.writeable = False
+    # astropy's times are no arrays.
+    if isinstance(array, np.ndarray):
+        array.flags.writeable = False
     return array

@@ -41,7 +41,7 @@ class Block(NamedTuple):
     layout: Layout
     groups: Grouping | None
     first_row: int
-    """Where the arrays begin in their series, if they are a band of a moving window."""
+    """Where the arrays begin in their series, if they are one band of it for a moving window."""
     rows: range
     """The rows of the arrays that results are wanted for."""
     b: Any

@@ -122,7 +122,7 @@ def read_data(
             name: open_argument(name, a, arguments) for name, a in zip(given, whole, strict=True)
         }
 
-    shapes = [_shape(*each) for each in opened.values()]
+    shapes = [(own.array if dask.is_frame(bare) else bare).shape for bare, own in opened.values()]
     points, values, *scales = (
         _rows_first(names, i, bare, shapes, axis) for i, (bare, _) in enumerate(opened.values())
     )
@@ -165,11 +165,6 @@ def open_argument(name: str, value: Any, arguments: tuple[Any, ...]) -> tuple[An
         return bare, Given(sample, None, measure or inner)
     array, mask, measure = read(name, value)
     return array if mask is None else np.ma.MaskedArray(array, mask), Given(array, None, measure)
-
-
-def _shape(bare: Any, sample: Given) -> tuple[int, ...]:
-    shape: tuple[int, ...] = (sample.array if dask.is_frame(bare) else bare).shape
-    return shape
 
 
 def _rows_first(

@@ -69,9 +69,8 @@ def fit(reader: CloudReader, arrays: list[Any], degree: Any) -> _core.Surfaces:
     if not reader.stack_axes:
         run = functools.partial(_run_pass, reader, arrays)
         return _core.Surfaces.fit_chunks(run, degree, reader.problem)
-    boxes = apply(
-        functools.partial(_fit, degree, frames), reader, arrays, True, np.empty(0, object)
-    )
+    function = functools.partial(_fit, degree, frames)
+    boxes = apply(function, reader, arrays, True, np.empty(0, object))
     dumps, indices = zip(*boxes.compute().flat, strict=True)
     numbers = np.ravel_multi_index(tuple(np.concatenate(indices).T), reader.stack)
     return _core.Surfaces(b"".join(dumps)).pick(numbers.argsort().astype(np.uintp))

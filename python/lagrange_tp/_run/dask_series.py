@@ -11,7 +11,7 @@ import numpy as np
 from .._input import dask
 from .._input.arrays import read, require_rows
 from .._input.block import Block, Reader
-from .._input.data import Data
+from .._input.data import Data, open_argument
 from . import memory
 
 T = TypeVar("T")
@@ -150,9 +150,9 @@ def _sized(data: Data) -> Data:
 
 
 def _with_rows(name: str, value: Any, other: str, rows: int) -> Any:
-    array, mask, _ = read(name, value)
+    array, _ = open_argument(name, value, ())
     require_rows(other, rows, name, len(array))
-    return array if mask is None else np.ma.MaskedArray(array, mask)
+    return array
 
 
 def _mapped(function: Callable[[Block], Any], data: Data, **output: Any) -> Any:
