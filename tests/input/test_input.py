@@ -205,7 +205,7 @@ def test_months_nanoseconds_and_durations():
         lambda: fit(K, K, 1.5),
         lambda: fit(K, K, "1"),
         lambda: tn.vandermonde(DAYS, 2),
-        lambda: np.eye(2) @ tn.pascal(2),
+        lambda: np.eye(2) + tn.pascal(2),
     ],
 )
 def test_wrong_types(call):
