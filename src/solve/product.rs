@@ -27,7 +27,7 @@ use crate::solve::model::Problem;
 use crate::solve::solver::Solver;
 use crate::solve::thresholds::LEAST_IN_TRIPLES;
 
-/// The most series in a task. Each task forms the matrix anew, which costs as much as 3N series.
+/// The most series in a task. Each task finds the matrix anew, which costs up to as much as 3N series.
 const TASK_SERIES: usize = 32 * WHOLE_TILES;
 
 /// The arithmetic of a product.

@@ -74,12 +74,12 @@ pub(super) fn sharing_pays(stack: &Stack) -> bool {
     stack.shares_points() && stack.count() > 32
 }
 
-// The matrix product. Its matrix costs as much as two dozen series do in the other sums, or eight
-// in the anchors.
+// The matrix product. It works on whole tiles, and one tile with its set-up costs as much as two dozen
+// series do in the other sums, or eight in the anchors.
 
 const PRODUCT_OVER_SUMS: usize = 24;
 const PRODUCT_OVER_ANCHORS: usize = 8;
-/// Fewer series than this do not pay for forming the matrix again in triple-double.
+/// Fewer series than this do not pay for a second product in triple-double.
 pub(super) const LEAST_IN_TRIPLES: usize = 3;
 
 /// Whether the product is quicker than the power sums. It is on long series, and from degree 7 on,

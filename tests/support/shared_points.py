@@ -60,8 +60,11 @@ def problem(seed):
 
 
 def faults(seed):
-    """Return a line for each result that breaks the promise."""
-    t, b, degree, weights, through = problem(seed)
+    return [f"seed {seed}, {line}" for line in faults_of(*problem(seed))]
+
+
+def faults_of(t, b, degree, weights=None, through=(), noisy=range(4)):
+    """Return a line for each result that breaks the promise. The noisy series have an exact rss."""
     kept = np.ones(len(t), bool) if weights is None else weights > 0
     own = None if weights is None else weights[kept]
     truth = ExactFit(t[kept].tolist(), b[kept, 0], degree + 1, own, through)
@@ -83,8 +86,16 @@ def faults(seed):
         checks = {
             "in the stack": ulps(found[:, j], expected) <= 1,
             "alone": ulps(polyfit(t, b[:, j], degree, w=weights, **options), expected) <= 1,
-            "rss": abs(rss[j] - squares) <= squares * (1e-15 if j < 4 else 1e-10),
+            "rss": abs(rss[j] - squares) <= squares * (1e-15 if j in noisy else 1e-10),
             "values": all(abs(fitted[:, j] - at_points) <= 3e-16 * abs(at_points) + 1e-19 * size),
         }
-        lines += [f"seed {seed}, series {j}: {name}" for name, ok in checks.items() if not ok]
+        lines += [f"series {j}: {name}" for name, ok in checks.items() if not ok]
     return lines
+
+
+def faults_around(middle, rows, degree):
+    """The product chooses its precision by the middle series of the stack. Put this one there."""
+    t = np.linspace(-1, 1, rows)
+    b = series(np.random.default_rng(rows), t, degree)
+    order = np.roll(np.arange(b.shape[1]), b.shape[1] // 2 - middle)
+    return faults_of(t, b[:, order], degree, noisy=np.flatnonzero(order < 4))
