@@ -10,7 +10,7 @@
 //! cancelled to within their error bound, which then still bounds the error.
 
 use std::iter::Sum;
-use std::ops::{Add, Mul, Neg, Sub};
+use std::ops::{Add, Mul, Sub};
 
 use super::{Big, Dd, Scalar, Wide};
 
@@ -146,14 +146,6 @@ impl Mul for Modular {
     }
 }
 
-impl Neg for Modular {
-    type Output = Self;
-    #[inline(always)]
-    fn neg(self) -> Self {
-        Self::ZERO - self
-    }
-}
-
 impl Sum for Modular {
     fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
         terms.fold(Self::ZERO, Add::add)
@@ -187,7 +179,7 @@ mod tests {
             let (x, y) = (Modular::from(a), Modular::from(b));
             prop_assert_eq!(x + y, Precise::sum(a.into(), b.into()).into());
             prop_assert_eq!(x - y, Precise::difference(a.into(), b.into()).into());
-            prop_assert_eq!(x * -y, Precise::product(a.into(), (-b).into()).into());
+            prop_assert_eq!(x * (Modular::ZERO - y), Precise::product(a.into(), (-b).into()).into());
             prop_assert_eq!(y.recip().map(|recip| x * y * recip), (b != 0.0).then_some(x));
             prop_assert_ne!(x, a.next_up().into());
         }

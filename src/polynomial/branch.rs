@@ -84,7 +84,6 @@ impl<'a> Branch<'a> {
         let (mut found, reach) = (memory::zeroed(values.len(), 1)?, self.reach()?);
         let tasks =
             values.axis_chunks_iter(Axis(0), TASK_VALUES).zip(found.chunks_mut(TASK_VALUES));
-        let mut relative_error = 0.0f64;
         let work = |(values, found): (ArrayView1<f64>, &mut [f64])| {
             let is_reached = |value: f64| (reach[0]..=reach[1]).contains(&(self.sign * value));
             let values: Vec<f64> = values
@@ -104,10 +103,7 @@ impl<'a> Branch<'a> {
             }
             Ok(worst)
         };
-        threads::map_in_order(tasks, work, |error| {
-            relative_error = relative_error.max(error);
-            Ok(())
-        })?;
+        let relative_error = threads::map(tasks, work)?.into_iter().fold(0.0, f64::max);
         Ok(Estimate::new(found.into(), relative_error))
     }
 

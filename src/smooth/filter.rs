@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use super::Smoother;
 use super::convolution::{self, Accuracy, Filter};
@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::estimate::largest;
 use crate::estimate::uncertain::Uncertain;
 use crate::number::{Big, Dd, Precise, Td, WHOLE_TILES, Wide};
-use crate::runtime::{interrupt, memory};
+use crate::runtime::{interrupt, memory, threads};
 use crate::solve::exact;
 use crate::solve::exact::sums::add_powers;
 use crate::solve::thresholds::LOW_UNKNOWNS;
@@ -83,7 +83,7 @@ impl Smoother {
         window: &Range<usize>,
     ) -> Result<Filter> {
         let key = (window.len(), 2 * (row - window.start) + usize::from(points.is_halfway(row)));
-        let made = || self.filters.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let made = || threads::locked(&self.filters.0);
         let known = made().get(&key).cloned();
         let (filter, factor) = match known {
             Some(known) => known,
