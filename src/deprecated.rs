@@ -38,6 +38,7 @@ pub mod stack {
     pub use crate::data::groups::Groups;
     pub use crate::data::source::Element;
     pub use crate::data::stack::{NanPolicy, Options, Stack, TooFew};
+    pub use crate::estimate::Assessed;
     pub use crate::fit::polynomials::Polynomials;
     pub use crate::fit::statistics::Fits;
     pub use crate::smooth::{Ends, SavitzkyGolay, Smoothing, Window, savgol_filter};
@@ -48,11 +49,8 @@ pub mod stack {
     use crate::solve::model::Model;
     use crate::solve::through::FixedPoint;
 
-    #[deprecated(note = "use `Estimate`")]
-    pub type Assessed<T> = Estimate<T>;
-
     #[deprecated(note = "use `Model::fit`")]
-    pub fn fit(stack: &Stack, degree: usize, options: Options) -> Result<Estimate<Fits>> {
+    pub fn fit(stack: &Stack, degree: usize, options: Options) -> Result<Assessed<Fits>> {
         Model::with_options(degree, options).fit(stack)
     }
 
@@ -62,7 +60,7 @@ pub mod stack {
         degree: usize,
         through: &[FixedPoint],
         options: Options,
-    ) -> Result<Estimate<Fits>> {
+    ) -> Result<Assessed<Fits>> {
         Model::with_options(degree, options).through(through)?.fit(stack)
     }
 
@@ -71,8 +69,10 @@ pub mod stack {
         stack: &Stack,
         degree: usize,
         options: Options,
-    ) -> Result<Estimate<Array2<f64>>> {
-        Model::with_options(degree, options).polyfit(Collection::Local(stack))
+    ) -> Result<Assessed<Array2<f64>>> {
+        Model::with_options(degree, options)
+            .polyfit(Collection::Local(stack))
+            .map(Estimate::retyped)
     }
 
     #[deprecated(
@@ -83,8 +83,11 @@ pub mod stack {
         degree: usize,
         through: &[FixedPoint],
         options: Options,
-    ) -> Result<Estimate<Array2<f64>>> {
-        Model::with_options(degree, options).through(through)?.polyfit(Collection::Local(stack))
+    ) -> Result<Assessed<Array2<f64>>> {
+        Model::with_options(degree, options)
+            .through(through)?
+            .polyfit(Collection::Local(stack))
+            .map(Estimate::retyped)
     }
 
     #[deprecated(note = "use `Model::cross_validate`")]
@@ -92,7 +95,7 @@ pub mod stack {
         stack: &Stack,
         max_degree: usize,
         options: Options,
-    ) -> Result<Estimate<Array2<f64>>> {
+    ) -> Result<Assessed<Array2<f64>>> {
         Model::with_options(max_degree, options).cross_validate(stack)
     }
 
@@ -101,7 +104,7 @@ pub mod stack {
         stack: &Stack,
         degree: usize,
         options: Options,
-    ) -> Result<Estimate<ArrayD<f64>>> {
+    ) -> Result<Assessed<ArrayD<f64>>> {
         Model::with_options(degree, options).detrend(stack)
     }
 
@@ -111,7 +114,7 @@ pub mod stack {
         degree: usize,
         smoothing: Smoothing,
         options: Options,
-    ) -> Result<Estimate<ArrayD<f64>>> {
+    ) -> Result<Assessed<ArrayD<f64>>> {
         Model::with_options(degree, options).smooth(stack, smoothing)
     }
 }

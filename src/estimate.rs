@@ -15,10 +15,13 @@ use crate::number::{Float, Wide};
 pub(crate) const TRUSTED_ERROR: f64 = 1e-8;
 
 /// A result with an estimate of its error.
+///
+/// `OF_STACK` changes nothing in it. It only keeps [`Assessed`] a type of its own, so that a program
+/// can implement a trait for both.
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]
 #[non_exhaustive]
-pub struct Estimate<T> {
+pub struct Estimate<T, const OF_STACK: bool = false> {
     /// The result.
     pub value: T,
     /// The largest relative error of an entry, unless the call promises accuracy only in norm. An
@@ -30,6 +33,26 @@ pub struct Estimate<T> {
     pub worst: Option<usize>,
 }
 
+/// The [`Estimate`] that calls on a stack return. It has the same fields and methods.
+pub type Assessed<T> = Estimate<T, true>;
+
+impl<T, const OF_STACK: bool> Estimate<T, OF_STACK> {
+    /// Whether the estimated error is at most 1e-8. The Python package warns when it is not.
+    pub fn is_accurate(&self) -> bool {
+        self.relative_error <= TRUSTED_ERROR
+    }
+
+    pub(crate) fn map<U>(self, convert: impl FnOnce(T) -> U) -> Estimate<U, OF_STACK> {
+        let Self { value, relative_error, worst } = self;
+        Estimate { value: convert(value), relative_error, worst }
+    }
+
+    /// Makes an `Assessed` of an `Estimate`, or the reverse.
+    pub(crate) fn retyped<const OTHER: bool>(self) -> Estimate<T, OTHER> {
+        Estimate { value: self.value, relative_error: self.relative_error, worst: self.worst }
+    }
+}
+
 impl<T> Estimate<T> {
     pub(crate) fn new(value: T, relative_error: f64) -> Self {
         Self { value, relative_error, worst: None }
@@ -37,19 +60,6 @@ impl<T> Estimate<T> {
 
     pub(crate) fn sure(value: T) -> Self {
         Self::new(value, 0.0)
-    }
-
-    /// Whether the estimated error is at most 1e-8. The Python package warns when it is not.
-    pub fn is_accurate(&self) -> bool {
-        self.relative_error <= TRUSTED_ERROR
-    }
-
-    pub(crate) fn map<U>(self, convert: impl FnOnce(T) -> U) -> Estimate<U> {
-        Estimate {
-            value: convert(self.value),
-            relative_error: self.relative_error,
-            worst: self.worst,
-        }
     }
 
     /// Takes in the estimate for one series.
@@ -61,7 +71,7 @@ impl<T> Estimate<T> {
     }
 
     /// Takes in the estimate of another result, and gives that result.
-    pub(crate) fn absorb<U>(&mut self, other: Estimate<U>) -> U {
+    pub(crate) fn absorb<U, const OF_STACK: bool>(&mut self, other: Estimate<U, OF_STACK>) -> U {
         self.note(other.relative_error, other.worst.unwrap_or(0));
         other.value
     }

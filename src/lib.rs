@@ -31,8 +31,8 @@
 //!
 //! Throughout, m is the number of points, N the number of nodes, and u = 2⁻⁵³. Weights multiply
 //! the unsquared residuals. Arguments are [`ndarray`] views of any stride. A result whose accuracy
-//! depends on the data comes inside an [`Estimate`]. Any call that allocates can fail with
-//! [`Error::OutOfMemory`], and none panics.
+//! depends on the data comes inside an [`Estimate`], which for a stack is called [`Assessed`]. Any
+//! call that allocates can fail with [`Error::OutOfMemory`], and none panics.
 //!
 //! With the `serde` feature, polynomials, fits and TN matrices can be stored, and the module `remote`
 //! fits rows that lie on other machines.
@@ -101,9 +101,9 @@ pub use data::source::Element;
 pub use data::stack::{NanPolicy, Stack, TooFew};
 #[doc(hidden)]
 #[allow(deprecated)]
-pub use deprecated::{fit_through, stack, stack::Assessed};
+pub use deprecated::{fit_through, stack};
 pub use error::{Error, Result};
-pub use estimate::Estimate;
+pub use estimate::{Assessed, Estimate};
 pub use fit::cross_validation::cross_validate;
 pub use fit::interval::Interval;
 pub use fit::inverse::Inverse;

@@ -157,17 +157,17 @@ fn array<D: Dimension, T: numpy::Element>(
 struct Doubt(f64, Option<usize>);
 
 /// [`detached`], for work that gives an estimate.
-fn doubted<T: Send>(
+fn doubted<T: Send, const OF_STACK: bool>(
     py: Python<'_>,
-    work: impl FnOnce() -> Result<Estimate<T>> + Send,
+    work: impl FnOnce() -> Result<Estimate<T, OF_STACK>> + Send,
 ) -> PyResult<(T, Doubt)> {
     detached(py, work).map(|found| (found.value, Doubt(found.relative_error, found.worst)))
 }
 
 /// The same for an array with a part for each series.
-fn assessed<D: Dimension, T: numpy::Element>(
+fn assessed<D: Dimension, T: numpy::Element, const OF_STACK: bool>(
     py: Python<'_>,
-    work: impl FnOnce() -> Result<Estimate<Array<T, D>>> + Send,
+    work: impl FnOnce() -> Result<Estimate<Array<T, D>, OF_STACK>> + Send,
 ) -> Assessed {
     doubted(py, work).map(|(array, doubt)| (to_numpy(py, array), doubt))
 }

@@ -28,7 +28,7 @@ use crate::data::pass::{Merge, Pass};
 use crate::data::side_by_side::{AND, joined, parted};
 use crate::data::stack::{NanPolicy, Options, Stack};
 use crate::error::{Error, Result, require};
-use crate::estimate::Estimate;
+use crate::estimate::{Assessed, Estimate};
 use crate::fit::statistics::Fits;
 use crate::runtime::float_mode;
 use crate::solve::anchors::passes::{DirectGram, Moments, Residual, Survey};
@@ -63,16 +63,19 @@ impl Model {
     ///
     /// # Errors
     /// As for [`Model::fit`], and those of `ask`.
-    pub fn fit_remote(&self, series: usize, ask: Ask) -> Result<Estimate<Fits>> {
-        Ok(self.on_remote(series, ask, |rows| self.solve(rows, Goal::FIT))?.map(|all| all.fits))
+    pub fn fit_remote(&self, series: usize, ask: Ask) -> Result<Assessed<Fits>> {
+        Ok(self
+            .on_remote(series, ask, |rows| self.solve(rows, Goal::FIT))?
+            .map(|all| all.fits)
+            .retyped())
     }
 
     /// As [`Model::coefficients`], with the arguments and the cost of [`Model::fit_remote`].
     ///
     /// # Errors
     /// As for [`Model::coefficients`], and those of `ask`.
-    pub fn coefficients_remote(&self, series: usize, ask: Ask) -> Result<Estimate<Array2<f64>>> {
-        self.on_remote(series, ask, |rows| self.coefficients_of(rows))
+    pub fn coefficients_remote(&self, series: usize, ask: Ask) -> Result<Assessed<Array2<f64>>> {
+        self.on_remote(series, ask, |rows| self.coefficients_of(rows)).map(Estimate::retyped)
     }
 
     /// Does some work on the rows that `ask` reaches.
@@ -93,7 +96,7 @@ impl Model {
 
 #[doc(hidden)]
 #[deprecated(note = "use `Model::fit_remote`")]
-pub fn fit(series: usize, degree: usize, options: Options, ask: Ask) -> Result<Estimate<Fits>> {
+pub fn fit(series: usize, degree: usize, options: Options, ask: Ask) -> Result<Assessed<Fits>> {
     Model::with_options(degree, options).fit_remote(series, ask)
 }
 
@@ -104,9 +107,9 @@ pub fn polyfit(
     degree: usize,
     options: Options,
     ask: Ask,
-) -> Result<Estimate<Array2<f64>>> {
+) -> Result<Assessed<Array2<f64>>> {
     let model = Model::with_options(degree, options);
-    model.on_remote(series, ask, |rows| model.polyfit(rows))
+    model.on_remote(series, ask, |rows| model.polyfit(rows)).map(Estimate::retyped)
 }
 
 /// Calls a function that is generic over the pass with the pass of the given name.

@@ -36,7 +36,7 @@ use ndarray::ArrayD;
 
 use crate::data::stack::{Options, Stack, TooFew};
 use crate::error::{Error, Result, require};
-use crate::estimate::Estimate;
+use crate::estimate::{Assessed, Estimate};
 use crate::number::Precise;
 use crate::runtime::float_mode;
 use crate::solve::model::{self, Model};
@@ -114,12 +114,12 @@ impl Model {
     /// assert_eq!(found.value, (2.0 * &t).into_dyn());
     /// # Ok::<(), lagrange_tp::Error>(())
     /// ```
-    pub fn smooth(&self, stack: &Stack, smoothing: Smoothing) -> Result<Estimate<ArrayD<f64>>> {
+    pub fn smooth(&self, stack: &Stack, smoothing: Smoothing) -> Result<Assessed<ArrayD<f64>>> {
         let _mode = float_mode::standard();
         require!(self.through.len() == 0, "smoothing takes no fixed points");
         let found =
             Smoother::new(self.degree, smoothing, self.options)?.run(stack, 0..stack.rows());
-        found.map_err(|error| match error {
+        found.map(Estimate::retyped).map_err(|error| match error {
             // Released programs expect this kind.
             Error::LongWindow { .. } if stack.groups.is_none() => Error::Invalid(error.to_string()),
             other => other,

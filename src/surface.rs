@@ -51,7 +51,7 @@ use crate::data::stack::TooFew;
 #[cfg(doc)]
 use crate::error::Error;
 use crate::error::Result;
-use crate::estimate::Estimate;
+use crate::estimate::{Assessed, Estimate};
 use crate::fit::robust::Reweighted;
 use crate::fit::robust::rule::Robust;
 use crate::number::Wide;
@@ -152,7 +152,7 @@ pub fn robust_weights(
     points: &Points,
     degree: Degree,
     rule: &Robust,
-) -> Result<Estimate<Reweighted>> {
+) -> Result<Assessed<Reweighted>> {
     rule.check()?;
     let fitter = Fitter::new(degree, points.options.too_few, KEPT_POINTS)?;
     let states = Mutex::new(memory::reserved(points.frames(), 1)?);
@@ -161,7 +161,7 @@ pub fn robust_weights(
         locked(&states).push(state);
         Ok(relative_error)
     })?;
-    Ok(found.map(|weights| Reweighted::new(weights, &locked(&states))))
+    Ok(found.map(|weights| Reweighted::new(weights, &locked(&states))).retyped())
 }
 
 impl Surface {

@@ -4,7 +4,32 @@
 
 use lagrange_tp::ndarray::{Axis, array};
 use lagrange_tp::stack::{self, Assessed, Options, Smoothing, Stack, Window};
-use lagrange_tp::{FixedPoint, Model, Result};
+use lagrange_tp::{Estimate, FixedPoint, Model, Result};
+
+/// Earlier releases had two structs, so a program may tell them apart.
+#[test]
+fn an_assessed_is_not_the_estimate_of_one_series() -> Result<()> {
+    trait Kind {
+        fn kind(&self) -> &str;
+    }
+    impl<T> Kind for Estimate<T> {
+        fn kind(&self) -> &str {
+            "one"
+        }
+    }
+    impl<T> Kind for Assessed<T> {
+        fn kind(&self) -> &str {
+            "many"
+        }
+    }
+
+    let t = array![0.0, 1.0, 2.0];
+    let one = lagrange_tp::fit(t.view(), t.view(), 1, None)?;
+    assert_eq!([one.kind(), one.value.covariance(true)?.kind()], ["one"; 2]);
+    let many = Model::new(1).fit(&Stack::new(t.view(), t.view(), Axis(0))?)?;
+    assert_eq!([many.kind(), many.value.covariance(true)?.kind()], ["many"; 2]);
+    Ok(())
+}
 
 #[test]
 fn each_wrapper_answers_as_it_did() -> Result<()> {

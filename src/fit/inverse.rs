@@ -11,7 +11,7 @@ use crate::data::abscissae::{Abscissae, AbscissaeView, Point};
 use crate::data::source::Source;
 use crate::data::stack::Stack;
 use crate::error::{Result, require};
-use crate::estimate::Estimate;
+use crate::estimate::{Assessed, Estimate};
 use crate::number::two_to;
 use crate::polynomial::Frame;
 use crate::polynomial::at::{At, Pairing};
@@ -19,7 +19,7 @@ use crate::polynomial::branch::Branch;
 use crate::polynomial::power_form::evaluate::Derivative;
 use crate::polynomial::power_form::inverse::Inverses;
 use crate::polynomial::power_form::{Layout, MOST_UNKNOWNS, PowerForm};
-use crate::runtime::{float_mode, memory};
+use crate::runtime::{float_mode, memory, threads};
 
 /// Newton's method has found the low part of t when a step changes no slope by this part of itself.
 /// That takes one step, unless the data span only a few thousand ulp of t.
@@ -76,8 +76,8 @@ impl Polynomials {
     /// assert!(roots[[0, 0]] == 2f64.sqrt() && roots[[1, 0]].is_nan());
     /// # Ok::<(), lagrange_tp::Error>(())
     /// ```
-    pub fn inverse(&self, values: At, within: Option<[f64; 2]>) -> Result<Estimate<Inverse>> {
-        self.inverse_in(self.frame, values, within.map(for_all).as_ref())
+    pub fn inverse(&self, values: At, within: Option<[f64; 2]>) -> Result<Assessed<Inverse>> {
+        self.inverse_in(self.frame, values, within.map(for_all).as_ref()).map(Estimate::retyped)
     }
 
     /// The same in the variable of any frame.
@@ -110,7 +110,7 @@ impl Polynomials {
                     return Ok(assessed.map(|()| found.value.insert_axis(Axis(1))));
                 }
                 Some(Err(turns)) => {
-                    let mut turning = turning.lock().unwrap_or_else(PoisonError::into_inner);
+                    let mut turning = threads::locked(&turning);
                     memory::append(&mut turning, [(series, turns)])?;
                 }
                 None => {}
@@ -158,8 +158,9 @@ impl Fits {
         within: Option<[f64; 2]>,
         weights: Option<ArrayView2<f64>>,
         scaled: bool,
-    ) -> Result<Estimate<Inverse>> {
+    ) -> Result<Assessed<Inverse>> {
         self.inverse_errors(values, within.map(for_all).as_ref(), weights, scaled)
+            .map(Estimate::retyped)
     }
 
     pub(crate) fn inverse_errors(

@@ -10,7 +10,7 @@ use super::statistics::Fits;
 use crate::data::collection::Collection;
 use crate::data::stack::Stack;
 use crate::error::{Result, require};
-use crate::estimate::Estimate;
+use crate::estimate::{Assessed, Estimate};
 use crate::runtime::{float_mode, memory};
 use crate::solve::answers::{Answers, Unsolved, scatter};
 use crate::solve::model::{Goal, Model, Problem};
@@ -61,8 +61,8 @@ impl Model {
     /// [`Invalid`](crate::Error::Invalid) for N above [`MAX_NODES`](crate::MAX_NODES);
     /// [`NotFinite`](crate::Error::NotFinite); [`NegativeWeight`](crate::Error::NegativeWeight);
     /// [`ShortSeries`](crate::Error::ShortSeries).
-    pub fn fit(&self, stack: &Stack) -> Result<Estimate<Fits>> {
-        Ok(self.solve(Collection::Local(stack), Goal::FIT)?.map(|solved| solved.fits))
+    pub fn fit(&self, stack: &Stack) -> Result<Assessed<Fits>> {
+        Ok(self.solve(Collection::Local(stack), Goal::FIT)?.map(|solved| solved.fits).retyped())
     }
 
     /// The coefficients of 1, t, t², …, in a column for each series. Each is within 2 ulp of the
@@ -71,8 +71,8 @@ impl Model {
     ///
     /// # Errors
     /// As for [`Self::fit`]; [`Overflow`](crate::Error::Overflow) for one that no double can hold.
-    pub fn coefficients(&self, stack: &Stack) -> Result<Estimate<Array2<f64>>> {
-        self.coefficients_of(Collection::Local(stack))
+    pub fn coefficients(&self, stack: &Stack) -> Result<Assessed<Array2<f64>>> {
+        self.coefficients_of(Collection::Local(stack)).map(Estimate::retyped)
     }
 
     pub(crate) fn coefficients_of(&self, collection: Collection) -> Result<Estimate<Array2<f64>>> {
@@ -99,8 +99,12 @@ impl Model {
     ///
     /// # Errors
     /// As for [`Self::fit`]; [`Overflow`](crate::Error::Overflow).
-    pub fn detrend(&self, stack: &Stack) -> Result<Estimate<ArrayD<f64>>> {
-        self.solve_once(Collection::Local(stack), Goal::FIT)?.value.fits.residuals(stack)
+    pub fn detrend(&self, stack: &Stack) -> Result<Assessed<ArrayD<f64>>> {
+        self.solve_once(Collection::Local(stack), Goal::FIT)?
+            .value
+            .fits
+            .residuals(stack)
+            .map(Estimate::retyped)
     }
 
     /// The leave-one-out error of each degree up to the model's, in a column for each series, with
@@ -109,7 +113,7 @@ impl Model {
     ///
     /// # Errors
     /// As for [`Self::coefficients`]; [`Invalid`](crate::Error::Invalid) for fixed points.
-    pub fn cross_validate(&self, stack: &Stack) -> Result<Estimate<Array2<f64>>> {
+    pub fn cross_validate(&self, stack: &Stack) -> Result<Assessed<Array2<f64>>> {
         let _mode = float_mode::standard();
         require!(self.through.len() == 0, "cross-validation takes no fixed points");
         let problem = Problem::new(self, Goal::FIT)?;
@@ -131,6 +135,6 @@ impl Model {
                 Ok(())
             },
         )?;
-        Ok(assessed.map(|()| scores))
+        Ok(assessed.map(|()| scores).retyped())
     }
 }

@@ -11,7 +11,7 @@ use crate::data::abscissae::{Abscissae, Point};
 use crate::data::check;
 use crate::data::rhs_shape::Columns;
 use crate::error::{Error, Result, require};
-use crate::estimate::Estimate;
+use crate::estimate::{Assessed, Estimate};
 use crate::polynomial::at::{Ask, At, Entry};
 use crate::polynomial::nodal_form::NodalForm;
 use crate::polynomial::power_form::PowerForm;
@@ -203,17 +203,17 @@ impl Polynomials {
     ///
     /// # Errors
     /// [`NotFinite`](crate::Error::NotFinite); [`Overflow`](crate::Error::Overflow).
-    pub fn evaluate(&self, t: ArrayView1<f64>) -> Result<Estimate<Array2<f64>>> {
+    pub fn evaluate(&self, t: ArrayView1<f64>) -> Result<Assessed<Array2<f64>>> {
         self.evaluate_at(At::shared(t))
     }
 
     /// As [`Self::evaluate`], where series may have points of their own. Above degree 9, or with
-    /// fixed points, that adds O(N²) for each series.
+    /// fixed points, that may add O(N²) for each series.
     ///
     /// # Errors
     /// As for [`Self::evaluate`]; [`Invalid`](crate::Error::Invalid) if the shapes do not agree.
-    pub fn evaluate_at(&self, at: At) -> Result<Estimate<Array2<f64>>> {
-        self.tabulate(Asked::Plain(Quantity::Value), at)
+    pub fn evaluate_at(&self, at: At) -> Result<Assessed<Array2<f64>>> {
+        self.tabulate(Asked::Plain(Quantity::Value), at).map(Estimate::retyped)
     }
 
     /// The coefficients of 1, s, s², … for s = (t − `origin`) / `unit`, in O(N²) for each series.
@@ -221,9 +221,9 @@ impl Polynomials {
     /// # Errors
     /// [`Invalid`](crate::Error::Invalid) unless both are finite and `unit` is not zero; otherwise
     /// as for [`LagrangePolynomial::convert`].
-    pub fn coefficients(&self, origin: f64, unit: f64) -> Result<Estimate<Array2<f64>>> {
+    pub fn coefficients(&self, origin: f64, unit: f64) -> Result<Assessed<Array2<f64>>> {
         let _mode = float_mode::standard();
-        self.coefficients_in(Frame::centred(origin.into(), unit.into())?)
+        self.coefficients_in(Frame::centred(origin.into(), unit.into())?).map(Estimate::retyped)
     }
 
     pub(crate) fn coefficients_in(&self, variable: Frame) -> Table {
@@ -235,7 +235,7 @@ impl Polynomials {
     ///
     /// # Errors
     /// [`OutOfMemory`](crate::Error::OutOfMemory).
-    pub fn deriv(&self, order: usize) -> Result<Estimate<Self>> {
+    pub fn deriv(&self, order: usize) -> Result<Assessed<Self>> {
         let _mode = float_mode::standard();
         let (mut assessed, mut parts) =
             (Estimate::sure(()), memory::reserved(self.parts.len(), 1)?);
@@ -254,15 +254,15 @@ impl Polynomials {
             unfitted: memory::collected(self.unfitted.iter().copied())?,
             ..Self::new(self.count, self.degree.saturating_sub(order), self.frame, parts)
         };
-        Ok(assessed.map(|()| derivative))
+        Ok(assessed.map(|()| derivative).retyped())
     }
 
     /// The integrals from a to b, in O(N²) each at most.
     ///
     /// # Errors
     /// [`NotFinite`](crate::Error::NotFinite); [`Overflow`](crate::Error::Overflow).
-    pub fn integrate(&self, a: f64, b: f64) -> Result<Estimate<Array1<f64>>> {
-        self.integral(a.into(), b.into())
+    pub fn integrate(&self, a: f64, b: f64) -> Result<Assessed<Array1<f64>>> {
+        self.integral(a.into(), b.into()).map(Estimate::retyped)
     }
 
     pub(crate) fn integral(&self, a: Point, b: Point) -> Result<Estimate<Array1<f64>>> {

@@ -14,7 +14,7 @@ use crate::data::mask::{hide, omit_nan};
 use crate::data::source::Source;
 use crate::data::stack::{NanPolicy, Stack};
 use crate::error::{Error, Result};
-use crate::estimate::Estimate;
+use crate::estimate::{Assessed, Estimate};
 use crate::runtime::{float_mode, memory, threads};
 use crate::solve::model::{Goal, Model};
 use round::{FittedSeries, Round, State};
@@ -68,7 +68,7 @@ impl Model {
     /// assert_eq!((found.weights[4], found.weights.sum()), (0.0, 8.0));
     /// # Ok::<(), lagrange_tp::Error>(())
     /// ```
-    pub fn robust_weights(&self, stack: &Stack, rule: &Robust) -> Result<Estimate<Reweighted>> {
+    pub fn robust_weights(&self, stack: &Stack, rule: &Robust) -> Result<Assessed<Reweighted>> {
         let _mode = float_mode::standard();
         rule.check()?;
         let (mut table, mut assessed) =
@@ -94,7 +94,7 @@ impl Model {
             let _ = self.solve_once(Collection::Local(stack), Goal::FIT)?;
         }
         let weights = outcome.and_then(|()| stack.in_shape(table))?;
-        Ok(assessed.map(|states| Reweighted::new(weights, &states)))
+        Ok(assessed.map(|states| Reweighted::new(weights, &states)).retyped())
     }
 
     /// Whether the points of positive weight are more than a fit needs.
@@ -184,7 +184,7 @@ impl Copies {
             weights: Some(source(&self.weights)?),
             ..Stack::of(source(&self.t.high)?, source(&self.b)?, vec![shape.0, shape.1], Axis(1))
         };
-        let residuals = model.detrend(&stack)?;
+        let residuals = model.detrend(&stack)?.retyped();
         Ok(Estimate { worst: residuals.worst.map(|place| self.series[place]), ..residuals })
     }
 

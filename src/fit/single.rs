@@ -137,12 +137,12 @@ impl<D: Columns> Fit<D> {
         t: ArrayView1<f64>,
         interval: Interval,
     ) -> Result<Estimate<[Array<f64, D>; 2]>> {
-        Ok(self.fits.interval(t, interval)?.map(|ends| ends.map(D::from_matrix)))
+        Ok(self.fits.interval(t, interval)?.map(|ends| ends.map(D::from_matrix)).retyped())
     }
 
     /// The covariance matrices of the coefficients of 1, t, t², …, as [`Fits::covariance`].
     pub fn covariance(&self, scaled: bool) -> Result<Estimate<Array3<f64>>> {
-        self.fits.covariance(scaled)
+        self.fits.covariance(scaled).map(Estimate::retyped)
     }
 }
 

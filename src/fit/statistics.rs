@@ -11,7 +11,7 @@ use super::polynomials::{Place, Polynomials};
 use super::student::Distribution;
 use crate::data::stack::TooFew;
 use crate::error::{Error, Result, misshapen, require};
-use crate::estimate::Estimate;
+use crate::estimate::{Assessed, Estimate};
 use crate::number::{Float, Wide};
 use crate::polynomial::Frame;
 use crate::polynomial::at::{At, Pairing};
@@ -187,15 +187,16 @@ impl Fits {
     }
 
     /// As [`Self::stderr`] for the derivative of some order, with an estimate in place of
-    /// [`Error::Singular`]. Above degree 9, or with fixed points, each order adds O(N³) for each set
-    /// of rows.
+    /// [`Error::Singular`]. Above degree 9, or with fixed points, each order may add O(N³) for each
+    /// set of rows.
     ///
     /// # Errors
     /// As for [`Self::stderr`].
-    pub fn stderr_at(&self, at: At, order: usize, scaled: bool) -> Result<Estimate<Array2<f64>>> {
+    pub fn stderr_at(&self, at: At, order: usize, scaled: bool) -> Result<Assessed<Array2<f64>>> {
         self.require_dof(scaled, None)?;
         let errors = self.tabulate(Asked::Plain(Quantity::StandardError { order, scaled }), at)?;
         self.inflate(errors, scaled, at.pairing, |error, ratio| error * ratio.sqrt())
+            .map(Estimate::retyped)
     }
 
     /// Adds the noise of new data with these weights to standard errors.
@@ -226,7 +227,7 @@ impl Fits {
     ///
     /// # Errors
     /// As for [`Self::stderr_at`].
-    pub fn pvalue(&self, at: At, order: usize, scaled: bool) -> Result<Estimate<Array2<f64>>> {
+    pub fn pvalue(&self, at: At, order: usize, scaled: bool) -> Result<Assessed<Array2<f64>>> {
         let _mode = float_mode::standard();
         self.require_dof(scaled, None)?;
         let ratios =
@@ -242,7 +243,7 @@ impl Fits {
             }
             Ok(())
         })?;
-        Ok(table)
+        Ok(table.retyped())
     }
 
     /// The lower and the upper end of each series' interval at each t, in O(N²) each at most.
@@ -257,7 +258,7 @@ impl Fits {
         &self,
         t: ArrayView1<f64>,
         interval: Interval,
-    ) -> Result<Estimate<[Array2<f64>; 2]>> {
+    ) -> Result<Assessed<[Array2<f64>; 2]>> {
         self.interval_at(At::shared(t.reborrow()), interval)
     }
 
@@ -265,7 +266,7 @@ impl Fits {
     ///
     /// # Errors
     /// As for [`Self::interval`]; [`Error::Invalid`] for a derivative's prediction interval.
-    pub fn interval_at(&self, at: At, interval: Interval) -> Result<Estimate<[Array2<f64>; 2]>> {
+    pub fn interval_at(&self, at: At, interval: Interval) -> Result<Assessed<[Array2<f64>; 2]>> {
         let (_mode, mut assessed) = (float_mode::standard(), Estimate::sure(()));
         interval.check()?;
         let mut errors = assessed.absorb(self.stderr_at(at, interval.order, interval.scaled)?);
@@ -278,7 +279,7 @@ impl Fits {
         }
         let dof = self.dof_of_tests()?;
         let ends = interval.ends(at, values, errors, dof.as_slice().unwrap_or_default())?;
-        Ok(assessed.map(|()| ends))
+        Ok(assessed.map(|()| ends).retyped())
     }
 
     /// The covariance matrices of the coefficients of 1, t, t², …, with the series along the first
@@ -289,7 +290,7 @@ impl Fits {
     /// # Errors
     /// [`Error::Invalid`] if `scaled` and a dof is zero, which gives NaN with [`TooFew::Nan`];
     /// [`Error::Overflow`].
-    pub fn covariance(&self, scaled: bool) -> Result<Estimate<Array3<f64>>> {
+    pub fn covariance(&self, scaled: bool) -> Result<Assessed<Array3<f64>>> {
         self.covariance_about(0.0, 1.0, scaled)
     }
 
@@ -302,7 +303,7 @@ impl Fits {
         origin: f64,
         unit: f64,
         scaled: bool,
-    ) -> Result<Estimate<Array3<f64>>> {
+    ) -> Result<Assessed<Array3<f64>>> {
         let _mode = float_mode::standard();
         let variable = Frame::centred(origin.into(), unit.into())?;
         let dof = scaled.then(|| self.dof()).transpose()?;
@@ -311,7 +312,7 @@ impl Fits {
         let entries = memory::collected(table.value.t().into_iter().copied())?;
         let matrices =
             Array3::from_shape_vec((self.count, order, order), entries).map_err(misshapen)?;
-        Ok(table.map(|_| matrices))
+        Ok(table.map(|_| matrices).retyped())
     }
 
     /// The same with a column for each series, scaled by rss over the given degrees of freedom.

@@ -231,7 +231,7 @@ pub(super) type Weights = (NumPyArray, Doubt, [usize; 3]);
 
 pub(super) fn reweighted(
     py: Python<'_>,
-    work: impl FnOnce() -> Result<Estimate<Reweighted>> + Send,
+    work: impl FnOnce() -> Result<Estimate<Reweighted, true>> + Send,
 ) -> PyResult<Weights> {
     let (Reweighted { weights, unsettled, too_few, too_coarse }, doubt) = doubted(py, work)?;
     Ok((to_numpy(py, weights), doubt, [unsettled, too_few, too_coarse]))

@@ -7,8 +7,8 @@ use ndarray::{Array, ArrayView, Axis, Dimension, aview1};
 use super::{Smoother, Smoothing, Window};
 use crate::data::source::{Element, Source};
 use crate::data::stack::{NanPolicy, Options, Stack};
-use crate::error::{Error, Result, require};
-use crate::estimate::Estimate;
+use crate::error::{Result, misshapen, require};
+use crate::estimate::{Assessed, Estimate};
 use crate::runtime::float_mode;
 
 /// What [`savgol_filter`] does where a window would pass an end of the data `a b c d`.
@@ -67,9 +67,9 @@ impl SavitzkyGolay {
 /// NaN.
 ///
 /// # Errors
-/// [`Invalid`](Error::Invalid) for an unknown axis, a spacing that is zero or not finite, or a window
-/// that is too short for the degree; [`LongWindow`](Error::LongWindow) for one longer than the data
-/// with [`Ends::Fit`]; [`Overflow`](Error::Overflow).
+/// [`Invalid`](crate::Error::Invalid) for an unknown axis, a spacing that is zero or not finite, or a window
+/// that is too short for the degree; [`LongWindow`](crate::Error::LongWindow) for one longer than the data
+/// with [`Ends::Fit`]; [`Overflow`](crate::Error::Overflow).
 ///
 /// ```
 /// use lagrange_tp::ndarray::{Axis, array};
@@ -85,7 +85,7 @@ pub fn savgol_filter<T: Element, D: Dimension>(
     b: ArrayView<T, D>,
     axis: Axis,
     filter: SavitzkyGolay,
-) -> Result<Estimate<Array<f64, D>>> {
+) -> Result<Assessed<Array<f64, D>>> {
     let _mode = float_mode::standard();
     let shape = b.shape().to_vec();
     Stack::check_shape("b", &shape, &shape, axis)?;
@@ -93,7 +93,7 @@ pub fn savgol_filter<T: Element, D: Dimension>(
     let stack = Stack::of(no_points, Source::new(b.into_dyn(), axis)?, shape, axis);
     let Estimate { value, relative_error, worst } =
         filter.smoother()?.run(&stack, 0..stack.rows())?;
-    let value = value.into_dimensionality().map_err(|error| Error::Invalid(error.to_string()))?;
+    let value = value.into_dimensionality().map_err(misshapen)?;
     Ok(Estimate { value, relative_error, worst })
 }
 
