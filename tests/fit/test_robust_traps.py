@@ -74,7 +74,9 @@ def test_the_largest_double_on_a_constant_image(method, level):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(("step", "offset"), [(1, 0), (0.1, 273.15), (1, 3 * T)])
+@pytest.mark.parametrize(
+    ("step", "offset"), [(1, 0), (0.1, 273.15), (1, 3 * T), (1, T / 8), (0.3, 0.1 - T / 7)]
+)
 def test_coarse_data_warn_and_the_remedy_works(weigh, method, step, offset):
     b = step * np.round(20 + 0.6 * np.sin(T * T) + T / 100) + offset
     with pytest.warns(AccuracyWarning, match="too coarse.*scale="):
@@ -89,6 +91,17 @@ def test_an_image_of_small_counts_warns(scale):
         with pytest.warns(AccuracyWarning, match="too coarse"):
             surface.robust_weights(x, y, rng.poisson(mean, (40, 50)), 1, scale=scale)
     assert surface.robust_weights(x, y, rng.poisson(9, (40, 50)), 1, scale=scale).mean() > 0.98
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("dtype", [np.float32, float])
+@pytest.mark.parametrize("gain", [1, 2.7])
+def test_counts_warn_on_any_background(method, dtype, gain):
+    (y, x), rng = np.ogrid[:40, :50], np.random.default_rng(0)
+    z = gain * rng.poisson(0.3, (40, 50))
+    for own in (z + x / 8, z - (0.1 + 0.01 * x + 0.02 * y), surface.detrend(x, y, z, 1)):
+        with pytest.warns(AccuracyWarning, match="too coarse"):
+            surface.robust_weights(x, y, own.astype(dtype), 1, method, max_iter=500)
 
 
 @pytest.mark.parametrize("method", ["clip", "bisquare"])

@@ -7,7 +7,7 @@
 use super::median::Medians;
 use super::rule::{Method, Robust, Spread};
 use crate::error::Result;
-use crate::number::{Float, Wide, normaliser};
+use crate::number::{Float, Wide, normaliser, two_to};
 use crate::runtime::memory;
 
 /// The upper quartile of the normal distribution.
@@ -211,19 +211,29 @@ impl FittedSeries<'_> {
     }
 
     /// Whether the spread has collapsed because the data come in steps, as counts do: the points
-    /// that are kept differ by whole steps, and many that were lost are just one step off the fit.
-    /// A few spikes of one height look the same, so a step other than 1 needs a twentieth of the points.
+    /// that are kept lie on the fit, and many that were lost are just one step off it.
+    ///
+    /// Spikes of one height on noise-free data look the same. So a step other than 1 needs a twentieth
+    /// of the points, and a second sign: the kept data differ by whole steps, or there is another level.
     fn is_coarse(&self, rounding: f64) -> bool {
         let is_lost = |&i: &usize| self.weights[i] < 0.1 * self.given[i];
         let all = (0..self.b.len()).filter(|&i| self.given[i] != 0.0);
-        let misses = all.clone().filter(is_lost).map(|i| self.residuals[i].abs());
-        let step = misses.clone().fold(f64::INFINITY, f64::min);
-        let kept = all.clone().filter(|i| !is_lost(i)).map(|i| self.b[i]);
-        let is_whole = |rise: f64| (rise - (rise / step).round() * step).abs() <= 2.0 * rounding;
-        kept.clone().zip(kept.skip(1)).all(|(before, after)| is_whole(after - before)) && {
-            let near = misses.filter(|&miss| miss < 1.5 * step).count();
-            near >= 3 && (step == 1.0 || 20 * near >= all.count())
+        let misses = all.clone().filter(is_lost).map(|i| self.residuals[i]);
+        let step = misses.clone().fold(f64::INFINITY, |least, miss| least.min(miss.abs()));
+        // A background may have been taken from the data in single precision.
+        let slack = (rounding * two_to(29)).min(step / 1024.0).max(2.0 * rounding);
+        let kept = all.clone().filter(|i| !is_lost(i));
+        if !kept.clone().all(|i| self.residuals[i].abs() <= slack) {
+            return false;
         }
+        let [two_below, below, above, two_above] = [-2.0, -1.0, 1.0, 2.0].map(|steps| {
+            misses.clone().filter(|miss| (miss - steps * step).abs() <= 4.0 * slack).count()
+        });
+        let is_whole = |rise: f64| (rise - (rise / step).round() * step).abs() <= 2.0 * rounding;
+        let has_steps = below.min(above) + two_below + two_above > 0
+            || kept.clone().zip(kept.skip(1)).all(|(i, j)| is_whole(self.b[j] - self.b[i]));
+        let near = below + above;
+        near >= 3 && ((step - 1.0).abs() <= slack || (has_steps && 20 * near >= all.count()))
     }
 }
 
