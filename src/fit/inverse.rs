@@ -4,6 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use ndarray::{Array2, ArrayView2, Axis, array, azip};
 
+use super::form::Asked;
 use super::interval::check_weights;
 use super::polynomials::{Place, Polynomials};
 use super::statistics::Fits;
@@ -180,11 +181,12 @@ impl Fits {
         };
         let (derivative, mut low) = (self.deriv(1)?.value, memory::zeros(t.nrows(), t.ncols())?);
         let mut slopes = derivative.evaluate_at(points(&t, &low, pairing))?;
+        let t_per_unit = self.frame.change().reciprocal_unit.hi;
         for _ in 0..MOST_STEPS {
             let misses = self.misses(points(&t, &low, pairing), values.t.high)?;
             azip!((low in &mut low, &t in &t, &miss in &misses, &slope in &slopes.value) {
                 // A longer step comes from a value that an end of the stretch takes only by rounding.
-                let next = *low + miss / slope;
+                let next = *low + miss / slope * t_per_unit;
                 *low = if next.abs() < t.abs().next_up() - t.abs() { next } else { *low };
             });
             let before = slopes.value;
@@ -199,9 +201,14 @@ impl Fits {
         if let Some(weights) = weights {
             self.add_noise(at, &mut table, weights, scaled)?;
         }
+        // A slope that has underflowed to zero still has a ratio to its standard error.
+        let ratios = || self.tabulate(Asked::Ratio { order: 1, scaled: false }, at);
+        let ratios = slopes.value.iter().any(|&slope| slope == 0.0).then(ratios).transpose()?;
+        let is_not_zero =
+            |place: [usize; 2]| ratios.as_ref().is_some_and(|own| own.value[place].is_normal());
         for (((i, j), error), &slope) in table.indexed_iter_mut().zip(&assessed.absorb(slopes)) {
             *error /= slope.abs();
-            if slope.is_subnormal() {
+            if slope.is_subnormal() || (slope == 0.0 && is_not_zero([i, j])) {
                 assessed.note(f64::from_bits(1) / slope.abs(), at.series(i, j));
             }
         }

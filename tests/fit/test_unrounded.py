@@ -83,6 +83,13 @@ def test_inverse_stderr_is_taken_at_the_unrounded_t(step, degree, offset):
     np.testing.assert_allclose(both.inverse_stderr(values)[:, 0], truth, rtol=1e-11)
 
 
+@pytest.mark.parametrize("scale", [1e160, 1e165])
+def test_inverse_stderr_warns_if_the_slope_underflows(scale):
+    with pytest.warns(AccuracyWarning, match="the inverse"):
+        fit(T * scale, (T + B) / scale, 1).inverse_stderr(30 / scale)
+    assert fit([-1, 0, 1], [1, 0, 1], 2).inverse_stderr(0, (0, 1), scaled=False) == np.inf
+
+
 def test_a_new_datums_noise_need_not_be_a_double_before_it_is_weighted():
     plain = fit(T, B, 1).interval(3, prediction=True)
     p = fit(T, B * 1e200, 1, weights=np.full(100, 1e200))
