@@ -49,7 +49,7 @@ def summarise(
     if not dask_series.has_blocks(data):
         return function(solve(data, wanted))
     on_block = functools.partial(_summary, function, wanted)
-    return dask_series.summarise(on_block, data, rows, dtype)
+    return dask_series.summarise(on_block, data, rows, np.empty(0, dtype))
 
 
 def _summary(function: Callable[[Solution], Any], wanted: Wanted, block: Block) -> Any:

@@ -2,9 +2,8 @@
 
 import functools
 import math
-import uuid
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,8 +11,11 @@ from .. import _core
 from .._input import dask
 from .._input.arrays import Array
 from .._input.cloud import CloudReader, Patch
+from .._input.layout import Spans
 from .dask_rows import added_up
-from .dask_series import cut_like, joined_chunks
+from .dask_series import OBJECTS, cut_like, joined_chunks, map_blocks
+
+T = TypeVar("T")
 
 
 def _is_lazy(reader: CloudReader, arrays: list[Any]) -> bool:
@@ -25,39 +27,24 @@ def apply(
 ) -> Any:
     """Return the function's results, lazy and cut as z is. If `joins`, it is given whole frames.
 
-    `meta` is an empty array of their type. If it holds objects, there is one for each block.
+    `meta` is an empty array of their type. With `OBJECTS` there is one for each block.
     """
     if not _is_lazy(reader, arrays):
-        with reader.read(arrays) as patch:
-            return function(patch)
+        return _on_block(function, reader, (), *arrays)
 
     import dask.array as da
 
     z = da.broadcast_to(arrays[2], reader.shape)
     covered = [axis for axis in range(z.ndim) if joins and axis not in reader.stack_axes]
-    blocks, is_boxed = joined_chunks(z, covered), meta.dtype == object
-    result = da.map_blocks(
-        functools.partial(_on_block, function, reader, blocks, is_boxed),
-        *(cut_like(array[(None,) * (z.ndim - array.ndim) + (...,)], blocks) for array in arrays),
-        name=f"lagrange_tp-{uuid.uuid4().hex}",
-        meta=meta.reshape((0,) * z.ndim),
-        chunks=tuple((1,) * len(sizes) for sizes in blocks) if is_boxed else blocks,
-    )
-    return result if is_boxed else result.rechunk(z.chunks)
+    chunks = joined_chunks(z, covered)
+    cut = [cut_like(array[(None,) * (z.ndim - array.ndim) + (...,)], chunks) for array in arrays]
+    result = map_blocks(functools.partial(_on_block, function, reader), cut, meta, chunks)
+    return result if meta is OBJECTS else result.rechunk(z.chunks)
 
 
-def _on_block(
-    function: Callable[[Patch], Any],
-    reader: CloudReader,
-    chunks: tuple[tuple[int, ...], ...],
-    is_boxed: bool,
-    *arrays: Any,
-    block_id: Any = None,
-) -> Any:
-    corner = [sum(sizes[:index]) for sizes, index in zip(chunks, block_id, strict=True)]
-    with reader.read(arrays, corner) as patch:
-        found = function(patch)
-    return np.fromiter([found], object).reshape((1,) * len(chunks)) if is_boxed else found
+def _on_block(function: Callable[[Patch], T], reader: CloudReader, spans: Spans, *arrays: Any) -> T:
+    with reader.read(arrays, [span.start for span in spans]) as patch:
+        return function(patch)
 
 
 def fit(reader: CloudReader, arrays: list[Any], degree: Any) -> _core.Surfaces:
@@ -70,7 +57,7 @@ def fit(reader: CloudReader, arrays: list[Any], degree: Any) -> _core.Surfaces:
         run = functools.partial(_run_pass, reader, arrays)
         return _core.Surfaces.fit_chunks(run, degree, reader.problem)
     function = functools.partial(_fit, degree, frames)
-    boxes = apply(function, reader, arrays, True, np.empty(0, object))
+    boxes = apply(function, reader, arrays, True, OBJECTS)
     dumps, indices = zip(*boxes.compute().flat, strict=True)
     numbers = np.ravel_multi_index(tuple(np.concatenate(indices).T), reader.stack)
     return _core.Surfaces(b"".join(dumps)).pick(numbers.argsort().astype(np.uintp))
@@ -84,7 +71,7 @@ def _fit(degree: Any, frames: int, patch: Patch) -> tuple[bytes, Array]:
 
 def _run_pass(reader: CloudReader, arrays: list[Any], request: bytes) -> bytes:
     """Add up the core's sums over all blocks, in one graph."""
-    sums = apply(functools.partial(_sum, request), reader, arrays, False, np.empty(0, object))
+    sums = apply(functools.partial(_sum, request), reader, arrays, False, OBJECTS)
     total: bytes = added_up([box.item() for box in sums.to_delayed().flat], _add)
     return total
 

@@ -12,6 +12,7 @@ from .._input import dask
 from .._input.arrays import read, require_rows
 from .._input.block import Block, Reader
 from .._input.data import Data, open_argument
+from .._input.layout import Spans
 from . import memory
 
 T = TypeVar("T")
@@ -22,6 +23,8 @@ JOINED_ENTRIES = 2**22
 _SHORT = 512
 # Longer series are cut into overlapping bands of so many rows, if the function allows it.
 _BAND = 2**20
+# The `meta` of a result that is one object for each block.
+OBJECTS = np.empty(0, object)
 
 
 def has_blocks(data: Data) -> bool:
@@ -48,10 +51,10 @@ def map_series(
     import dask.array as da
 
     data, length = _sized(data), len(data.b)
-    meta = np.empty((0,) * data.b.ndim, complex if like_b and data.reader.is_complex else float)
+    meta = np.empty(0, complex if like_b and data.reader.is_complex else float)
     meta = np.ma.asarray(meta) if like_b and np.ma.isMaskedArray(dask.sample(data.b)) else meta
     if reach == 0 and data.groups is None:
-        return _mapped(function, data, meta=meta, chunks=data.b.chunks)
+        return _mapped(function, data, meta, data.b.chunks[0])
     if reach is None or data.groups is not None or data.b.numblocks[0] == 1:
         reach = length
     bands, height = [], max(_BAND, 4 * reach)
@@ -62,9 +65,8 @@ def map_series(
         )
         band = data._replace(t=t, b=_whole_series(b), weights=weights)
         rows = range(start - first, end - first)
-        chunks = ((len(rows),), *band.b.chunks[1:])
         on_band = functools.partial(_on_band, function, first, rows)
-        bands.append(_mapped(on_band, band, meta=meta, chunks=chunks))
+        bands.append(_mapped(on_band, band, meta, (len(rows),)))
     return da.concatenate(bands).rechunk(data.b.chunks)
 
 
@@ -72,18 +74,13 @@ def _on_band(function: Callable[[Block], T], first_row: int, rows: range, block:
     return function(block._replace(first_row=first_row, rows=rows))
 
 
-def summarise(function: Callable[[Block], Any], data: Data, rows: int, dtype: type) -> Any:
-    b = _whole_series(data.b)
-    chunks, meta = ((rows,), *b.chunks[1:]), np.empty((0,) * b.ndim, dtype)
-    return _mapped(function, _sized(data._replace(b=b)), meta=meta, chunks=chunks)
+def summarise(function: Callable[[Block], Any], data: Data, rows: int, meta: Any) -> Any:
+    """Give the function whole series. It returns so many rows for each, of the type of `meta`."""
+    return _mapped(function, _sized(data._replace(b=_whole_series(data.b))), meta, (rows,))
 
 
 def collect(function: Callable[[Block], T], data: Data) -> list[T]:
-    b = _whole_series(data.b)
-    chunks, meta = [(1,) * count for count in b.numblocks], np.empty((0,) * b.ndim, object)
-    boxed = functools.partial(_boxed, function, b.ndim)
-    boxes = _mapped(boxed, _sized(data._replace(b=b)), meta=meta, chunks=tuple(chunks))
-    return list(boxes.compute().ravel())
+    return list(summarise(function, data, 1, OBJECTS).compute().ravel())
 
 
 def from_array(array: Any) -> Any:
@@ -155,34 +152,50 @@ def _with_rows(name: str, value: Any, other: str, rows: int) -> Any:
     return array
 
 
-def _mapped(function: Callable[[Block], Any], data: Data, **output: Any) -> Any:
-    """Return the Dask array of the function's results on the blocks of b, as they are cut."""
-    import dask.array as da
-
-    others = (data.t, data.weights)
+def _mapped(function: Callable[[Block], Any], data: Data, meta: Any, rows: tuple[int, ...]) -> Any:
+    """Return the function's results on the blocks of b, as they are cut. They have these rows."""
+    b, others = data.b, (data.t, data.weights)
     are_vectors = [a is not None and a.ndim == 1 for a in others]
     on_block = functools.partial(_on_block, function, data.reader, are_vectors)
     t, weights = (
-        a if a is None else cut_like(a[(..., *[None] * (data.b.ndim - a.ndim))], data.b.chunks)
+        a if a is None else cut_like(a[(..., *[None] * (b.ndim - a.ndim))], b.chunks)
         for a in others
     )
-    name = f"lagrange_tp-{uuid.uuid4().hex}"
-    return da.map_blocks(on_block, data.b, t, weights, groups=data.groups, name=name, **output)
+    return map_blocks(on_block, [b, t, weights], meta, (rows, *b.chunks[1:]), groups=data.groups)
 
 
 def _on_block(
     function: Callable[[Block], T],
     reader: Reader,
     are_vectors: list[bool],
+    spans: Spans,
     b: Any,
     *others: Any,
     groups: Any,
-    block_info: Any = None,
 ) -> T:
     t, weights = (a.reshape(-1) if flat else a for a, flat in zip(others, are_vectors, strict=True))
-    spans = tuple(slice(*corner) for corner in block_info[0]["array-location"][1:])
-    return memory.on_block(function, reader, t, b, weights, groups, spans)
+    return memory.on_block(function, reader, t, b, weights, groups, spans[1:])
 
 
-def _boxed(function: Callable[[Block], T], ndim: int, block: Block) -> Any:
-    return np.fromiter([function(block)], object).reshape((1,) * ndim)
+def map_blocks(function: Any, arrays: list[Any], meta: Any, chunks: Any, **shared: Any) -> Any:
+    """Return the Dask array of `function(spans, *blocks, **shared)`, for arrays that are cut alike.
+
+    `meta` is an empty array of the results' type, and `chunks` are their sizes. With `OBJECTS`, a
+    result may be anything, and becomes one entry.
+    """
+    import dask.array as da
+
+    is_boxed = meta is OBJECTS
+    chunks = tuple((1,) * len(sizes) for sizes in chunks) if is_boxed else chunks
+    name, meta = f"lagrange_tp-{uuid.uuid4().hex}", meta.reshape((0,) * len(chunks))
+    task = functools.partial(_task, function, is_boxed)
+    return da.map_blocks(task, *arrays, name=name, meta=meta, chunks=chunks, **shared)
+
+
+def _task(function: Any, is_boxed: bool, *blocks: Any, block_info: Any, **shared: Any) -> Any:
+    inputs = [own for key, own in block_info.items() if key is not None]
+    # Along each axis, the longest array is not broadcast, and so tells where the blocks are.
+    longest = np.argmax([own["shape"] for own in inputs], axis=0)
+    spans = tuple(slice(*inputs[i]["array-location"][axis]) for axis, i in enumerate(longest))
+    found = function(spans, *blocks, **shared)
+    return np.fromiter([found], object).reshape((1,) * len(spans)) if is_boxed else found
