@@ -15,7 +15,6 @@ from .arrays import Array, is_readable, read, read_weights
 from .axis import Axis
 from .block import read_offsets
 from .data import open_argument
-from .files import loaded
 from .frames import Frames, read_stack_axes, warn_of_pooling
 from .layout import MOST_STACK_AXES, Layout
 from .units import Measure, convert_weights
@@ -138,29 +137,24 @@ def read_cloud(
     bare = [containers.unwrap(name, given[name])[0] for name in lazy]
     if "z" not in lazy or not all(dask.is_array(a) and 0 < a.size < math.inf for a in bare):
         given, lazy = dict(zip(given, containers.together(**given), strict=True)), []
-    arrays, measures = {}, {}
+    arrays, samples = {}, {}
     for name, value in given.items():
         # Only objects themselves can tell what they are: dates of a calendar, perhaps.
         is_opaque = name in lazy and name != "z" and value.dtype.kind == "O"
-        array, sample = open_argument(name, value.compute() if is_opaque else value, ())
-        arrays[name], measures[name] = loaded(array), sample.measure
+        arrays[name], samples[name] = open_argument(name, value.compute() if is_opaque else value)
+    measures = {name: sample.measure for name, sample in samples.items()}
     if "weights" in given:
         units = measures["weights"], measures["z"]
         arrays["weights"], _ = convert_weights("weights", arrays["weights"], *units)
-    x, y, shapes = arrays["x"], arrays["y"], {name: a.shape for name, a in arrays.items()}
-    axes = axes or (_axis("x", x, measures["x"]), _axis("y", y, measures["y"]))
+    shapes = {name: array.shape for name, array in arrays.items()}
+    axes = axes or (Axis.of(samples["x"]), Axis.of(samples["y"]))
     reader = CloudReader(axes, shapes, measures, problem)
     if "z" in given:
         ndim = len(reader.shape)
         stack_axes = () if covered is None else read_stack_axes(covered, dims, ndim)
         if covered is None or stack_axes:
-            x, y = (a if dask.is_array(a) else np.asarray(a) for a in (x, y))
+            x, y = (a if dask.is_array(a) else np.asarray(a) for a in (arrays["x"], arrays["y"]))
             warn_of_pooling(x, y, shapes["z"], stack_axes, ndim, dims)
         reader = reader._replace(stack_axes=stack_axes)
     dask.check_shuffles({name: a for name, a in arrays.items() if dask.is_array(a)})
     return reader, list(arrays.values())
-
-
-def _axis(name: str, points: Any, measure: Measure | None) -> Axis:
-    sample = dask.sample(points) if dask.is_array(points) else points
-    return Axis.of(read(name, sample)._replace(measure=measure))

@@ -151,20 +151,25 @@ def read_data(
     )
 
 
-def open_argument(name: str, value: Any, arguments: tuple[Any, ...]) -> tuple[Any, Given]:
-    """Return a bare array or Dask collection, and a sample with its type, axes and unit."""
+def open_argument(name: str, value: Any, arguments: tuple[Any, ...] = ()) -> tuple[Any, Given]:
+    """Return a bare array or Dask collection, and a sample with its type, axes and unit.
+
+    The sample of what is at hand is all of it. Only if the call's `arguments` are given may a large
+    array stay in its file.
+    """
     if type(value) is np.ndarray and value.dtype.kind in "biufcMm":
         return value, read(name, value)
     # Dask's workers cannot be given an open file.
-    if is_large_file(value) and not any(containers.is_lazy("an argument", a) for a in arguments):
+    are_lazy = (containers.is_lazy("an argument", a) for a in arguments)
+    if arguments and is_large_file(value) and not any(are_lazy):
         on_file = FileArray(value)
         return on_file, read(name, on_file.corner)
     if containers.is_lazy(name, value):
         bare, measure = containers.unwrap(name, value)
         sample, _, inner = read(name, dask.sample(bare))
         return bare, Given(sample, None, measure or inner)
-    array, mask, measure = read(name, value)
-    return array if mask is None else np.ma.MaskedArray(array, mask), Given(array, None, measure)
+    array, mask, _ = given = read(name, value)
+    return array if mask is None else np.ma.MaskedArray(array, mask), given
 
 
 def _rows_first(

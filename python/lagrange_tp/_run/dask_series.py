@@ -147,7 +147,7 @@ def _sized(data: Data) -> Data:
 
 
 def _with_rows(name: str, value: Any, other: str, rows: int) -> Any:
-    array, _ = open_argument(name, value, ())
+    array, _ = open_argument(name, value)
     require_rows(other, rows, name, len(array))
     return array
 
