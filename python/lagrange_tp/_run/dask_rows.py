@@ -221,9 +221,7 @@ class _Map:
 
     @classmethod
     def of(cls, array: Array) -> "_Map | None":
-        root: Any = array
-        while isinstance(root.base, np.ndarray):
-            root = root.base
+        root = memory.root_of(array)
         is_mapped = isinstance(root, np.memmap) and isinstance(root.base, mmap.mmap)
         # What was written to a private map is not in the file.
         if type(array) is not np.ndarray or not is_mapped or not root.filename or root.mode == "c":

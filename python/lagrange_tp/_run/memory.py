@@ -70,7 +70,7 @@ def suits_sums(data: Data) -> bool:
     arguments = [array for array in (data.t, data.b, data.weights) if array is not None]
     if any(isinstance(array, FileArray) for array in arguments):
         return data.shares_points and len(data.b) > max(math.prod(data.shape), _LEAST_ROWS)
-    if not (any(map(_is_mapped, arguments)) and data.shares_points):
+    if not (data.shares_points and any(isinstance(root_of(a), np.memmap) for a in arguments)):
         return False
     if len(data.t) < _LONG_MAP and is_readable(data.b):
         return False
@@ -109,7 +109,8 @@ def sliced(block: Any, start: int, stop: int | None) -> Any:
     return (block.iloc if hasattr(type(block), "iloc") else block)[start:stop]
 
 
-def _is_mapped(array: Any) -> bool:
-    while isinstance(array, np.ndarray) and not isinstance(array, np.memmap):
+def root_of(array: Any) -> Any:
+    """Return the array that this one is a view of, or else itself."""
+    while isinstance(array.base, np.ndarray):
         array = array.base
-    return isinstance(array, np.memmap)
+    return array
