@@ -70,10 +70,8 @@ def is_too_long(data: Data) -> bool:
 def solve(data: Data, wanted: Wanted) -> Solution:
     """Fit every series."""
     is_lazy = any(map(dask.is_lazy, (data.t, data.b, data.weights)))
-    if is_lazy and dask_series.suits_sums(data):
-        found = passes.solve(data, wanted, dask_rows.bands(data.b), dask_rows.Chunks)
-    elif not is_lazy and memory.suits_sums(data):
-        found = passes.solve(data, wanted, [((), data.b)], memory.Chunks)
+    if dask_series.suits_sums(data) if is_lazy else memory.suits_sums(data):
+        found = passes.solve(data, wanted, dask_rows.Chunks if is_lazy else memory.Chunks)
     else:
         found = collect(functools.partial(_solve_block, wanted), data)
     return settled(found)

@@ -6,7 +6,6 @@ chunk by chunk, wherever the chunks are, and only the sums travel.
 
 import functools
 import operator
-from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,18 +15,17 @@ from .._input.arrays import Given, nonzero, read
 from .._input.axis import Axis, landmarks
 from .._input.block import Reader, Tally
 from .._input.data import Data
-from .._input.layout import Layout, Spans
+from .._input.layout import Layout
 from .._input.wording import reworded
+from .dask_rows import bands
 from .memory import Chunks
 from .solution import Solution, Wanted, joined
 
 
-def solve(
-    data: Data, wanted: Wanted, bands: Iterable[tuple[Spans, Any]], chunks: type[Chunks]
-) -> Solution:
+def solve(data: Data, wanted: Wanted, chunks: type[Chunks]) -> Solution:
     """Fit each band of series in turn. All share their t and their weights."""
     reader, parts = data.reader, []
-    for spans, b in bands:
+    for spans, b in bands(data.b):
         rows = chunks([a for a in (data.t, b, data.weights) if a is not None], reader.names)
         layout = Layout(b.shape[1:] if spans else data.shape, reader.is_complex, None, spans)
         with reworded(reader, layout):
