@@ -181,26 +181,25 @@ def _stacked(name: str, parts: list[Given]) -> Given:
         mask = np.array([np.zeros(a.shape, bool) if m is None else m for a, m, _ in parts])
     are_numbers = all(dtype.kind in "biufc" for dtype in dtypes)
     if len(dtypes) > 1 and (not are_numbers or any(map(is_wide, arrays))):
-        arrays = [_objects(array, part.mask) for array, part in zip(arrays, parts, strict=True)]
-        if clocks.TWO_DOUBLES in dtypes:
-            arrays = [_days(name, array) for array in arrays]
+        convert = functools.partial(_days, name) if clocks.TWO_DOUBLES in dtypes else as_objects
+        arrays = [
+            array if array.dtype == clocks.TWO_DOUBLES else convert(array, part.mask)
+            for array, part in zip(arrays, parts, strict=True)
+        ]
     # `np.array` is faster, but would keep an array with no axes as one object.
     return Given(np.stack(arrays) if arrays[0].dtype.kind == "O" else np.array(arrays), mask, first)
 
 
-def _objects(array: NDArray[Any], mask: NDArray[np.bool_] | None) -> NDArray[Any]:
+def as_objects(array: NDArray[Any], mask: NDArray[np.bool_] | None = None) -> NDArray[Any]:
     """Masked entries become None, so that `np.ma.masked` can stand among dates."""
-    if array.dtype == clocks.TWO_DOUBLES:
-        return array
     # `astype` would make integers of some dates.
     items = np.fromiter(array.ravel(), object) if array.dtype.kind in "Mm" else array.astype(object)
     return np.where(False if mask is None else mask, None, items.reshape(array.shape))  # type: ignore
 
 
-def _days(name: str, array: NDArray[Any]) -> NDArray[Any]:
-    if array.dtype == clocks.TWO_DOUBLES:
-        return array
-    if not all(map(is_missing, array.ravel())):
+def _days(name: str, array: NDArray[Any], mask: NDArray[np.bool_] | None) -> NDArray[Any]:
+    """Only what is missing can stand among astropy's times."""
+    if not all(map(is_missing, as_objects(array, mask).ravel())):
         raise TypeError(f"{name} mixes astropy's times with other values; give one kind")
     return clocks.missing_days(array.shape)
 

@@ -12,7 +12,7 @@ from .adapters import contents_of
 from .arrays import Array, Mask, read, require_axes, require_rows
 from .axis import Axis, evenly_ticked
 from .clocks import TWO_DOUBLES
-from .containers import is_lazy, load
+from .containers import as_objects, is_lazy, load
 from .objects import is_missing
 
 # The code of a row that has no group.
@@ -146,7 +146,7 @@ def _extended(head: _Key, last: _Key) -> _Key:
 
     def labels_of(codes: Array) -> list[tuple[Any, ...]]:
         places = np.divmod(codes, base)
-        ends = _items(last.labels_of(low_codes(places[1])))
+        ends = as_objects(last.labels_of(low_codes(places[1])))
         return [(*a, z) for a, z in zip(head.labels_of(high_codes(places[0])), ends, strict=True)]
 
     base = int(low.max(initial=0)) + 1
@@ -161,11 +161,6 @@ def _narrowed(codes: Array) -> tuple[Array, Callable[[Array], Array]]:
         return np.subtract(codes, least, dtype=np.int64), lambda narrow: narrow + least
     table, narrow = np.unique(codes, return_inverse=True)
     return narrow, table.take
-
-
-def _items(labels: Array) -> list[Any]:
-    """`tolist` would make integers of some dates."""
-    return list(labels if labels.dtype.kind in "Mm" else labels.tolist())
 
 
 def _from_items(array: Array) -> tuple[Array, Array]:
