@@ -15,7 +15,16 @@ from .._bridge import At, Estimate, Variable
 from .._core import Polynomial as Core
 from .._errors import Explained, Names, warn
 from .._input import pairs
-from .._input.arrays import Array, Floats, Given, count, floats, read, read_shaped, spread_to
+from .._input.arrays import (
+    Array,
+    Floats,
+    count,
+    floats,
+    read,
+    read_bare,
+    read_shaped,
+    spread_to,
+)
 from .._input.axis import NUMBERS, Axis
 from .._input.containers import together
 from .._input.dimensions import read_names, rows_first
@@ -263,7 +272,7 @@ class LagrangePolynomial(Stored):
         >>> lagrange_tp.LagrangePolynomial([0, 1, 3], [-4, -3, 5]).roots(5)
         array([-3.,  3.])
         """
-        array, mask, _ = _read_values(value)
+        array, mask, _ = read_bare("value", value, "the values")
         parts = Layout((), array.dtype.kind == "c").flatten("value", array.reshape(-1), mask)
 
         def find(real: float, imaginary: float = 0.0, *, column: int) -> tuple[Array, float]:
@@ -362,7 +371,7 @@ class LagrangePolynomial(Stored):
     def _at_values(self, value: ArrayLike, tensor: bool, groups: Labels) -> Query:
         self._require_real("inverse")
         value, groups = together(value=value, groups=groups)
-        given = _read_values(value)
+        given = read_bare("value", value, "the values")
         values = floats("value", given.array, given.mask).ravel()
         return Query.of("value", value, given, values, self._layout, tensor, groups)
 
@@ -429,13 +438,6 @@ class LagrangePolynomial(Stored):
 _set_axis, _set_core, _set_has_weights, _set_layout = (
     vars(LagrangePolynomial)[slot].__set__ for slot in LagrangePolynomial.__slots__
 )
-
-
-def _read_values(value: ArrayLike) -> Given:
-    given = read("value", value)
-    if given.measure is not None:
-        raise TypeError("value is a quantity; give a bare number, in the unit of the values")
-    return given
 
 
 @standard_arithmetic

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _core, _run
 from .._bridge import NanPolicy, Rule, TooFew
 from .._errors import warn
-from .._input.arrays import Array, count, floats, read, reals, require_choice
+from .._input.arrays import Array, count, floats, read, read_bare, reals, require_choice
 from .._input.block import Block
 from .._input.data import read_data, read_problem
 from .._input.through import Through
@@ -105,8 +105,6 @@ def read_rule(method: Method, cut: Cut, scale: Scale, max_iter: int) -> Rule:
     require_choice("method", method, get_args(Method))
     if isinstance(scale, str) and scale not in ("mad", "std"):
         raise ValueError(f'scale is {scale!r}; it must be "mad", "std" or a positive number')
-    if not isinstance(scale, str) and read("scale", scale).measure is not None:
-        raise TypeError("scale is a quantity; give a bare number, in the unit of weights times b")
     if count("max_iter", max_iter) == 0:
         raise ValueError("max_iter is 0; give 1 or more")
     cuts = None
@@ -115,7 +113,8 @@ def read_rule(method: Method, cut: Cut, scale: Scale, max_iter: int) -> Rule:
         if given.shape != () and (given.shape != (2,) or method != "clip"):
             raise ValueError(f'cut is {cut}; give one number, or for "clip" a pair (below, above)')
         cuts = float(given.flat[0]), float(given.flat[-1])
-    spread = scale if isinstance(scale, str) else float(reals("scale", scale, 0))
-    rule = Rule(method, cuts, spread, int(max_iter))
+    if not isinstance(scale, str):
+        scale = float(reals("scale", read_bare("scale", scale, "weights times b"), 0))
+    rule = Rule(method, cuts, scale, int(max_iter))
     _core.check_rule(rule)
     return rule

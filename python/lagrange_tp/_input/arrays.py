@@ -62,6 +62,14 @@ def read_shaped(name: str, value: Any, ndim: int = 1) -> Given:
     return given
 
 
+def read_bare(name: str, value: Any, unit_of: str) -> Given:
+    """Refuse a quantity, where the unit that it would have to be converted to is not known."""
+    given = read(name, value)
+    if given.measure is not None:
+        raise TypeError(f"{name} is a quantity; give a bare number, in the unit of {unit_of}")
+    return given
+
+
 def is_readable(array: Array) -> bool:
     """Tell whether the core can read a fit's t, b or weights in place, and lose no digit."""
     own = array.dtype
