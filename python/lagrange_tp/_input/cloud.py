@@ -1,7 +1,6 @@
 """Points in two variables: x, y, z and weights that are broadcast together."""
 
 import contextlib
-import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -93,8 +92,7 @@ class CloudReader(NamedTuple):
         if "weights" in given:
             own = given["weights"].array
             weights = own if is_readable(own) else read_weights("weights", own)
-        masks = [own.mask for own in given.values() if own.mask is not None]
-        mask = np.broadcast_to(functools.reduce(np.logical_or, masks), shape) if masks else None
+        mask = containers.union(shape, *(own.mask for own in given.values()))
         first = self.stack_axes or range(len(stack))
         order = [*first, *(axis for axis in range(len(shape)) if axis not in first)]
         frames = Frames(tuple(shape[a] for a in first), [corner[a] for a in first] if corner else 0)

@@ -49,7 +49,7 @@ def load(name: str, value: Any) -> Given:
         types = set(map(type, bare.ravel())) - {list, tuple}
         if any(map(_is_container, types)):
             return _from_contents(name, Contents(bare.tolist(), mask))
-    return Given(bare, _union(bare, mask))
+    return Given(bare, union(bare.shape, mask))
 
 
 def columns_apart(name: str, value: Any) -> Given | None:
@@ -131,17 +131,17 @@ def _from_contents(name: str, contents: Contents) -> Given:
                 [array, np.full((1, *array.shape[1:]), None).astype(array.dtype)]
             )
         array = array[codes, ...]
-    mask = mask if contents.mask is None else _union(array, mask, contents.mask)
+    mask = mask if contents.mask is None else union(array.shape, mask, contents.mask)
     return Given(array, mask, contents.measure or measure)
 
 
-def _union(array: NDArray[Any], *masks: Any) -> NDArray[np.bool_] | None:
-    """Join masks that broadcast to an array. Return None if they hide nothing."""
+def union(shape: tuple[int, ...], *masks: Any) -> NDArray[np.bool_] | None:
+    """Join masks that broadcast to a shape. Return None if they hide nothing."""
     hiding = [
         np.asarray(mask, bool) for mask in masks if mask is not None and mask is not np.ma.nomask
     ]
     hiding = [mask for mask in hiding if mask.any()]
-    return np.broadcast_to(functools.reduce(np.logical_or, hiding), array.shape) if hiding else None
+    return np.broadcast_to(functools.reduce(np.logical_or, hiding), shape) if hiding else None
 
 
 def _from_list(name: str, items: Sequence[Any]) -> Given:
