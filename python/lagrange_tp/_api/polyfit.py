@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, TypeAlias, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,10 +21,23 @@ from .._mode import standard_arithmetic
 from .._run.solution import Solution, Wanted
 from .statistics import Fit
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
 Full: TypeAlias = tuple[Array, Floats, int, Floats, float]
 
 _NAMES = Names(t="x", b="y", weights="w", call="polyfit")
 _POWERS = Wanted(powers=True)
+
+
+class _Options(TypedDict, total=False):
+    """The arguments that NumPy lacks. None of them changes the type of the result."""
+
+    nan_policy: NanPolicy
+    axis: int | str | None
+    groups: ArrayLike | None
+    too_few: TooFew
+    through: Through
 
 
 @overload
@@ -36,12 +49,7 @@ def polyfit(
     full: Literal[False] = False,
     w: ArrayLike | None = None,
     cov: Literal[False] = False,
-    *,
-    nan_policy: NanPolicy = "raise",
-    axis: int | str | None = None,
-    groups: ArrayLike | None = None,
-    too_few: TooFew = "raise",
-    through: Through = None,
+    **options: Unpack[_Options],
 ) -> Array: ...
 @overload
 def polyfit(
@@ -53,11 +61,7 @@ def polyfit(
     w: ArrayLike | None = None,
     *,
     cov: Literal[True, "unscaled"],
-    nan_policy: NanPolicy = "raise",
-    axis: int | str | None = None,
-    groups: ArrayLike | None = None,
-    too_few: TooFew = "raise",
-    through: Through = None,
+    **options: Unpack[_Options],
 ) -> tuple[Array, Floats]: ...
 @overload
 def polyfit(
@@ -68,12 +72,7 @@ def polyfit(
     full: bool = False,
     w: ArrayLike | None = None,
     cov: bool | Literal["unscaled"] = False,
-    *,
-    nan_policy: NanPolicy = "raise",
-    axis: int | str | None = None,
-    groups: ArrayLike | None = None,
-    too_few: TooFew = "raise",
-    through: Through = None,
+    **options: Unpack[_Options],
 ) -> Any: ...
 def polyfit(
     x: ArrayLike,
