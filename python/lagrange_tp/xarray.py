@@ -142,11 +142,11 @@ class Accessor:
         Above 2²² entries, Dask data that are chunked along `dim` may be fitted at once, so that
         their chunks need not be joined. After ``chunk({dim: -1})`` all is lazy.
         """
-        return self._like_source(detrend, dim, (deg,), options)
+        return self._like_source(detrend, surface.detrend, dim, options, deg)
 
     def smooth(self, dim: Hashable, deg: int, window: int | None = None, **options: Any) -> Any:
         """Return `lagrange_tp.smooth` along `dim`. A derivative by dates is per second."""
-        return self._like_source(smooth, dim, (deg, window), options)
+        return self._like_source(smooth, None, dim, options, deg, window)
 
     def robust_weights(
         self, dim: Any, deg: surface.Degree, method: str = "clip", **options: Any
@@ -155,7 +155,7 @@ class Accessor:
 
         For a pair ``[x, y]`` it is `lagrange_tp.surface.robust_weights`, as in `detrend`.
         """
-        return self._like_source(robust_weights, dim, (deg, method), options)
+        return self._like_source(robust_weights, surface.robust_weights, dim, options, deg, method)
 
     def _named(self, dim: Hashable) -> xr.DataArray:
         try:
@@ -229,11 +229,13 @@ class Accessor:
     def _like_source(
         self,
         function: Callable[..., Any],
+        on_frames: Callable[..., Any] | None,
         dim: Hashable,
-        arguments: tuple[Any, ...],
         options: dict[str, Any],
+        *arguments: Any,
     ) -> Any:
-        source, results, on_frames = self._source, {}, _ON_FRAMES.get(function)
+        """Call `function` on each variable, or `on_frames` if `dim` is a pair of coordinates."""
+        source, results = self._source, {}
         if on_frames and isinstance(dim, list | tuple) and not any(dim == d for d in source.dims):
             if len(dim) != 2:
                 raise ValueError(f"dim is {dim!r}; give one coordinate, or a pair for a surface")
@@ -267,10 +269,6 @@ class Accessor:
 
 
 _GAPS: dict[str, Any] = {"nan_policy": "omit", "too_few": "nan"}
-_ON_FRAMES: dict[Any, Callable[..., Any]] = {
-    detrend: surface.detrend,
-    robust_weights: surface.robust_weights,
-}
 
 
 def _in_xarrays_units(t: Given) -> Any:
