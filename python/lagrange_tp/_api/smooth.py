@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 import sys
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, Literal, get_args
 
@@ -19,6 +21,7 @@ from .._input.arrays import count, read, require_choice
 from .._input.axis import NUMBERS, Axis
 from .._input.block import Block
 from .._input.data import ROW_NUMBERS, read_data, read_problem
+from .._input.layout import ONE_COLUMN, Layout
 from .._input.spans import Span, month_length, months_around, read_span
 from .._mode import standard_arithmetic
 
@@ -215,29 +218,29 @@ def _window(
 
 def _check(problem: Problem, window: Window, rows: int | None) -> None:
     """Raise what needs no data now, so that a lazy result does not put it off."""
-    try:
+    with _explaining_length(window, ONE_COLUMN):
         _core.check_window(problem, window, sys.maxsize if rows is None else rows)
+
+
+@contextlib.contextmanager
+def _explaining_length(window: Window, layout: Layout) -> Iterator[None]:
+    """Word the core's error for a window that is longer than its series."""
+    try:
+        yield
     except LongWindowError as error:
-        raise _too_long(error, window) from None
-
-
-def _too_long(error: LongWindowError, window: Window, block: Block | None = None) -> ValueError:
-    (column, rows, points), subject = error.args, "the data have"
-    if block and block.layout.labels is not None:
-        subject = f"{block.layout.series_name(column)} has"
-    remedy = "choose another mode" if window.mode else 'use too_few="nan"'
-    fault = f"window is {points}, but {subject} {rows} points"
-    return np.linalg.LinAlgError(f"{fault}; shorten the window, or {remedy}")
+        column, rows, points = error.args
+        subject = "the data have" if layout.labels is None else f"{layout.series_name(column)} has"
+        remedy = "choose another mode" if window.mode else 'use too_few="nan"'
+        fault = f"window is {points}, but {subject} {rows} points"
+        raise np.linalg.LinAlgError(f"{fault}; shorten the window, or {remedy}") from None
 
 
 def _smoothed(window: Window, follows_calendar: bool, block: Block) -> Any:
     if follows_calendar:
         window = window._replace(months=months_around(block.arrays.t, block.axis))
     place = block.first_row, block.rows.start, block.rows.stop
-    try:
+    with _explaining_length(window, block.layout):
         found = _core.smooth(block.arrays, block.problem, window, *place)
-    except LongWindowError as error:
-        raise _too_long(error, window, block) from None
     smoothed = block.like_b(*found, "the smoothed values")
     return np.ma.masked_invalid(smoothed, copy=False) if np.ma.isMaskedArray(block.b) else smoothed
 
