@@ -21,6 +21,7 @@ from ._api.robust import robust_weights
 from ._api.smooth import smooth
 from ._api.statistics import Fit
 from ._bridge import NanPolicy, Problem
+from ._errors import warn
 from ._input import dask
 from ._input.adapters import dimensions
 from ._input.arrays import Array, Given, count, floats, read
@@ -108,7 +109,8 @@ class Accessor:
         For a `Dataset`, each name follows its variable's and ``_``. The slope is per unit of the
         coordinate, or `per` so many. Dates need a `per`: a duration, or text such as ``"day"``,
         ``"10Y"`` or ``"decade"``. Months and years are the calendar's mean ones. `slope` and
-        `stderr` say so in their ``units`` attribute.
+        `stderr` say so in their ``units`` attribute. For a series with no fit, `count` is the
+        number of its distinct points.
 
         By default the test takes the noise to be independent, which that of climate series seldom
         is. It then finds far too many trends. `correlated` is as in `lagrange_tp.fit`, and mends
@@ -184,11 +186,13 @@ class Accessor:
         if isinstance(self._source, xr.DataArray):
             return set()
         given = [self._source[a] if isinstance(a, str) else a for a in arguments]
+        given += [key for a in given if isinstance(a, list | tuple) for key in a]
+        given = [a for a in given if isinstance(a, xr.DataArray | xr.Variable)]
         variables = self._source.variables
-        used = {id(a.variable) for a in given if isinstance(a, xr.DataArray)}
+        used = {name for name, own in variables.items() if any(_is(a, name, own) for a in given)}
         notes = [own.attrs | own.encoding for own in variables.values()]
         bounds = {str(own.get(key)) for own in notes for key in ("bounds", "climatology")}
-        return {name for name, own in variables.items() if id(own) in used or name in bounds}
+        return used | (bounds & set(variables))
 
     def _variables(
         self, dims: list[Hashable], left: set[Hashable]
@@ -285,6 +289,14 @@ def _in_xarrays_units(t: Given) -> Any:
     return Given(times.view(f"m8[{factor}s]"), gaps if gaps.any() else None)
 
 
+def _is(argument: xr.DataArray | xr.Variable, name: Hashable, variable: xr.Variable) -> bool:
+    """Tell whether it is that variable. Its name is not enough, since arithmetic keeps names."""
+    if isinstance(argument, xr.Variable) or argument.variable is variable:
+        return getattr(argument, "variable", argument) is variable
+    is_alike = argument.name == name and argument.chunks is None
+    return is_alike and bool(variable.broadcast_equals(argument.variable))  # type: ignore[no-untyped-call]
+
+
 def _unit(variable: xr.DataArray) -> str:
     """Return its unit as text, without the origin that CF writes after that of a time."""
     unit = getattr(variable.data, "units", variable.attrs.get("units", ""))
@@ -337,6 +349,10 @@ def _trend(per: float, found: Solution) -> Array:
     tests = [slopes, core.stderr(anywhere, 1, True), core.pvalue(anywhere, 1, True)]
     worst = max(found.estimate, *(estimate for _, estimate in tests), key=lambda own: own[0])
     rows = found.layout.judged([values for values, _ in tests], worst, "the trend")
-    table = np.concatenate([*rows, core.dof()[None] + 2.0])
+    dof = core.dof()
+    table = np.concatenate([*rows, [dof + 2.0 + (dof < 0) * (core.correlated or 0)]])
+    is_tiny = (abs(table[:2]) < np.finfo(float).tiny).any(axis=0)
+    if per > 1 and (is_tiny & (table[2] > 0) & (table[2] < 1)).any():
+        warn("a slope or its error underflows before it is taken per so many; scale the coordinate")
     table[:2] *= per
     return table.reshape(4, *found.layout.shape)

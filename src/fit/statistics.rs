@@ -98,10 +98,15 @@ impl Fits {
     /// # Errors
     /// [`Error::OutOfMemory`].
     pub fn dof(&self) -> Result<Array1<i64>> {
-        let unknowns = self.degree as i64 + 1;
-        let mut dof = self.map_fits(-unknowns, |_, dof| dof as i64)?;
-        self.unfitted.iter().for_each(|own| dof[own.series] = own.points as i64 - unknowns);
+        let mut dof = self.map_fits(self.shortfall(0), |_, dof| dof as i64)?;
+        self.unfitted.iter().for_each(|own| dof[own.series] = self.shortfall(own.points));
         Ok(dof)
+    }
+
+    /// The dof of a series with no fit: its distinct points, less those that it would need.
+    fn shortfall(&self, points: usize) -> i64 {
+        let terms = self.correlated.as_ref().map_or(0, |noise| noise.terms);
+        points as i64 - (self.degree + 1 + terms) as i64
     }
 
     /// That of all series, even of none, if they had the same rows.
@@ -113,7 +118,7 @@ impl Fits {
             (true, _) => Ok(Some(match self.locate(0)? {
                 Place::Powers(powers) => powers.form.dof(0) as i64,
                 Place::Part { part, .. } => of_part(&self.parts[part])?,
-                Place::Unfitted { points } => points as i64 - self.degree as i64 - 1,
+                Place::Unfitted { points } => self.shortfall(points),
             })),
         }
     }

@@ -130,6 +130,7 @@ def test_stacks_groups_picks_and_pickles(degree):
     for same in (p, grouped, lazy, pickle.loads(pickle.dumps(p)), p[::-1][::-1]):
         np.testing.assert_allclose(variance(same, 1)[:4], truth, rtol=1e-9)
         assert np.isnan(same(1)[2])
+        assert same.dof[2:4].tolist() == [-1, 6]
     np.testing.assert_array_equal(grouped.stderr([1, 1], groups=[3, 99]), [p[3].stderr(1), np.nan])
     both = fit(T, b[:, 0] + 1j * b[:, 4], degree, correlated=True)
     assert variance(both, 1) == pytest.approx(variance(p, 1)[[0, 4]].sum(), rel=1e-9)

@@ -228,6 +228,28 @@ def test_a_dataset_keeps_what_is_no_data():
         )
 
 
+def test_a_dataset_knows_its_keys_and_weights_in_any_form():
+    columns = {"v": np.sin(STEPS**2), "g": STEPS % 2, "h": STEPS // 6, "w": 1.0 + STEPS**2}
+    source = xr.Dataset({name: ("time", values) for name, values in columns.items()})
+    for own, options, kept in [
+        (source, {"groups": [source.g, source.h]}, "gh"),
+        (source, {"weights": source.w.variable}, "w"),
+        (source, {"weights": source.w.T}, "w"),
+        (source.chunk(), {"weights": source.w}, "w"),
+        (source, {"weights": 2 + source.v}, ""),
+    ]:
+        found = own.ltp.detrend("time", **options)
+        assert "".join(name for name in columns if found[name].equals(source[name])) == kept
+
+
+def test_a_trend_warns_if_its_slope_underflows():
+    series = xr.DataArray(np.sin(STEPS**2) * 1e-20, {"t": STEPS * 1e300})
+    for own in (series, series * 1e-10):
+        with pytest.warns(lagrange_tp.AccuracyWarning, match="underflows"):
+            own.ltp.trend("t", per=1e300)
+    assert (0 * series).ltp.trend("t", per=1e300).slope == 0
+
+
 @pytest.mark.parametrize(
     ("times", "dim", "per", "units"),
     [

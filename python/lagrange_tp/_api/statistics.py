@@ -67,7 +67,7 @@ class Fit(LagrangePolynomial):
     def dof(self) -> Any:
         """The degrees of freedom: the points used, plus the conditions of `through`, less N.
 
-        It is negative for a series with too few points for its degree.
+        It is negative for a series with too few points for its degree, or for `correlated`.
         It is an int if all series have the same rows, and otherwise an array.
         """
         if (common := self._core.common_dof) is not None:
