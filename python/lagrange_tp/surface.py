@@ -14,7 +14,6 @@ only below that bound.
 from __future__ import annotations
 
 import functools
-import itertools
 import math
 from collections.abc import Hashable, Sequence
 from typing import Any, TypeAlias
@@ -151,13 +150,8 @@ class Surface(Stored):
 
     def __getitem__(self, index: Any) -> Surface:
         """Pick surfaces out of a stack, as NumPy would index an array of the stack's shape."""
-        picks, each = _picks(self._shape, index), index if isinstance(index, tuple) else (index,)
-        labels: dimensions.Labels = ()
-        if self._labels and all(isinstance(own, int | np.integer | slice) for own in each):
-            cuts = zip(
-                self._labels, itertools.chain(each, itertools.repeat(np.s_[:])), strict=False
-            )
-            labels = tuple((dim, own[cut]) for (dim, own), cut in cuts if isinstance(cut, slice))
+        picks = _picks(self._shape, index)
+        labels = dimensions.picked_labels(self._labels, index, picks.shape)
         core = self._core.pick(picks.ravel().astype(np.uintp))
         return object.__new__(Surface)._fill(core, self._degree, self._axes, picks.shape, labels)
 
@@ -252,6 +246,7 @@ def fit(
     AccuracyWarning
         Without `axes`, if z has an axis along which neither x nor y varies. That pools the frames
         of a movie, or puts a square image on its diagonal. With `axes`, only for the latter.
+        An x or y that is a Dask array is taken to vary along every axis that it has.
 
     Examples
     --------

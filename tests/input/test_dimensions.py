@@ -71,6 +71,8 @@ def test_default_names_count_when_they_are_meant():
             assert lstsq([0, 1], a.dim_1, b)[1].tolist() == [1, 2, 3]
             found = surface.fit(a.dim_1, a.dim_0, b, (1, 1)).coefficients()
             assert found.tolist() == [[0, 0], [1, 1]]
+        timed = a.assign_coords(t=("dim_0", [0, 1, 2]))
+        assert polyfit(timed.t, timed.T, 1)[0].tolist() == [0, 1, 2]
         weights = xr.DataArray([[1, 1, 1], [0, 0, 1], [0, 1, 0]])
         assert polyfit(a.dim_1, a.T, 0, w=weights).tolist() == [[1, 4, 3]]
         assert polyfit(xr.DataArray([0, 1, 2]), a.T, 1)[0].tolist() == [1, 2, 3]

@@ -40,7 +40,8 @@ def read_names(arguments: Mapping[str, Any], **known: Dims) -> dict[str, Dims]:
 
 def _is_only_wrapped(value: Any) -> bool:
     is_default = all(name == f"dim_{i}" for i, name in enumerate(dimensions(value)))
-    return is_default and not (dimensions(value) and getattr(value, "name", None) == "dim_0")
+    coordinates = "dim_0", *(getattr(value, "coords", ()) if dimensions(value) else ())
+    return is_default and not (dimensions(value) and getattr(value, "name", None) in coordinates)
 
 
 def arranged(name: str, value: Any, own: Dims, whole: Dims) -> Any:
@@ -150,10 +151,27 @@ def broadcast(given: dict[str, Any]) -> tuple[dict[str, Any], Dims]:
 
 
 def labels_of(z: Any, axes: tuple[int, ...], shape: tuple[int, ...]) -> Labels:
-    """Return those of some axes of the broadcast shape, if z is a `DataArray` that has them all."""
-    if not axes or not hasattr(type(z), "coords") or z.shape != shape:
+    """Return those of some axes of the broadcast shape, if z has them all and names them."""
+    if not axes or not (dims := dimensions(z)) or z.shape != shape:
         return ()
-    return tuple((z.dims[axis], np.asarray(z[z.dims[axis]])) for axis in axes)
+    # Only an index keeps the zone of its dates.
+    known = {**z.coords, **z.indexes} if hasattr(type(z), "coords") else {}
+    return tuple((dims[a], np.asarray(known.get(dims[a], range(shape[a])))) for a in axes)
+
+
+def picked_labels(labels: Labels, index: Any, shape: tuple[int, ...]) -> Labels:
+    """Return those that an index leaves in a stack of this new shape, unless it mixes up axes."""
+    cuts = list(index) if isinstance(index, tuple) else [index]
+    given = [cut for cut in cuts if cut is not ...]
+    dots = next((i for i, cut in enumerate(cuts) if cut is ...), len(cuts))
+    cuts = given[:dots] + [slice(None)] * (len(labels) - len(given)) + given[dots:]
+    ranks = [np.ndim(cut) for cut in cuts if not isinstance(cut, slice)]
+    # NumPy may move the axis of an array that stands beside another, or beside an integer.
+    if len(cuts) != len(labels) or (any(ranks) and ranks != [1]):
+        return ()
+    each = zip(labels, cuts, strict=True)
+    kept = tuple((dim, own[cut]) for (dim, own), cut in each if type(cut) is slice or any(ranks))
+    return kept if tuple(len(own) for _, own in kept) == shape else ()
 
 
 def labelled(values: Any, x: Any, y: Any, stack: Labels) -> Any:
