@@ -94,6 +94,11 @@ def test_weights_are_converted_to_the_reciprocal_of_the_values(quantity):
     assert polyfit(t, b, 0, w=weights, cov="unscaled")[1] == pytest.approx(1, rel=1e-15)
     with pytest.warns(lagrange_tp.AccuracyWarning, match="cannot be 1/σ"):
         assert fit(t, b, 0, weights=weights**2)(0) == 4
+    bare = fit(t, b, 1, weights=lagrange_tp.robust_weights(t, b, 1, weights=weights))
+    for ask in (bare.interval, bare.inverse_stderr):
+        with pytest.warns(lagrange_tp.AccuracyWarning, match="the fit's weights had no unit"):
+            ask(3, prediction=True, weights=weights[0])
+        assert np.isfinite(ask(3, prediction=True, weights=quantity(1, ""))).all()
 
 
 @either
@@ -119,6 +124,10 @@ def test_each_column_of_values_keeps_its_unit(table):
     assert LagrangePolynomial(K, b)(1).tolist() == [1] * 4
     with pytest.raises(TypeError, match="differ in unit"):
         fit(K, b, 1, weights=B / u.m)
+    plane = K[:, None], K[:, None] ** 2, b, 1
+    assert lagrange_tp.surface.fit(*plane, axes=0)(1, 0).tolist() == [1] * 4
+    with pytest.raises(TypeError, match="differ in unit"):
+        lagrange_tp.surface.fit(*plane, axes=0, weights=1 / u.m * 2)
     # Across the columns, and as points, they are one quantity.
     assert polyfit([0, 1], b["b", "a"], 1, axis=1)[0].tolist() == (999 * K).tolist()
     assert polyfit(b["b", "a"], np.c_[K, K], 1)[0].tolist() == [1, 0.001]

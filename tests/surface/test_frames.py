@@ -5,6 +5,7 @@ import pickle
 import astropy.units as u
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -111,6 +112,7 @@ def test_pooling_warns_unless_it_is_asked_for():
     for arguments, options, text in [
         ((x, y, MOVIE), {}, "axis 0"),
         ((line, 2 + line, square), {}, "axis 0"),
+        ((line, 2 - line, square), FRAME, "axis 0"),
         ((line, 2 + line, [square] * 3), FRAME, "axis 1"),
         ((labelled(MOVIE).x, labelled(MOVIE).y, labelled(MOVIE).T), {}, r"axis 2 \('frame'\)"),
     ]:
@@ -119,6 +121,7 @@ def test_pooling_warns_unless_it_is_asked_for():
     assert surface.fit(X, Y, MOVIE, 1, axes=(0, 1, 2)).dof == MOVIE.size - 3
     assert surface.fit([0, 1, 0, 0], [0, 0, 1, 0], [1, 2, 3, 4], 1).dof == 1
     assert surface.fit(X, Y, MOVIE[:1], 1).dof == 60
+    assert surface.fit(line, np.sin(3 * line), square, 1, **FRAME).dof == 61
 
 
 @pytest.mark.parametrize("chunks", [None, (1, 2, 5, 7)])
@@ -234,8 +237,21 @@ def test_a_stack_keeps_its_labels():
     background = found(movie.x, movie.y)
     assert background.dims == ("x", "y", "frame")
     np.testing.assert_allclose(((movie - background) ** 2).sum(["x", "y"]), found.rss)
-    xr.testing.assert_identical(found[1::2](movie.x, movie.y), background[..., 1::2])
-    assert found[[0, 1]](movie.x, movie.y).dims == ("x", "y", "dim_2")
+    for index in (np.s_[1::2], [3, 1], found.rss > np.median(found.rss), 2):
+        picked = background.isel(frame=index, drop=True)
+        for same in (found[index], found[..., index]):
+            xr.testing.assert_identical(same(movie.x, movie.y), picked)
+    assert found[None](movie.x, movie.y).dims == ("x", "y", "dim_2", "dim_3")
+
+
+def test_labels_of_zoned_dates_and_of_a_variable():
+    dates = pd.date_range("2020", periods=len(MOVIE), tz="Asia/Tokyo")
+    movie = labelled(MOVIE).assign_coords(frame=dates)
+    found = surface.fit(movie.x, movie.y, movie, 1, axes=("x", "y"))
+    residuals = movie - pickle.loads(pickle.dumps(found))(movie.x, movie.y)
+    np.testing.assert_allclose((residuals**2).sum(["x", "y"]), found.rss)
+    bare = surface.fit(movie.x, movie.y, movie.variable, 1, axes=("x", "y"))
+    assert bare(movie.x, movie.y).dims == ("x", "y", "frame")
 
 
 def test_memory_does_not_grow_with_the_frames():

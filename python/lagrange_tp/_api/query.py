@@ -129,9 +129,13 @@ class Query(NamedTuple):
             weights = arranged("weights", weights, dimensions(weights), dims)
         (array, mask, measure), (_, is_own, series) = read("weights", weights), self.at
         scales, whole = floats("weights", array, mask), self.leading + self.trailing
-        scales = (
-            np.asarray(measure.convert("weights", scales, unit)) if measure and unit else scales
-        )
+        if measure and unit:
+            scales = np.asarray(measure.convert("weights", scales, unit))
+        elif measure and not measure.unit.is_pure:
+            warn(
+                f"weights is in {measure.unit.name}, but the fit's weights had no unit, so its "
+                "numbers are used as they are; give bare numbers on the scale of the fit's"
+            )
         shape = whole if scales.ndim > len(self.leading) else self.leading
         spread = spread_to("weights", scales, shape)
         if scales.size == 1:

@@ -14,7 +14,7 @@ from .arrays import Array, is_readable, read, read_weights
 from .axis import Axis
 from .block import read_offsets
 from .data import open_argument
-from .frames import Frames, read_stack_axes, warn_of_pooling
+from .frames import Frames, are_image_axes, read_stack_axes, warn_of_pooling
 from .layout import MOST_STACK_AXES, Layout
 from .units import Measure, convert_weights
 
@@ -130,7 +130,9 @@ def read_cloud(
 
     `axes` are those of x and y, if a fit has fixed them. `covered` is what the caller calls `axes`.
     """
-    given, dims = dimensions.broadcast(given)
+    is_by_column = np.ravel(covered).tolist() in ([0], [-2])
+    table = containers.columns_apart("z", given["z"]) if is_by_column else None
+    given, dims = dimensions.broadcast(given | {"z": table} if table else given)
     lazy = [name for name, value in given.items() if containers.is_lazy(name, value)]
     bare = [containers.unwrap(name, given[name])[0] for name in lazy]
     if "z" not in lazy or not all(dask.is_array(a) and 0 < a.size < math.inf for a in bare):
@@ -142,7 +144,7 @@ def read_cloud(
         arrays[name], samples[name] = open_argument(name, value.compute() if is_opaque else value)
     measures = {name: sample.measure for name, sample in samples.items()}
     if "weights" in given:
-        units = measures["weights"], measures["z"]
+        units = measures["weights"], measures["z"], table is not None
         arrays["weights"], _ = convert_weights("weights", arrays["weights"], *units)
     shapes = {name: array.shape for name, array in arrays.items()}
     axes = axes or (Axis.of(samples["x"]), Axis.of(samples["y"]))
@@ -150,8 +152,8 @@ def read_cloud(
     if "z" in given:
         ndim = len(reader.shape)
         stack_axes = () if covered is None else read_stack_axes(covered, dims, ndim)
-        if covered is None or stack_axes:
-            x, y = (a if dask.is_array(a) else np.asarray(a) for a in (arrays["x"], arrays["y"]))
+        x, y = (a if dask.is_array(a) else np.asarray(a) for a in (arrays["x"], arrays["y"]))
+        if covered is None or stack_axes or are_image_axes(x, y, shapes["z"]):
             warn_of_pooling(x, y, shapes["z"], stack_axes, ndim, dims)
         reader = reader._replace(stack_axes=stack_axes)
     dask.check_shuffles({name: a for name, a in arrays.items() if dask.is_array(a)})

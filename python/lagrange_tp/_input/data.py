@@ -127,9 +127,8 @@ def read_data(
         _rows_first(names, i, bare, shapes, axis) for i, (bare, _) in enumerate(opened.values())
     )
     own = opened[names.weights][1].measure if scales else None
-    if table and own:
-        raise TypeError(f"the columns of {names.b} differ in unit; give bare {names.weights}")
-    weights, unit = convert_weights(names.weights, scales[0] if scales else None, own, b_measure)
+    weights = scales[0] if scales else None
+    weights, unit = convert_weights(names.weights, weights, own, b_measure, table is not None)
     if np.ma.isMaskedArray(b):
         values = np.ma.asarray(values)
     if containers.is_lazy("groups", groups):

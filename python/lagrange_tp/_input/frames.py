@@ -76,6 +76,13 @@ def warn_of_pooling(
             return
 
 
+def are_image_axes(x: Any, y: Any, z_shape: tuple[int, ...]) -> bool:
+    """Tell whether these are monotone vectors beside a square z, which nobody means to pool."""
+    if not z_shape or any(dask.is_array(a) or z_shape != 2 * a.shape or a.ndim > 1 for a in (x, y)):
+        return False
+    return all(a.dtype.kind in "iufMm" and np.unique(a[1:] > a[:-1]).size == 1 for a in (x, y))
+
+
 def _varies(array: Any, axis: int, whole: bool) -> bool:
     """Look along a negative axis, at the whole array or at the ends of its first line."""
     if array.ndim < -axis or array.shape[axis] == 1:

@@ -28,6 +28,10 @@ class Unit(NamedTuple):
     """For astropy's logarithms, it is `scale` times this function of `reference` times `base`."""
     reference: float = 1.0
 
+    @property
+    def is_pure(self) -> bool:
+        return self.name in ("", "dimensionless")
+
 
 class Measure:
     """The unit that an argument carries, and its library's means of converting it."""
@@ -109,11 +113,13 @@ class Measure:
 
 
 def convert_weights(
-    name: str, weights: Any, own: Measure | None, b: Measure | None
+    name: str, weights: Any, own: Measure | None, b: Measure | None, is_mixed: bool
 ) -> tuple[Any, Unit | None]:
     """Return bare weights in the reciprocal of b's unit, as 1/σ must be, and their unit then."""
+    if own and is_mixed:
+        raise TypeError(f"the columns of the data differ in unit; give bare {name}")
     # Arithmetic on a column of astropy keeps its unit, so 1/σ may well be labelled as b is.
-    if own is None or b is None or own.unit.name in ("", "dimensionless", b.unit.name):
+    if own is None or b is None or own.unit.is_pure or own.unit.name == b.unit.name:
         return weights, None if own is None else own.unit
     with contextlib.suppress(TypeError, ValueError):
         # σ is a difference, which in degrees Celsius or in magnitudes has a unit of its own.
