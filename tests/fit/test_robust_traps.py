@@ -104,6 +104,22 @@ def test_counts_warn_on_any_background(method, dtype, gain):
             surface.robust_weights(x, y, own.astype(dtype), 1, method, max_iter=500)
 
 
+@pytest.mark.parametrize("bias", [0, 100, 3e4])
+def test_counts_warn_whatever_the_bias_that_rounded_them(weigh, bias):
+    t, counts = np.arange(300.0), np.random.default_rng(0).poisson(0.3, 300)
+    with pytest.warns(AccuracyWarning, match="too coarse"):
+        weigh(t, np.float32(counts + bias) - np.float32(bias + t / 77), 1)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("offset", [0, 1.7e9])
+def test_slips_in_precise_data_are_not_taken_for_steps(weigh, method, offset):
+    t, noise = np.arange(300.0), np.random.default_rng(0).normal(size=300) * 1e-4
+    for slips in [dict.fromkeys([50, 120, 200], 1), {i: (-1) ** i * 9 for i in range(0, 300, 11)}]:
+        weights = weigh(t, spiked(offset + t + noise, slips), 1, method, max_iter=500)
+        assert weights[list(slips)].max() < 0.1 < np.median(weights)
+
+
 @pytest.mark.parametrize("method", ["clip", "bisquare"])
 def test_spikes_of_one_height_are_not_taken_for_steps(weigh, method):
     t = np.arange(100.0)

@@ -213,27 +213,34 @@ impl FittedSeries<'_> {
     /// Whether the spread has collapsed because the data come in steps, as counts do: the points
     /// that are kept lie on the fit, and many that were lost are just one step off it.
     ///
-    /// Spikes of one height on noise-free data look the same. So a step other than 1 needs a twentieth
-    /// of the points, and a second sign: the kept data differ by whole steps, or there is another level.
+    /// Spikes of one height look the same, so a step other than 1 needs a twentieth of the points. If
+    /// the kept ones lie only near the fit, as after a background in single precision, it takes a fifth.
     fn is_coarse(&self, rounding: f64) -> bool {
         let is_lost = |&i: &usize| self.weights[i] < 0.1 * self.given[i];
         let all = (0..self.b.len()).filter(|&i| self.given[i] != 0.0);
         let misses = all.clone().filter(is_lost).map(|i| self.residuals[i]);
         let step = misses.clone().fold(f64::INFINITY, |least, miss| least.min(miss.abs()));
-        // A background may have been taken from the data in single precision.
-        let slack = (rounding * two_to(29)).min(step / 1024.0).max(2.0 * rounding);
+        let [tight, slack] =
+            [two_to(-40), two_to(-7)].map(|part| (part * step).max(2.0 * rounding));
         let kept = all.clone().filter(|i| !is_lost(i));
-        if !kept.clone().all(|i| self.residuals[i].abs() <= slack) {
+        let kept_are_within = |most| kept.clone().all(|i| self.residuals[i].abs() <= most);
+        if !kept_are_within(slack) {
             return false;
         }
         let [two_below, below, above, two_above] = [-2.0, -1.0, 1.0, 2.0].map(|steps| {
             misses.clone().filter(|miss| (miss - steps * step).abs() <= 4.0 * slack).count()
         });
         let is_whole = |rise: f64| (rise - (rise / step).round() * step).abs() <= 2.0 * rounding;
-        let has_steps = below.min(above) + two_below + two_above > 0
-            || kept.clone().zip(kept.skip(1)).all(|(i, j)| is_whole(self.b[j] - self.b[i]));
-        let near = below + above;
-        near >= 3 && ((step - 1.0).abs() <= slack || (has_steps && 20 * near >= all.count()))
+        let rises_in_steps =
+            kept.clone().zip(kept.clone().skip(1)).all(|(i, j)| is_whole(self.b[j] - self.b[i]));
+        let has_levels = below.min(above) + two_below + two_above > 0;
+        let (near, is_unit) = (below + above, (step - 1.0).abs() <= slack);
+        let least = match rises_in_steps || kept_are_within(tight) {
+            true if is_unit => 0,
+            true => all.count().div_ceil(20),
+            false => all.count().div_ceil(5),
+        };
+        near >= least.max(3) && (is_unit || rises_in_steps || has_levels)
     }
 }
 
