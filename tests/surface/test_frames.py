@@ -244,14 +244,34 @@ def test_a_stack_keeps_its_labels():
     assert found[None](movie.x, movie.y).dims == ("x", "y", "dim_2", "dim_3")
 
 
-def test_labels_of_zoned_dates_and_of_a_variable():
-    dates = pd.date_range("2020", periods=len(MOVIE), tz="Asia/Tokyo")
-    movie = labelled(MOVIE).assign_coords(frame=dates)
+@pytest.mark.parametrize(
+    "frames",
+    [
+        pd.date_range("2020", periods=6, tz="Asia/Tokyo"),
+        pd.interval_range(0.0, 6.0),
+        xr.date_range("2020", periods=6, calendar="360_day"),
+        np.array(list("fedcba"), object),
+        np.arange(1, 7),
+    ],
+)
+def test_a_background_aligns_with_its_movie(frames):
+    movie = labelled(MOVIE).assign_coords(frame=frames)
+    for z in (movie, movie.variable, movie.drop_vars("frame")):
+        found = surface.fit(movie.x, movie.y, z, 1, axes=("x", "y"))
+        background = pickle.loads(pickle.dumps(found))(movie.x, movie.y)
+        assert ("frame" in background.coords) == (z is movie)
+        np.testing.assert_allclose(((movie - background) ** 2).sum(["x", "y"]), found.rss)
+
+
+def test_labels_of_two_axes():
+    movie = xr.concat([labelled(MOVIE), labelled(2 * MOVIE)], "colour")
     found = surface.fit(movie.x, movie.y, movie, 1, axes=("x", "y"))
-    residuals = movie - pickle.loads(pickle.dumps(found))(movie.x, movie.y)
-    np.testing.assert_allclose((residuals**2).sum(["x", "y"]), found.rss)
-    bare = surface.fit(movie.x, movie.y, movie.variable, 1, axes=("x", "y"))
-    assert bare(movie.x, movie.y).dims == ("x", "y", "frame")
+    background = found(movie.x, movie.y)
+    for colour, frame in [(0, [2, 0]), ([1, 0], 3), (np.s_[::-1], [2, 0]), (np.s_[1:], np.s_[1:])]:
+        picked = background.isel(colour=colour, frame=frame, drop=True)
+        xr.testing.assert_identical(found[colour, frame](movie.x, movie.y), picked)
+    assert found[:, (2, 0)](movie.x, movie.y).frame.values.tolist() == [20, 0]
+    assert found[[0, 1], [1, 2]](movie.x, movie.y).dims == ("x", "y", "dim_2")
 
 
 def test_memory_does_not_grow_with_the_frames():

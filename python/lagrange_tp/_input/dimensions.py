@@ -19,7 +19,7 @@ from .containers import load
 
 Dims: TypeAlias = tuple[Hashable, ...]
 Labels: TypeAlias = tuple[tuple[Hashable, Any], ...]
-"""The name and the coordinates of each axis of a stack, or nothing."""
+"""The name of each axis of a stack with its coordinates or None, or nothing."""
 
 _DEFAULT_NAME = re.compile(r"dim_\d+")
 
@@ -156,7 +156,7 @@ def labels_of(z: Any, axes: tuple[int, ...], shape: tuple[int, ...]) -> Labels:
         return ()
     # Only an index keeps the zone of its dates.
     known = {**z.coords, **z.indexes} if hasattr(type(z), "coords") else {}
-    return tuple((dims[a], np.asarray(known.get(dims[a], range(shape[a])))) for a in axes)
+    return tuple((dims[a], np.asarray(known[dims[a]]) if dims[a] in known else None) for a in axes)
 
 
 def picked_labels(labels: Labels, index: Any, shape: tuple[int, ...]) -> Labels:
@@ -167,11 +167,15 @@ def picked_labels(labels: Labels, index: Any, shape: tuple[int, ...]) -> Labels:
     cuts = given[:dots] + [slice(None)] * (len(labels) - len(given)) + given[dots:]
     ranks = [np.ndim(cut) for cut in cuts if not isinstance(cut, slice)]
     # NumPy may move the axis of an array that stands beside another, or beside an integer.
-    if len(cuts) != len(labels) or (any(ranks) and ranks != [1]):
+    may_move = any(ranks) and len(ranks) > 1 and len(shape) > 1
+    if len(cuts) != len(labels) or sum(ranks) > 1 or may_move:
         return ()
-    each = zip(labels, cuts, strict=True)
-    kept = tuple((dim, own[cut]) for (dim, own), cut in each if type(cut) is slice or any(ranks))
-    return kept if tuple(len(own) for _, own in kept) == shape else ()
+    kept = [
+        (dim, None if own is None else own[cut,])
+        for (dim, own), cut in zip(labels, cuts, strict=True)
+        if isinstance(cut, slice) or np.ndim(cut)
+    ]
+    return tuple(kept) if len(kept) == len(shape) else ()
 
 
 def labelled(values: Any, x: Any, y: Any, stack: Labels) -> Any:
@@ -185,5 +189,13 @@ def labelled(values: Any, x: Any, y: Any, stack: Labels) -> Any:
     whole += tuple(own) or tuple(f"dim_{axis}" for axis in range(len(whole), values.ndim))
     if isinstance(x, xr.Variable) and isinstance(y, xr.Variable):
         return xr.Variable(whole, values)
-    coords = {**getattr(x, "coords", {}), **getattr(y, "coords", {}), **own}
+    coords = {**getattr(x, "coords", {}), **getattr(y, "coords", {})}
+    coords |= {dim: _as_index(labels) for dim, labels in own.items() if labels is not None}
     return xr.DataArray(values, coords, whole)
+
+
+def _as_index(labels: Any) -> Any:
+    """Give objects, such as intervals, the type that pandas has for them. xarray aligns by that."""
+    if labels.dtype != object:
+        return labels
+    return sys.modules["pandas"].Index(labels.tolist(), tupleize_cols=False)
