@@ -293,8 +293,10 @@ def _is(argument: xr.DataArray | xr.Variable, name: Hashable, variable: xr.Varia
     """Tell whether it is that variable. Its name is not enough, since arithmetic keeps names."""
     if isinstance(argument, xr.Variable) or argument.variable is variable:
         return getattr(argument, "variable", argument) is variable
-    is_alike = argument.name == name and argument.chunks is None
-    return is_alike and bool(variable.broadcast_equals(argument.variable))  # type: ignore[no-untyped-call]
+    if argument.chunks is not None:
+        return variable.chunks is not None and bool(argument.data.name == variable.data.name)
+    is_equal: Callable[[xr.Variable], bool] = variable.broadcast_equals
+    return argument.name == name and is_equal(argument.variable)
 
 
 def _unit(variable: xr.DataArray) -> str:

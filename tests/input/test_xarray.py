@@ -236,6 +236,7 @@ def test_a_dataset_knows_its_keys_and_weights_in_any_form():
         (source, {"weights": source.w.variable}, "w"),
         (source, {"weights": source.w.T}, "w"),
         (source.chunk(), {"weights": source.w}, "w"),
+        (source.chunk(), {"weights": source.chunk().w.copy()}, "w"),
         (source, {"weights": 2 + source.v}, ""),
     ]:
         found = own.ltp.detrend("time", **options)
