@@ -88,7 +88,7 @@ def test_weights_are_converted_to_the_reciprocal_of_the_values(quantity):
         pickle.loads(pickle.dumps(fit(t, b, 0, weights=weights))),
     ):
         assert p.stderr(0, scaled=False) == pytest.approx(1, rel=1e-15)
-        for new in (weights[0], quantity(5, "1/cm"), 0.5):
+        for new in (weights[0], quantity(5, "1/cm"), 1 / 2000):
             upper = p.interval(0, prediction=True, weights=new, scaled=False)[1]
             assert upper == pytest.approx(4 + 1.959963984540054 * 5**0.5, rel=1e-13)
     assert polyfit(t, b, 0, w=weights, cov="unscaled")[1] == pytest.approx(1, rel=1e-15)
@@ -124,6 +124,7 @@ def test_each_column_of_values_keeps_its_unit(table):
     assert LagrangePolynomial(K, b)(1).tolist() == [1] * 4
     with pytest.raises(TypeError, match="differ in unit"):
         fit(K, b, 1, weights=B / u.m)
+    assert polyfit(K, b, 1, w=B * u.one)[0].tolist() == [1] * 4
     plane = K[:, None], K[:, None] ** 2, b, 1
     assert lagrange_tp.surface.fit(*plane, axes=0)(1, 0).tolist() == [1] * 4
     with pytest.raises(TypeError, match="differ in unit"):

@@ -30,7 +30,7 @@ from .._input.containers import together
 from .._input.dimensions import read_names, rows_first
 from .._input.layout import Layout, columns
 from .._input.spans import read_variable
-from .._input.units import Unit
+from .._input.units import Unit, WeightUnit
 from .._mode import standard_arithmetic
 from .query import Query
 from .stored import Stored, dump_labels, load_labels
@@ -38,7 +38,7 @@ from .stored import Stored, dump_labels, load_labels
 P = TypeVar("P", bound="LagrangePolynomial")
 T = TypeVar("T")
 Labels: TypeAlias = ArrayLike | None
-HasWeights: TypeAlias = Unit | bool | None
+HasWeights: TypeAlias = WeightUnit | bool | None
 """Whether `fit` was given weights, or their unit. Only fits from format 3 on say."""
 
 _HINTS = {

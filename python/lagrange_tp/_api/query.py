@@ -19,7 +19,7 @@ from .._input.dimensions import Dims, arranged, read_names
 from .._input.groups import places, read_groups
 from .._input.layout import Layout, label_text
 from .._input.pairs import Points
-from .._input.units import Unit
+from .._input.units import WeightUnit
 
 
 class Query(NamedTuple):
@@ -123,14 +123,15 @@ class Query(NamedTuple):
             result[gaps] = np.nan
         return results
 
-    def weights(self, weights: ArrayLike, unit: Unit | None) -> Floats:
-        """Read the weights of new data in the fit's unit, to broadcast to the core's result."""
+    def weights(self, weights: ArrayLike, made: WeightUnit | None) -> Floats:
+        """Read the weights of new data as the fit's were, to broadcast to the core's result."""
         if dims := _among(self.source, weights):
             weights = arranged("weights", weights, dimensions(weights), dims)
         (array, mask, measure), (_, is_own, series) = read("weights", weights), self.at
         scales, whole = floats("weights", array, mask), self.leading + self.trailing
-        if measure and unit:
-            scales = np.asarray(measure.convert("weights", scales, unit))
+        if made:
+            scales = measure.convert("weights", scales, made.unit) if measure else scales
+            scales = np.asarray(scales * made.factor)
         elif measure and not measure.unit.is_pure:
             warn(
                 f"weights is in {measure.unit.name}, but the fit's weights had no unit, so its "

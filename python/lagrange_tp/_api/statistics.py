@@ -12,7 +12,7 @@ from .._errors import warn
 from .._input.arrays import Array, Floats, count
 from .._input.containers import together
 from .._input.groups import places, read_groups
-from .._input.units import Unit
+from .._input.units import Unit, WeightUnit
 from .._mode import standard_arithmetic
 from .._run.solution import Solution
 from .polynomial import HasWeights, Labels, LagrangePolynomial, read_only
@@ -272,8 +272,8 @@ class Fit(LagrangePolynomial):
                 "the fit had weights, but the new datum has none and so counts as weight 1; "
                 "pass its weights=, on the same scale"
             )
-        unit = self._has_weights if isinstance(self._has_weights, Unit) else None
-        return query.weights(weights, unit)
+        made = self._has_weights if isinstance(self._has_weights, WeightUnit) else None
+        return query.weights(weights, made)
 
     @standard_arithmetic
     def _covariance(self, variable: Variable, dof: Array | None) -> Floats:
@@ -290,13 +290,14 @@ class Fit(LagrangePolynomial):
         return summary if self._layout.shape else [*summary, rss_and_dof(self)]
 
     def _dump(self) -> dict[str, Any]:
-        own = self._has_weights
-        return {**super()._dump(), "has_weights": tuple(own) if isinstance(own, Unit) else own}
+        if isinstance(own := self._has_weights, WeightUnit):
+            return {**super()._dump(), "has_weights": tuple(own.unit), "weight_factor": own.factor}
+        return {**super()._dump(), "has_weights": own}
 
     def _load(self, state: dict[str, Any]) -> None:
         super()._load(state)
-        own = state.get("has_weights")
-        self._set(_has_weights=Unit(*own) if isinstance(own, tuple) else own)
+        own, factor = state.get("has_weights"), state.get("weight_factor", 1.0)
+        self._set(_has_weights=WeightUnit(Unit(*own), factor) if isinstance(own, tuple) else own)
 
 
 def rss_and_dof(fit: Any) -> str:

@@ -16,7 +16,7 @@ from .files import FileArray, is_large_file, loaded
 from .groups import read_groups
 from .layout import Layout
 from .through import Through, read_through
-from .units import Unit, convert_weights
+from .units import WeightUnit, convert_weights
 
 # Stands for a t that counts the rows. None itself is an error.
 ROW_NUMBERS = object()
@@ -59,7 +59,7 @@ class Data(NamedTuple):
     """Some or none of t, for its type and its unit."""
     is_lazy: bool
     """Whether the caller's b was."""
-    weights_unit: Unit | None
+    weights_unit: WeightUnit | None
 
     @property
     def length(self) -> int | None:

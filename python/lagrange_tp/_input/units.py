@@ -33,6 +33,13 @@ class Unit(NamedTuple):
         return self.name in ("", "dimensionless")
 
 
+class WeightUnit(NamedTuple):
+    """The unit that a fit's weights came in, and what their numbers were multiplied by."""
+
+    unit: Unit
+    factor: float = 1.0
+
+
 class Measure:
     """The unit that an argument carries, and its library's means of converting it."""
 
@@ -114,23 +121,24 @@ class Measure:
 
 def convert_weights(
     name: str, weights: Any, own: Measure | None, b: Measure | None, is_mixed: bool
-) -> tuple[Any, Unit | None]:
-    """Return bare weights in the reciprocal of b's unit, as 1/σ must be, and their unit then."""
-    if own and is_mixed:
+) -> tuple[Any, WeightUnit | None]:
+    """Return bare weights in the reciprocal of b's unit, as 1/σ must be, and how they were made."""
+    if own and is_mixed and not own.unit.is_pure:
         raise TypeError(f"the columns of the data differ in unit; give bare {name}")
     # Arithmetic on a column of astropy keeps its unit, so 1/σ may well be labelled as b is.
     if own is None or b is None or own.unit.is_pure or own.unit.name == b.unit.name:
-        return weights, None if own is None else own.unit
+        return weights, None if own is None else WeightUnit(own.unit)
     with contextlib.suppress(TypeError, ValueError):
         # σ is a difference, which in degrees Celsius or in magnitudes has a unit of its own.
         unit = Measure(1 / (b.of(1.0) - b.of(0.0))).unit
         if linear := own.linear_map(name, unit):
-            return weights if linear[0] == 1 else weights.astype(float) * float(linear[0]), unit
+            made = WeightUnit(own.unit, float(linear[0]))
+            return weights if made.factor == 1 else weights.astype(float) * made.factor, made
     warn(
         f"{name} is in {own.unit.name}, which cannot be 1/σ for values in {b.unit.name}, so its "
         "numbers are used as they are; give bare numbers if the weights are only relative"
     )
-    return weights, own.unit
+    return weights, WeightUnit(own.unit)
 
 
 def _decomposed(unit: Any) -> tuple[str, float]:
