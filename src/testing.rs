@@ -10,7 +10,7 @@ use proptest::prelude::{Strategy, prop};
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::bd::TnMatrix;
-use crate::number::{ROUNDOFF, Wide};
+use crate::number::{ROUNDOFF, Td, Wide};
 use crate::runtime::isa;
 
 pub(crate) type Exact = BigRational;
@@ -37,6 +37,10 @@ pub(crate) fn exact(value: impl Into<Wide>) -> Exact {
     let mantissa = (value * Wide::two_to(-value.exponent())).to_f64();
     Exact::from_float(mantissa).unwrap()
         * Exact::from_integer(2.into()).pow(value.exponent() as i32)
+}
+
+pub(crate) fn exact_triple(number: Td<f64>) -> Exact {
+    exact(number.hi) + exact(number.mid) + exact(number.lo)
 }
 
 /// The relative error in units of u. An exact zero must be met exactly.

@@ -8,6 +8,11 @@ use super::{Dd, Doubles, ROUNDOFF, Td, two_to};
 
 /// The most terms in a sum. So many rows make a *leg*.
 pub(crate) const LEG: usize = 64;
+/// The error of a [`RunningSum`], over the greatest total of its terms.
+///
+/// With a bias of 192 bounds, a term adds at most 1.6·192·u to the low part, and rounding that part
+/// costs (LEG/2 + 12)·u times as much on average: 13,500u² in all.
+pub(crate) const LEG_ERROR: f64 = two_to(-92);
 
 /// A sum in double-double.
 #[derive(Clone, Copy)]
@@ -61,9 +66,9 @@ pub(crate) struct ProductSum<L, const IS_TRIPLE: bool> {
 impl<L: Doubles, const IS_TRIPLE: bool> ProductSum<L, IS_TRIPLE> {
     /// A bound on the error, over the `total`.
     ///
-    /// No term leaves more than 4u·total to the next part. In double-double that gives 11,300u². In
-    /// triple-double, each term leaves the low part three rests of 1,040u²·total, which gives 2²²·⁸u³.
-    pub(crate) const ERROR: f64 = two_to(if IS_TRIPLE { -136 } else { -92 });
+    /// No term leaves more than 4u·total to the next part. In triple-double, each then leaves the low
+    /// part three rests of 1,040u²·total, which gives 2²²·⁸u³.
+    pub(crate) const ERROR: f64 = if IS_TRIPLE { two_to(-136) } else { LEG_ERROR };
 
     /// For at most [`LEG`] terms, whose magnitudes add up to no more than `total`.
     #[inline(always)]
@@ -113,7 +118,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::testing::{Exact, exact, seeded};
+    use crate::testing::{exact, exact_triple, seeded};
 
     /// Of one sign they fill the bias, and graded ones reach below the grid of each part.
     fn triple() -> impl Strategy<Value = Td<f64>> {
@@ -123,10 +128,6 @@ mod tests {
         )
     }
 
-    fn value(number: Td<f64>) -> Exact {
-        exact(number.hi) + exact(number.mid) + exact(number.lo)
-    }
-
     fn meets_its_bound<const IS_TRIPLE: bool>(terms: &[(Td<f64>, Td<f64>)]) -> bool {
         let total = terms.iter().map(|(a, b)| (a.hi * b.hi).abs()).sum();
         let start = ProductSum::<f64, IS_TRIPLE>::within((), total);
@@ -134,11 +135,11 @@ mod tests {
         for &(a, b) in terms {
             sums[0].add_scaled(a, b.hi);
             sums[1].add_product(a, b);
-            truths[0] += value(a) * exact(b.hi);
-            truths[1] += value(a) * value(b);
+            truths[0] += exact_triple(a) * exact(b.hi);
+            truths[1] += exact_triple(a) * exact_triple(b);
         }
         let bound = exact(ProductSum::<f64, IS_TRIPLE>::ERROR * total);
-        (0..2).all(|i| (value(sums[i].since((), start)) - &truths[i]).abs() <= bound)
+        (0..2).all(|i| (exact_triple(sums[i].since((), start)) - &truths[i]).abs() <= bound)
     }
 
     proptest! {

@@ -222,7 +222,7 @@ mod tests {
 
     use super::*;
     use crate::number::ROUNDOFF;
-    use crate::testing::{Exact, exact, seeded};
+    use crate::testing::{exact, exact_triple, seeded};
 
     fn triple() -> impl Strategy<Value = Td<f64>> {
         // Leading parts from a short list make sums cancel.
@@ -234,16 +234,12 @@ mod tests {
         })
     }
 
-    fn value(number: Td<f64>) -> Exact {
-        exact(number.hi) + exact(number.mid) + exact(number.lo)
-    }
-
     proptest! {
         #![proptest_config(seeded(300))]
 
         #[test]
         fn each_operation_meets_its_bound(a in triple(), b in triple(), c in triple()) {
-            let (x, y, z) = (value(a), value(b), value(c));
+            let (x, y, z) = (exact_triple(a), exact_triple(b), exact_triple(c));
             let product = (a.hi * b.hi).abs();
             for (found, truth, magnitude) in [
                 (a - b, &x - &y, a.hi.abs() + b.hi.abs()),
@@ -251,18 +247,18 @@ mod tests {
                 (c.add_scaled(a, b.hi), &z + &x * exact(b.hi), c.hi.abs() + product),
                 (c.add_product(a, b), &z + &x * &y, c.hi.abs() + product),
             ] {
-                prop_assert!((value(found) - truth).abs() <= exact(TD_ROUNDOFF * magnitude));
+                prop_assert!((exact_triple(found) - truth).abs() <= exact(TD_ROUNDOFF * magnitude));
                 let slack = 1.001 * ROUNDOFF;
                 prop_assert!(found.mid.abs() <= slack * magnitude);
                 prop_assert!(found.lo.abs() <= slack * slack * magnitude);
 
                 let (pair, rest) = found.rounded();
-                prop_assert_eq!(exact(pair.hi) + exact(pair.lo) + exact(rest), value(found));
+                prop_assert_eq!(exact(pair.hi) + exact(pair.lo) + exact(rest), exact_triple(found));
                 prop_assert!(rest.abs() <= slack * slack * pair.hi.abs());
             }
-            let rough = value(c.add_product_in::<false>(a, b)) - (z + &x * y);
+            let rough = exact_triple(c.add_product_in::<false>(a, b)) - (z + &x * y);
             prop_assert!(rough.abs() <= exact(roundoff(false) * (c.hi.abs() + product)));
-            prop_assert!((value(a.recip()) * x - exact(1.0)).abs() <= exact(4.0 * TD_ROUNDOFF));
+            prop_assert!((exact_triple(a.recip()) * x - exact(1.0)).abs() <= exact(4.0 * TD_ROUNDOFF));
         }
     }
 }

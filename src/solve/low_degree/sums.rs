@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::ranges::{Baseline, Tile, Variable};
-use crate::number::running_sum::RunningSum;
+use crate::number::running_sum::{LEG_ERROR, RunningSum};
 use crate::number::{Dd, Doubles, ROUNDOFF, SQUARED_ROUNDOFF, chosen, step, widened};
 use crate::polynomial::horner::{horner, horner_error, magnitude};
 use crate::polynomial::power_form::MOST_UNKNOWNS;
@@ -11,12 +11,11 @@ use crate::runtime::prefetch::Prefetch;
 
 /// The error of a sum, for each row that counts, over the bound on its terms.
 ///
-/// With a bias of 192 bounds, a row adds at most 1.6·192·u to the low part of a [`RunningSum`], and
-/// rounding that part costs (LEG/2 + 12)·u times as much on average: 13,500u² in all. The rest
-/// allows for adding up the legs, and for the backward error of solving with the sums.
+/// What [`LEG_ERROR`] has to spare, and the part that grows with the count, allow for adding up the
+/// legs and for the backward error of solving with the sums.
 #[inline(always)]
 pub(crate) fn error_per_row<L: Doubles>(isa: L::Isa, count: L) -> L {
-    (L::splat(isa, 16384.0) + count.times(isa, 1.0 / 256.0)).times(isa, SQUARED_ROUNDOFF)
+    L::splat(isa, LEG_ERROR) + count.times(isa, SQUARED_ROUNDOFF / 256.0)
 }
 
 /// Σ w²uʲ for j up to twice the degree.
