@@ -291,8 +291,10 @@ def _in_xarrays_units(t: Given) -> Any:
 
 def _is(argument: xr.DataArray | xr.Variable, name: Hashable, variable: xr.Variable) -> bool:
     """Tell whether it is that variable. Its name is not enough, since arithmetic keeps names."""
-    if isinstance(argument, xr.Variable) or argument.variable is variable:
-        return getattr(argument, "variable", argument) is variable
+    if isinstance(argument, xr.Variable):
+        return argument is variable
+    if argument.variable is variable:
+        return True
     if argument.chunks is not None:
         return variable.chunks is not None and bool(argument.data.name == variable.data.name)
     is_equal: Callable[[xr.Variable], bool] = variable.broadcast_equals

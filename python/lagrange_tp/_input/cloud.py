@@ -14,7 +14,7 @@ from .arrays import Array, is_readable, read, read_weights
 from .axis import Axis
 from .block import read_offsets
 from .data import open_argument
-from .frames import Frames, are_image_axes, read_stack_axes, warn_of_pooling
+from .frames import Frames, read_stack_axes, warn_of_pooling
 from .layout import MOST_STACK_AXES, Layout
 from .units import Measure, convert_weights
 
@@ -153,8 +153,7 @@ def read_cloud(
         ndim = len(reader.shape)
         stack_axes = () if covered is None else read_stack_axes(covered, dims, ndim)
         x, y = (a if dask.is_array(a) else np.asarray(a) for a in (arrays["x"], arrays["y"]))
-        if covered is None or stack_axes or are_image_axes(x, y, shapes["z"]):
-            warn_of_pooling(x, y, shapes["z"], stack_axes, ndim, dims)
+        warn_of_pooling(x, y, shapes["z"], None if covered is None else stack_axes, ndim, dims)
         reader = reader._replace(stack_axes=stack_axes)
     dask.check_shuffles({name: a for name, a in arrays.items() if dask.is_array(a)})
     return reader, list(arrays.values())

@@ -39,9 +39,10 @@ def read_names(arguments: Mapping[str, Any], **known: Dims) -> dict[str, Dims]:
 
 
 def _is_only_wrapped(value: Any) -> bool:
-    is_default = all(name == f"dim_{i}" for i, name in enumerate(dimensions(value)))
-    coordinates = "dim_0", *(getattr(value, "coords", ()) if dimensions(value) else ())
-    return is_default and not (dimensions(value) and getattr(value, "name", None) in coordinates)
+    if not (dims := dimensions(value)):
+        return True
+    is_coordinate = getattr(value, "name", None) in ("dim_0", *getattr(value, "coords", ()))
+    return not is_coordinate and all(name == f"dim_{i}" for i, name in enumerate(dims))
 
 
 def arranged(name: str, value: Any, own: Dims, whole: Dims) -> Any:

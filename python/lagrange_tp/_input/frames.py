@@ -1,6 +1,5 @@
 """Stacks of surfaces: which axes number the frames, and what messages call a frame."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -53,15 +52,25 @@ def read_stack_axes(axes: Any, dims: Dims, ndim: int) -> tuple[int, ...]:
 
 
 def warn_of_pooling(
-    x: Any, y: Any, z_shape: tuple[int, ...], stack_axes: Sequence[int], ndim: int, dims: Dims
+    x: Any,
+    y: Any,
+    z_shape: tuple[int, ...],
+    stack_axes: tuple[int, ...] | None,
+    ndim: int,
+    dims: Dims,
 ) -> None:
     """Warn of an axis of z that a surface covers, although neither x nor y varies along it.
 
-    Those who give a stack's axes may mean to pool. They are warned only if that leaves one other
-    axis, of the same length, since every point of a square image is then on its diagonal.
+    `stack_axes` is None if the caller gave no axes. Those who did may mean to pool. They are warned
+    only if that leaves one other axis, of the same length, since every point of a square image is
+    then on its diagonal. With no stack, x and y must also look like that image's axes.
     """
-    covered = [a for a in range(-len(z_shape), 0) if z_shape[a] > 1 and a + ndim not in stack_axes]
-    if stack_axes and (len(covered) != 2 or z_shape[covered[0]] != z_shape[covered[1]]):
+    long = [a for a in range(-len(z_shape), 0) if z_shape[a] > 1]
+    covered = [a for a in long if a + ndim not in (stack_axes or ())]
+    is_square = len(covered) == 2 and z_shape[covered[0]] == z_shape[covered[1]]
+    if stack_axes is not None and not is_square:
+        return
+    if stack_axes == () and not (len(z_shape) == 2 and all(map(_is_monotone_vector, (x, y)))):
         return
     for axis in covered:
         # The ends of one line nearly always tell, and cost nothing.
@@ -76,11 +85,10 @@ def warn_of_pooling(
             return
 
 
-def are_image_axes(x: Any, y: Any, z_shape: tuple[int, ...]) -> bool:
-    """Tell whether these are monotone vectors beside a square z, which nobody means to pool."""
-    if not z_shape or any(dask.is_array(a) or z_shape != 2 * a.shape or a.ndim > 1 for a in (x, y)):
+def _is_monotone_vector(array: Any) -> bool:
+    if dask.is_array(array) or array.ndim != 1 or array.dtype.kind not in "iufMm":
         return False
-    return all(a.dtype.kind in "iufMm" and np.unique(a[1:] > a[:-1]).size == 1 for a in (x, y))
+    return np.unique(array[1:] > array[:-1]).size == 1
 
 
 def _varies(array: Any, axis: int, whole: bool) -> bool:
