@@ -53,7 +53,7 @@ def test_an_odd_middle_series_does_not_harm_the_others(odd):
 @pytest.mark.parametrize(
     ("rows", "degree", "through"),
     [
-        *((40, degree, ()) for degree in (9, 10, 12, 13)),
+        *((40, degree, ()) for degree in (9, 10, 12, 13, 14)),
         *((700, degree, ()) for degree in (3, 12)),
         (40, 2, [(0, 1, 0)]),
         (90, 5, [(9, 1, 1)]),
